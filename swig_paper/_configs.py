@@ -1,0 +1,58 @@
+"""The configurations (paper, Table II, and `realtime`). Nothing here imports JAX."""
+
+from dataclasses import dataclass, replace
+
+from swig_paper._errors import InputError
+
+LIKELIHOODS = ("full", "binned", "spline")
+SCALES = ("laptop", "paper")
+
+
+@dataclass(frozen=True)
+class Config:
+    """How to sample. Make one with `configuration`."""
+
+    name: str
+    likelihood: str
+    kernel: str = "swig"  # see `_kernels`
+    sweeps: int = 1
+    marginalise: str = "distance"  # or "time"; and always the phase
+    devices: int = 1
+    live_points: int = 512
+    blind: bool = False  # search for the reference even where the true values are known
+
+
+CONFIGS = {
+    config.name: config
+    for config in [
+        Config("realtime", "spline", kernel="realtime", blind=True),
+        Config("baseline", "full"),
+        Config("high-res", "full", sweeps=3),
+        Config("sharded", "full", devices=4),
+        Config("heterodyned", "binned"),
+        Config("time-marginalised", "binned", marginalise="time"),
+        Config("nss", "full", kernel="nss", sweeps=3),
+    ]
+}
+
+
+def configuration(
+    name: str = "realtime",
+    *,
+    scale: str = "laptop",
+    likelihood: str | None = None,
+    live_points: int = 512,
+    devices: int | None = None,
+) -> Config:
+    """A named configuration. Scale "paper" has Table II's likelihood, and "laptop" has `spline`."""
+    choices = [("configuration", name, CONFIGS), ("scale", scale, SCALES)]
+    for what, value, known in [*choices, ("likelihood", likelihood or "spline", LIKELIHOODS)]:
+        if value not in known:
+            raise InputError(f"unknown {what} {value!r}: choose from {', '.join(known)}")
+    config = CONFIGS[name]
+    return replace(
+        config,
+        likelihood=likelihood or (config.likelihood if scale == "paper" else "spline"),
+        live_points=live_points,
+        devices=config.devices if devices is None else devices,
+    )

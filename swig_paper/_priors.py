@@ -1,0 +1,64 @@
+"""Priors (paper, Table I), as independent ranges that are each uniform in a simple function."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Kind = Literal["uniform", "sine", "cosine", "volume"]
+_FLATTEN = {"uniform": np.asarray, "sine": np.cos, "cosine": np.sin, "volume": lambda d: d**3}
+_RESTORE = {"uniform": np.asarray, "sine": np.arccos, "cosine": np.arcsin, "volume": np.cbrt}
+
+
+class Range(NamedTuple):
+    """A density on [low, high]: constant, or proportional to sin x, cos x or x^2."""
+
+    low: float
+    high: float
+    kind: Kind = "uniform"
+
+    @property
+    def edges(self) -> np.ndarray:
+        """The ends (2,), in the function of the parameter that is uniform."""
+        return _FLATTEN[self.kind](np.array([self.low, self.high], float))  # type: ignore[operator]
+
+    def quantile(self, u: ArrayLike) -> np.ndarray:
+        """The values below which the prior has mass u."""
+        first, last = self.edges
+        return _RESTORE[self.kind](first + (last - first) * np.asarray(u))  # type: ignore[operator]
+
+
+Prior = Mapping[str, Range]
+
+# Masses in solar masses (detector frame), angles in radians, distance in Mpc, and time in seconds
+# from the trigger. Spin azimuths are measured from the line of sight: LAL's azimuth plus the phase.
+CATALOGUE_PRIOR: Prior = {
+    "chirp_mass": Range(1.5, 2.5),
+    "mass_ratio": Range(0.5, 1.0),
+    "a_1": Range(0.0, 0.05),
+    "tilt_1": Range(0.0, np.pi, "sine"),
+    "spin_azimuth_1": Range(0.0, 2 * np.pi),
+    "a_2": Range(0.0, 0.05),
+    "tilt_2": Range(0.0, np.pi, "sine"),
+    "spin_azimuth_2": Range(0.0, 2 * np.pi),
+    "lambda_1": Range(0.0, 5000.0),
+    "lambda_2": Range(0.0, 5000.0),
+    "iota": Range(0.0, np.pi, "sine"),
+    "ra": Range(0.0, 2 * np.pi),
+    "dec": Range(-np.pi / 2, np.pi / 2, "cosine"),
+    "psi": Range(0.0, np.pi),
+    "geocent_time": Range(-0.1, 0.1),
+    "luminosity_distance": Range(30.0, 150.0, "volume"),
+    "phase": Range(0.0, 2 * np.pi),
+}
+PARAMETERS = tuple(CATALOGUE_PRIOR)
+
+# Paper, section V B.
+GW170817_PRIOR: Prior = {
+    **CATALOGUE_PRIOR,
+    "chirp_mass": Range(1.18, 1.21),
+    "mass_ratio": Range(0.125, 1.0),
+    "geocent_time": Range(-0.03, 0.03),
+    "luminosity_distance": Range(1.0, 75.0, "volume"),
+}

@@ -1,0 +1,40 @@
+"""All 17 parameters of each sampled point (paper, appendix A)."""
+
+import erfa
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from swig_paper._detectors import SIDEREAL_RATE, sidereal_time
+from swig_paper._priors import PARAMETERS
+from swig_paper.data._event import Event
+from swig_paper.likelihood._coordinates import COORDINATES, INTRINSIC
+from swig_paper.likelihood._model import Cache, Completion, Likelihood
+from swig_paper.sampler._nested import map_points
+
+
+@jax.jit
+def _complete(likelihood: Likelihood, cache: Cache, x: Array, u: Array) -> Completion:
+    return jax.vmap(likelihood.complete)(cache, x, u)
+
+
+def reconstruct(
+    event: Event, likelihood: Likelihood, x: np.ndarray, lanes: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A row for each point of the cube (n, 15): the parameters and the unmarginalised ln L."""
+    done = map_points(likelihood, _complete, lanes, x, rng.random(len(x)))
+    longitude, dec = erfa.c2s(done.direction)
+    z = np.nan_to_num(done.z)
+    phase = rng.vonmises(np.angle(z), np.abs(z)) / 2 + np.pi * rng.integers(2, size=len(x))
+    columns = {n: event.prior[n].quantile(x[:, COORDINATES.index(n)]) for n in (*INTRINSIC, "psi")}
+    columns |= {
+        "chirp_mass": done.chirp_mass,
+        "ra": (longitude + sidereal_time(event.trigger) + SIDEREAL_RATE * done.time) % (2 * np.pi),
+        "dec": dec,
+        "geocent_time": done.time,
+        "luminosity_distance": done.distance,
+        "phase": phase % (2 * np.pi),
+        "log_likelihood": (done.z * np.exp(-2j * phase)).real - done.norm / 2,
+    }
+    return pd.DataFrame(columns)[[*PARAMETERS, "log_likelihood"]]

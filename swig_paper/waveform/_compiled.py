@@ -1,0 +1,69 @@
+"""Waveforms that are traced once for all shapes, and then kept in the user's cache folder."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+import jax
+import numpy as np
+from jax import Array, export
+
+from swig_paper import _fastmath
+from swig_paper._files import write_atomically
+from swig_paper._runtime import cache_folder, use_compilation_cache
+from swig_paper.waveform import _rewrite, _ripple
+
+CHUNK = 2**14  # a long grid is evaluated in pieces of one shape, to compile once
+
+
+@functools.cache
+def _traced(name: str, platform: str) -> export.Exported:
+    sources = [Path(str(m.__file__)).read_text() for m in (_fastmath, _rewrite, _ripple)]
+    versions = [version(package) for package in ("jax", "jaxlib", "ripplegw")]
+    key = hashlib.sha256(repr((platform, sources, versions)).encode()).hexdigest()[:16]
+    path = cache_folder() / f"{name}-{key}.stablehlo"
+    if not path.exists():
+        function = _ripple.vectorised if platform == "cpu" else _ripple.stock
+        b, n = export.symbolic_shape("b, n", constraints=["n >= 32"])
+        shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in [(n,), (b, len(_ripple.BINARY))]]
+        exported = export.export(jax.jit(functools.partial(function, _ripple.load(name))))(*shapes)
+        write_atomically(path, bytes(exported.serialize()))
+    return export.deserialize(bytearray(path.read_bytes()))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _polarisations(name: str, f: Array, binaries: Array) -> tuple[Array, Array]:
+    # Without the barrier XLA repeats the waveform's last stage in everything that reads it.
+    return jax.lax.optimization_barrier(_traced(name, jax.default_backend()).call(f, binaries))
+
+
+def polarisations(name: str, f: Array | np.ndarray, binaries: Array | np.ndarray) -> tuple[Array, Array]:
+    """h+ and hx, each (b, n) in 1/Hz, of binaries (b, 11) at 32 or more frequencies (n,) in Hz."""
+    use_compilation_cache()
+    return _polarisations(name, f, binaries)
+
+
+@functools.cache
+def pointwise(name: str) -> Callable[[Array, Array], tuple[Array, Array]]:
+    """`polarisations` of one binary (11,), which under `vmap` becomes one call for the batch."""
+
+    @jax.custom_batching.custom_vmap
+    def one(f: Array, binary: Array) -> tuple[Array, Array]:
+        plus, cross = polarisations(name, f, binary[None])
+        return plus[0], cross[0]
+
+    @one.def_vmap
+    def many(_: int, __: list[bool], f: Array, binaries: Array) -> tuple[tuple[Array, Array], tuple[bool, bool]]:
+        return polarisations(name, f, binaries), (True, True)
+
+    return one
+
+
+def on_grid(name: str, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
+    """h+ and hx (2, n) of one binary (11,) at any number of frequencies (n,)."""
+    padded = np.pad(f, (0, -len(f) % CHUNK), mode="edge").reshape(-1, CHUNK)
+    padded[-1, 1] = padded[-1, 0] + f[1] - f[0]  # ripple divides by the first spacing
+    pieces = [np.asarray(polarisations(name, piece, binary[None]))[:, 0] for piece in padded]
+    return np.concatenate(pieces, axis=1)[:, : len(f)]
