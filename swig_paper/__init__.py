@@ -1,0 +1,24 @@
+"""Gravitational-wave parameter estimation by nested sampling with a Slice-within-Gibbs kernel."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from swig_paper._configs import configuration
+from swig_paper._errors import InputError
+
+if TYPE_CHECKING:
+    from swig_paper._analysis import analyse
+    from swig_paper._result import Result
+    from swig_paper.data._catalogue import injection
+    from swig_paper.data._gw170817 import gw170817
+
+__all__ = ["InputError", "Result", "analyse", "configuration", "gw170817", "injection"]
+
+# These take seconds to import, so they wait until they are used.
+_LAZY = {"analyse": "_analysis", "Result": "_result", "injection": "data._catalogue", "gw170817": "data._gw170817"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from swig_paper._errors import InputError
+from swig_paper._sizes import check_sizes
 
 LIKELIHOODS = ("full", "binned", "spline")
 SCALES = ("laptop", "paper")
@@ -50,9 +51,11 @@ def configuration(
         if value not in known:
             raise InputError(f"unknown {what} {value!r}: choose from {', '.join(known)}")
     config = CONFIGS[name]
+    devices = config.devices if devices is None else devices
+    check_sizes(live_points, devices)
     return replace(
         config,
         likelihood=likelihood or (config.likelihood if scale == "paper" else "spline"),
         live_points=live_points,
-        devices=config.devices if devices is None else devices,
+        devices=devices,
     )

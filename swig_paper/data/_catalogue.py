@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from swig_paper._errors import InputError
-from swig_paper._priors import CATALOGUE_PRIOR, Prior
-from swig_paper._signal import strain
+from swig_paper._priors import CATALOGUE_PRIOR
+from swig_paper._signal import inner_products, strain
 from swig_paper.data._event import Event
 
 SIZE = 1000
@@ -30,23 +30,27 @@ def _design_noise(duration: float) -> tuple[np.ndarray, np.ndarray]:
     return f, np.array([curves[0], curves[0], curves[1]])
 
 
-def draw(index: int, catalogue_seed: int, prior: Prior = CATALOGUE_PRIOR) -> tuple[dict[str, float], int, int]:
+def draw(index: int, catalogue_seed: int) -> tuple[dict[str, float], int, int]:
     """The parameters, noise seed and sampler seed of one event, whatever the others are."""
     if not 0 <= index < SIZE:
         raise InputError(f"injection {index} is not in the catalogue, which runs from 0 to {SIZE - 1}")
     if catalogue_seed < 0:
         raise InputError(f"catalogue seed {catalogue_seed} is negative")
     rng = np.random.default_rng([catalogue_seed, index])
-    truth = {name: float(bounds.quantile(rng.random())) for name, bounds in prior.items()}
+    truth = {name: float(bounds.quantile(rng.random())) for name, bounds in CATALOGUE_PRIOR.items()}
     noise_seed, sampler_seed = rng.integers(2**31, size=2).tolist()
     return truth, noise_seed, sampler_seed
 
 
+def _noise(name: str, seed: int, duration: float) -> Event:
+    f, psd = _design_noise(duration)
+    white = np.random.default_rng(seed).standard_normal((*psd.shape, 2)).view(complex)[..., 0]
+    return Event(name, DETECTORS, TRIGGER, duration, f, white * np.sqrt(psd * duration / 4), psd, CATALOGUE_PRIOR)
+
+
 def simulate(name: str, truth: dict[str, float], noise_seed: int, duration: float = DURATION) -> Event:
     """A signal in Gaussian noise of design sensitivity."""
-    f, psd = _design_noise(duration)
-    white = np.random.default_rng(noise_seed).standard_normal((*psd.shape, 2)).view(complex)[..., 0]
-    noise = Event(name, DETECTORS, TRIGGER, duration, f, white * np.sqrt(psd * duration / 4), psd, CATALOGUE_PRIOR)
+    noise = _noise(name, noise_seed, duration)
     signal = strain(noise, truth)
     snr = np.sqrt(np.sum(noise.weights * np.abs(signal) ** 2, axis=1))
     return replace(noise, strain=noise.strain + signal, injection=truth, snr=tuple(snr.tolist()))
@@ -61,13 +65,9 @@ def injection(index: int, catalogue_seed: int = 0) -> Event:
 
 def table(catalogue_seed: int = 0, size: int = SIZE) -> pd.DataFrame:
     """A row for each event: parameters, optimal SNRs and seeds."""
-    rows = []
-    for index in range(size):
-        truth, noise_seed, sampler_seed = draw(index, catalogue_seed)
-        snr = np.array(injection(index, catalogue_seed).snr)
-        rows.append(
-            {"index": index, **truth}
-            | {f"snr_{name}": value for name, value in zip(DETECTORS, snr, strict=True)}
-            | {"network_snr": np.linalg.norm(snr), "noise_seed": noise_seed, "sampler_seed": sampler_seed}
-        )
-    return pd.DataFrame(rows)
+    truths, noise_seeds, sampler_seeds = zip(*(draw(i, catalogue_seed) for i in range(size)), strict=True)
+    snr = np.sqrt(inner_products(_noise("", 0, DURATION), truths)[1])
+    return pd.DataFrame(truths).rename_axis("index").assign(
+        **{f"snr_{name}": column for name, column in zip(DETECTORS, snr.T, strict=True)},
+        network_snr=np.linalg.norm(snr, axis=1), noise_seed=noise_seeds, sampler_seed=sampler_seeds,
+    )

@@ -16,10 +16,12 @@ from swig_paper._detectors import MAX_DELAY
 from swig_paper._inspiral import chirp_time
 from swig_paper.data._event import Event
 from swig_paper.likelihood._quadrature import TABLE_RATE, Quadrature
-from swig_paper.waveform._compiled import on_grid
+from swig_paper.waveform._compiled import TILE, on_grid
 
 NODES = {"binned": 5001, "spline": 128}
+ALIGNED = [0, 1, 4, 7, 8, 9]  # the entries of a waveform's vector that a reference has
 _ROWS = 256  # tables grow in steps of this many times, so that events share a compiled program
+_STEP = 1e-4  # Hz, over which the phase is differenced: unambiguous for chirps of under 5000 s
 _PIECE = 1024  # frequencies in one matrix product
 
 
@@ -34,7 +36,7 @@ class Reference(NamedTuple):
 def aligned_binary(intrinsic: np.ndarray) -> np.ndarray:
     """The waveform's vectors (..., 11), face on, for rows (..., 6) like `Reference.intrinsic`."""
     binary = np.zeros((*intrinsic.shape[:-1], 11))
-    binary[..., [0, 1, 4, 7, 8, 9]] = intrinsic
+    binary[..., ALIGNED] = intrinsic
     binary[..., 2] = 1e-5  # ripple can return NaN with no in-plane spin at all
     return binary
 
@@ -48,15 +50,21 @@ class Carrier(NamedTuple):
 
 
 def carrier(event: Event, intrinsic: np.ndarray) -> Carrier:
-    """h0 for a reference. Past the merger it keeps the group delay that it had there."""
-    f = event.frequencies
-    h = on_grid(event.waveform, f, aligned_binary(intrinsic))[0]
-    envelope = np.abs(h) * f ** (7 / 6)
-    envelope /= envelope[0]
-    last = max(int(np.argmax(np.r_[envelope, 0] < 0.05)) - 1, 1)
-    unit = h[: last + 1] / np.abs(h[: last + 1])
-    beyond = unit[-1] * np.exp(1j * np.angle(unit[-1] / unit[-2]) * np.arange(1, len(f) - last))
-    return Carrier(np.r_[unit, beyond] * f ** (-7 / 6), envelope, float(intrinsic[0]))
+    """h0 for a reference, from its group delay. Past the merger that stays as it was there."""
+    f, chirp_mass = event.frequencies, float(intrinsic[0])
+    knots = np.geomspace(f[0], f[-1], TILE[1])
+    below, above = (
+        on_grid(event.waveform, knots + step, aligned_binary(intrinsic))[0]
+        for step in (-_STEP / 2, _STEP / 2)
+    )
+    envelope = np.abs(below / below[0]) * (knots / f[0]) ** (7 / 6)
+    merged = np.maximum.accumulate(envelope < 0.05)
+    early = np.angle(above * below.conj()) / (2 * np.pi * _STEP)
+    early[merged] = early[~merged][-1]
+    rest = CubicSpline(knots, early - chirp_time(chirp_mass, knots)).antiderivative()
+    turns = rest(f) - 3 / 5 * f * chirp_time(chirp_mass, f)
+    h0 = np.exp(2j * np.pi * turns) * f ** (-7 / 6)
+    return Carrier(h0, np.interp(f, knots, envelope), chirp_mass)
 
 
 def _nodes(measure: np.ndarray, count: int) -> np.ndarray:

@@ -70,7 +70,7 @@ def block_factors(kernel: Kernel, live: Array) -> Array:
 
 
 def replace_points(
-    model: Model, kernel: Kernel, factors: Array, contour: Array, keys: Array, start: Array
+    model: Model, kernel: Kernel, factors: Array, contour: Array, key: Array, start: Array
 ) -> tuple[Array, Array, Counts]:
     """Evolve n chains above `contour`. Rows of start (n, d + 1) end with the point's label.
 
@@ -88,15 +88,11 @@ def replace_points(
         inside, log_l = fast(cache, y)
         return inside, (log_l, cache)
 
-    def split(index: Array | int) -> Array:
-        return jax.vmap(jax.random.fold_in, (0, None))(keys, index)
-
     def draw(is_slow: bool, index: Array) -> Any:
         blocks = enumerate(kernel.blocks)
         order = [i for i, block in blocks if block.slow == is_slow for _ in range(block.slices)]
-        return jax.vmap(lambda k: draw_slices(k, factors[np.array(order)], kernel.max_steps))(
-            split(index)
-        )
+        own = jax.random.fold_in(key, index)
+        return draw_slices(own, len(x), factors[np.array(order)], kernel.max_steps)
 
     def sweep(index: Array, carry: tuple[Array, Array, Counts]) -> tuple[Array, Array, Counts]:
         x, log_l, counts = carry
@@ -118,6 +114,6 @@ def replace_points(
 
     # A Gibbs step for the label: exponential, above the least value that clears the contour.
     least = jnp.maximum(0, (contour - log_l) / (_TIE_BREAK * (1 + jnp.abs(log_l))))
-    label = least + jax.vmap(jax.random.exponential)(split(0))
+    label = least + jax.random.exponential(jax.random.fold_in(key, 0), label.shape)
     ranks = jnp.maximum(rank(log_l, label), jnp.nextafter(contour, jnp.inf))
     return jnp.column_stack([x, label]), ranks, counts

@@ -12,30 +12,13 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from swig_paper._errors import InputError
 from swig_paper._runtime import request_devices
+from swig_paper._sizes import LIVE_PER_DELETION, check_sizes
 from swig_paper.sampler._kernel import FLOOR, Kernel, floored, rank
 from swig_paper.sampler._run import Run
 from swig_paper.sampler._slices import Model
 from swig_paper.sampler._step import AXIS, STATE_LAYOUT, State, particles, step
 
-LIVE_PER_DELETION = 8
 STOP = -3.0  # ln Z_live - ln Z_dead
-_MAX_LIVE = 2**16
-
-
-def check_sizes(live_points: int, devices: int) -> int:
-    """The number of deletions in an iteration, if the sizes fit together."""
-    if not 32 <= live_points <= _MAX_LIVE or live_points % LIVE_PER_DELETION:
-        raise InputError(
-            f"live points: {live_points} is not a multiple of {LIVE_PER_DELETION} "
-            f"from 32 to {_MAX_LIVE}"
-        )
-    deletions = live_points // LIVE_PER_DELETION
-    if devices < 1 or deletions % devices:
-        raise InputError(
-            f"devices: {devices} does not divide {live_points} live points "
-            f"and {deletions} deletions"
-        )
-    return deletions
 
 
 def lane_count(chains: int, max_lanes: int) -> int:
@@ -81,8 +64,9 @@ def iterate(
     """Each iteration's state and dead points, without end."""
     mesh = Mesh(np.array(jax.devices()[:devices]), (AXIS,))
     model, kernel = jax.device_put((model, kernel), NamedSharding(mesh, PartitionSpec()))
-    state = jax.device_put(state, State(*(NamedSharding(mesh, spec) for spec in STATE_LAYOUT)))  # type: ignore[arg-type]
+    layout = jax.tree.map(lambda spec: NamedSharding(mesh, spec), STATE_LAYOUT)
     while True:
+        state = jax.device_put(state, layout)  # moves nothing after the first, but saves a retrace
         state, dead = step(model, kernel, state, len(state.live) // LIVE_PER_DELETION, lanes, mesh)
         yield state, dead
 

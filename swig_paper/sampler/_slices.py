@@ -47,16 +47,15 @@ class _Chain(NamedTuple):
     stuck: Array
 
 
-def draw_slices(key: Array, factors: Array, max_steps: int) -> Slices:
-    """Draw one chain's slices from factors (S, d, d), whose columns are zero outside a block."""
+def draw_slices(key: Array, chains: int, factors: Array, max_steps: int) -> Slices:
+    """Draw every chain's slices from factors (S, d, d), whose columns are zero outside a block."""
     count, size, _ = factors.shape
-    normal_key, uniform_key = jax.random.split(key)
-    normal = jax.random.normal(normal_key, (count, size)) * (jnp.diagonal(factors, 0, 1, 2) > 0)
-    unit = normal / jnp.linalg.norm(normal, axis=1, keepdims=True)
-    uniform = jax.random.uniform(uniform_key, (count, MAX_SHRINKS + 2))
-    left = jnp.floor(uniform[:, 1] * (max_steps + 1))  # a random split keeps the move reversible
-    direction = jnp.einsum("sij,sj->si", factors, unit)
-    return Slices(direction, uniform[:, 0], left, max_steps - left, uniform[:, 2:])
+    u = jax.random.uniform(key, (chains, count, 2 + size + MAX_SHRINKS), minval=1e-15)
+    left = jnp.floor(u[..., 1] * (max_steps + 1))  # a random split keeps the move reversible
+    normal = jax.lax.erf_inv(2 * u[..., 2 : 2 + size] - 1) * (jnp.diagonal(factors, 0, 1, 2) > 0)
+    unit = normal / jnp.linalg.norm(normal, axis=-1, keepdims=True)
+    direction = jnp.einsum("sij,nsj->nsi", factors, unit)
+    return Slices(direction, u[..., 0], left, max_steps - left, u[..., 2 + size :])
 
 
 def _propose(chain: _Chain, slices: Slices, periodic: Array) -> tuple[_Chain, Array, Array]:

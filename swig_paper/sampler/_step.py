@@ -14,6 +14,7 @@ from swig_paper.sampler._kernel import Kernel, block_factors, replace_points
 from swig_paper.sampler._slices import Model
 
 AXIS = "live"
+_GENERATOR = "philox4x32"  # JAX's default is slow to compile on a CPU
 
 
 class State(NamedTuple):
@@ -37,7 +38,11 @@ def _rows(points: base.StateWithLogLikelihood) -> Array:
     return jnp.column_stack([points.position, points.loglikelihood, points.loglikelihood_birth])
 
 
-@partial(jax.jit, static_argnames=("deletions", "lanes", "mesh"))
+@partial(
+    jax.jit,
+    static_argnames=("deletions", "lanes", "mesh"),
+    compiler_options={"xla_cpu_prefer_vector_width": 512},  # other devices ignore it
+)
 def step(
     model: Model, kernel: Kernel, state: State, deletions: int, lanes: int, mesh: Mesh
 ) -> tuple[State, Array]:
@@ -53,25 +58,25 @@ def step(
         def inner(
             key: Array, now: base.NSState, contour: Array
         ) -> tuple[base.StateWithLogLikelihood, Array]:
-            points, keys = now.particles, jax.random.split(key, deletions + 1)
+            points, keys = now.particles, jax.random.split(key, deletions // lanes + 1)
             order = jnp.argsort(points.loglikelihood)
             chosen = order[jax.random.choice(keys[0], jnp.arange(deletions, len(order)), (deletions,), replace=False)]
             factors = block_factors(kernel, points.position[:, :-1])
-            chains = share(keys[1:]), share(points.position[chosen])
-            batches = jax.tree.map(lambda a: a.reshape(-1, lanes, *a.shape[1:]), chains)
+            starts = points.position[chosen].reshape(deletions // lanes, lanes, -1)
+            batches = share(keys[1:]), share(starts)
             out = jax.lax.map(lambda b: replace_points(model, kernel, factors, contour, *b), batches)
             rows, ranks, counts = jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:]), out)
             packed = jnp.column_stack([rows, ranks, jnp.full_like(ranks, contour), *counts])
             packed = jax.lax.all_gather(packed, AXIS, tiled=True)
             return particles(packed[:, :-3]), packed[:, -3:].sum(0)
 
-        key, step_key = jax.random.split(state.key)
+        key, step_key = jax.random.split(jax.random.wrap_key_data(state.key, impl=_GENERATOR))
         outer = base.build_kernel(partial(base.delete_fn, num_delete=deletions), inner)
         live = jax.lax.all_gather(state.live, AXIS, tiled=True)
         new, info = outer(step_key, base.NSState(particles(live)))
         integrator = update_integrator(state.integrator, new.particles, info.particles)
         counts = state.counts + info.update_info
-        return State(share(_rows(new.particles)), integrator, counts, key), _rows(info.particles)
+        return State(share(_rows(new.particles)), integrator, counts, jax.random.key_data(key)), _rows(info.particles)
 
     everywhere = PartitionSpec()
     return jax.shard_map(

@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,11 +11,12 @@ import numpy as np
 from jax import Array, export
 
 from swig_paper import _fastmath
-from swig_paper._files import write_atomically
+from swig_paper._files import write_together
 from swig_paper._runtime import cache_folder, use_compilation_cache
 from swig_paper.waveform import _rewrite, _ripple
 
-CHUNK = 2**14  # a long grid is evaluated in pieces of one shape, to compile once
+# Binaries and frequencies. Each shape compiles the waveform again, so all that can shares this one.
+TILE = (64, 128)
 
 
 @functools.cache
@@ -29,7 +30,7 @@ def _traced(name: str, platform: str) -> export.Exported:
         b, n = export.symbolic_shape("b, n", constraints=["n >= 32"])
         shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in [(n,), (b, len(_ripple.BINARY))]]
         exported = export.export(jax.jit(functools.partial(function, _ripple.load(name))))(*shapes)
-        write_atomically(path, bytes(exported.serialize()))
+        write_together(path.parent, {path.name: bytes(exported.serialize())})
     return export.deserialize(bytearray(path.read_bytes()))
 
 
@@ -42,6 +43,7 @@ def _polarisations(name: str, f: Array, binaries: Array) -> tuple[Array, Array]:
 def polarisations(name: str, f: Array | np.ndarray, binaries: Array | np.ndarray) -> tuple[Array, Array]:
     """h+ and hx, each (b, n) in 1/Hz, of binaries (b, 11) at 32 or more frequencies (n,) in Hz."""
     use_compilation_cache()
+    _traced(name, jax.default_backend())  # before any jit: ripple builds tables as it is imported
     return _polarisations(name, f, binaries)
 
 
@@ -61,9 +63,18 @@ def pointwise(name: str) -> Callable[[Array, Array], tuple[Array, Array]]:
     return one
 
 
+def in_tiles(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[tuple[Array, Array]]:
+    """`polarisations` of up to 64 binaries on a grid of any length, as tiles of shape `TILE`.
+
+    Spare rows and columns of a tile hold finite values that mean nothing.
+    """
+    rows = jax.device_put(np.pad(binaries, ((0, TILE[0] - len(binaries)), (0, 0)), mode="edge"))
+    # ripple divides by the first spacing, so frequencies may not repeat.
+    for piece in np.r_[f, f[-1] + 1 + np.arange(-len(f) % TILE[1])].reshape(-1, TILE[1]):
+        yield polarisations(name, piece, rows)
+
+
 def on_grid(name: str, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
     """h+ and hx (2, n) of one binary (11,) at any number of frequencies (n,)."""
-    padded = np.pad(f, (0, -len(f) % CHUNK), mode="edge").reshape(-1, CHUNK)
-    padded[-1, 1] = padded[-1, 0] + f[1] - f[0]  # ripple divides by the first spacing
-    pieces = [np.asarray(polarisations(name, piece, binary[None]))[:, 0] for piece in padded]
-    return np.concatenate(pieces, axis=1)[:, : len(f)]
+    tiles = [[np.asarray(h)[0].copy() for h in tile] for tile in in_tiles(name, f, binary[None])]
+    return np.concatenate(tiles, axis=1)[:, : len(f)]

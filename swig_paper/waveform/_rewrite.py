@@ -151,7 +151,7 @@ class _Interpreter:
         if name == "cond":
             branches = [self.run(branch, x[1:]) for branch in eqn.params["branches"]]
             return [lax.select_n(x[0], *choices) for choices in zip(*branches, strict=True)]
-        if out.shape == () and all(map(_is_constant, x)):
+        if x and out.shape == () and all(map(_is_constant, x)):
             with jax.ensure_compile_time_eval():
                 return np.asarray(eqn.primitive.bind(*x, **eqn.params))[()]
         if name == "integer_pow" or name in _EXPONENTS:

@@ -22,9 +22,8 @@ BINARY = (
 
 
 def load(name: str) -> Waveform:
-    """A model as a function of frequencies (n,) and of the 11 scalars."""
-    with jax.ensure_compile_time_eval():  # ripple builds tables as it is imported
-        import ripplegw  # slow, and not needed once its trace is cached
+    """A model as a function of frequencies (n,) and of the 11 scalars. Never call it in a trace."""
+    import ripplegw  # slow, and not needed once its trace is cached
 
     model = ripplegw.waveform(name, f_ref=REFERENCE_FREQUENCY)
 
