@@ -1,11 +1,11 @@
 """From an event to a result: reference, likelihood, sampling, reconstruction and audit."""
 
 import time
-from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from swig_paper.likelihood._compress import ALIGNED, Reference
 from swig_paper.likelihood._model import build, max_lanes
 from swig_paper.likelihood._reconstruct import reconstruct
 from swig_paper.sampler import Run, sample
-from swig_paper.sampler._nested import STOP, lane_count
+from swig_paper.sampler._nested import STOP
 from swig_paper.waveform._ripple import REFERENCE_FREQUENCY
 
 _REFINEMENTS = (1, 1, 2)  # of the nodes, in each attempt; later ones re-centre on the best sample
@@ -62,11 +62,13 @@ def _equal_weights(run: Run, rng: np.random.Generator) -> np.ndarray:
 
 
 def analyse(
-    event: Event, config: Config | None = None, *, seed: int | None = None, progress: bool = False
+    event: Event, config: Config | None = None, *, seed: int | None = None, progress: bool = False,
+    checkpoints: str | PathLike[str] | None = None,
 ) -> Result:
     """Infer the event's 17 parameters, by default with `realtime` and the event's own seed.
 
     A failed audit is not an exception: look at `result.summary["audit"]["passed"]`.
+    Given an existing folder for `checkpoints`, an interrupted analysis resumes from it.
     """
     config, seed = config or configuration(), event.seed if seed is None else seed
     if seed < 0:
@@ -81,7 +83,7 @@ def analyse(
         origin, reference = _reference(event, config)
 
     runs = []
-    for refinement in _REFINEMENTS:
+    for attempt, refinement in enumerate(_REFINEMENTS):
         with stopwatch(seconds, "reference"):
             likelihood = build(event, config.likelihood, marginalise, reference, tuned, refinement)
         lanes = max_lanes(likelihood)
@@ -96,6 +98,7 @@ def analyse(
                 devices=config.devices,
                 max_lanes=lanes,
                 progress=partial(_advance, bar, peak) if progress else None,
+                checkpoint=checkpoints and Path(checkpoints, f"checkpoint-{attempt}.npz"),
             )
         runs.append(run)
         with stopwatch(seconds, "post"):
@@ -137,6 +140,8 @@ def analyse(
         "versions": {package: version(package) for package in _PACKAGES},
         "hardware": hardware(),
     }
+    if event.report:
+        summary["data"] = event.report
     if reference is not None:
         summary["reference_chirp_mass"] = float(reference.intrinsic[0])
     if event.injection:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import swig_paper
-from swig_paper._configs import CONFIGS, LIKELIHOODS, SCALES, configuration
+from swig_paper._configs import CATALOGUE_SIZE, CONFIGS, LIKELIHOODS, SCALES, Config, configuration
 from swig_paper._errors import InputError
 
 if TYPE_CHECKING:
@@ -23,6 +23,22 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(message)
 
 
+def _sampler_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--config", choices=CONFIGS, default="realtime", help="default: realtime")
+    add("--scale", choices=SCALES, default="laptop", help="paper: the paper's likelihood; default: spline")
+    add("--likelihood", choices=LIKELIHOODS, help="overrides --scale")
+    add("--live-points", type=int, default=512, metavar="M", help="a multiple of 8; default: 512")
+    add("--devices", type=int, metavar="D", help="to shard over; default: 4 for sharded, otherwise 1")
+    add("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
+
+
+def _whole(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and int(text) < 2**62):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
+    return int(text)
+
+
 def _parser() -> _Parser:
     parser = _Parser(prog="swig-paper", description=swig_paper.__doc__, allow_abbrev=False)
     commands = parser.add_subparsers(dest="command", required=True)
@@ -31,19 +47,32 @@ def _parser() -> _Parser:
     source.add_argument("--injection", type=int, metavar="N", help="event N of the catalogue, from 0 to 999")
     source.add_argument("--event", choices=["GW170817"], help="a real event")
     add = run.add_argument
-    add("--catalogue-seed", type=int, metavar="S", help="default: 0, the published catalogue")
+    add("--catalogue-seed", type=_whole, metavar="S", help="default: 0, the published catalogue")
     add("--data", type=Path, metavar="DIR", help="folder of strain and PSDs; default: download from GWOSC")
     add("--duration", type=float, metavar="S", help="seconds of data; default: 128, or what --data holds")
     add("--f-min", type=float, metavar="HZ", help="default: the lowest at which the signal fits the data")
-    add("--config", choices=CONFIGS, default="realtime", help="default: realtime")
-    add("--scale", choices=SCALES, default="laptop", help="paper: the paper's likelihood; default: spline")
-    add("--likelihood", choices=LIKELIHOODS, help="overrides --scale")
-    add("--seed", type=int, metavar="S", help="of the sampler; default: the event's own")
-    add("--live-points", type=int, default=512, metavar="M", help="a multiple of 8; default: 512")
-    add("--devices", type=int, metavar="D", help="to shard over; default: 4 for sharded, otherwise 1")
-    add("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
+    _sampler_flags(run)
+    add("--seed", type=_whole, metavar="S", help="of the sampler; default: the event's own")
     add("--overwrite", action="store_true", help="replace a finished run in that folder")
+    run.set_defaults(action=_run)
+
+    campaign = commands.add_parser("campaign", help="run many injections on a Dask cluster", allow_abbrev=False)
+    add = campaign.add_argument
+    add("--events", type=_whole, required=True, metavar="N", help="the catalogue's first N, up to 1000")
+    add("--catalogue-seed", type=_whole, default=0, metavar="S", help="default: 0, the published catalogue")
+    add("--seed-offset", type=_whole, default=0, metavar="K", help="added to every event's sampler seed")
+    cluster = campaign.add_mutually_exclusive_group()
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="default: a cluster on this machine")
+    cluster.add_argument("--workers", type=_whole, metavar="W", help="default: one for each core or GPU")
+    _sampler_flags(campaign)
+    campaign.set_defaults(action=_campaign)
     return parser
+
+
+def _config(args: argparse.Namespace) -> Config:
+    return configuration(
+        args.config, scale=args.scale, likelihood=args.likelihood, live_points=args.live_points, devices=args.devices
+    )
 
 
 def _event(args: argparse.Namespace) -> "Event":
@@ -52,16 +81,13 @@ def _event(args: argparse.Namespace) -> "Event":
     return swig_paper.gw170817(args.data, duration=args.duration, f_min=args.f_min)
 
 
-def _run(args: argparse.Namespace, start: float) -> int:
+def _run(args: argparse.Namespace) -> int:
+    start = time.time()
     for source, flags in _FLAGS_OF.items():
         for flag in flags:
             if getattr(args, flag) is not None and getattr(args, source) is None:
                 raise InputError(f"--{flag.replace('_', '-')} applies to --{source} only")
-    if (args.seed or 0) < 0:
-        raise InputError(f"--seed {args.seed} is negative")
-    config = configuration(
-        args.config, scale=args.scale, likelihood=args.likelihood, live_points=args.live_points, devices=args.devices
-    )
+    config = _config(args)
     from swig_paper._files import claim_folder, write_together
 
     with claim_folder(args.out, args.overwrite):
@@ -72,22 +98,42 @@ def _run(args: argparse.Namespace, start: float) -> int:
         with stopwatch(loading, "data"):
             event = _event(args)
         print(f"{event.name}: a first run compiles for about a minute", file=sys.stderr)
-        result = swig_paper.analyse(event, config, seed=args.seed, progress=True)
+        result = swig_paper.analyse(event, config, seed=args.seed, progress=True, checkpoints=args.out)
         seconds = result.summary["seconds"]
         seconds |= {stage: seconds[stage] + spent for stage, spent in loading.items()}
         seconds["total"] = time.time() - start
         write_together(args.out, result._files())
+        for path in [*args.out.glob("checkpoint-?.npz"), *args.out.glob(".*.partial")]:
+            path.unlink()
     print(f"{result}\nsaved in {args.out}")
     return DONE if result.summary["audit"]["passed"] else AUDIT_FAILED
+
+
+def _campaign(args: argparse.Namespace) -> int:
+    if not 1 <= args.events <= CATALOGUE_SIZE:
+        raise InputError(f"--events {args.events} is not from 1 to {CATALOGUE_SIZE}")
+    config = _config(args)
+    from swig_paper.campaign._rows import Settings
+    from swig_paper.campaign._table import run_campaign
+
+    settings = Settings(config, args.catalogue_seed, args.seed_offset)
+    events = run_campaign(settings, range(args.events), args.out, args.scheduler, args.workers)
+    failed, passed = events["error"].notna().sum(), events["audit_passed"].sum()
+    print(
+        f"{len(events)} events in {args.out / 'events.csv'}: {passed} passed their audit, "
+        f"{len(events) - passed - failed} failed it, and {failed} did not finish"
+    )
+    return DONE if passed == len(events) else AUDIT_FAILED
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     try:
-        return _run(_parser().parse_args(arguments), time.time())
+        args = _parser().parse_args(arguments)
+        return int(args.action(args))
     except InputError as error:
         print("swig-paper:", *str(error).splitlines(), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print("swig-paper: interrupted", file=sys.stderr)
+        print("swig-paper: interrupted; the same command resumes", file=sys.stderr)
         return INTERRUPTED

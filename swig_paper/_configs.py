@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from swig_paper._errors import InputError
 from swig_paper._sizes import check_sizes
 
+CATALOGUE_SIZE = 1000
 LIKELIHOODS = ("full", "binned", "spline")
 SCALES = ("laptop", "paper")
 

@@ -22,6 +22,12 @@ LABELS = {
 _BINS, _SIDE = 36, 0.93
 
 
+def unwrapped(angles: Any, samples: Any) -> Any:
+    """Angles within half a turn of the samples' circular mean, so that no mode is cut in two."""
+    centre = np.angle(np.exp(1j * samples).sum()) % (2 * np.pi)
+    return angles - 2 * np.pi * np.rint((angles - centre) / (2 * np.pi))
+
+
 def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
     """A PNG of the marginals and the 50% and 90% regions, with any true values in red."""
     from matplotlib.figure import Figure  # slow to import
@@ -29,6 +35,8 @@ def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
 
     x = posterior[list(LABELS)].to_numpy(copy=True)
     truth = np.array([summary.get("injection", {}).get(name, np.nan) for name in LABELS])
+    ra = list(LABELS).index("ra")
+    x[:, ra], truth[ra] = unwrapped(x[:, ra], x[:, ra]), unwrapped(truth[ra], x[:, ra])
     for values in (x.T, truth):
         values[-1] = 1000 * (values[-1] - summary["trigger"])
     low, high = np.quantile(x, [0.001, 0.999], axis=0)

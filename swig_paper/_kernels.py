@@ -1,7 +1,5 @@
 """The blocks of each kernel."""
 
-import math
-
 from swig_paper._configs import Config
 from swig_paper.likelihood._coordinates import COORDINATES, INTRINSIC
 from swig_paper.sampler import Block, Kernel
@@ -13,33 +11,37 @@ _PERIODIC = ("spin_azimuth_1", "spin_azimuth_2", "azimuth", "psi")
 # Paper, section III B. A sweep makes as many slices in a block as it has parameters.
 _SWIG = [_MASSES_AND_TIDES, *_SPINS, ("iota",), ("azimuth", "zenith"), ("psi",), ("arrival",)]
 
-# Blocks and their slices.
+# Each block is swept along its own axes, in this order. In two opposite orders, the moves are
+# straight both where the prior's walls bind and where the phase does (docs/method.md).
 _REALTIME = [
-    ((*_MASSES_AND_TIDES, "a_1", "tilt_1", "a_2", "tilt_2"), 6),
-    (("mass_ratio", "lambda_1", "lambda_2"), 3),
-    (_SPINS[0], 2),
-    (_SPINS[1], 2),
-    (("iota",), 2),
-    (("azimuth", "zenith", "arrival"), 5),
-    (("psi",), 2),
-    (("azimuth",), 1),
-    (("arrival",), 1),
+    ("lambda_1", "lambda_2", "a_1", "tilt_1", "a_2", "tilt_2", "mass_ratio", "chirp_mass"),
+    ("iota",),
+    ("spin_azimuth_1",),
+    ("spin_azimuth_2",),
+    ("iota",),
+    ("mass_ratio", "tilt_1", "tilt_2", "a_1", "a_2", "lambda_2", "lambda_1", "chirp_mass"),
+    ("iota",),
+    ("azimuth", "zenith", "arrival"),
+    ("psi",),
+    ("zenith", "azimuth", "arrival"),
+    ("psi",),
+    ("azimuth",),
 ]
+_BLOCKS = {"swig": _SWIG, "nss": [COORDINATES], "realtime": _REALTIME}
 
 
 def kernel(config: Config) -> Kernel:
     """The sampler's kernel for a configuration."""
     tuned = config.kernel == "realtime"
-    paper = _SWIG if config.kernel == "swig" else [COORDINATES]
     blocks = tuple(
         Block(
             coordinates=tuple(map(COORDINATES.index, names)),
-            slices=slices,
+            slices=len(names),
             slow=any(name in INTRINSIC for name in names),
-            # Without stepping out the bracket must span the contour, whose radius is sqrt(n + 2).
-            width=2.5 * math.sqrt(len(names) + 2) if tuned else 2.0,
+            width=8.0 if tuned else 2.0,  # with no stepping out, a bracket must span the contour
+            axes=tuned,
         )
-        for names, slices in (_REALTIME if tuned else [(names, len(names)) for names in paper])
+        for names in _BLOCKS[config.kernel]
     )
     periodic = (*_PERIODIC, "chirp_mass", "arrival") if tuned else _PERIODIC  # shears wrap
     indices = tuple(map(COORDINATES.index, periodic))

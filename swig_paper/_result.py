@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from swig_paper._corner import corner
+from swig_paper._corner import corner, unwrapped
 from swig_paper._errors import InputError
 from swig_paper._files import claim_folder, write_together
 
@@ -63,7 +63,8 @@ class Result:
             f"{'':20}{'median':>17}{'5%':>17}{'95%':>17}",
         ]
         for name, digits in _SHOWN.items():
-            values = self.posterior[name].quantile([0.5, 0.05, 0.95])
+            column = self.posterior[name]
+            values = (unwrapped(column, column) if name == "ra" else column).quantile([0.5, 0.05, 0.95])
             lines.append(f"{name:20}" + "".join(f"{v:17.{digits}f}" for v in values))
         return "\n".join(
             [

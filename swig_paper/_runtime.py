@@ -22,6 +22,7 @@ from swig_paper._errors import InputError
 
 jax.config.update("jax_enable_x64", True)
 
+CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}  # for jit; other devices ignore it
 _CACHE_BYTES = 2**31
 _compile_spans: list[tuple[float, float]] = []
 

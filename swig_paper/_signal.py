@@ -1,6 +1,7 @@
 """From the 17 parameters to strain on the full grid, and to bilby's names."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import batched
 from typing import Any
 
@@ -13,6 +14,7 @@ from jax import Array
 from swig_paper._detectors import SIDEREAL_RATE, network, respond, sidereal_time
 from swig_paper._fastmath import cos_sin
 from swig_paper._inspiral import SOLAR_TIME, effective_tide
+from swig_paper._runtime import CPU_OPTIONS
 from swig_paper.data._event import Event
 from swig_paper.waveform._compiled import TILE, in_tiles, on_grid
 from swig_paper.waveform._ripple import BINARY, REFERENCE_FREQUENCY
@@ -74,7 +76,7 @@ def strain(event: Event, p: Parameters) -> np.ndarray:
     return gains @ h * np.exp(-2j * np.pi * np.outer(times, f))
 
 
-@jax.jit
+@partial(jax.jit, compiler_options=CPU_OPTIONS)
 def _add_tile(sums: Array, h: tuple[Array, Array], gains: Array, times: Array, data: Array) -> Array:
     f, weights, d = data[0].real, data[1 : 1 + len(data) // 2].real, data[1 + len(data) // 2 :]
     signal = gains[..., :1] * h[0][:, None] + gains[..., 1:] * h[1][:, None]
@@ -93,7 +95,7 @@ def inner_products(event: Event, rows: Sequence[Parameters]) -> np.ndarray:
         geometry = zip(*(arrivals(event, p) for p in padded), strict=True)
         gains, times = (jax.device_put(np.array(a)) for a in geometry)
         tiles = in_tiles(event.waveform, event.frequencies, np.array([binary_of(p) for p in batch]))
-        sums = np.zeros((2, *times.shape))
+        sums = jax.device_put(np.zeros((2, *times.shape)))
         for h, piece in zip(tiles, np.hsplit(data, data.shape[1] // TILE[1]), strict=True):
             sums = _add_tile(sums, h, gains, times, piece)
         results.append(np.asarray(sums)[:, : len(batch)])

@@ -7,12 +7,12 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
+from swig_paper._configs import CATALOGUE_SIZE
 from swig_paper._errors import InputError
 from swig_paper._priors import CATALOGUE_PRIOR
 from swig_paper._signal import inner_products, strain
 from swig_paper.data._event import Event
 
-SIZE = 1000
 DETECTORS = ("H1", "L1", "V1")
 TRIGGER = 1187008882.0  # GPS; it only sets the Earth's orientation
 DURATION = 128.0  # s
@@ -32,8 +32,8 @@ def _design_noise(duration: float) -> tuple[np.ndarray, np.ndarray]:
 
 def draw(index: int, catalogue_seed: int) -> tuple[dict[str, float], int, int]:
     """The parameters, noise seed and sampler seed of one event, whatever the others are."""
-    if not 0 <= index < SIZE:
-        raise InputError(f"injection {index} is not in the catalogue, which runs from 0 to {SIZE - 1}")
+    if not 0 <= index < CATALOGUE_SIZE:
+        raise InputError(f"injection {index} is not in the catalogue, which runs from 0 to {CATALOGUE_SIZE - 1}")
     if catalogue_seed < 0:
         raise InputError(f"catalogue seed {catalogue_seed} is negative")
     rng = np.random.default_rng([catalogue_seed, index])
@@ -63,7 +63,7 @@ def injection(index: int, catalogue_seed: int = 0) -> Event:
     return replace(simulate(name, truth, noise_seed), seed=sampler_seed)
 
 
-def table(catalogue_seed: int = 0, size: int = SIZE) -> pd.DataFrame:
+def table(catalogue_seed: int = 0, size: int = CATALOGUE_SIZE) -> pd.DataFrame:
     """A row for each event: parameters, optimal SNRs and seeds."""
     truths, noise_seeds, sampler_seeds = zip(*(draw(i, catalogue_seed) for i in range(size)), strict=True)
     snr = np.sqrt(inner_products(_noise("", 0, DURATION), truths)[1])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Event:
     snr: tuple[float, ...] | None = None  # of the injection, optimal, in each detector
     seed: int = 0  # for the sampler, unless another is given
     marginalise: str | None = None  # overrides the choice of the paper's configurations
+    report: dict[str, Any] | None = None  # on each detector's strain, if it came from files
 
     @cached_property
     def weights(self) -> np.ndarray:

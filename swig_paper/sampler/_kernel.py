@@ -21,6 +21,9 @@ class Block(NamedTuple):
     slices: int  # in each sweep
     slow: bool = True  # False: reuse the cache. All slow blocks run before the fast ones.
     width: float = 2.0  # of the first bracket, in standard deviations of the live points
+    # False: random directions. True: each coordinate in turn, with the later ones following their
+    # regression on it, and the earlier ones held still.
+    axes: bool = False
 
 
 @jax.tree_util.register_dataclass
@@ -63,10 +66,24 @@ def block_factors(kernel: Kernel, live: Array) -> Array:
     unwrapped = live - jnp.rint(live - centre) * _mask(kernel, kernel.periodic)
     covariance = jnp.atleast_2d(jnp.cov(unwrapped.T))
     covariance += jnp.diag(1e-10 * jnp.diag(covariance) + 1e-30)
-    masks = np.array([_mask(kernel, block.coordinates) for block in kernel.blocks])
-    pairs = masks[:, :, None] & masks[:, None, :]
-    factors = jnp.linalg.cholesky(jnp.where(pairs, covariance, np.eye(kernel.dimension)))
-    return factors * pairs * np.array([block.width for block in kernel.blocks])[:, None, None]
+    # Row j of pick[b] selects the block's j-th coordinate; rows past its last are zero.
+    eye = np.eye(kernel.dimension)
+    pick = np.zeros((len(kernel.blocks), *eye.shape))
+    for rows, block in zip(pick, kernel.blocks, strict=True):
+        rows[: len(block.coordinates)] = eye[list(block.coordinates)]
+    factors = jnp.linalg.cholesky(pick @ covariance @ pick.mT + (eye - pick @ pick.mT))
+    return np.array([block.width for block in kernel.blocks])[:, None, None] * pick.mT @ factors
+
+
+def _schedule(kernel: Kernel, slow: bool) -> tuple[np.ndarray, np.ndarray]:
+    """For each slow or fast slice, its block (S,), and the factor's columns that it mixes (S, d)."""
+    blocks, columns, index = [], [], np.arange(kernel.dimension)
+    for b, block in enumerate(kernel.blocks):
+        size = len(block.coordinates)
+        for k in range(block.slices * (block.slow == slow)):
+            blocks.append(b)
+            columns.append(index == k % size if block.axes else index < size)
+    return np.array(blocks), np.array(columns)
 
 
 def replace_points(
@@ -89,10 +106,9 @@ def replace_points(
         return inside, (log_l, cache)
 
     def draw(is_slow: bool, index: Array) -> Any:
-        blocks = enumerate(kernel.blocks)
-        order = [i for i, block in blocks if block.slow == is_slow for _ in range(block.slices)]
+        blocks, columns = _schedule(kernel, is_slow)
         own = jax.random.fold_in(key, index)
-        return draw_slices(own, len(x), factors[np.array(order)], kernel.max_steps)
+        return draw_slices(own, len(x), factors[blocks], columns, kernel.max_steps)
 
     def sweep(index: Array, carry: tuple[Array, Array, Counts]) -> tuple[Array, Array, Counts]:
         x, log_l, counts = carry

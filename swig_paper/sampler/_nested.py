@@ -1,6 +1,8 @@
 """The outer loop of nested sampling (paper, sections II B and III B)."""
 
 from collections.abc import Callable, Iterator
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -13,6 +15,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from swig_paper._errors import InputError
 from swig_paper._runtime import request_devices
 from swig_paper._sizes import LIVE_PER_DELETION, check_sizes
+from swig_paper.sampler._checkpoint import Checkpoint
 from swig_paper.sampler._kernel import FLOOR, Kernel, floored, rank
 from swig_paper.sampler._run import Run
 from swig_paper.sampler._slices import Model
@@ -80,11 +83,13 @@ def sample(
     devices: int = 1,
     max_lanes: int = 4096,
     progress: Callable[[float, float], None] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
 ) -> Run:
     """Sample `model` under a uniform prior on the unit cube, until little evidence is left.
 
     An iteration replaces an eighth of the live points. At most `max_lanes` chains run at once on a
     device, which bounds the memory. `progress` is given ln Z_dead and ln Z_live after each.
+    If a `checkpoint` file is named, the run saves itself there as it goes, and resumes from it.
     """
     deletions = check_sizes(live_points, devices)
     moved = {i for block in kernel.blocks for i in block.coordinates}
@@ -94,16 +99,20 @@ def sample(
         raise InputError("a kernel needs at least one sweep, and a slice in every block")
     request_devices(devices)
     lanes = lane_count(deletions // devices, max_lanes)
-    start = first_state(model, kernel.dimension, live_points, lanes, seed)
+    state, dead = first_state(model, kernel.dimension, live_points, lanes, seed), []
+    if checkpoint:
+        settings = {"seed": seed, "live points": live_points, "devices": devices, "lanes": lanes}
+        store = Checkpoint(Path(checkpoint), settings | {"kernel": kernel}, state)
+        state, dead = store.resume()
 
-    dead = []
-    for state, newly_dead in iterate(model, kernel, start, lanes, devices):
+    steps = iterate(model, kernel, state, lanes, devices)
+    while not dead or float(state.integrator.logZ_live) - float(state.integrator.logZ) >= STOP:
+        state, newly_dead = next(steps)
         dead.append(np.asarray(newly_dead))
-        log_z, log_z_live = float(state.integrator.logZ), float(state.integrator.logZ_live)
+        if checkpoint:
+            store.save_if_due(state, dead)
         if progress:
-            progress(log_z, log_z_live)
-        if not log_z_live - log_z >= STOP:
-            break
+            progress(float(state.integrator.logZ), float(state.integrator.logZ_live))
 
     live = np.asarray(state.live)
     rows = np.concatenate([*dead, live[np.argsort(live[:, -2])]])

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 MAX_SHRINKS = 60
@@ -47,12 +48,12 @@ class _Chain(NamedTuple):
     stuck: Array
 
 
-def draw_slices(key: Array, chains: int, factors: Array, max_steps: int) -> Slices:
-    """Draw every chain's slices from factors (S, d, d), whose columns are zero outside a block."""
+def draw_slices(key: Array, chains: int, factors: Array, columns: np.ndarray, max_steps: int) -> Slices:
+    """Draw every chain's slices from factors (S, d, d), mixing only the marked columns (S, d)."""
     count, size, _ = factors.shape
     u = jax.random.uniform(key, (chains, count, 2 + size + MAX_SHRINKS), minval=1e-15)
     left = jnp.floor(u[..., 1] * (max_steps + 1))  # a random split keeps the move reversible
-    normal = jax.lax.erf_inv(2 * u[..., 2 : 2 + size] - 1) * (jnp.diagonal(factors, 0, 1, 2) > 0)
+    normal = jax.lax.erf_inv(2 * u[..., 2 : 2 + size] - 1) * columns
     unit = normal / jnp.linalg.norm(normal, axis=-1, keepdims=True)
     direction = jnp.einsum("sij,nsj->nsi", factors, unit)
     return Slices(direction, u[..., 0], left, max_steps - left, u[..., 2 + size :])

@@ -10,6 +10,7 @@ from blackjax.ns.integrator import NSIntegrator, update_integrator
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
+from swig_paper._runtime import CPU_OPTIONS
 from swig_paper.sampler._kernel import Kernel, block_factors, replace_points
 from swig_paper.sampler._slices import Model
 
@@ -41,7 +42,7 @@ def _rows(points: base.StateWithLogLikelihood) -> Array:
 @partial(
     jax.jit,
     static_argnames=("deletions", "lanes", "mesh"),
-    compiler_options={"xla_cpu_prefer_vector_width": 512},  # other devices ignore it
+    compiler_options=CPU_OPTIONS,
 )
 def step(
     model: Model, kernel: Kernel, state: State, deletions: int, lanes: int, mesh: Mesh

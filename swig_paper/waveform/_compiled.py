@@ -12,7 +12,7 @@ from jax import Array, export
 
 from swig_paper import _fastmath
 from swig_paper._files import write_together
-from swig_paper._runtime import cache_folder, use_compilation_cache
+from swig_paper._runtime import CPU_OPTIONS, cache_folder, use_compilation_cache
 from swig_paper.waveform import _rewrite, _ripple
 
 # Binaries and frequencies. Each shape compiles the waveform again, so all that can shares this one.
@@ -34,17 +34,21 @@ def _traced(name: str, platform: str) -> export.Exported:
     return export.deserialize(bytearray(path.read_bytes()))
 
 
-@functools.partial(jax.jit, static_argnums=0)
 def _polarisations(name: str, f: Array, binaries: Array) -> tuple[Array, Array]:
     # Without the barrier XLA repeats the waveform's last stage in everything that reads it.
     return jax.lax.optimization_barrier(_traced(name, jax.default_backend()).call(f, binaries))
 
 
+_alone = jax.jit(_polarisations, static_argnums=0, compiler_options=CPU_OPTIONS)
+
+
 def polarisations(name: str, f: Array | np.ndarray, binaries: Array | np.ndarray) -> tuple[Array, Array]:
     """h+ and hx, each (b, n) in 1/Hz, of binaries (b, 11) at 32 or more frequencies (n,) in Hz."""
     use_compilation_cache()
-    _traced(name, jax.default_backend())  # before any jit: ripple builds tables as it is imported
-    return _polarisations(name, f, binaries)
+    if isinstance(binaries, jax.core.Tracer):  # only the outermost jit may have options
+        return _polarisations(name, f, binaries)
+    _traced(name, jax.default_backend())  # outside the jit: ripple builds tables on import
+    return _alone(name, f, binaries)
 
 
 @functools.cache

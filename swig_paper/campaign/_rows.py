@@ -1,0 +1,100 @@
+"""What a worker does: one injection, reduced to one row of events.csv (docs/campaigns.md)."""
+
+import ctypes
+import hashlib
+import platform
+import time
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+import swig_paper
+from swig_paper._configs import Config
+from swig_paper._priors import PARAMETERS
+
+FORMAT_VERSION = 1
+_COPIED = (
+    *("network_snr", "config", "likelihood", "reference", "seed", "attempts", "iterations"),
+    *("log_bayes_factor", "log_bayes_factor_error", "effective_sample_size"),
+    *("waveform_evaluations", "likelihood_evaluations"),
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a campaign's rows."""
+
+    config: Config
+    catalogue_seed: int = 0
+    seed_offset: int = 0  # added to each event's sampler seed
+
+    def described(self) -> dict[str, Any]:
+        """The settings by name, with a digest of the kernel that this release gives them."""
+        from swig_paper._kernels import kernel  # imports JAX, which a worker must do after pinning
+
+        values = asdict(self)
+        blocks = [tuple(block) for block in kernel(self.config).blocks]
+        return values.pop("config") | values | {"blocks": _digest(blocks)}
+
+    def fingerprint(self) -> str:
+        """A short name for the settings."""
+        return "s" + _digest(self.described())  # with a letter first, no reader takes it for a number
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
+
+
+def moments(result: "swig_paper.Result") -> dict[str, float]:
+    """The mean and standard deviation of each parameter, with time measured from the trigger."""
+    x, weights = result.nested[list(PARAMETERS)].copy(), result.nested["weights"].to_numpy()
+    x["geocent_time"] -= result.summary["trigger"]
+    mean = weights @ x
+    spread = np.sqrt(weights @ (x - mean) ** 2)
+    return {**mean.add_prefix("mean_"), **spread.add_prefix("std_")}
+
+
+def row_of(result: "swig_paper.Result") -> dict[str, Any]:
+    """The columns that a finished run gives."""
+    s = result.summary
+    return {
+        **{name: s[name] for name in _COPIED if name in s},
+        **{f"audit_{name}": s["audit"][name] for name in ("passed", "mean", "std")},
+        "reference_chirp_mass": s.get("reference_chirp_mass"),
+        **{f"{stage}_seconds": s["seconds"][stage] for stage in ("sampling", "compile", "reference")},
+        **{f"level_{name}": level for name, level in s.get("credible_levels", {}).items()},
+        **moments(result),
+        "hardware": "{device}, {cores} core(s)".format(**s["hardware"]),
+    }
+
+
+def failure(error: BaseException) -> dict[str, Any]:
+    """The columns of an event that did not finish."""
+    return {"audit_passed": False, "error": f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"}
+
+
+def _keep_freed_memory() -> None:
+    """Dask has glibc return freed memory at once, and JAX then page-faults a third of its time."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3  # from malloc.h
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**28)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
+
+
+def run_event(settings: Settings, index: int) -> dict[str, Any]:
+    """Analyse one injection. A failure becomes a row too."""
+    _keep_freed_memory()
+    wall, cpu = time.time(), time.process_time()
+    try:
+        event = swig_paper.injection(index, settings.catalogue_seed)
+        row = row_of(swig_paper.analyse(event, settings.config, seed=event.seed + settings.seed_offset))
+    except Exception as error:
+        row = failure(error)
+    return row | {
+        "wall_seconds": time.time() - wall,
+        "cpu_seconds": time.process_time() - cpu,
+        "version": version("swig_paper"),
+        "fingerprint": settings.fingerprint(),
+    }
