@@ -12,29 +12,48 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from blackjax.ns import adaptive, base
-from scipy.special import i0e
-
-from swig_paper._signal import Parameters, binary_of, inner_products
-from swig_paper.data._event import AFTER_TRIGGER, Event
-from swig_paper.waveform._ripple import REFERENCE_FREQUENCY
 
 # isort: split  # swig_paper turns on float64, which must precede these
 import ripplegw
+from blackjax.ns import adaptive, base
 from jimgw.core import prior as priors
 from jimgw.core.jim import Jim
 from jimgw.core.single_event import detector, transforms
 from jimgw.core.single_event.data import Data, PowerSpectrum
 from jimgw.core.single_event.likelihood import HeterodynedTransientLikelihoodFD
 from jimgw.samplers.config import BlackJAXSwiGConfig
+from scipy.special import i0e
+
+from swig_paper._signal import Parameters, binary_of, inner_products
+from swig_paper.data._event import AFTER_TRIGGER, Event
+from swig_paper.waveform._ripple import REFERENCE_FREQUENCY
 
 LIVE, DELETIONS = 512, 64
 SPINS = [[f"s{i}_{part}" for part in ("mag", "theta", "phi")] for i in "12"]
-BLOCKS = [["M_c", "q", "lambda_1", "lambda_2"], *SPINS, ["iota"], ["zenith", "azimuth"], ["psi"], ["t_c"]]
+BLOCKS = [
+    ["M_c", "q", "lambda_1", "lambda_2"],
+    *SPINS,
+    ["iota"],
+    ["zenith", "azimuth"],
+    ["psi"],
+    ["t_c"],
+]
 
 
 def _translate(p: Parameters) -> dict[str, float]:
-    names = ("M_c", "q", "s1_x", "s1_y", "s1_z", "s2_x", "s2_y", "s2_z", "lambda_1", "lambda_2", "iota")
+    names = (
+        "M_c",
+        "q",
+        "s1_x",
+        "s1_y",
+        "s1_z",
+        "s2_x",
+        "s2_y",
+        "s2_z",
+        "lambda_1",
+        "lambda_2",
+        "iota",
+    )
     values = dict(zip(names, binary_of(p).tolist(), strict=True))
     q = values.pop("q")
     values |= {"eta": q / (1 + q) ** 2, "t_c": p["geocent_time"], "d_L": p["luminosity_distance"]}
@@ -49,7 +68,9 @@ def likelihood(event: Event, bins: int, fixed: dict[str, float] | None = None) -
     for name, strain, psd in zip(event.detectors, event.strain, event.psd, strict=True):
         site = getattr(detector, f"get_{name}")()
         shifted = strain * np.exp(-2j * np.pi * f * before)
-        site.set_data(Data.from_fd(shifted, f, start_time=event.trigger - before, trigger_time=event.trigger))
+        site.set_data(
+            Data.from_fd(shifted, f, start_time=event.trigger - before, trigger_time=event.trigger)
+        )
         grid = np.asarray(site.data.frequencies)
         site.set_psd(PowerSpectrum(np.interp(grid, f, psd), grid))
         sites.append(site)
@@ -69,11 +90,14 @@ def errors(event: Event, bins: int, draws: pd.DataFrame) -> np.ndarray:
     """Jim's ln L less that of the full grid, both marginalised over phase, at each draw."""
     rows: list[Any] = draws.to_dict("records")
     (re, norm), (im, _) = (
-        inner_products(event, [row | {"phase": phase} for row in rows]).sum(-1) for phase in (0, np.pi / 4)
+        inner_products(event, [row | {"phase": phase} for row in rows]).sum(-1)
+        for phase in (0, np.pi / 4)
     )
     size = np.hypot(re, im)
     evaluate = jax.jit(likelihood(event, bins).evaluate)
-    return np.array([evaluate(_translate(row)) for row in rows]) - (size + np.log(i0e(size)) - norm / 2)
+    return np.array([evaluate(_translate(row)) for row in rows]) - (
+        size + np.log(i0e(size)) - norm / 2
+    )
 
 
 def iteration_seconds(event: Event, bins: int) -> Iterator[float]:
@@ -91,7 +115,9 @@ def iteration_seconds(event: Event, bins: int) -> Iterator[float]:
     jim = Jim(
         model,
         prior,
-        BlackJAXSwiGConfig(blocks=BLOCKS, n_live=LIVE, n_delete_frac=DELETIONS / LIVE, num_gibbs_sweeps=1),
+        BlackJAXSwiGConfig(
+            blocks=BLOCKS, n_live=LIVE, n_delete_frac=DELETIONS / LIVE, num_gibbs_sweeps=1
+        ),
         sample_transforms=[transforms.SkyFrameToDetectorFrameSkyPositionTransform(model.detectors)],
         likelihood_transforms=[
             transforms.MassRatioToSymmetricMassRatioTransform,
@@ -101,7 +127,11 @@ def iteration_seconds(event: Event, bins: int) -> Iterator[float]:
     )
     # `Jim.sample` cannot stop early, so this drives the same step function as it does.
     sampler = jim.sampler
-    one = partial(base.init_state_strategy, logprior_fn=sampler._log_prior_fn, loglikelihood_fn=sampler._log_likelihood_fn)
+    one = partial(
+        base.init_state_strategy,
+        logprior_fn=sampler._log_prior_fn,
+        loglikelihood_fn=sampler._log_likelihood_fn,
+    )
     key = jax.random.key(0)
     state = adaptive.init(
         jim._draw_initial_positions(key, LIVE),

@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 __all__ = ["InputError", "Result", "analyse", "configuration", "gw170817", "injection"]
 
 # These take seconds to import, so they wait until they are used.
-_LAZY = {"analyse": "_analysis", "Result": "_result", "injection": "data._catalogue", "gw170817": "data._gw170817"}
+_LAZY = {
+    "analyse": "_analysis",
+    "Result": "_result",
+    "injection": "data._catalogue",
+    "gw170817": "data._gw170817",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -55,14 +55,18 @@ def _advance(bar: tqdm, peak: float, log_z: float, log_z_live: float) -> None:
 
 
 def _equal_weights(run: Run, rng: np.random.Generator) -> np.ndarray:
-    """Shuffled indices of points, as many as the effective sample size, by systematic resampling."""
+    """Shuffled indices, as many as the effective sample size, by systematic resampling."""
     count = max(DRAWS, round(run.effective_sample_size))
     ladder = (rng.random() + np.arange(count)) / count
     return rng.permutation(np.searchsorted(np.cumsum(run.weights)[:-1], ladder))
 
 
 def analyse(
-    event: Event, config: Config | None = None, *, seed: int | None = None, progress: bool = False,
+    event: Event,
+    config: Config | None = None,
+    *,
+    seed: int | None = None,
+    progress: bool = False,
     checkpoints: str | PathLike[str] | None = None,
 ) -> Result:
     """Infer the event's 17 parameters, by default with `realtime` and the event's own seed.
@@ -82,13 +86,16 @@ def analyse(
     with stopwatch(seconds, "reference"):
         origin, reference = _reference(event, config)
 
-    runs = []
+    runs, found = [], reference
     for attempt, refinement in enumerate(_REFINEMENTS):
         with stopwatch(seconds, "reference"):
             likelihood = build(event, config.likelihood, marginalise, reference, tuned, refinement)
         lanes = max_lanes(likelihood)
         layout = "sampling {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-        with stopwatch(seconds, "sampling"), tqdm(total=1, bar_format=layout, disable=not progress) as bar:
+        with (
+            stopwatch(seconds, "sampling"),
+            tqdm(total=1, bar_format=layout, disable=not progress) as bar,
+        ):
             peak = float(np.sum(reference.snr**2) / 2 - 40) if reference else -np.inf
             run = sample(
                 likelihood,
@@ -142,14 +149,16 @@ def analyse(
     }
     if event.report:
         summary["data"] = event.report
-    if reference is not None:
-        summary["reference_chirp_mass"] = float(reference.intrinsic[0])
+    if found is not None:
+        summary["reference_chirp_mass"] = float(found.intrinsic[0])
     if event.injection:
         summary["injection"] = _exported(event, pd.DataFrame([event.injection])).iloc[0].to_dict()
         summary["network_snr"] = float(np.linalg.norm(event.snr or 0))
         summary["credible_levels"] = credible_levels(points, run.weights, event.injection)
     points = _exported(event, points)
-    nested = points.assign(weights=run.weights, logL=run.log_likelihood, logL_birth=run.birth, nlive=run.live_points)
+    nested = points.assign(
+        weights=run.weights, logL=run.log_likelihood, logL_birth=run.birth, nlive=run.live_points
+    )
     seconds["total"] = time.time() - start
     return Result(points.iloc[chosen].reset_index(drop=True), nested, summary)
 

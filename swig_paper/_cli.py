@@ -26,10 +26,20 @@ class _Parser(argparse.ArgumentParser):
 def _sampler_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--config", choices=CONFIGS, default="realtime", help="default: realtime")
-    add("--scale", choices=SCALES, default="laptop", help="paper: the paper's likelihood; default: spline")
+    add(
+        "--scale",
+        choices=SCALES,
+        default="laptop",
+        help="paper: the paper's likelihood; default: spline",
+    )
     add("--likelihood", choices=LIKELIHOODS, help="overrides --scale")
     add("--live-points", type=int, default=512, metavar="M", help="a multiple of 8; default: 512")
-    add("--devices", type=int, metavar="D", help="to shard over; default: 4 for sharded, otherwise 1")
+    add(
+        "--devices",
+        type=int,
+        metavar="D",
+        help="to shard over; default: 4 for sharded, otherwise 1",
+    )
     add("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
 
 
@@ -44,26 +54,67 @@ def _parser() -> _Parser:
     commands = parser.add_subparsers(dest="command", required=True)
     run = commands.add_parser("run", help="infer the parameters of one event", allow_abbrev=False)
     source = run.add_mutually_exclusive_group(required=True)
-    source.add_argument("--injection", type=int, metavar="N", help="event N of the catalogue, from 0 to 999")
+    source.add_argument(
+        "--injection", type=int, metavar="N", help="event N of the catalogue, from 0 to 999"
+    )
     source.add_argument("--event", choices=["GW170817"], help="a real event")
     add = run.add_argument
     add("--catalogue-seed", type=_whole, metavar="S", help="default: 0, the published catalogue")
-    add("--data", type=Path, metavar="DIR", help="folder of strain and PSDs; default: download from GWOSC")
-    add("--duration", type=float, metavar="S", help="seconds of data; default: 128, or what --data holds")
-    add("--f-min", type=float, metavar="HZ", help="default: the lowest at which the signal fits the data")
+    add(
+        "--data",
+        type=Path,
+        metavar="DIR",
+        help="folder of strain and PSDs; default: download from GWOSC",
+    )
+    add(
+        "--duration",
+        type=float,
+        metavar="S",
+        help="seconds of data; default: 128, or what --data holds",
+    )
+    add(
+        "--f-min",
+        type=float,
+        metavar="HZ",
+        help="default: the lowest at which the signal fits the data",
+    )
     _sampler_flags(run)
     add("--seed", type=_whole, metavar="S", help="of the sampler; default: the event's own")
     add("--overwrite", action="store_true", help="replace a finished run in that folder")
     run.set_defaults(action=_run)
 
-    campaign = commands.add_parser("campaign", help="run many injections on a Dask cluster", allow_abbrev=False)
+    campaign = commands.add_parser(
+        "campaign", help="run many injections on a Dask cluster", allow_abbrev=False
+    )
     add = campaign.add_argument
-    add("--events", type=_whole, required=True, metavar="N", help="the catalogue's first N, up to 1000")
-    add("--catalogue-seed", type=_whole, default=0, metavar="S", help="default: 0, the published catalogue")
-    add("--seed-offset", type=_whole, default=0, metavar="K", help="added to every event's sampler seed")
+    add(
+        "--events",
+        type=_whole,
+        required=True,
+        metavar="N",
+        help="the catalogue's first N, up to 1000",
+    )
+    add(
+        "--catalogue-seed",
+        type=_whole,
+        default=0,
+        metavar="S",
+        help="default: 0, the published catalogue",
+    )
+    add(
+        "--seed-offset",
+        type=_whole,
+        default=0,
+        metavar="K",
+        help="added to every event's sampler seed",
+    )
     cluster = campaign.add_mutually_exclusive_group()
-    cluster.add_argument("--scheduler", metavar="ADDRESS", help="default: a cluster on this machine")
-    cluster.add_argument("--workers", type=_whole, metavar="W", help="default: one for each core or GPU")
+    cluster.add_argument(
+        "--scheduler", metavar="ADDRESS", help="default: a cluster on this machine"
+    )
+    cluster.add_argument(
+        "--workers", type=_whole, metavar="W", help="default: one for each core or GPU"
+    )
     _sampler_flags(campaign)
     campaign.set_defaults(action=_campaign)
     return parser
@@ -71,7 +122,11 @@ def _parser() -> _Parser:
 
 def _config(args: argparse.Namespace) -> Config:
     return configuration(
-        args.config, scale=args.scale, likelihood=args.likelihood, live_points=args.live_points, devices=args.devices
+        args.config,
+        scale=args.scale,
+        likelihood=args.likelihood,
+        live_points=args.live_points,
+        devices=args.devices,
     )
 
 
@@ -98,7 +153,9 @@ def _run(args: argparse.Namespace) -> int:
         with stopwatch(loading, "data"):
             event = _event(args)
         print(f"{event.name}: a first run compiles for about a minute", file=sys.stderr)
-        result = swig_paper.analyse(event, config, seed=args.seed, progress=True, checkpoints=args.out)
+        result = swig_paper.analyse(
+            event, config, seed=args.seed, progress=True, checkpoints=args.out
+        )
         seconds = result.summary["seconds"]
         seconds |= {stage: seconds[stage] + spent for stage, spent in loading.items()}
         seconds["total"] = time.time() - start

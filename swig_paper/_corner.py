@@ -47,10 +47,13 @@ def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
 
     figure = Figure(figsize=(13, 13))
     axes = figure.add_axes((0.09, 0.08, 0.9, 0.91), frameon=False)
+    place: tuple[float, float]
     frames, marks = [], []
     for row, column in zip(*np.tril_indices(count), strict=True):
         corner = np.array([column, count - 1 - row])
-        frames.append(corner + _SIDE * np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0], [np.nan] * 2]))
+        frames.append(
+            corner + _SIDE * np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0], [np.nan] * 2])
+        )
         marks.append(corner + np.array([[truth[column], 0], [truth[column], _SIDE], [np.nan] * 2]))
         if row == column:
             heights = np.histogram(x[:, row], edges)[0]
@@ -62,7 +65,9 @@ def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
         ranked = np.sort(density, axis=None)
         levels = ranked[np.searchsorted(np.cumsum(ranked) / ranked.sum(), [0.1, 0.5])]
         levels = np.r_[levels, ranked[-1]] + [0, 1e-9, 1]
-        axes.contourf(column + grid, corner[1] + grid, density, levels, colors=["#9ecae1", "#2171b5"])
+        axes.contourf(
+            column + grid, corner[1] + grid, density, levels, colors=["#9ecae1", "#2171b5"]
+        )
     axes.plot(*np.concatenate(frames).T, color="black", linewidth=0.6, clip_on=False)
     axes.plot(*np.concatenate(marks).T, color="crimson", linewidth=0.8)
 
@@ -75,12 +80,26 @@ def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
                 at = start + (tick - low[i]) / (high[i] - low[i]) * _SIDE
                 if 0.03 < at - start < _SIDE - 0.03:
                     line = [(at, at), (0, -0.04)]
-                    axes.plot(*(line if across else line[::-1]), color="black", linewidth=0.6, clip_on=False)
+                    axes.plot(
+                        *(line if across else line[::-1]),
+                        color="black",
+                        linewidth=0.6,
+                        clip_on=False,
+                    )
                     place = (at, -0.06) if across else (-0.06, at)
                     style: Any = {"rotation": 45, "rotation_mode": "anchor"} if across else {}
-                    axes.text(*place, f"{round(tick, 10) + 0:.8g}", ha="right", va="center", size=8, **style)
+                    axes.text(
+                        *place,
+                        f"{round(tick, 10) + 0:.8g}",
+                        ha="right",
+                        va="center",
+                        size=8,
+                        **style,
+                    )
             place = (start + _SIDE / 2, -0.64) if across else (-0.75, start + _SIDE / 2)
-            axes.text(*place, label, ha="center", va="center", size=10, rotation=0 if across else 90)
+            axes.text(
+                *place, label, ha="center", va="center", size=10, rotation=0 if across else 90
+            )
     axes.set(xlim=(0, count), ylim=(0, count), xticks=[], yticks=[])
     caption = (
         f"{summary['event']}\n{summary['config']}, {summary['likelihood']} likelihood\n"

@@ -8,9 +8,13 @@ import pandas as pd
 TAIL = 0.02  # both tails together
 
 
-def credible_levels(points: pd.DataFrame, weights: np.ndarray, truth: Mapping[str, float]) -> dict[str, float]:
+def credible_levels(
+    points: pd.DataFrame, weights: np.ndarray, truth: Mapping[str, float]
+) -> dict[str, float]:
     """For each parameter, the posterior mass below its true value."""
-    return {name: min(1.0, float(weights @ (points[name] < value))) for name, value in truth.items()}
+    return {
+        name: min(1.0, float(weights @ (points[name] < value))) for name, value in truth.items()
+    }
 
 
 def calibration(events: pd.DataFrame, names: Sequence[str]) -> dict[str, float]:

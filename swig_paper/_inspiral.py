@@ -18,7 +18,9 @@ def effective_tide(q: Any, lambda_1: Any, lambda_2: Any) -> Any:
     return 16 / 13 * ((1 + 12 * q) * lambda_1 + (q + 12) * q**4 * lambda_2) / (1 + q) ** 5
 
 
-def phase_terms(chirp_mass: Any, q: Any, chi_1: Any, chi_2: Any, lambda_1: Any, lambda_2: Any) -> list[Any]:
+def phase_terms(
+    chirp_mass: Any, q: Any, chi_1: Any, chi_2: Any, lambda_1: Any, lambda_2: Any
+) -> list[Any]:
     """Coefficients of f^POWERS in the phase, h ~ exp(-i phase): to 2PN, and the leading tide."""
     x_1, x_2 = 1 / (1 + q), q / (1 + q)
     eta = x_1 * x_2

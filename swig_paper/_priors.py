@@ -1,14 +1,24 @@
 """Priors (paper, Table I), as independent ranges that are each uniform in a simple function."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 Kind = Literal["uniform", "sine", "cosine", "volume"]
-_FLATTEN = {"uniform": np.asarray, "sine": np.cos, "cosine": np.sin, "volume": lambda d: d**3}
-_RESTORE = {"uniform": np.asarray, "sine": np.arccos, "cosine": np.arcsin, "volume": np.cbrt}
+_FLATTEN: dict[Kind, Any] = {
+    "uniform": np.asarray,
+    "sine": np.cos,
+    "cosine": np.sin,
+    "volume": lambda d: d**3,
+}
+_RESTORE: dict[Kind, Any] = {
+    "uniform": np.asarray,
+    "sine": np.arccos,
+    "cosine": np.arcsin,
+    "volume": np.cbrt,
+}
 
 
 class Range(NamedTuple):
@@ -21,12 +31,17 @@ class Range(NamedTuple):
     @property
     def edges(self) -> np.ndarray:
         """The ends (2,), in the function of the parameter that is uniform."""
-        return _FLATTEN[self.kind](np.array([self.low, self.high], float))  # type: ignore[operator]
+        return _FLATTEN[self.kind](np.array([self.low, self.high], float))
 
     def quantile(self, u: ArrayLike) -> np.ndarray:
         """The values below which the prior has mass u."""
         first, last = self.edges
-        return _RESTORE[self.kind](first + (last - first) * np.asarray(u))  # type: ignore[operator]
+        return _RESTORE[self.kind](first + (last - first) * np.asarray(u))
+
+    def mass_below(self, value: float) -> float:
+        """The inverse of `quantile`."""
+        first, last = self.edges
+        return float((_FLATTEN[self.kind](value) - first) / (last - first))
 
 
 Prior = Mapping[str, Range]

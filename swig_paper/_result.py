@@ -50,8 +50,12 @@ class Result:
             summary = json.loads(path.read_bytes())
             if (found := summary["format_version"]) > FORMAT_VERSION:
                 raise ValueError(f"its format, {found}, needs a later release")
-            posterior = pd.read_csv(path := path.with_name("posterior.csv"), float_precision="round_trip")
-            nested = pd.read_csv(path := path.with_name("nested.csv"), float_precision="round_trip", index_col=0)
+            posterior = pd.read_csv(
+                path := path.with_name("posterior.csv"), float_precision="round_trip"
+            )
+            nested = pd.read_csv(
+                path := path.with_name("nested.csv"), float_precision="round_trip", index_col=0
+            )
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
         return cls(posterior, nested, summary)
@@ -59,17 +63,21 @@ class Result:
     def __str__(self) -> str:
         s, audit = self.summary, self.summary["audit"]
         lines = [
-            f"{s['event']}: {s['config']}, {s['likelihood']} likelihood, reference {s['reference']}",
+            f"{s['event']}: {s['config']}, {s['likelihood']} likelihood, "
+            f"reference {s['reference']}",
             f"{'':20}{'median':>17}{'5%':>17}{'95%':>17}",
         ]
         for name, digits in _SHOWN.items():
             column = self.posterior[name]
-            values = (unwrapped(column, column) if name == "ra" else column).quantile([0.5, 0.05, 0.95])
+            values = (unwrapped(column, column) if name == "ra" else column).quantile(
+                [0.5, 0.05, 0.95]
+            )
             lines.append(f"{name:20}" + "".join(f"{v:17.{digits}f}" for v in values))
         return "\n".join(
             [
                 *lines,
-                f"ln Bayes factor {s['log_bayes_factor']:.2f} +- {s['log_bayes_factor_error']:.2f}, "
+                f"ln Bayes factor {s['log_bayes_factor']:.2f} "
+                f"+- {s['log_bayes_factor_error']:.2f}, "
                 f"effective sample size {s['effective_sample_size']:.0f}",
                 "seconds: " + ", ".join(f"{stage} {t:.1f}" for stage, t in s["seconds"].items()),
                 f"audit {'passed' if audit['passed'] else 'FAILED'}: ln L is off the full grid by "

@@ -51,7 +51,9 @@ def cache_folder() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        warnings.warn(f"cannot write to {folder} ({error.strerror}): compiling afresh", stacklevel=2)
+        warnings.warn(
+            f"cannot write to {folder} ({error.strerror}): compiling afresh", stacklevel=2
+        )
         return Path(tempfile.mkdtemp(prefix="swig_paper-"))
     return folder
 
@@ -79,9 +81,9 @@ def request_devices(count: int) -> None:
     jax.config.update("jax_num_cpu_devices", count)
 
 
-def _note_compilation(event: str, start: float, end: float, **_: str | int) -> None:
+def _note_compilation(event: str, start_time: float, end_time: float, **_: str | int) -> None:
     if event.startswith("/jax/core/compile/"):
-        _compile_spans.append((start, end))
+        _compile_spans.append((start_time, end_time))
 
 
 jax.monitoring.register_event_time_span_listener(_note_compilation)

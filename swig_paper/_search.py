@@ -40,25 +40,28 @@ def _coincide(event: Event, power: np.ndarray, rate: float) -> np.ndarray:
     """For squared SNRs (..., D, T), each detector's best within the light time of the first."""
     sites = np.asarray(network(event.detectors).positions)
     reach = np.ceil(np.linalg.norm(sites - sites[0], axis=1) * rate).astype(int)
-    return np.stack([maximum_filter1d(power[..., d, :], 2 * n + 1) for d, n in enumerate(reach)], -2)
+    return np.stack(
+        [maximum_filter1d(power[..., d, :], 2 * n + 1) for d, n in enumerate(reach)], -2
+    )
 
 
 def _bank(event: Event, metric: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Templates (n, shapes, 6): even in chirp_mass^(-5/3), for a few mass ratios, spins and tides."""
+    """Templates (n, shapes, 6): even in chirp_mass^(-5/3), for a few of the other five."""
     masses = event.prior["chirp_mass"]
     draws = _draw(event.prior, rng, 512)
     draws[:, 0] = masses.low
     # Cover greedily what is left of the phase once the chirp mass has been fitted too.
     residual = _terms(draws) @ metric[1:].T
     close = np.linalg.norm(residual[:, None] - residual, axis=-1) < _SPACING / 2
-    shapes, uncovered = [], np.ones(len(draws), bool)
+    shapes: list[int] = []
+    uncovered = np.ones(len(draws), bool)
     while uncovered.mean() > 0.03 and len(shapes) < _MAX_SHAPES:
-        shapes.append(np.argmax(close[:, uncovered].sum(1)))
+        shapes.append(int(close[:, uncovered].sum(1).argmax()))
         uncovered &= ~close[shapes[-1]]
     ends = np.array([masses.high, masses.low]) ** (-5 / 3)
     phase = abs(metric[0, 0]) * _terms(draws[0])[0] * (1 - ends[0] / ends[1])
     bank = np.tile(draws[shapes], (16 + int(phase / _SPACING), 1, 1))
-    bank[:, :, 0] = np.linspace(*ends, len(bank))[:, None] ** (-3 / 5)
+    bank[:, :, 0] = np.linspace(ends[0], ends[1], len(bank))[:, None] ** (-3 / 5)
     return bank
 
 
@@ -70,7 +73,9 @@ def _scan(event: Event, band: int, bank: np.ndarray) -> np.ndarray:
     amplitude = f ** (-7 / 6) / np.sqrt(weights @ f ** (-7 / 3))[:, None]
     window = event.prior["geocent_time"]
     reach = MAX_DELAY + _SLACK
-    data = weights * amplitude * event.strain[:, :band] * np.exp(2j * np.pi * f * (window.low - reach))
+    data = (
+        weights * amplitude * event.strain[:, :band] * np.exp(2j * np.pi * f * (window.low - reach))
+    )
     data = data.astype(np.complex64).reshape(len(data), -1, width)
     fine, coarse = (g ** POWERS[:, None] for g in (f, f.reshape(-1, width).mean(1)))
     size = fft.next_fast_len(round(2 * _SCAN_BAND * event.duration / width))
@@ -102,12 +107,16 @@ def _match(event: Event, rule: Quadrature, intrinsic: np.ndarray) -> tuple[np.nd
     best = np.take_along_axis(best, best.sum(1).argmax(-1)[:, None, None], -1)
     rows = np.argmax(power == best, axis=-1)
     late = np.linspace(-1, 1, 65) / TABLE_RATE
-    z = (h[:, None] * table[np.arange(len(table)), rows]).reshape(-1, len(f)) @ np.exp(2j * np.pi * np.outer(f, late))
+    z = (h[:, None] * table[np.arange(len(table)), rows]).reshape(-1, len(f)) @ np.exp(
+        2j * np.pi * np.outer(f, late)
+    )
     z = np.abs(z).reshape(*rows.shape, -1)
     return z.max(-1) ** 2 / norm, rule.first_time + rows / TABLE_RATE + late[z.argmax(-1)]
 
 
-def _refine(event: Event, start: np.ndarray, metric: np.ndarray, rng: np.random.Generator) -> Reference:
+def _refine(
+    event: Event, start: np.ndarray, metric: np.ndarray, rng: np.random.Generator
+) -> Reference:
     """The best binary near a template (6,)."""
     rule = spline(event, carrier(event, start), NODES["spline"])
     population = _draw(event.prior, rng, _POPULATION)

@@ -24,7 +24,7 @@ Parameters = Mapping[str, Any]  # the names of the prior; values are numbers, or
 
 def _spins(p: Parameters, phase: Any) -> dict[str, Any]:
     """LAL's spin components at `phase`: turning them back by it makes h scale as exp(2i phase)."""
-    spins = {}
+    spins: dict[str, Any] = {}
     for i in "12":
         unit = erfa.s2c(p[f"spin_azimuth_{i}"] - phase, np.pi / 2 - p[f"tilt_{i}"])
         spins |= {f"spin_{i}{axis}": p[f"a_{i}"] * unit[..., k] for k, axis in enumerate("xyz")}
@@ -61,7 +61,7 @@ _respond = jax.jit(respond)
 
 
 def arrivals(event: Event, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
-    """Each detector's complex gain for h+ and hx (D, 2), and arrival time after the trigger (D,)."""
+    """Each detector's complex gain for h+ and hx (D, 2), and arrival after the trigger (D,)."""
     longitude = p["ra"] - sidereal_time(event.trigger) - SIDEREAL_RATE * p["geocent_time"]
     net = network(event.detectors)
     plus, cross, delay = np.asarray(_respond(net, erfa.s2c(longitude, p["dec"]), float(p["psi"])))
@@ -77,7 +77,9 @@ def strain(event: Event, p: Parameters) -> np.ndarray:
 
 
 @partial(jax.jit, compiler_options=CPU_OPTIONS)
-def _add_tile(sums: Array, h: tuple[Array, Array], gains: Array, times: Array, data: Array) -> Array:
+def _add_tile(
+    sums: Array, h: tuple[Array, Array], gains: Array, times: Array, data: Array
+) -> Array:
     f, weights, d = data[0].real, data[1 : 1 + len(data) // 2].real, data[1 + len(data) // 2 :]
     signal = gains[..., :1] * h[0][:, None] + gains[..., 1:] * h[1][:, None]
     shifted = d * jax.lax.complex(*cos_sin(times[..., None] * f))

@@ -47,11 +47,15 @@ def connect(scheduler: str | None, workers: int | None, devices: int) -> Iterato
             yield client
         return
     gpus = _gpus()
-    cores = sorted(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
+    cores = sorted(
+        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    )
     workers = workers or max(1, len(gpus) // devices if gpus else len(cores))
     with (
         # Dask's profiler would take time from the sampler, and a compilation can miss heartbeats.
-        dask.config.set({"distributed.worker.profile.enabled": False, "distributed.scheduler.worker-ttl": None}),
+        dask.config.set(
+            {"distributed.worker.profile.enabled": False, "distributed.scheduler.worker-ttl": None}
+        ),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

@@ -40,7 +40,9 @@ class Settings:
 
     def fingerprint(self) -> str:
         """A short name for the settings."""
-        return "s" + _digest(self.described())  # with a letter first, no reader takes it for a number
+        return "s" + _digest(
+            self.described()
+        )  # with a letter first, no reader takes it for a number
 
 
 def _digest(value: object) -> str:
@@ -63,7 +65,10 @@ def row_of(result: "swig_paper.Result") -> dict[str, Any]:
         **{name: s[name] for name in _COPIED if name in s},
         **{f"audit_{name}": s["audit"][name] for name in ("passed", "mean", "std")},
         "reference_chirp_mass": s.get("reference_chirp_mass"),
-        **{f"{stage}_seconds": s["seconds"][stage] for stage in ("sampling", "compile", "reference")},
+        **{
+            f"{stage}_seconds": s["seconds"][stage]
+            for stage in ("sampling", "compile", "reference")
+        },
         **{f"level_{name}": level for name, level in s.get("credible_levels", {}).items()},
         **moments(result),
         "hardware": "{device}, {cores} core(s)".format(**s["hardware"]),
@@ -72,7 +77,10 @@ def row_of(result: "swig_paper.Result") -> dict[str, Any]:
 
 def failure(error: BaseException) -> dict[str, Any]:
     """The columns of an event that did not finish."""
-    return {"audit_passed": False, "error": f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"}
+    return {
+        "audit_passed": False,
+        "error": f"{type(error).__name__}: {' '.join(str(error).split())[:300]}",
+    }
 
 
 def _keep_freed_memory() -> None:
@@ -89,7 +97,9 @@ def run_event(settings: Settings, index: int) -> dict[str, Any]:
     wall, cpu = time.time(), time.process_time()
     try:
         event = swig_paper.injection(index, settings.catalogue_seed)
-        row = row_of(swig_paper.analyse(event, settings.config, seed=event.seed + settings.seed_offset))
+        row = row_of(
+            swig_paper.analyse(event, settings.config, seed=event.seed + settings.seed_offset)
+        )
     except Exception as error:
         row = failure(error)
     return row | {

@@ -41,8 +41,15 @@ def _resume(folder: Path, settings: Settings) -> dict[int, dict[str, Any]]:
             saved = json.loads(path.read_bytes())
         except (OSError, ValueError):
             saved = wanted
-        changes = [f"{key} {saved.get(key)}, not {value}" for key, value in wanted.items() if saved.get(key) != value]
-        raise InputError(f"{folder} holds a campaign with other settings: {'; '.join(changes) or 'see its fingerprints'}")
+        changes = [
+            f"{key} {saved.get(key)}, not {value}"
+            for key, value in wanted.items()
+            if saved.get(key) != value
+        ]
+        raise InputError(
+            f"{folder} holds a campaign with other settings: "
+            f"{'; '.join(changes) or 'see its fingerprints'}"
+        )
     return {int(str(index)): row.dropna().to_dict() for index, row in events.iterrows()}
 
 
@@ -72,14 +79,18 @@ def run_campaign(
             return read_events(folder)
         print(f"{len(rows)} events are done already; running {len(missing)}", file=sys.stderr)
         with connect(scheduler, workers, settings.config.devices) as client:
-            futures = {client.submit(task, settings, i, pure=False, priority=-i): i for i in missing}
+            futures = {
+                client.submit(task, settings, i, pure=False, priority=-i): i for i in missing
+            }
             for future in tqdm(as_completed(futures), total=len(futures), unit="event"):
                 try:
                     row = future.result()
                 except KilledWorker as error:  # it killed one worker after another
                     row = failure(error) | {"fingerprint": fingerprint}
                 except Exception as error:  # the cluster failed, not the event
-                    raise InputError(f"the cluster failed ({error!r}): run again to resume") from error
+                    raise InputError(
+                        f"the cluster failed ({error!r}): run again to resume"
+                    ) from error
                 if row["fingerprint"] != fingerprint:
                     raise InputError("a worker has a release of swig_paper with other settings")
                 rows[futures[future]] = row | {"format_version": FORMAT_VERSION}

@@ -33,7 +33,9 @@ def _design_noise(duration: float) -> tuple[np.ndarray, np.ndarray]:
 def draw(index: int, catalogue_seed: int) -> tuple[dict[str, float], int, int]:
     """The parameters, noise seed and sampler seed of one event, whatever the others are."""
     if not 0 <= index < CATALOGUE_SIZE:
-        raise InputError(f"injection {index} is not in the catalogue, which runs from 0 to {CATALOGUE_SIZE - 1}")
+        raise InputError(
+            f"injection {index} is not in the catalogue, which runs from 0 to {CATALOGUE_SIZE - 1}"
+        )
     if catalogue_seed < 0:
         raise InputError(f"catalogue seed {catalogue_seed} is negative")
     rng = np.random.default_rng([catalogue_seed, index])
@@ -45,10 +47,21 @@ def draw(index: int, catalogue_seed: int) -> tuple[dict[str, float], int, int]:
 def _noise(name: str, seed: int, duration: float) -> Event:
     f, psd = _design_noise(duration)
     white = np.random.default_rng(seed).standard_normal((*psd.shape, 2)).view(complex)[..., 0]
-    return Event(name, DETECTORS, TRIGGER, duration, f, white * np.sqrt(psd * duration / 4), psd, CATALOGUE_PRIOR)
+    return Event(
+        name,
+        DETECTORS,
+        TRIGGER,
+        duration,
+        f,
+        white * np.sqrt(psd * duration / 4),
+        psd,
+        CATALOGUE_PRIOR,
+    )
 
 
-def simulate(name: str, truth: dict[str, float], noise_seed: int, duration: float = DURATION) -> Event:
+def simulate(
+    name: str, truth: dict[str, float], noise_seed: int, duration: float = DURATION
+) -> Event:
     """A signal in Gaussian noise of design sensitivity."""
     noise = _noise(name, noise_seed, duration)
     signal = strain(noise, truth)
@@ -65,9 +78,17 @@ def injection(index: int, catalogue_seed: int = 0) -> Event:
 
 def table(catalogue_seed: int = 0, size: int = CATALOGUE_SIZE) -> pd.DataFrame:
     """A row for each event: parameters, optimal SNRs and seeds."""
-    truths, noise_seeds, sampler_seeds = zip(*(draw(i, catalogue_seed) for i in range(size)), strict=True)
+    truths, noise_seeds, sampler_seeds = zip(
+        *(draw(i, catalogue_seed) for i in range(size)), strict=True
+    )
     snr = np.sqrt(inner_products(_noise("", 0, DURATION), truths)[1])
-    return pd.DataFrame(truths).rename_axis("index").assign(
-        **{f"snr_{name}": column for name, column in zip(DETECTORS, snr.T, strict=True)},
-        network_snr=np.linalg.norm(snr, axis=1), noise_seed=noise_seeds, sampler_seed=sampler_seeds,
+    return (
+        pd.DataFrame(truths)
+        .rename_axis("index")
+        .assign(
+            **{f"snr_{name}": column for name, column in zip(DETECTORS, snr.T, strict=True)},
+            network_snr=np.linalg.norm(snr, axis=1),
+            noise_seed=noise_seeds,
+            sampler_seed=sampler_seeds,
+        )
     )

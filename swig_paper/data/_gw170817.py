@@ -14,7 +14,9 @@ from swig_paper.data._observed import check_settings, observed
 TRIGGER = 1187008882.43  # the paper's 1187008882 would put the merger outside its window
 DETECTORS = ("H1", "L1", "V1")
 # Version 2 is the release with Livingston's glitch subtracted.
-RELEASE = "eventapi/json/O1_O2-Preliminary/GW170817/v2/{0[0]}-{0}_LOSC_CLN_4_V1-1187007040-2048.hdf5"
+RELEASE = (
+    "eventapi/json/O1_O2-Preliminary/GW170817/v2/{0[0]}-{0}_LOSC_CLN_4_V1-1187007040-2048.hdf5"
+)
 
 
 def _strain_in(folder: Path, detector: str) -> Path:
@@ -28,7 +30,10 @@ def _strain_in(folder: Path, detector: str) -> Path:
 
 
 def gw170817(
-    data: str | PathLike[str] | None = None, *, duration: float | None = None, f_min: float | None = None
+    data: str | PathLike[str] | None = None,
+    *,
+    duration: float | None = None,
+    f_min: float | None = None,
 ) -> Event:
     """GW170817 from a folder of strain and PSDs (docs/usage.md), or else from GWOSC.
 
@@ -42,5 +47,7 @@ def gw170817(
     else:
         strain = {d: [_strain_in(Path(data), d)] for d in DETECTORS}
         curves = {d: read_curve(Path(data, f"{d}_psd.txt"), "psd") for d in DETECTORS}
-    event = observed("GW170817", TRIGGER, strain, curves, GW170817_PRIOR, duration=duration, f_min=f_min)
+    event = observed(
+        "GW170817", TRIGGER, strain, curves, GW170817_PRIOR, duration=duration, f_min=f_min
+    )
     return replace(event, marginalise="time")

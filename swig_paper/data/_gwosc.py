@@ -21,4 +21,6 @@ def download(url: str, remedy: str) -> Path:
     try:
         return Path(download_file(url, cache=True, timeout=_TIMEOUT, show_progress=False))
     except (OSError, HTTPException) as error:
-        raise InputError(f"cannot download {url} ({getattr(error, 'reason', error)}): {remedy}") from error
+        raise InputError(
+            f"cannot download {url} ({getattr(error, 'reason', error)}): {remedy}"
+        ) from error

@@ -36,7 +36,9 @@ class Curve(NamedTuple):
             )
         bad = self.frequencies[~self.valid]
         if len(bad := bad[(bad >= f[0]) & (bad <= f[-1])]):
-            raise InputError(f"{self.source} is zero, negative, infinite or NaN at {bad[0]:g} Hz, in the band")
+            raise InputError(
+                f"{self.source} is zero, negative, infinite or NaN at {bad[0]:g} Hz, in the band"
+            )
         return np.interp(f, known, psd)
 
 
@@ -46,7 +48,9 @@ def read_curve(path: Path, kind: str) -> Curve:
         header, lines = split_header(file)
         table = np.concatenate([np.empty((0, 2)), *read_rows(path, lines, 2, len(header) + 1)])
     if len(table) < 2:
-        raise InputError(f"{path} does not hold two columns of numbers, frequency and {kind.upper()}")
+        raise InputError(
+            f"{path} does not hold two columns of numbers, frequency and {kind.upper()}"
+        )
     f, values = (table[::-1] if table[0, 0] > table[-1, 0] else table).T
     if len(back := np.flatnonzero(~(np.diff(f) >= 0))):
         raise InputError(f"{path}: the frequencies are out of order after {f[back[0]]:g} Hz")

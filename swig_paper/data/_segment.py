@@ -35,17 +35,28 @@ def _gated(x: np.ndarray, rate: int, f_min: float, first: int, last: int) -> np.
     """Strain with samples first to last zeroed smoothly."""
     # Noise below the band is so strong that the gate's edges would scatter it into the band.
     rise = np.clip(4 * np.fft.rfftfreq(len(x), 1 / rate) / f_min - 3, 0, 1)
-    high = np.fft.irfft(np.fft.rfft(x * tukey(len(x), rate)) * np.sin(np.pi / 2 * rise) ** 2, len(x))
+    high = np.fft.irfft(
+        np.fft.rfft(x * tukey(len(x), rate)) * np.sin(np.pi / 2 * rise) ** 2, len(x)
+    )
     outside = np.maximum(first - np.arange(len(x)), np.arange(len(x)) - last) / rate - _GATE_PAD
     return x - high * np.cos(np.pi / 2 * np.clip(outside / _GATE_TAPER, 0, 1)) ** 2
 
 
 def condition(
-    name: str, series: Series, curve: Curve | None, trigger: float, end: float, duration: int, f: np.ndarray, gate: bool
+    name: str,
+    series: Series,
+    curve: Curve | None,
+    trigger: float,
+    end: float,
+    duration: int,
+    f: np.ndarray,
+    gate: bool,
 ) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """Strain and PSD at f (n,) for the `duration` s before GPS `end`, and a report on them."""
     rate, samples = series.rate, duration * series.rate
-    first = int(np.clip(round((end - duration - series.start) * rate), 0, len(series.values) - samples))
+    first = int(
+        np.clip(round((end - duration - series.start) * rate), 0, len(series.values) - samples)
+    )
     x, start = series.values[first : first + samples], series.start + first / rate
     dead = np.convolve(x == 0, np.ones(16), "same") == 16  # some tools fill a gap with zeros
     if len(missing := np.flatnonzero(~np.isfinite(x) | dead)):
@@ -54,7 +65,10 @@ def condition(
             f"to {start + (missing[-1] + 1) / rate:.3f}: a shorter --duration may avoid it"
         )
     if curve is None:
-        around = [*_finite_stretches(series.values[:first]), *_finite_stretches(series.values[first + samples :])]
+        around = [
+            *_finite_stretches(series.values[:first]),
+            *_finite_stretches(series.values[first + samples :]),
+        ]
         curve = estimate(f"{name}'s off-source strain", around, rate, duration)
     psd, band = curve.on(f), np.rint(f * duration).astype(int)
 
@@ -71,7 +85,10 @@ def condition(
             break
         if not gate or len(gates) == _MAX_GATES:
             remedy = "gating does not clean these data" if gate else "--gate removes it"
-            raise InputError(f"{name}: a loud glitch ({height:.0f} sigma) at GPS {start + peak / rate:.3f}: {remedy}")
+            raise InputError(
+                f"{name}: a loud glitch ({height:.0f} sigma) "
+                f"at GPS {start + peak / rate:.3f}: {remedy}"
+            )
         loud = np.flatnonzero(loudness > max(_GLITCH, height / 10))
         loud = loud[np.abs(loud - peak) < rate / 2]
         x = _gated(x, rate, f[0], loud[0], loud[-1])
@@ -81,6 +98,12 @@ def condition(
             f"{name}: the strain has {level:.2g} times the power of {curve.source}: "
             "they do not belong together, or one is not in units of strain"
         )
-    report = {"start": start, "duration": duration, "sample_rate": rate, "noise": curve.source, "gates": gates}
+    report = {
+        "start": start,
+        "duration": duration,
+        "sample_rate": rate,
+        "noise": curve.source,
+        "gates": gates,
+    }
     report["whitened_variance"] = float(np.mean(np.abs(white) ** 2))
     return strain * np.exp(2j * np.pi * f * (trigger - start)), psd, report

@@ -32,7 +32,10 @@ class Series(NamedTuple):
 
 def _rate(path: Path, rate: float) -> int:
     if not (RATES[0] <= rate + 0.5 <= RATES[1] + 1 and abs(rate - round(rate)) < 1e-4 * rate):
-        raise InputError(f"{path}: its sample rate, {rate:g} Hz, is not a whole number from {RATES[0]} to {RATES[1]}")
+        raise InputError(
+            f"{path}: its sample rate, {rate:g} Hz, is not a whole number "
+            f"from {RATES[0]} to {RATES[1]}"
+        )
     return round(rate)
 
 
@@ -51,7 +54,9 @@ def _choose(path: Path, names: Sequence[str], detector: str, channel: str | None
             found = [name for name in found if hint in name.lower()] or found
     if len(found) != 1:
         problem = f"has no channel {channel}" if channel else "has no single strain channel"
-        raise InputError(f"{path} {problem}: give --channel {detector}=NAME, from {', '.join(names[:8])}")
+        raise InputError(
+            f"{path} {problem}: give --channel {detector}=NAME, from {', '.join(names[:8])}"
+        )
     return found[0]
 
 
@@ -68,7 +73,9 @@ def _hdf5(path: Path, span: Span, detector: str, channel: str | None) -> Series:
             data, keys = file[name := _choose(path, names, detector, channel)], ("x0", "dx")
             label = f"{name} {data.attrs.get('channel', '')}"
             if data.attrs.get("xunit", "s") != "s":
-                raise InputError(f"{path} holds a series over {data.attrs['xunit']}, not over seconds")
+                raise InputError(
+                    f"{path} holds a series over {data.attrs['xunit']}, not over seconds"
+                )
         start, rate = float(data.attrs[keys[0]]), _rate(path, 1 / float(data.attrs[keys[1]]))
         first, end = _within(span, start, rate, len(data))
         return Series(start + first / rate, rate, data[first:end], label)
@@ -94,7 +101,9 @@ def _text(path: Path, span: Span) -> Series:
     with open_text(path) as file:
         header, lines = split_header(file)
         title = " ".join(header)
-        if gwosc := re.search(r"(\d+) samples per second.*?GPS ([\d.]+) duration ([\d.]+)", title, re.DOTALL):
+        if gwosc := re.search(
+            r"(\d+) samples per second.*?GPS ([\d.]+) duration ([\d.]+)", title, re.DOTALL
+        ):
             rate, start = _rate(path, float(gwosc[1])), float(gwosc[2])
             size = round(float(gwosc[3]) * rate)
             first, end = _within(span, start, rate, size)
@@ -102,7 +111,9 @@ def _text(path: Path, span: Span) -> Series:
             pieces = read_rows(path, islice(rows, first, end), 1, len(header) + first + 1)
             values = np.concatenate([np.empty((0, 1)), *pieces])[:, 0]
             if len(values) < end - first:
-                raise InputError(f"{path} is truncated: it ends before the {gwosc[3]} s that its header gives")
+                raise InputError(
+                    f"{path} is truncated: it ends before the {gwosc[3]} s that its header gives"
+                )
             return Series(start + first / rate, rate, values, title)
         kept = [np.empty((0, 2))]
         for piece in read_rows(path, lines, 2, len(header) + 1):
@@ -112,12 +123,19 @@ def _text(path: Path, span: Span) -> Series:
                 break
     times, values = np.concatenate(kept).T
     if len(times) < 2:
-        raise InputError(f"{path} is not HDF5, GWF, GWOSC text, or two columns of GPS time and strain")
+        raise InputError(
+            f"{path} is not HDF5, GWF, GWOSC text, or two columns of GPS time and strain"
+        )
     if not np.all((steps := np.diff(times)) > 0):
         raise InputError(f"{path}: its times do not increase; they may have too few digits")
     index = np.r_[0, np.cumsum(np.rint(steps / np.median(steps)))].astype(int)
-    if not steps.max() < 3600 or np.ptp(times - index * (times[-1] - times[0]) / index[-1]) > np.median(steps) / 4:
-        raise InputError(f"{path}: its times are unevenly spaced, hold a long gap, or have too few digits")
+    if (
+        not steps.max() < 3600
+        or np.ptp(times - index * (times[-1] - times[0]) / index[-1]) > np.median(steps) / 4
+    ):
+        raise InputError(
+            f"{path}: its times are unevenly spaced, hold a long gap, or have too few digits"
+        )
     rate = _rate(path, index[-1] / (times[-1] - times[0]))
     filled = np.full(index[-1] + 1, np.nan)
     filled[index] = values
@@ -140,14 +158,20 @@ def _read(path: Path, span: Span, detector: str, channel: str | None) -> Series:
     return series
 
 
-def read_strain(paths: Sequence[Path], span: Span, detector: str, channel: str | None = None) -> Series:
+def read_strain(
+    paths: Sequence[Path], span: Span, detector: str, channel: str | None = None
+) -> Series:
     """What a detector's files hold of a span, joined, in float64. It is empty if they miss it."""
     parts = sorted((_read(path, span, detector, channel) for path in paths), key=lambda s: s.start)
     names, rate = ", ".join(map(str, paths)), parts[0].rate
     if any(part.rate != rate for part in parts):
         raise InputError(f"{names}: the files of {detector} differ in sample rate")
     cuts = [(part, *_within(span, part.start, rate, len(part.values))) for part in parts]
-    parts = [Series(p.start + first / rate, rate, p.values[first:end]) for p, first, end in cuts if end > first]
+    parts = [
+        Series(p.start + first / rate, rate, p.values[first:end])
+        for p, first, end in cuts
+        if end > first
+    ]
     if not parts:
         return Series(span[0], rate, np.empty(0))
     start = parts[0].start
@@ -155,7 +179,9 @@ def read_strain(paths: Sequence[Path], span: Span, detector: str, channel: str |
     for part in parts:
         offset = (part.start - start) * rate
         there = values[round(offset) :][: len(part.values)]
-        if abs(offset - round(offset)) > 0.05 or np.any(np.abs(there - part.values) > 1e-6 * np.abs(there)):
+        if abs(offset - round(offset)) > 0.05 or np.any(
+            np.abs(there - part.values) > 1e-6 * np.abs(there)
+        ):
             raise InputError(f"{names}: the files of {detector} disagree from GPS {part.start:.4f}")
         np.copyto(there, part.values, where=np.isnan(there))
     return Series(start, rate, values)

@@ -16,7 +16,9 @@ import numpy as np
 from swig_paper._errors import InputError
 
 _CHUNK = 2**16  # lines
-_PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", '"': " ", "'": " ", ";": " ", "|": " "})
+_PLAIN = str.maketrans(
+    {"\u2212": "-", "\xa0": " ", "\u202f": " ", '"': " ", "'": " ", ";": " ", "|": " "}
+)
 _NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)"
 _COMMENT = re.compile(r"(#|%|//).*")
 
@@ -57,7 +59,7 @@ def open_text(path: Path) -> IO[str]:
 
 def split_header(file: IO[str]) -> tuple[list[str], Iterator[str]]:
     """The lines before the first row of numbers, and the rest."""
-    header = []
+    header: list[str] = []
     for line in islice(file, 1000):
         if len(line) < 1000 and _is_row(_COMMENT.sub("", line.translate(_PLAIN))):
             return header, chain([line], file)
@@ -82,7 +84,9 @@ def _parse(text: str, columns: int, comma: str) -> np.ndarray | None:
     return table if table.shape[1] == columns else None
 
 
-def read_rows(path: Path, lines: Iterator[str], columns: int, first_line: int) -> Iterator[np.ndarray]:
+def read_rows(
+    path: Path, lines: Iterator[str], columns: int, first_line: int
+) -> Iterator[np.ndarray]:
     """The numbers, in pieces (n, columns). Commas separate, unless only decimal commas fit."""
     commas = [" ", "."]
     while chunk := list(islice(lines, _CHUNK)):

@@ -25,4 +25,10 @@ def audit(event: Event, posterior: pd.DataFrame) -> dict[str, Any]:
     errors = rows["log_likelihood"].to_numpy() - exact_log_likelihood(event, rows)
     mean, std = float(errors.mean()), float(errors.std(ddof=1))
     passed = std < MAX_STD and abs(mean) < MAX_MEAN
-    return {"draws": len(rows), "mean": mean, "std": std, "max": float(np.abs(errors).max()), "passed": passed}
+    return {
+        "draws": len(rows),
+        "mean": mean,
+        "std": std,
+        "max": float(np.abs(errors).max()),
+        "passed": passed,
+    }

@@ -1,7 +1,7 @@
 """The nodes and weights of each likelihood.
 
-`binned` and `spline` write a waveform as a reference h0 times a smooth ratio, and the ratio as a sum
-of functions B_j(f) that are 1 at node j and 0 at the others. Then, in the terms of `_quadrature`,
+`binned` and `spline` write a waveform as a reference h0 times a smooth ratio, and the ratio as a
+sum of functions B_j(f) that are 1 at node j and 0 at the others. In the terms of `_quadrature`,
 
     W[k, j] = 4 df sum_f d conj(h0) B_j exp(2 pi i f t_k) / S / conj(h0(f_j))
     N[j] = 4 df sum_f |h0|^2 B_j / S / |h0(f_j)|^2
@@ -81,11 +81,13 @@ def full(event: Event) -> Quadrature:
 
 
 def binned(event: Event, base: Carrier, times: np.ndarray, count: int) -> Quadrature:
-    """Relative binning (paper, section III D): B_j is linear, and the time shift is in the ratio."""
+    """Relative binning (paper, section III D): B_j is linear, with the time shift in the ratio."""
     f, h0 = event.frequencies, base.h0
     # The largest change of phase that post-Newtonian terms allow (Zackay et al. 2018).
     powers = np.array([-5, -2, 3, 5, 7])[:, None] / 3
-    at = _nodes(np.sum(np.sign(powers) * (f / np.where(powers < 0, f[0], f[-1])) ** powers, 0), count)
+    at = _nodes(
+        np.sum(np.sign(powers) * (f / np.where(powers < 0, f[0], f[-1])) ** powers, 0), count
+    )
     rise = np.interp(f, f[at], np.arange(len(at))) % 1
 
     def collect(values: np.ndarray) -> np.ndarray:
@@ -95,7 +97,9 @@ def binned(event: Event, base: Carrier, times: np.ndarray, count: int) -> Quadra
 
     data = event.weights * event.strain * h0.conj() * np.exp(2j * np.pi * times[:, None] * f)
     norm = collect(event.weights * np.abs(h0) ** 2) / np.abs(h0[at]) ** 2
-    return Quadrature(f[at], (collect(data) / h0[at].conj())[:, None], times, norm, np.zeros(len(at)), 0.0)
+    return Quadrature(
+        f[at], (collect(data) / h0[at].conj())[:, None], times, norm, np.zeros(len(at)), 0.0
+    )
 
 
 def spline(event: Event, base: Carrier, count: int) -> Quadrature:
@@ -103,10 +107,12 @@ def spline(event: Event, base: Carrier, count: int) -> Quadrature:
     f, h0, window = event.frequencies, base.h0, event.prior["geocent_time"]
     terms = [(0.5, 1 / f), (0.3, np.log(f)), (0.2, f)]
     at = _nodes(np.sum([share * (g - g[0]) / (g[-1] - g[0]) for share, g in terms], axis=0), count)
-    rows = _ROWS * int(np.ceil(((window.high - window.low + 2 * MAX_DELAY) * TABLE_RATE + 2) / _ROWS))
+    rows = _ROWS * int(
+        np.ceil(((window.high - window.low + 2 * MAX_DELAY) * TABLE_RATE + 2) / _ROWS)
+    )
     times = (window.low + window.high) / 2 + (np.arange(rows) - (rows - 1) / 2) / TABLE_RATE
 
-    # Between nodes i and i + 1, B_j = sum_p cubic[p, i, j] (f - f_i)^(3 - p): sum the moments first.
+    # From node i to i + 1, B_j = sum_p cubic[p, i, j] (f - f_i)^(3 - p): sum the moments first.
     data, power = event.weights * event.strain * h0.conj(), event.weights * np.abs(h0) ** 2
     moments = np.zeros((len(data), 4, len(at) - 1, rows), complex)
     norm_moments = np.zeros(moments.shape[:-1])

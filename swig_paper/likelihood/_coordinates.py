@@ -53,7 +53,9 @@ def shear(event: Event, rule: Quadrature, base: Carrier, reference: Reference) -
     lever = np.add.reduceat(-np.cumsum(power * (f - power @ f)), at)[:-1] / np.diff(at)
     h0 = base.h0[at]
     level = 2 * np.pi * lever * np.diff(nodes) / np.abs(h0[:-1]) ** 2
-    return Shear(base.chirp_mass, mimic, mimic @ terms, lever / (h0[1:] * h0[:-1].conj()), level, shares)
+    return Shear(
+        base.chirp_mass, mimic, mimic @ terms, lever / (h0[1:] * h0[:-1].conj()), level, shares
+    )
 
 
 def lag(shear: Shear, h: Array) -> Array:
@@ -95,7 +97,9 @@ def direction(frame: Array | np.ndarray, x: Array) -> Array:
     return across * cos * frame[0] + across * sin * frame[1] + height * frame[2]
 
 
-def geocentre_time(edges: dict[str, Any], shear: Shear | None, x: Array, lag: Array, delays: Array) -> Array:
+def geocentre_time(
+    edges: dict[str, Any], shear: Shear | None, x: Array, lag: Array, delays: Array
+) -> Array:
     """Seconds from the trigger, at a point of the cube."""
     time = flat(edges, "geocent_time", x[14])
     if shear is None:

@@ -60,7 +60,8 @@ class Likelihood:
         lag = jnp.zeros(()) if self.shear is None else _coordinates.lag(self.shear, plus)
         damping = _quadrature.damping(self.rule, chirp_mass)
         plus, cross = (jax.lax.complex(h.real * damping, h.imag * damping) for h in (plus, cross))
-        series = self.clock and (_time.series(self.clock, plus), _time.series(self.clock, cross))
+        clock = self.clock
+        series = (_time.series(clock, plus), _time.series(clock, cross)) if clock else None
         return Cache(chirp_mass, plus, cross, norms, lag, series)
 
     def _project(self, cache: Cache, x: Array) -> tuple[Array, Array, Array, Array]:
@@ -74,7 +75,9 @@ class Likelihood:
         """The sampled distance, and each detector's z(t) there."""
         assert cache.series is not None
         distance = jnp.cbrt(_coordinates.flat(self.edges, "luminosity_distance", x[14]))
-        return distance, (plus / distance)[:, None] * cache.series[0] + (cross / distance)[:, None] * cache.series[1]
+        return distance, (plus / distance)[:, None] * cache.series[0] + (cross / distance)[
+            :, None
+        ] * cache.series[1]
 
     def fast(self, cache: Cache, x: Array) -> Array:
         """Project the cached waveform onto the detectors."""
@@ -97,9 +100,13 @@ class Likelihood:
             time = _coordinates.geocentre_time(self.edges, self.shear, x, cache.lag, delays)
         z = _quadrature.overlap(self.rule, cache.plus, cache.cross, plus, cross, time + delays)
         if not self.clock:
-            distance = _distance.quantile(jnp.abs(z), norm, jnp.cbrt(self.edges["luminosity_distance"]), u)
+            distance = _distance.quantile(
+                jnp.abs(z), norm, jnp.cbrt(self.edges["luminosity_distance"]), u
+            )
         direction = _coordinates.direction(self.frame, x)
-        return Completion(cache.chirp_mass, direction, time, distance, z / distance, norm / distance**2)
+        return Completion(
+            cache.chirp_mass, direction, time, distance, z / distance, norm / distance**2
+        )
 
 
 def build(
@@ -116,15 +123,22 @@ def build(
     if reference is not None:
         base = _compress.carrier(event, reference.intrinsic)
         if name == "binned":
-            rule = _compress.binned(event, base, reference.times, refinement * _compress.NODES[name])
+            rule = _compress.binned(
+                event, base, reference.times, refinement * _compress.NODES[name]
+            )
         elif name == "spline":
             rule = _compress.spline(event, base, refinement * _compress.NODES[name])
         if sheared:
-            shear, order = _coordinates.shear(event, rule, base, reference), np.argsort(-reference.snr)
+            shear, order = (
+                _coordinates.shear(event, rule, base, reference),
+                np.argsort(-reference.snr),
+            )
     frame = baseline_frame(*net.positions[order[:2]]) if len(order) > 1 else np.eye(3)
     clock = None
     if marginalise == "time":
-        clock = _time.clock(rule, event.prior["geocent_time"], event.duration if name == "full" else None)
+        clock = _time.clock(
+            rule, event.prior["geocent_time"], event.duration if name == "full" else None
+        )
     edges = {key: bounds.edges for key, bounds in event.prior.items()}
     return Likelihood(event.waveform, rule, net, frame, edges, shear, clock)
 
@@ -132,6 +146,8 @@ def build(
 def max_lanes(likelihood: Likelihood) -> int:
     """How many chains to run at once: what fits a CPU's cache, or half of a GPU's memory."""
     memory = (jax.devices()[0].memory_stats() or {}).get("bytes_limit")
-    nodes = max(len(likelihood.rule.frequencies), (likelihood.clock and likelihood.clock.fft_size) or 0)
+    nodes = max(
+        len(likelihood.rule.frequencies), (likelihood.clock and likelihood.clock.fft_size) or 0
+    )
     # 512 bytes a node covers the cache, the waveform's temporaries and the projection.
     return max(1, memory // (2 * 512 * nodes) if memory else min(64, 2**16 // nodes))

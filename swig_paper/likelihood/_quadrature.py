@@ -3,7 +3,8 @@
 For a signal h = F+ h+ + Fx hx that reaches a detector at time t, with t_k the nearest of the K
 times for which weights are tabulated,
 
-    z = 4 df sum_f d conj(h) exp(2 pi i f t) / S = sum_j W[k, j] conj(h(f_j)) exp(2 pi i f_j (t - t_k))
+    z = 4 df sum_f d conj(h) exp(2 pi i f t) / S
+      = sum_j W[k, j] conj(h(f_j)) exp(2 pi i f_j (t - t_k))
     <h|h> = sum_j N[j] |h(f_j)|^2
 """
 
@@ -51,11 +52,21 @@ def overlap(
     detectors, rows, _ = rule.overlap.shape
     row = jnp.clip(jnp.rint((times - rule.first_time) * TABLE_RATE), 0, rows - 1)
     late = times - rule.first_time - row / TABLE_RATE
-    row, late, f_plus, f_cross = jax.lax.optimization_barrier((row.astype(int), late, f_plus, f_cross))
+    row, late, f_plus, f_cross = jax.lax.optimization_barrier(
+        (row.astype(int), late, f_plus, f_cross)
+    )
     terms = jnp.zeros((), complex)
     for d in range(detectors):
-        weights = rule.overlap[d, 0] if rows == 1 else jnp.asarray(rule.overlap).at[d, row[d]].get(mode="promise_in_bounds")
+        weights = (
+            rule.overlap[d, 0]
+            if rows == 1
+            else jnp.asarray(rule.overlap).at[d, row[d]].get(mode="promise_in_bounds")
+        )
         re = f_plus[d] * plus.real + f_cross[d] * cross.real
         im = f_plus[d] * plus.imag + f_cross[d] * cross.imag
-        terms += weights * jax.lax.complex(re, -im) * jax.lax.complex(*cos_sin(late[d] * rule.frequencies))
+        terms += (
+            weights
+            * jax.lax.complex(re, -im)
+            * jax.lax.complex(*cos_sin(late[d] * rule.frequencies))
+        )
     return terms.sum()

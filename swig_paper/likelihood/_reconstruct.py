@@ -8,6 +8,7 @@ from jax import Array
 
 from swig_paper._detectors import SIDEREAL_RATE, sidereal_time
 from swig_paper._priors import PARAMETERS
+from swig_paper._signal import Parameters
 from swig_paper.data._event import Event
 from swig_paper.likelihood._coordinates import COORDINATES, INTRINSIC
 from swig_paper.likelihood._model import Cache, Completion, Likelihood
@@ -38,3 +39,12 @@ def reconstruct(
         "log_likelihood": (done.z * np.exp(-2j * phase)).real - done.norm / 2,
     }
     return pd.DataFrame(columns)[[*PARAMETERS, "log_likelihood"]]
+
+
+def cube_point(event: Event, likelihood: Likelihood, p: Parameters) -> np.ndarray:
+    """The inverse: where parameters lie (15,) in the cube of a likelihood that has no shear."""
+    longitude = p["ra"] - sidereal_time(event.trigger) - SIDEREAL_RATE * p["geocent_time"]
+    x, y, z = likelihood.frame @ erfa.s2c(longitude, p["dec"])
+    last = "luminosity_distance" if likelihood.clock else "geocent_time"
+    mass = [event.prior[name].mass_below(p[name]) for name in (*INTRINSIC, "psi", last)]
+    return np.array([*mass[:-2], np.arctan2(y, x) / (2 * np.pi) % 1, (z + 1) / 2, *mass[-2:]])

@@ -59,7 +59,9 @@ def clock(rule: Quadrature, window: Range, full_duration: float | None) -> Clock
     kernels = []
     for weights, first in zip(table, rule.first_time, strict=True):
         row = np.clip(np.rint((times - first) * TABLE_RATE), 0, len(weights) - 1).astype(int)
-        kernels.append(weights[row].T * np.exp(2j * np.pi * np.outer(f, times - first - row / TABLE_RATE)))
+        kernels.append(
+            weights[row].T * np.exp(2j * np.pi * np.outer(f, times - first - row / TABLE_RATE))
+        )
     return Clock(np.array(kernels), np.exp(-2j * np.pi * _CARRIER * times), cells, None)
 
 
@@ -71,12 +73,16 @@ def series(clock: Clock, h: Array) -> Array:
     return z[:, : len(clock.demodulate)] * clock.demodulate
 
 
-def _cells(clock: Clock, z: Array, delays: Array, width: Array) -> tuple[Array, Array, Array]:
+def _cells(
+    clock: Clock, z: Array, delays: Array, width: Array | float
+) -> tuple[Array, Array, Array]:
     """Cells that tile the window of `width` s: their starts and lengths in samples, and |z|."""
     length = clock.cells + 2 * _HALO
     whole = jnp.floor(delays * RATE)
     taps = jnp.vander((delays * RATE - whole) / 6, len(_TAPS), increasing=True) @ _LAGRANGE
-    taps = jax.lax.optimization_barrier(taps * jax.lax.complex(*cos_sin(_CARRIER * delays))[:, None])
+    taps = jax.lax.optimization_barrier(
+        taps * jax.lax.complex(*cos_sin(_CARRIER * delays))[:, None]
+    )
     network = jnp.zeros(length, complex)
     for d in range(len(z)):
         first = whole[d].astype(int) + _PAD - _HALO + _TAPS[0]
@@ -90,16 +96,22 @@ def _cells(clock: Clock, z: Array, delays: Array, width: Array) -> tuple[Array, 
 
     index, coarse = jnp.arange(clock.cells), magnitude(network[_HALO:-_HALO])
     free = jnp.ones(clock.cells, bool)  # not refined yet
-    cells, taken = [], -jnp.inf
+    cells, taken = [], jnp.array(-jnp.inf)
     for _ in range(2):
         peak = jnp.argmax(jnp.where(free, coarse, -1))
         around = jax.lax.dynamic_slice_in_dim(network, peak, 2 * _HALO + 1)
         start = peak + 0.5 + _FINE - 0.5 / _SPLIT
         new = jnp.abs(peak + np.rint(_FINE) - taken) > _HALF
-        cells.append((start, new / _SPLIT, jnp.sqrt((_REFINE @ around.real) ** 2 + (_REFINE @ around.imag) ** 2)))
+        cells.append(
+            (
+                start,
+                new / _SPLIT,
+                jnp.sqrt((_REFINE @ around.real) ** 2 + (_REFINE @ around.imag) ** 2),
+            )
+        )
         free, taken = free & (jnp.abs(index - peak) > _HALF), peak
-    start, length, size = map(jnp.concatenate, zip(*cells, (index, free, coarse), strict=True))
-    return start, jnp.clip(width * RATE - start, 0, length) * (start >= 0), size
+    start, share, size = map(jnp.concatenate, zip(*cells, (index, free, coarse), strict=True))
+    return start, jnp.clip(width * RATE - start, 0, share) * (start >= 0), size
 
 
 def _masses(length: Array, size: Array) -> tuple[Array, Array]:
@@ -107,14 +119,14 @@ def _masses(length: Array, size: Array) -> tuple[Array, Array]:
     return length * i0e(size) * jnp.exp(jnp.minimum(size - top, 0)), top
 
 
-def log_marginal(clock: Clock, z: Array, delays: Array, window: Array) -> Array:
+def log_marginal(clock: Clock, z: Array, delays: Array, window: Array | np.ndarray) -> Array:
     """ln of the mean of I0|z| over the window (2,), for each detector's series (D, T) and delay."""
     _, length, size = _cells(clock, z, delays, window[1] - window[0])
     masses, top = _masses(length, size)
     return top + jnp.log(masses.sum() / ((window[1] - window[0]) * RATE))
 
 
-def quantile(clock: Clock, z: Array, delays: Array, window: Array, u: Array) -> Array:
+def quantile(clock: Clock, z: Array, delays: Array, window: Array | np.ndarray, u: Array) -> Array:
     """A geocentre time in s from its conditional posterior, for uniform u (paper, appendix A)."""
     start, length, size = _cells(clock, z, delays, window[1] - window[0])
     cell, share = pick(_masses(length, size)[0], u)

@@ -35,10 +35,14 @@ class Checkpoint:
                 if file["format_version"] > FORMAT_VERSION:
                     raise ValueError("it needs a later release")
                 saved, probe = json.loads(str(file["settings"])), file["probe"]
-                state = State(file["live"], NSIntegrator(*file["integrator"]), file["counts"], file["key"])
+                state = State(
+                    file["live"], NSIntegrator(*file["integrator"]), file["counts"], file["key"]
+                )
                 dead = list(file["dead"])
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(f"cannot read the checkpoint {self.path} ({error}): delete it to start again") from error
+            raise InputError(
+                f"cannot read the checkpoint {self.path} ({error}): delete it to start again"
+            ) from error
         changed = [name for name, value in self.settings.items() if saved.get(name) != value]
         if changed or not np.allclose(probe, self.probe, rtol=1e-6, atol=1e-4):
             raise InputError(

@@ -1,4 +1,4 @@
-"""The Slice-within-Gibbs kernel, which replaces one point under a contour (paper, section III B)."""
+"""The Slice-within-Gibbs kernel, which replaces points above a contour (paper, section III B)."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -76,7 +76,7 @@ def block_factors(kernel: Kernel, live: Array) -> Array:
 
 
 def _schedule(kernel: Kernel, slow: bool) -> tuple[np.ndarray, np.ndarray]:
-    """For each slow or fast slice, its block (S,), and the factor's columns that it mixes (S, d)."""
+    """For each slow or fast slice, its block (S,), and the columns that it mixes (S, d)."""
     blocks, columns, index = [], [], np.arange(kernel.dimension)
     for b, block in enumerate(kernel.blocks):
         size = len(block.coordinates)

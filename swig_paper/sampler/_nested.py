@@ -39,7 +39,7 @@ def map_points(
     batches = []
     for first in range(0, len(x), lanes):
         rows = [a.take(range(first, first + lanes), axis=0, mode="clip") for a in (x, *more)]
-        batches.append(finish(model, jax.vmap(model.slow)(rows[0]), *rows))
+        batches.append(finish(model, jax.vmap(model.slow)(jnp.asarray(rows[0])), *rows))
     return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(x)], *batches)
 
 
@@ -58,7 +58,9 @@ def first_state(model: Model, dimension: int, live_points: int, lanes: int, seed
     live = np.column_stack([x, label, ranks, np.full(live_points, -np.inf)])
     integrator = jax.jit(lambda rows: init_integrator(particles(rows)))(live)
     key = rng.integers(2**32, size=2, dtype=np.uint32)
-    return State(jnp.asarray(live), integrator, jnp.array([live_points, 0.0, 0.0]), jnp.asarray(key))
+    return State(
+        jnp.asarray(live), integrator, jnp.array([live_points, 0.0, 0.0]), jnp.asarray(key)
+    )
 
 
 def iterate(
@@ -93,13 +95,16 @@ def sample(
     """
     deletions = check_sizes(live_points, devices)
     moved = {i for block in kernel.blocks for i in block.coordinates}
-    if not moved <= set(range(kernel.dimension)) or not any(b.slow for b in kernel.blocks):
-        raise InputError("a kernel needs a slow block, and coordinates below its dimension")
+    if moved != set(range(kernel.dimension)) or not any(b.slow for b in kernel.blocks):
+        raise InputError("a kernel needs a slow block, and its blocks must cover its coordinates")
+    if any(not 0 < len(b.coordinates) == len(set(b.coordinates)) for b in kernel.blocks):
+        raise InputError("each block of a kernel needs coordinates, and each of them once")
     if min(kernel.sweeps, *(block.slices for block in kernel.blocks)) < 1:
         raise InputError("a kernel needs at least one sweep, and a slice in every block")
     request_devices(devices)
     lanes = lane_count(deletions // devices, max_lanes)
-    state, dead = first_state(model, kernel.dimension, live_points, lanes, seed), []
+    state = first_state(model, kernel.dimension, live_points, lanes, seed)
+    dead: list[np.ndarray] = []
     if checkpoint:
         settings = {"seed": seed, "live points": live_points, "devices": devices, "lanes": lanes}
         store = Checkpoint(Path(checkpoint), settings | {"kernel": kernel}, state)

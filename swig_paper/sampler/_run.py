@@ -41,7 +41,7 @@ class Run:
 
     @cached_property
     def log_evidence_error(self) -> float:
-        """Standard deviation of ln Z from the unknown volumes: each ln shrinkage varies by 1/live."""
+        """The scatter of ln Z from the unknown volumes: each ln shrinkage varies by 1/live."""
         above = 1 - np.cumsum(self.weights)
         slope = above - np.exp(self.log_likelihood + self._log_volumes[1:] - self.log_evidence)
         return float(np.linalg.norm(slope / self.live_points))

@@ -48,7 +48,9 @@ class _Chain(NamedTuple):
     stuck: Array
 
 
-def draw_slices(key: Array, chains: int, factors: Array, columns: np.ndarray, max_steps: int) -> Slices:
+def draw_slices(
+    key: Array, chains: int, factors: Array, columns: np.ndarray, max_steps: int
+) -> Slices:
     """Draw every chain's slices from factors (S, d, d), mixing only the marked columns (S, d)."""
     count, size, _ = factors.shape
     u = jax.random.uniform(key, (chains, count, 2 + size + MAX_SHRINKS), minval=1e-15)
@@ -61,7 +63,7 @@ def draw_slices(key: Array, chains: int, factors: Array, columns: np.ndarray, ma
 
 def _propose(chain: _Chain, slices: Slices, periodic: Array) -> tuple[_Chain, Array, Array]:
     """The chain with its bracket and budgets brought up to date, its next step, and that point."""
-    now = jax.tree.map(lambda a: a.at[chain.slice].get(mode="clip"), slices._replace(shrink=None))
+    now = jax.tree.map(lambda a: a.at[chain.slice].get(mode="clip"), slices._replace(shrink=None))  # type: ignore[arg-type]
     low, high, left, right = (
         jnp.where(chain.fresh, new, old)
         for new, old in [
@@ -131,5 +133,7 @@ def slice_chains(
 
     real, whole = jnp.zeros(len(x)), jnp.zeros(len(x), int)
     start = _Chain(x, whole, whole == 0, real, real, real, real, whole, whole, whole)
-    end, result = jax.lax.while_loop(lambda c: (c[0].slice < count).any(), one_pass, (start, result))
+    end, result = jax.lax.while_loop(
+        lambda c: (c[0].slice < count).any(), one_pass, (start, result)
+    )
     return end.x, result, end.evaluations, end.stuck

@@ -1,4 +1,4 @@
-"""One iteration of nested sampling, on one device or sharded over several (paper, section III C)."""
+"""One iteration of nested sampling, on one device or several (paper, section III C)."""
 
 from functools import partial
 from typing import NamedTuple
@@ -61,11 +61,17 @@ def step(
         ) -> tuple[base.StateWithLogLikelihood, Array]:
             points, keys = now.particles, jax.random.split(key, deletions // lanes + 1)
             order = jnp.argsort(points.loglikelihood)
-            chosen = order[jax.random.choice(keys[0], jnp.arange(deletions, len(order)), (deletions,), replace=False)]
+            chosen = order[
+                jax.random.choice(
+                    keys[0], jnp.arange(deletions, len(order)), (deletions,), replace=False
+                )
+            ]
             factors = block_factors(kernel, points.position[:, :-1])
             starts = points.position[chosen].reshape(deletions // lanes, lanes, -1)
             batches = share(keys[1:]), share(starts)
-            out = jax.lax.map(lambda b: replace_points(model, kernel, factors, contour, *b), batches)
+            out = jax.lax.map(
+                lambda b: replace_points(model, kernel, factors, contour, *b), batches
+            )
             rows, ranks, counts = jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:]), out)
             packed = jnp.column_stack([rows, ranks, jnp.full_like(ranks, contour), *counts])
             packed = jax.lax.all_gather(packed, AXIS, tiled=True)
@@ -77,7 +83,9 @@ def step(
         new, info = outer(step_key, base.NSState(particles(live)))
         integrator = update_integrator(state.integrator, new.particles, info.particles)
         counts = state.counts + info.update_info
-        return State(share(_rows(new.particles)), integrator, counts, jax.random.key_data(key)), _rows(info.particles)
+        return State(
+            share(_rows(new.particles)), integrator, counts, jax.random.key_data(key)
+        ), _rows(info.particles)
 
     everywhere = PartitionSpec()
     return jax.shard_map(

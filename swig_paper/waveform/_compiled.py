@@ -34,7 +34,7 @@ def _traced(name: str, platform: str) -> export.Exported:
     return export.deserialize(bytearray(path.read_bytes()))
 
 
-def _polarisations(name: str, f: Array, binaries: Array) -> tuple[Array, Array]:
+def _polarisations(name: str, f: Array | np.ndarray, binaries: Array) -> tuple[Array, Array]:
     # Without the barrier XLA repeats the waveform's last stage in everything that reads it.
     return jax.lax.optimization_barrier(_traced(name, jax.default_backend()).call(f, binaries))
 
@@ -42,7 +42,9 @@ def _polarisations(name: str, f: Array, binaries: Array) -> tuple[Array, Array]:
 _alone = jax.jit(_polarisations, static_argnums=0, compiler_options=CPU_OPTIONS)
 
 
-def polarisations(name: str, f: Array | np.ndarray, binaries: Array | np.ndarray) -> tuple[Array, Array]:
+def polarisations(
+    name: str, f: Array | np.ndarray, binaries: Array | np.ndarray
+) -> tuple[Array, Array]:
     """h+ and hx, each (b, n) in 1/Hz, of binaries (b, 11) at 32 or more frequencies (n,) in Hz."""
     use_compilation_cache()
     if isinstance(binaries, jax.core.Tracer):  # only the outermost jit may have options
@@ -52,16 +54,18 @@ def polarisations(name: str, f: Array | np.ndarray, binaries: Array | np.ndarray
 
 
 @functools.cache
-def pointwise(name: str) -> Callable[[Array, Array], tuple[Array, Array]]:
+def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, Array]]:
     """`polarisations` of one binary (11,), which under `vmap` becomes one call for the batch."""
 
     @jax.custom_batching.custom_vmap
-    def one(f: Array, binary: Array) -> tuple[Array, Array]:
+    def one(f: Array | np.ndarray, binary: Array) -> tuple[Array, Array]:
         plus, cross = polarisations(name, f, binary[None])
         return plus[0], cross[0]
 
     @one.def_vmap
-    def many(_: int, __: list[bool], f: Array, binaries: Array) -> tuple[tuple[Array, Array], tuple[bool, bool]]:
+    def many(
+        _: int, __: list[bool], f: Array, binaries: Array
+    ) -> tuple[tuple[Array, Array], tuple[bool, bool]]:
         return polarisations(name, f, binaries), (True, True)
 
     return one

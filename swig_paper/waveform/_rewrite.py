@@ -115,7 +115,9 @@ class _Interpreter:
         known = dict(zip(names, values, strict=True))
 
         def read(variable: Any) -> Any:
-            return np.asarray(variable.val)[()] if isinstance(variable, Literal) else known[variable]
+            return (
+                np.asarray(variable.val)[()] if isinstance(variable, Literal) else known[variable]
+            )
 
         for eqn in jaxpr.eqns:
             out = self.apply(eqn, [read(v) for v in eqn.invars])
@@ -156,7 +158,10 @@ class _Interpreter:
                 return np.asarray(eqn.primitive.bind(*x, **eqn.params))[()]
         if name == "integer_pow" or name in _EXPONENTS:
             name, x = "pow", [x[0], _EXPONENTS.get(name) or eqn.params["y"]]
-        if any(isinstance(v, _Power) for v in x) and (result := self.power_rule(name, x)) is not None:
+        if (
+            any(isinstance(v, _Power) for v in x)
+            and (result := self.power_rule(name, x)) is not None
+        ):
             return result
 
         over_frequency = out.shape == self.f.shape

@@ -1,0 +1,1 @@
+"""Measurements of speed and of coverage. They write to results/; see noxfile.py."""

@@ -1,0 +1,36 @@
+"""Tables in Markdown, and their marked places in the docs."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+RESULTS = ROOT / "results"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table."""
+    return "".join(
+        f"| {' | '.join(map(str, row))} |\n" for row in [header, ["---"] * len(header), *rows]
+    )
+
+
+def filled(text: str, tables: Mapping[str, str]) -> str:
+    """The text with each table placed between its `<!-- NAME -->` and `<!-- end -->`."""
+    for name, content in tables.items():
+        text = re.sub(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", content, text, flags=re.DOTALL)
+    return text
+
+
+def pages() -> list[Path]:
+    """The files that may show measured tables."""
+    return [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def publish(name: str, tables: Mapping[str, str]) -> str:
+    """Write tables to results/NAME.md and into the docs, and return them as text."""
+    text = "\n".join(f"## {title}\n\n{content}" for title, content in tables.items())
+    (RESULTS / f"{name}.md").write_text(text)
+    for page in pages():
+        page.write_text(filled(page.read_text(), tables))
+    return text

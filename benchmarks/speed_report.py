@@ -1,0 +1,236 @@
+"""The benchmark's tables, from results/benchmark.json."""
+
+import json
+from collections.abc import Iterable
+from statistics import mean, median
+from typing import Any
+
+from benchmarks.markdown import RESULTS, publish, table
+
+SEGMENT = 128.0  # s
+
+
+def _per_iteration(run: dict[str, Any]) -> float:
+    return float(run.get("seconds", run)["sampling"] / run["iterations"])
+
+
+def _spread(values: Iterable[float]) -> str:
+    ranked = sorted(values)
+    return f"{median(ranked):.1f} ({ranked[0]:.1f}-{ranked[-1]:.1f})"
+
+
+def _error(run: dict[str, Any]) -> str:
+    return "{mean:.1g} ± {std:.1g}".format(**run.get("error") or run["audit"])
+
+
+def tables() -> dict[str, str]:
+    """Every table, by title."""
+    m = json.loads((RESULTS / "benchmark.json").read_text())
+    warm, cold = ([m[key] for key in m if key.startswith(kind)] for kind in ("warm ", "cold "))
+    baseline, first = m["baseline"]["events"], warm[0]
+    jim = {bins: mean(m[f"jim {bins}"]["seconds"]) for bins in (128, 5000)}
+    ours = {name: mean(m[name]["seconds"]) for name in ("spline", "binned", "full")}
+    length = baseline[0]["iterations"]
+    whole = median(run["wall"] for run in warm)
+    worst = max(run["wall"] for run in warm if run["network_snr"] >= 10)
+    extra = median(c["wall"] - w["wall"] for c, w in zip(cold, warm, strict=False))
+
+    def target(what: str, value: float, goal: float, unit: str) -> list[str]:
+        met = value >= goal if unit == "times less" else value <= goal
+        return [
+            what,
+            f"{value:.{0 if value > 99 else 1}f} {unit}",
+            f"{goal:g}",
+            "yes" if met else "**no**",
+        ]
+
+    def timed(what: str, key: str, seconds: float) -> list[object]:
+        count, total = len(m[key]["seconds"]), f"{seconds * length:.0f} (projected)"
+        return [
+            what,
+            f"first {count}",
+            f"{seconds:.3g}",
+            total,
+            _error(m[key]),
+            f"{m[key]['gigabytes']:.1f}",
+        ]
+
+    def stages(run: dict[str, Any]) -> list[str]:
+        return [f"{run['seconds'][stage]:.1f}" for stage in ("reference", "sampling", "post")]
+
+    def stage_of(run: dict[str, Any], stage: str) -> float:
+        named = sum(t for key, t in run["seconds"].items() if key != "total")
+        return float(run["seconds"].get(stage, run["wall"] - named))
+
+    breakdown = {
+        "simulating the injection": "data", "search and likelihood weights": "reference",
+        "tracing, and compiling or reading the cache": "compile", "sampling": "sampling",
+        "reconstruction and audit": "post", "start-up, imports and output": "other",
+    }  # fmt: skip
+    targets = [
+        target("`realtime`, whole process, warm cache", whole, SEGMENT / 4, "s"),
+        target("the same, worst event of SNR 10 or more", worst, SEGMENT / 2, "s"),
+        target(
+            f"the same, empty cache (median of {len(cold)})",
+            median(c["wall"] for c in cold),
+            SEGMENT,
+            "s",
+        ),
+        target(f"the same, empty cache (projected to {len(warm)})", whole + extra, SEGMENT, "s"),
+        target(
+            "peak memory of any of these", max(run["gigabytes"] for run in warm + cold), 3, "GB"
+        ),
+        target(
+            "paper's kernel on `spline`: sampling", median(e["sampling"] for e in baseline), 32, "s"
+        ),
+        target(
+            "the same: compiling, empty cache (one event)",
+            m["baseline cold"]["seconds"]["compile"],
+            55,
+            "s",
+        ),
+        target(
+            "the same: an iteration, against Jim at 5000 bins",
+            jim[5000] / median(map(_per_iteration, baseline)),
+            250,
+            "times less",
+        ),
+        target(
+            "`realtime`: an iteration, against Jim at 128 bins",
+            jim[128] / median(map(_per_iteration, warm)),
+            30,
+            "times less",
+        ),
+        target(
+            "paper's kernel on `binned`, against Jim at 5000 bins (one event)",
+            jim[5000] / ours["binned"],
+            5,
+            "times less",
+        ),
+    ]
+    return {
+        "Headline": table(
+            ["", "Hardware", "Likelihood", "Sampling [s]", "Whole process [s]"],
+            [
+                [
+                    f"`realtime`, blind, {len(warm)} injections",
+                    f"one core, {first['hardware']['device']}",
+                    "`spline`",
+                    _spread(run["seconds"]["sampling"] for run in warm),
+                    f"{_spread(run['wall'] for run in warm)}; "
+                    f"a first run {median(c['wall'] for c in cold):.0f}",
+                ],
+                [
+                    f"paper's kernel, reference injected, {len(baseline)} injections",
+                    "the same",
+                    "`spline`",
+                    _spread(e["sampling"] for e in baseline),
+                    "-",
+                ],
+            ],
+        ),
+        "Targets": table(["Measure", "Measured", "Target", "Met"], targets),
+        "Beside Jim": table(
+            [
+                "Sampler and likelihood",
+                "Iterations timed",
+                "s each",
+                "Sampling [s]",
+                "ln L error",
+                "GB",
+            ],
+            [
+                timed("Jim, 5000 bins", "jim 5000", jim[5000]),
+                timed("Jim, 128 bins", "jim 128", jim[128]),
+                *(
+                    timed(f"paper's kernel, `{name}`", name, ours[name])
+                    for name in ("full", "binned", "spline")
+                ),
+                [
+                    "paper's kernel, `spline`",
+                    f"all {length}",
+                    f"{_per_iteration(baseline[0]):.3g}",
+                    f"{baseline[0]['sampling']:.1f}",
+                    _error(m["spline"]),
+                    f"{m['baseline']['gigabytes']:.1f}",
+                ],
+                [
+                    "`realtime`, `spline`",
+                    f"all {first['iterations']}",
+                    f"{_per_iteration(first):.3g}",
+                    f"{first['seconds']['sampling']:.1f}",
+                    _error(first),
+                    f"{first['gigabytes']:.1f}",
+                ],
+            ],
+        ),
+        "One waveform": table(
+            ["Waveform", "Microseconds"],
+            [
+                [name, f"{m['waveform'][key]:.1f}"]
+                for name, key in [("stock ripple", "stock"), ("rewritten", "ours")]
+            ],
+        ),
+        "Breakdown": table(
+            ["Stage", "Warm cache [s]", "Empty cache [s]"],
+            [
+                [
+                    what,
+                    *(
+                        f"{median(stage_of(run, stage) for run in runs):.1f}"
+                        for runs in (warm, cold)
+                    ),
+                ]
+                for what, stage in breakdown.items()
+            ],
+        ),
+        "Live points": table(
+            ["Live points", "Sampling [s]", "Whole process [s]", "GB", "Effective sample size"],
+            [
+                [
+                    live,
+                    f"{run['seconds']['sampling']:.1f}",
+                    f"{run['wall']:.1f}",
+                    f"{run['gigabytes']:.1f}",
+                    f"{run['effective_sample_size']:.0f}",
+                ]
+                for live, run in [(512, first), (1024, m["live 1024"]), (2048, m["live 2048"])]
+            ],
+        ),
+        "Duration": table(
+            [
+                "Data [s]",
+                "Search and weights [s]",
+                "Sampling [s]",
+                "Reconstruction and audit [s]",
+                "Process, with simulation [s]",
+                "GB",
+            ],
+            [
+                [
+                    s,
+                    *stages(run := m[f"duration {s}"]),
+                    f"{run['wall']:.1f}",
+                    f"{run['gigabytes']:.1f}",
+                ]
+                for s in (128, 1280)
+            ],
+        ),
+        "Two cores": table(
+            ["Cores", "Devices", "Sampling [s]", "ms an iteration"],
+            [
+                [
+                    *key.split()[1::2],
+                    f"{m[key]['seconds']['sampling']:.1f}",
+                    f"{1000 * _per_iteration(m[key]):.1f}",
+                ]
+                for key in m
+                if key.startswith("cores ")
+            ],
+        ),
+    }
+
+
+def write_report() -> str:
+    """Write results/benchmark.md, and the same tables into the docs."""
+    return publish("benchmark", tables())

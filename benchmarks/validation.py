@@ -1,0 +1,165 @@
+"""`nox -s validate`: the coverage of `realtime`, and its agreement with `high-res`.
+
+It uses a tuning catalogue, so the published one stays unseen. Runs that results/ holds are kept.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import swig_paper
+from benchmarks.markdown import RESULTS, publish, table
+from swig_paper._coverage import calibration
+from swig_paper._priors import PARAMETERS
+from swig_paper.campaign._rows import Settings, row_of
+from swig_paper.campaign._table import read_events, run_campaign
+from swig_paper.data._catalogue import draw
+
+FOLDER = RESULTS / "validation"
+CATALOGUE, EVENTS, COMPARED = 1, 100, 10
+SEEDS = {"realtime": 3, "high-res": 2}
+SAMPLED, RECONSTRUCTED = PARAMETERS[:15], PARAMETERS[15:]
+FOUND = 0.005  # relative error in the search's chirp mass
+THREE_SIGMA = 2 * stats.norm.sf(3)
+
+
+def _run_gw170817(data: Path) -> None:
+    path, event = FOLDER / "gw170817.csv", swig_paper.gw170817(data)
+    rows = pd.read_csv(path).to_dict("records") if path.exists() else []
+    for name, seeds in SEEDS.items():
+        for seed in sorted(
+            set(range(seeds)) - {row["seed"] for row in rows if row["config"] == name}
+        ):
+            result = swig_paper.analyse(
+                event, swig_paper.configuration(name), seed=seed, progress=True
+            )
+            rows.append(row_of(result))
+            pd.DataFrame(rows).to_csv(path, index=False, float_format="%.10g")
+
+
+def _coverage() -> str:
+    events = read_events(FOLDER / "realtime-0")
+    loud = events[~(events["network_snr"] < 10)]  # an event that did not finish counts as loud
+    miss = np.abs(
+        loud["reference_chirp_mass"] / [draw(i, CATALOGUE)[0]["chirp_mass"] for i in loud.index] - 1
+    )
+    rows: list[list[object]] = [
+        ["events, and how many did not finish", f"{len(events)}, {events['error'].notna().sum()}"]
+    ]
+    for what, names in [
+        ("15 sampled parameters", SAMPLED),
+        ("distance and phase, reconstructed", RECONSTRUCTED),
+    ]:
+        c = calibration(events, names)
+        worst = min(names, key=lambda name: c[f"p_{name}"])
+        rows += [
+            [
+                f"{what}: combined p",
+                f"{c['combined_p']:.2f}; lowest KS p {c[f'p_{worst}']:.2g} (`{worst}`)",
+            ],
+            [
+                f"{what}: true values in the outer 2%",
+                f"{c['tail_share']:.1%} ± {c['tail_share_error']:.1%}",
+            ],
+        ]
+    quiet = events.drop(loud.index)
+    rows += [
+        [
+            f"SNR 10 or more: search within {FOUND:.1%} in chirp mass",
+            f"{(miss < FOUND).sum()} of {len(loud)}; worst {miss.max():.2%}",
+        ],
+        [
+            "SNR 10 or more: audit passed",
+            f"{loud['audit_passed'].sum()} of {len(loud)}; "
+            f"{(loud['attempts'] > 1).sum()} after a rerun",
+        ],
+        ["SNR below 10: audit passed", f"{quiet['audit_passed'].sum()} of {len(quiet)}"],
+    ]
+    return table(["Measure", "Measured"], rows)
+
+
+def _agreement() -> str:
+    parts = [
+        read_events(FOLDER / f"{name}-{k}").head(COMPARED)
+        for name in SEEDS
+        for k in range(SEEDS[name])
+    ]
+    runs = pd.concat([*parts, pd.read_csv(FOLDER / "gw170817.csv").rename(lambda _: "GW170817")])
+    keys = [runs.index.astype(str), runs["config"]]
+    width = runs.filter(regex="^std_").groupby(keys[0]).transform("mean").to_numpy()
+    measures = {
+        "ln Z": runs[["log_bayes_factor"]],
+        "means, in posterior widths": runs.filter(regex="^mean_") / width,
+        "ln of widths": np.log(runs.filter(regex="^std_")),
+    }
+    comparisons, rows = (
+        sum(len(values.columns) for values in measures.values()) * (COMPARED + 1),
+        [],
+    )
+    for what, values in measures.items():
+        groups = values.groupby(keys)
+        means = {name: groups.mean().xs(name, level=1) for name in SEEDS}
+        # A quantity's variance between seeds is pooled over the events.
+        scatter = {name: groups.var().xs(name, level=1).mean() for name in SEEDS}
+        variance = {name: scatter[name] / n for name, n in SEEDS.items()}
+        total = variance["realtime"] + variance["high-res"]
+        freedom = total**2 / sum(
+            variance[name] ** 2 / ((n - 1) * (COMPARED + 1)) for name, n in SEEDS.items()
+        )
+        limit = stats.t.isf(THREE_SIGMA / 2 / comparisons, freedom)
+        pulls = (means["realtime"] - means["high-res"]) / np.sqrt(total)
+        event, column = pulls.abs().stack().idxmax()
+        rows.append(
+            [
+                what,
+                *(f"{np.sqrt(scatter[name].mean()):.2f}" for name in SEEDS),
+                f"{np.sqrt((pulls**2).mean(axis=None)):.2f}",
+                f"{pulls.abs().max(axis=None):.1f} (event {event}, `{column}`)",
+                f"{pulls.loc['GW170817'].abs().max():.1f}",
+                f"{(~(pulls.abs() <= limit)).sum(axis=None)} of {pulls.size}",
+            ]
+        )
+    header = [
+        "Quantity",
+        "Scatter, `realtime`",
+        "Scatter, `high-res`",
+        "RMS pull",
+        "Largest pull",
+        "On GW170817",
+        "Past the limit",
+    ]
+    return table(header, rows)
+
+
+def tables() -> dict[str, str]:
+    """Every table, by title, from the stored rows."""
+    return {"Coverage": _coverage(), "Agreement": _agreement()}
+
+
+def main() -> None:
+    """Run what is missing, and write the report."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--data", type=Path, help="GW170817's folder, needed unless its rows are stored"
+    )
+    data = parser.parse_args().data
+    if not (data or (FOLDER / "gw170817.csv").exists()):
+        parser.error("--data is needed for GW170817")
+    for name, seeds in SEEDS.items():
+        for k in range(seeds):
+            count = EVENTS if (name, k) == ("realtime", 0) else COMPARED
+            run_campaign(
+                Settings(swig_paper.configuration(name), CATALOGUE, k),
+                range(count),
+                FOLDER / f"{name}-{k}",
+            )
+    if data:
+        _run_gw170817(data)
+    print(publish("validation", tables()))
+
+
+if __name__ == "__main__":
+    main()

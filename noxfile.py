@@ -1,0 +1,58 @@
+"""Everything that can be run, each in an environment that it sets up itself: `nox --list`."""
+
+import nox
+
+nox.options.default_venv_backend = "uv|virtualenv"
+nox.options.reuse_venv = "yes"
+nox.options.sessions = ["tests", "lint"]
+PYTHON = "3.12"
+
+
+def _install(session: nox.Session, extras: str = "") -> None:
+    project = f".[{extras}]" if extras else "."
+    session.install("-c", "constraints.txt", "-e", project, env={"UV_COMPILE_BYTECODE": "1"})
+
+
+@nox.session(python=PYTHON)
+def demo(session: nox.Session) -> None:
+    """Analyse the first injection into runs/demo, or pass `swig-paper run` other flags."""
+    _install(session)
+    default = ["--injection", "0", "--out", "runs/demo", "--overwrite"]
+    session.run("swig-paper", "run", *(session.posargs or default))
+
+
+@nox.session(python=PYTHON)
+def tests(session: nox.Session) -> None:
+    """Run the tests."""
+    _install(session, "test")
+    session.run("pytest", "-n", "2", "--dist", "loadfile", *session.posargs)
+
+
+@nox.session(python=PYTHON)
+def lint(session: nox.Session) -> None:
+    """Check the style of all code, and the types of the source."""
+    _install(session, "lint")
+    session.run("ruff", "check", ".")
+    session.run("ruff", "format", "--check", ".")
+    session.run("mypy")
+
+
+@nox.session(python=PYTHON)
+def catalogue(session: nox.Session) -> None:
+    """Write data/catalogue.csv from its seed."""
+    _install(session)
+    session.run("python", "-m", "benchmarks.catalogue")
+
+
+@nox.session(python=PYTHON)
+def benchmark(session: nox.Session) -> None:
+    """Time us and Jim on one core, into results/benchmark.md. Linux only; it takes over an hour."""
+    _install(session, "benchmark")
+    session.run("python", "-m", "benchmarks.speed", *session.posargs)
+
+
+@nox.session(python=PYTHON)
+def validate(session: nox.Session) -> None:
+    """Check `realtime` for coverage and against `high-res`, into results/validation.md."""
+    _install(session)
+    session.run("python", "-m", "benchmarks.validation", *session.posargs)

@@ -1,0 +1,164 @@
+"""Whole analyses of injections."""
+
+import json
+from dataclasses import replace
+
+import anesthetic
+import numpy as np
+import pandas as pd
+import pytest
+
+import swig_paper
+from swig_paper import InputError, Result, _analysis, analyse, configuration
+from swig_paper._configs import CONFIGS
+from swig_paper._kernels import kernel
+from swig_paper._search import search
+from swig_paper._signal import arrivals
+from swig_paper.data._catalogue import draw, table
+from swig_paper.likelihood._coordinates import COORDINATES
+from tests.conftest import ROOT, SAMPLES, command
+from tests.oracle import bilby_log_likelihood
+
+
+def test_realtime_is_blind_and_passes_its_audit(result):
+    s = result.summary
+    assert (s["config"], s["likelihood"], s["reference"]) == ("realtime", "spline", "searched")
+    assert s["audit"]["passed"]
+    assert s["effective_sample_size"] > 3000
+    assert len(s["credible_levels"]) == 17
+    assert all(1e-3 < level < 1 - 1e-3 for level in s["credible_levels"].values())
+
+
+def test_rows_of_posterior_csv_give_their_likelihood_in_bilby(event, result, tmp_path):
+    result.save(tmp_path)
+    rows = pd.read_csv(tmp_path / "posterior.csv").head(8)
+    theirs = bilby_log_likelihood(event, rows.to_dict("records"))
+    np.testing.assert_allclose(rows["log_likelihood"], theirs, atol=0.05)
+
+
+def test_run_folder_opens_again_and_is_not_overwritten(result, tmp_path):
+    result.save(tmp_path)
+    again = Result.load(tmp_path)
+    pd.testing.assert_frame_equal(again.posterior, result.posterior, check_exact=True)
+    pd.testing.assert_frame_equal(again.nested, result.nested, check_like=True, check_exact=True)
+    assert again.summary == result.summary
+    nested = anesthetic.read_csv(str(tmp_path / "nested.csv"))
+    assert nested.logZ() == pytest.approx(result.summary["log_bayes_factor"], abs=0.03)
+    assert nested["mass_ratio"].mean() == pytest.approx(
+        result.posterior["mass_ratio"].mean(), abs=0.005
+    )
+    assert (tmp_path / "corner.png").read_bytes().startswith(b"\x89PNG")
+    with pytest.raises(InputError, match="finished run"):
+        result.save(tmp_path)
+    result.save(tmp_path, overwrite=True)
+
+
+def test_run_folder_of_format_1_opens():
+    old = Result.load(SAMPLES / "run-1")
+    assert old.summary["format_version"] == 1
+    assert {"chirp_mass", "spin_2z", "theta_jn", "log_likelihood"} < set(old.posterior)
+    assert {"weights", "logL", "logL_birth"} < set(old.nested)
+    assert "ln Bayes factor" in str(old)
+
+
+def test_command_line_repeats_the_api_from_the_compilation_cache(result, tmp_path):
+    done = command("run", "--injection", 0, "--catalogue-seed", 1, "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "sampling 100%" in done.stderr
+    assert "audit passed" in done.stdout
+    pd.testing.assert_frame_equal(Result.load(tmp_path).posterior, result.posterior)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert set(summary["seconds"]) == {"data", "reference", "compile", "sampling", "post", "total"}
+    assert not list(tmp_path.glob("checkpoint*"))
+
+
+def test_marginalising_time_or_distance_gives_the_same_evidence(event, result):
+    runs = [
+        analyse(event, configuration(name)).summary for name in ("baseline", "time-marginalised")
+    ]
+    assert [run["marginalised"][1] for run in runs] == ["luminosity_distance", "geocent_time"]
+    for run in runs:
+        assert run["reference"] == "injected"
+        assert run["audit"]["passed"]
+    for one, other in [runs, (runs[0], result.summary)]:
+        error = np.hypot(one["log_bayes_factor_error"], other["log_bayes_factor_error"])
+        assert abs(one["log_bayes_factor"] - other["log_bayes_factor"]) < 3 * error
+
+
+def test_a_failed_audit_recentres_then_doubles_the_nodes(event, result, monkeypatch):
+    built, build = [], _analysis.build
+    run = _analysis.sample(
+        build(event, "spline", "distance", search(event), True),
+        kernel(configuration()),
+        max_lanes=64,
+    )
+
+    def spy(event, name, marginalise, reference, sheared, refinement):
+        built.append((reference.intrinsic[0], refinement))
+        return build(event, name, marginalise, reference, sheared)
+
+    monkeypatch.setattr(_analysis, "build", spy)
+    monkeypatch.setattr(_analysis, "sample", lambda *_, **__: run)
+    monkeypatch.setattr(_analysis, "audit", lambda *_: result.summary["audit"] | {"passed": False})
+    failed = analyse(event)
+    assert [refinement for _, refinement in built] == [1, 1, 2]
+    assert built[0][0] != built[1][0]
+    assert failed.summary["attempts"] == 3
+    assert "audit FAILED" in str(failed)
+
+
+@pytest.mark.parametrize("index", [1, 4, 21])  # SNR 94, 16 and 11
+def test_search_finds_the_signal_in_bare_strain(index):
+    event = swig_paper.injection(index, 1)
+    found = search(replace(event, injection=None, snr=None, name="", seed=0))
+    assert found.intrinsic[0] == pytest.approx(event.injection["chirp_mass"], rel=2e-3)
+    assert np.linalg.norm(found.snr) == pytest.approx(np.linalg.norm(event.snr), abs=3)
+    loudest = np.argmax(event.snr)
+    assert found.times[loudest] == pytest.approx(
+        arrivals(event, event.injection)[1][loudest], abs=0.01
+    )
+
+
+def test_the_papers_configurations_are_the_papers():
+    def blocks(name):
+        k = kernel(configuration(name))
+        return [
+            ({COORDINATES[i] for i in b.coordinates}, b.slices * k.sweeps, b.slow) for b in k.blocks
+        ]
+
+    spins = [({f"a_{i}", f"tilt_{i}", f"spin_azimuth_{i}"}, 3, True) for i in "12"]
+    slow = [
+        ({"chirp_mass", "mass_ratio", "lambda_1", "lambda_2"}, 4, True),
+        *spins,
+        ({"iota"}, 1, True),
+    ]
+    fast = [({"azimuth", "zenith"}, 2, False), ({"psi"}, 1, False), ({"arrival"}, 1, False)]
+    assert blocks("baseline") == blocks("sharded") == blocks("heterodyned") == slow + fast
+    assert blocks("high-res") == [(names, 3 * n, kind) for names, n, kind in slow + fast]
+    assert blocks("nss") == [(set(COORDINATES), 45, True)]
+    at_scale = {name: configuration(name, scale="paper").likelihood for name in CONFIGS}
+    assert {name for name, kind in at_scale.items() if kind == "full"} == {
+        "baseline",
+        "high-res",
+        "sharded",
+        "nss",
+    }
+    assert {configuration(name).likelihood for name in CONFIGS} == {"spline"}
+
+
+def test_committed_catalogue_is_what_the_seed_gives():
+    stored = pd.read_csv(ROOT / "data" / "catalogue.csv", index_col="index")
+    pd.testing.assert_frame_equal(stored.head(16), table(size=16), rtol=1e-8)
+    last = swig_paper.injection(999)
+    assert last.seed == stored.loc[999, "sampler_seed"]
+    np.testing.assert_allclose(last.snr, stored.loc[999, ["snr_H1", "snr_L1", "snr_V1"]], rtol=1e-8)
+    assert stored["chirp_mass"].tolist() == pytest.approx(
+        [draw(i, 0)[0]["chirp_mass"] for i in range(1000)]
+    )
+    assert stored["network_snr"].median() == pytest.approx(24, abs=2)
+
+
+def test_simulated_noise_has_the_stated_spectrum(event):
+    assert np.mean(event.weights * np.abs(event.strain) ** 2 / 2, axis=1) == pytest.approx(
+        [1] * 3, abs=0.01
+    )

@@ -1,0 +1,88 @@
+import errno
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+import swig_paper
+from swig_paper import InputError, Result
+from swig_paper._cli import main
+from swig_paper._files import claim_folder, write_together
+from tests.conftest import SAMPLES
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("run", "--injection"),
+        ("run --injection 1000", "0 to 999"),
+        ("run --injection -1", "0 to 999"),
+        ("run --injection one", "--injection"),
+        ("run --injection 0 --bogus", "--bogus"),
+        ("run --injection 0 --config fast", "--config"),
+        ("run --injection 0 --seed -1", "--seed"),
+        ("run --injection 0 --live-points 100", "multiple of 8"),
+        ("run --injection 0 --live-points 80000000", "65536"),
+        ("run --injection 0 --config sharded --devices 3", "3 does not divide 512"),
+        ("run --injection 0 --data .", "--data"),
+        ("run --event GW170817 --catalogue-seed 1", "--catalogue-seed"),
+        ("run --event GW170817 --data nowhere", "nowhere is not a folder"),
+        ("run --event GW170817 --data docs", "H-H1_"),
+        ("run --event GW170817 --data docs --duration 1e6", "--duration"),
+        ("run --event GW170817 --data docs --f-min nan", "--f-min"),
+        ("campaign --events 1001", "--events"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(line, cause, tmp_path, capsys):
+    assert main([*line.split(), "--out", str(tmp_path / "out")]) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert cause in message
+
+
+def test_folders_that_cannot_take_a_run(tmp_path, capsys):
+    def refusal(folder):
+        assert main(["run", "--injection", "0", "--out", str(folder)]) == 2
+        return capsys.readouterr().err
+
+    with claim_folder(tmp_path, overwrite=False):
+        assert "another run" in refusal(tmp_path)
+    (tmp_path / "summary.json").write_text("{}")
+    assert "--overwrite" in refusal(tmp_path)
+    assert "it is a file" in refusal(tmp_path / "summary.json")
+    assert "cannot write" in refusal(tmp_path / "summary.json" / "below")
+    assert (tmp_path / "summary.json").read_text() == "{}"
+
+
+def test_a_failed_audit_is_saved_with_status_3(tmp_path, monkeypatch, capsys):
+    old = Result.load(SAMPLES / "run-1")
+    failed = replace(old, summary=old.summary | {"audit": old.summary["audit"] | {"passed": False}})
+    monkeypatch.setattr(swig_paper, "analyse", lambda *_, **__: failed)
+    assert main(["run", "--injection", "0", "--out", str(tmp_path)]) == 3
+    assert "audit FAILED" in capsys.readouterr().out
+    assert not Result.load(tmp_path).summary["audit"]["passed"]
+
+
+def test_a_full_disk_leaves_the_old_files(tmp_path, monkeypatch):
+    write_together(tmp_path, {"a": b"old", "b": b"old"})
+    room = iter([True, False])
+
+    def fsync(_):
+        if not next(room):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(InputError, match="No space left"):
+        write_together(tmp_path, {"a": b"new", "b": b"new"})
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {
+        "a": b"old",
+        "b": b"old",
+    }
+
+
+def test_help_imports_nothing_slow():
+    line = [sys.executable, "-X", "importtime", "-m", "swig_paper", "--help"]
+    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    assert "run" in done.stdout
+    assert not any(slow in done.stderr for slow in ("jax", "numpy", "pandas"))

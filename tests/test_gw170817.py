@@ -1,0 +1,137 @@
+import functools
+import http.server
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import swig_paper
+from swig_paper.likelihood._audit import exact_log_likelihood
+from swig_paper.likelihood._model import build
+from swig_paper.likelihood._reconstruct import _complete, cube_point
+from swig_paper.sampler._nested import map_points
+from tests.conftest import command
+from tests.oracle import bilby_log_likelihood, exported
+
+COUNTERPART = (3.44616, -0.408084)
+
+
+@pytest.fixture(scope="module")
+def real(shared):
+    return swig_paper.gw170817(shared / "gw170817")
+
+
+def test_segment_and_band_are_those_of_the_data(real):
+    assert real.frequencies[[0, -1]].tolist() == [40, 1000]
+    for name, variance in [("H1", 0.988), ("L1", 0.992), ("V1", 1.020)]:
+        assert real.report[name]["start"] == 1187008852.39990234375
+        assert real.report[name]["whitened_variance"] == pytest.approx(variance, abs=1e-3)
+
+
+def test_full_likelihood_at_the_published_point(real):
+    p = {
+        "chirp_mass": 1.197487, "mass_ratio": 0.9267, "lambda_1": 389, "lambda_2": 571,
+        "a_1": 0.0017, "a_2": 0.0024, "tilt_1": np.pi - 1e-3, "tilt_2": np.pi - 1e-3,
+        "spin_azimuth_1": 0.0, "spin_azimuth_2": 0.0,
+        "iota": 2.0096, "psi": 0.1797, "phase": 0.5324,
+        "ra": COUNTERPART[0], "dec": COUNTERPART[1], "luminosity_distance": 21.2956,
+        "geocent_time": 1187008882.427021 - real.trigger,
+    }  # fmt: skip
+    likelihood = build(real, "full", "distance")
+    done = map_points(
+        likelihood, _complete, 1, cube_point(real, likelihood, p)[None], np.array([0.5])
+    )
+    scale = done.distance / p["luminosity_distance"]
+    ours = (done.z * np.exp(-2j * p["phase"])).real * scale - done.norm * scale**2 / 2
+    assert ours[0] == pytest.approx(484.85, abs=0.05)
+    assert exact_log_likelihood(real, pd.DataFrame([p]))[0] == pytest.approx(484.85, abs=0.05)
+    assert bilby_log_likelihood(real, [exported(real, p)])[0] == pytest.approx(484.85, abs=0.05)
+
+
+def test_posterior_agrees_with_the_published_ones(real, shared):
+    result = swig_paper.analyse(real)
+    ours = result.posterior
+    assert result.summary["audit"]["passed"]
+    published = {
+        "lvk_gwtc1_low_spin": [
+            "chirp_mass",
+            "mass_ratio",
+            "lambda_tilde",
+            "luminosity_distance",
+            "theta_jn",
+        ],
+        "bilby_imrphenomd_full_sky": ["chirp_mass", "luminosity_distance", "theta_jn", "ra", "dec"],
+    }
+    for file, names in published.items():
+        theirs = pd.read_csv(shared / "gw170817" / f"{file}.csv.gz")
+        for name in names:  # each median lies in the other's 90% interval
+            for one, other in [(ours, theirs), (theirs, ours)]:
+                assert 0.05 < (one[name] < other[name].median()).mean() < 0.95, (file, name)
+    density = stats.gaussian_kde(ours[["ra", "dec"]].T)
+    assert np.mean(density(ours[["ra", "dec"]].T) > density(COUNTERPART)) < 0.95
+
+
+@pytest.fixture
+def environment(tmp_path):
+    """A user with an empty download cache and no proxy."""
+    (tmp_path / "cache" / "astropy").mkdir(parents=True)
+    cache = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "no_proxy": "127.0.0.1"}
+    return os.environ | cache | {"SWIG_PAPER_CACHE": str(tmp_path / "ours")}
+
+
+def test_download_from_a_stand_in_for_gwosc(tmp_path, environment):
+    folder = tmp_path / "site/eventapi/json/O1_O2-Preliminary/GW170817/v2"
+    folder.mkdir(parents=True)
+    rng, level = np.random.default_rng(0), 1e-46
+    for name in ("H1", "L1", "V1"):
+        with h5py.File(
+            folder / f"{name[0]}-{name}_LOSC_CLN_4_V1-1187007040-2048.hdf5", "w"
+        ) as file:
+            file["meta/Detector"] = name
+            file["strain/Strain"] = rng.standard_normal(2048 * 4096, "f4") * np.float32(
+                np.sqrt(level * 2048)
+            )
+            file["strain/Strain"].attrs.update(Xstart=1187007040, Xspacing=1 / 4096)
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "site")
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    environment["GWOSC_SERVER_URL"] = f"http://127.0.0.1:{server.server_port}"
+
+    def load(arguments):
+        code = (
+            f"import json, swig_paper; e = swig_paper.gw170817({arguments}); "
+            "print(json.dumps([e.report, e.frequencies[0], e.psd.mean()]))"
+        )
+        return json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment))
+
+    try:
+        report, f_min, psd = load("")
+    finally:
+        server.shutdown()
+        server.server_close()
+    assert (report["L1"]["duration"], f_min) == (128, 23)
+    assert report["L1"]["start"] + 128 == pytest.approx(1187008884.43, abs=1e-3)
+    assert report["L1"]["whitened_variance"] == pytest.approx(1, abs=0.03)
+    assert psd / level == pytest.approx(1, abs=0.01)
+    report, f_min, _ = load("duration=32, f_min=41")  # from the cache, as the server is gone
+    assert (report["V1"]["duration"], f_min) == (32, 41)
+    assert any(Path(environment["XDG_CACHE_HOME"]).rglob("contents"))
+
+
+def test_without_a_network_the_message_names_the_data_flag(tmp_path, environment):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        environment["GWOSC_SERVER_URL"] = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        done = command("run", "--event", "GW170817", "--out", tmp_path / "out", env=environment)
+    assert done.returncode == 2
+    assert len(done.stderr.splitlines()) == 1
+    assert "--data" in done.stderr

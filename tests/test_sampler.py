@@ -1,0 +1,161 @@
+import subprocess
+import sys
+from typing import NamedTuple
+
+import anesthetic
+import jax
+import numpy as np
+import pytest
+
+from swig_paper import InputError
+from swig_paper.sampler import Block, Kernel, sample
+from tests.toys import PAIR, ROUND, Step, mixture
+
+
+def assert_evidence(run, expected):
+    assert abs(run.log_evidence - expected) < 3 * run.log_evidence_error
+
+
+def assert_mean(run, values, expected):
+    mean = run.weights @ values
+    error = np.sqrt(run.weights**2 @ (values - mean) ** 2)
+    assert np.all(np.abs(mean - expected) < 3 * error)
+
+
+@pytest.mark.parametrize("axes", [False, True])
+def test_correlated_gaussian_in_15_dimensions(axes):
+    index = np.arange(15)
+    covariance = 0.02**2 * 0.7 ** np.abs(index - index[:, None])
+    centre = np.linspace(0.3, 0.7, 15)
+    width, steps = (8.0, 0) if axes else (2.0, 9)
+    blocks = (
+        Block(tuple(range(10)), 10, True, width, axes),
+        Block((10, 11, 12, 13, 14), 5, False, width, axes),
+    )
+    # The stated errors assume independent points, and random directions need more sweeps for that.
+    kernel = Kernel(15, blocks, (), steps, sweeps=5 if axes else 12)
+    run = sample(mixture([centre], covariance, slow=10), kernel)
+    offset = run.points - centre
+    assert_evidence(run, 0)
+    assert_mean(run, offset, 0)
+    assert_mean(run, offset**2, covariance[0, 0])
+    assert_mean(run, offset[:, 9] * offset[:, 10], covariance[9, 10])
+    assert run.stuck_slices == 0
+
+
+def test_two_separated_modes():
+    model = mixture([[0.2, 0.5], [0.8, 0.5]], 0.02**2 * np.eye(2), shares=(0.3, 0.7))
+    run = sample(model, PAIR)
+    assert_evidence(run, 0)
+    assert_mean(run, run.points[:, 0] > 0.5, 0.7)
+    assert_mean(run, (run.points[:, 1] - 0.5) ** 2, 0.02**2)
+
+
+def test_mode_across_a_periodic_edge():
+    model = mixture([[0.01, 0.5]], 0.03**2 * np.eye(2), periodic=[0])
+    run = sample(model, Kernel(2, PAIR.blocks, periodic=(0,)))
+    offset = (run.points[:, 0] + 0.5) % 1 - 0.51
+    assert_evidence(run, 0)
+    assert_mean(run, offset, 0)
+    assert_mean(run, offset**2, 0.03**2)
+    assert np.all((run.points >= 0) & (run.points <= 1))
+
+
+@pytest.mark.parametrize("level", [0.0, 1234.5])
+def test_flat_likelihood_on_a_torus(level):
+    run = sample(Step(level, level), Kernel(2, PAIR.blocks, periodic=(0, 1)))
+    assert run.log_evidence == pytest.approx(level, abs=1e-6)
+    assert_mean(run, run.points, 0.5)
+
+
+@pytest.mark.parametrize("bad", [np.nan, -np.inf])
+def test_likelihood_that_fails_on_half_the_prior(bad):
+    run = sample(Step(bad, 0.0), PAIR)
+    assert_evidence(run, np.log(0.5))
+    assert run.log_evidence_error < 0.06
+    assert_mean(run, run.points[:, 0], 0.75)
+    # anesthetic drops any point that is not above its birth contour.
+    theirs = anesthetic.NestedSamples(run.points, logL=run.log_likelihood, logL_birth=run.birth)
+    assert len(theirs) == len(run.points)
+    assert theirs.logZ() == pytest.approx(run.log_evidence, abs=0.01)
+
+
+def test_likelihood_that_fails_everywhere_is_refused():
+    with pytest.raises(InputError, match="NaN at all 512"):
+        sample(Step(np.nan, np.nan), PAIR)
+
+
+def test_evidence_and_its_error_agree_with_anesthetic():
+    run = sample(ROUND, PAIR)
+    theirs = anesthetic.NestedSamples(run.points, logL=run.log_likelihood, logL_birth=run.birth)
+    np.random.seed(0)
+    np.testing.assert_array_equal(theirs["nlive"], run.live_points)
+    assert theirs.logZ() == pytest.approx(run.log_evidence, abs=0.01)
+    assert theirs.logZ(1000).std() == pytest.approx(run.log_evidence_error, rel=0.1)
+
+
+def test_stated_error_matches_the_scatter_over_seeds():
+    runs = [sample(ROUND, PAIR, seed=seed) for seed in range(30)]
+    pulls = [run.log_evidence / run.log_evidence_error for run in runs]
+    assert abs(np.mean(pulls)) < 3 / np.sqrt(30)
+    assert abs(np.std(pulls) - 1) < 3 / np.sqrt(60)
+
+
+def test_fast_blocks_call_no_waveform():
+    seen = []
+
+    class Spy(NamedTuple):
+        def slow(self, x):
+            jax.debug.callback(lambda value: seen.append(float(value)), x[1])
+            return ROUND.slow(x)
+
+        def fast(self, cache, x):
+            return ROUND.fast(cache, x)
+
+    run = sample(Spy(), PAIR, live_points=32)
+    # Proposals of the fast coordinate are mostly rejected, so a slow call at one would show.
+    assert set(seen) <= set(run.points[:, 1])
+    assert len(seen) >= run.slow_evaluations > 0
+    assert run.fast_evaluations > 2 * len(run.points)
+
+
+def test_the_seed_decides_the_run():
+    first, again, other = (sample(ROUND, PAIR, seed=seed) for seed in (1, 1, 2))
+    np.testing.assert_array_equal(first.points, again.points)
+    assert first.log_evidence != other.log_evidence
+
+
+def test_live_points_and_deletions_scale_together():
+    small, large = sample(ROUND, PAIR), sample(ROUND, PAIR, live_points=2048, max_lanes=100)
+    assert large.iterations == pytest.approx(small.iterations, abs=3)
+    assert large.effective_sample_size / small.effective_sample_size == pytest.approx(4, rel=0.1)
+    assert_evidence(large, 0)
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        (Block((0,), 1),),
+        (Block((0, 1), 1, slow=False),),
+        (Block((0, 1, 2), 1),),
+        (Block((0, 1), 0),),
+        (Block((0, 1, 1), 1),),
+    ],
+)
+def test_a_kernel_that_cannot_work_is_refused(blocks):
+    with pytest.raises(InputError, match="kernel"):
+        sample(ROUND, Kernel(2, blocks))
+
+
+def test_the_sampler_knows_nothing_of_gravitational_waves():
+    code = "import sys, swig_paper.sampler; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    physics = (
+        "ripplegw",
+        "erfa",
+        "gwpy",
+        "swig_paper.waveform",
+        "swig_paper.likelihood",
+        "swig_paper.data",
+    )
+    assert not [name for name in modules if name.startswith(physics)]
