@@ -11,11 +11,21 @@ if TYPE_CHECKING:
     from swig_paper._result import Result
     from swig_paper.data._catalogue import injection
     from swig_paper.data._gw170817 import gw170817
+    from swig_paper.data._own_event import from_strain
 
-__all__ = ["InputError", "Result", "analyse", "configuration", "gw170817", "injection"]
+__all__ = [
+    "InputError",
+    "Result",
+    "analyse",
+    "configuration",
+    "from_strain",
+    "gw170817",
+    "injection",
+]
 
 # These take seconds to import, so they wait until they are used.
 _LAZY = {
+    "from_strain": "data._own_event",
     "analyse": "_analysis",
     "Result": "_result",
     "injection": "data._catalogue",

@@ -13,13 +13,14 @@ import pandas as pd
 from tqdm import tqdm
 
 from swig_paper._configs import Config, configuration
-from swig_paper._coverage import credible_levels
+from swig_paper._coverage import credible_levels, piled_up
 from swig_paper._errors import InputError
 from swig_paper._kernels import kernel
 from swig_paper._result import FORMAT_VERSION, Result
 from swig_paper._runtime import hardware, request_devices, stopwatch, use_compilation_cache
 from swig_paper._search import search
 from swig_paper._signal import arrivals, binary_of, derived
+from swig_paper._sky import COSMOLOGY, redshift, sky_areas
 from swig_paper.data._event import Event
 from swig_paper.likelihood._audit import DRAWS, audit
 from swig_paper.likelihood._compress import ALIGNED, Reference
@@ -130,6 +131,8 @@ def analyse(
         "trigger": event.trigger,
         "duration": event.duration,
         "band": event.frequencies[[0, -1]].tolist(),
+        "data": event.report,
+        "cosmology": COSMOLOGY,
         "prior": {name: bounds._asdict() for name, bounds in event.prior.items()},
         "seed": seed,
         "live_points": config.live_points,
@@ -142,13 +145,13 @@ def analyse(
         "waveform_evaluations": sum(r.slow_evaluations for r in runs),
         "likelihood_evaluations": sum(r.slow_evaluations + r.fast_evaluations for r in runs),
         "stuck_slices": sum(r.stuck_slices for r in runs),
+        "sky_area": sky_areas(points.iloc[chosen]),
+        "warnings": piled_up(points.iloc[chosen], event.prior, event.watched),
         "seconds": seconds,
         "audit": verdict,
         "versions": {package: version(package) for package in _PACKAGES},
         "hardware": hardware(),
     }
-    if event.report:
-        summary["data"] = event.report
     if found is not None:
         summary["reference_chirp_mass"] = float(found.intrinsic[0])
     if event.injection:
@@ -166,4 +169,7 @@ def analyse(
 def _exported(event: Event, points: pd.DataFrame) -> pd.DataFrame:
     """Rows with bilby's derived columns, and with GPS times."""
     more = derived({name: column.to_numpy() for name, column in points.items()})
+    more["redshift"] = redshift(points["luminosity_distance"].to_numpy())
+    masses = {"chirp_mass": points["chirp_mass"]} | {n: more[n] for n in ("mass_1", "mass_2")}
+    more |= {f"{name}_source": mass / (1 + more["redshift"]) for name, mass in masses.items()}
     return points.assign(**more, geocent_time=event.trigger + points["geocent_time"])

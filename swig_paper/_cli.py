@@ -1,21 +1,19 @@
 """The `swig-paper` command. JAX is imported only once the arguments are known to make sense."""
 
 import argparse
+import json
 import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import swig_paper
 from swig_paper._configs import CATALOGUE_SIZE, CONFIGS, LIKELIHOODS, SCALES, Config, configuration
 from swig_paper._errors import InputError
-
-if TYPE_CHECKING:
-    from swig_paper.data._event import Event
+from swig_paper._sources import add_source_flags, check_flags, load_event, whole
 
 DONE, BAD_INPUT, AUDIT_FAILED, INTERRUPTED = 0, 2, 3, 130
-_FLAGS_OF = {"injection": ("catalogue_seed",), "event": ("data", "duration", "f_min")}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,45 +41,21 @@ def _sampler_flags(command: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
 
 
-def _whole(text: str) -> int:
-    if not (text.isascii() and text.isdigit() and int(text) < 2**62):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
-    return int(text)
-
-
 def _parser() -> _Parser:
     parser = _Parser(prog="swig-paper", description=swig_paper.__doc__, allow_abbrev=False)
     commands = parser.add_subparsers(dest="command", required=True)
     run = commands.add_parser("run", help="infer the parameters of one event", allow_abbrev=False)
-    source = run.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "--injection", type=int, metavar="N", help="event N of the catalogue, from 0 to 999"
-    )
-    source.add_argument("--event", choices=["GW170817"], help="a real event")
+    add_source_flags(run)
     add = run.add_argument
-    add("--catalogue-seed", type=_whole, metavar="S", help="default: 0, the published catalogue")
-    add(
-        "--data",
-        type=Path,
-        metavar="DIR",
-        help="folder of strain and PSDs; default: download from GWOSC",
-    )
-    add(
-        "--duration",
-        type=float,
-        metavar="S",
-        help="seconds of data; default: 128, or what --data holds",
-    )
-    add(
-        "--f-min",
-        type=float,
-        metavar="HZ",
-        help="default: the lowest at which the signal fits the data",
-    )
     _sampler_flags(run)
-    add("--seed", type=_whole, metavar="S", help="of the sampler; default: the event's own")
+    add("--seed", type=whole, metavar="S", help="of the sampler; default: the event's own")
     add("--overwrite", action="store_true", help="replace a finished run in that folder")
     run.set_defaults(action=_run)
+
+    check = commands.add_parser("check", help="read and vet the data only", allow_abbrev=False)
+    add_source_flags(check)
+    check.add_argument("--json", action="store_true", help="print each detector's report as JSON")
+    check.set_defaults(action=_check)
 
     campaign = commands.add_parser(
         "campaign", help="run many injections on a Dask cluster", allow_abbrev=False
@@ -89,21 +63,21 @@ def _parser() -> _Parser:
     add = campaign.add_argument
     add(
         "--events",
-        type=_whole,
+        type=whole,
         required=True,
         metavar="N",
         help="the catalogue's first N, up to 1000",
     )
     add(
         "--catalogue-seed",
-        type=_whole,
+        type=whole,
         default=0,
         metavar="S",
         help="default: 0, the published catalogue",
     )
     add(
         "--seed-offset",
-        type=_whole,
+        type=whole,
         default=0,
         metavar="K",
         help="added to every event's sampler seed",
@@ -113,7 +87,7 @@ def _parser() -> _Parser:
         "--scheduler", metavar="ADDRESS", help="default: a cluster on this machine"
     )
     cluster.add_argument(
-        "--workers", type=_whole, metavar="W", help="default: one for each core or GPU"
+        "--workers", type=whole, metavar="W", help="default: one for each core or GPU"
     )
     _sampler_flags(campaign)
     campaign.set_defaults(action=_campaign)
@@ -130,18 +104,9 @@ def _config(args: argparse.Namespace) -> Config:
     )
 
 
-def _event(args: argparse.Namespace) -> "Event":
-    if args.injection is not None:
-        return swig_paper.injection(args.injection, args.catalogue_seed or 0)
-    return swig_paper.gw170817(args.data, duration=args.duration, f_min=args.f_min)
-
-
 def _run(args: argparse.Namespace) -> int:
     start = time.time()
-    for source, flags in _FLAGS_OF.items():
-        for flag in flags:
-            if getattr(args, flag) is not None and getattr(args, source) is None:
-                raise InputError(f"--{flag.replace('_', '-')} applies to --{source} only")
+    check_flags(args)
     config = _config(args)
     from swig_paper._files import claim_folder, write_together
 
@@ -151,8 +116,8 @@ def _run(args: argparse.Namespace) -> int:
         request_devices(config.devices)
         loading: dict[str, float] = {}
         with stopwatch(loading, "data"):
-            event = _event(args)
-        print(f"{event.name}: a first run compiles for about a minute", file=sys.stderr)
+            event = load_event(args)
+        print(f"{event}\nA first run compiles for about a minute.", file=sys.stderr)
         result = swig_paper.analyse(
             event, config, seed=args.seed, progress=True, checkpoints=args.out
         )
@@ -164,6 +129,13 @@ def _run(args: argparse.Namespace) -> int:
             path.unlink()
     print(f"{result}\nsaved in {args.out}")
     return DONE if result.summary["audit"]["passed"] else AUDIT_FAILED
+
+
+def _check(args: argparse.Namespace) -> int:
+    check_flags(args)
+    event = load_event(args)
+    print(json.dumps(event.report, indent=1) if args.json else event)
+    return DONE
 
 
 def _campaign(args: argparse.Namespace) -> int:

@@ -33,16 +33,16 @@ def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
     from matplotlib.figure import Figure  # slow to import
     from matplotlib.ticker import MaxNLocator
 
-    x = posterior[list(LABELS)].to_numpy(copy=True)
-    truth = np.array([summary.get("injection", {}).get(name, np.nan) for name in LABELS])
-    ra = list(LABELS).index("ra")
-    x[:, ra], truth[ra] = unwrapped(x[:, ra], x[:, ra]), unwrapped(truth[ra], x[:, ra])
-    for values in (x.T, truth):
-        values[-1] = 1000 * (values[-1] - summary["trigger"])
+    truths = pd.DataFrame([summary.get("injection", {})], columns=list(LABELS), dtype=float)
+    rows = pd.concat([posterior[list(LABELS)], truths])
+    rows["ra"] = unwrapped(rows["ra"], posterior["ra"])
+    rows["geocent_time"] = 1000 * (rows["geocent_time"] - summary["trigger"])
+    labels = {name: label for name, label in LABELS.items() if posterior[name].nunique() > 1}
+    x, truth = rows[list(labels)].to_numpy()[:-1], rows[list(labels)].to_numpy()[-1]
     low, high = np.quantile(x, [0.001, 0.999], axis=0)
     low, high = np.fmin(low, truth), np.fmax(high, truth) + 1e-12
     x, truth = ((values - low) / (high - low) * _SIDE for values in (x, truth))
-    edges, count = np.linspace(0, _SIDE, _BINS + 1), len(LABELS)
+    edges, count = np.linspace(0, _SIDE, _BINS + 1), len(labels)
     grid = np.linspace(0, _SIDE, _BINS)
 
     figure = Figure(figsize=(13, 13))
@@ -72,7 +72,7 @@ def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
     axes.plot(*np.concatenate(marks).T, color="crimson", linewidth=0.8)
 
     for axis, starts in [(axes.xaxis, range(count)), (axes.yaxis, range(count - 1, -1, -1))]:
-        for i, (start, label) in enumerate(zip(starts, LABELS.values(), strict=True)):
+        for i, (start, label) in enumerate(zip(starts, labels.values(), strict=True)):
             across = axis is axes.xaxis
             if not (across or i):
                 continue

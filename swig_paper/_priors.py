@@ -28,6 +28,9 @@ class Range(NamedTuple):
     high: float
     kind: Kind = "uniform"
 
+    def __str__(self) -> str:
+        return f"{self.low:g}" if self.low == self.high else f"{self.low:g}..{self.high:g}"
+
     @property
     def edges(self) -> np.ndarray:
         """The ends (2,), in the function of the parameter that is uniform."""

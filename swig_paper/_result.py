@@ -11,6 +11,7 @@ import pandas as pd
 from swig_paper._corner import corner, unwrapped
 from swig_paper._errors import InputError
 from swig_paper._files import claim_folder, write_together
+from swig_paper._sky import sky_picture
 
 FORMAT_VERSION = 1
 _SHOWN = {
@@ -39,6 +40,7 @@ class Result:
             "posterior.csv": self.posterior.to_csv(index=False).encode(),
             "nested.csv": nested.to_csv().encode(),
             "corner.png": corner(self.posterior, self.summary),
+            "sky.png": sky_picture(self.posterior, self.summary),
             "summary.json": (json.dumps(self.summary, indent=1) + "\n").encode(),
         }
 
@@ -61,7 +63,7 @@ class Result:
         return cls(posterior, nested, summary)
 
     def __str__(self) -> str:
-        s, audit = self.summary, self.summary["audit"]
+        s, audit, area = self.summary, self.summary["audit"], self.summary["sky_area"]
         lines = [
             f"{s['event']}: {s['config']}, {s['likelihood']} likelihood, "
             f"reference {s['reference']}",
@@ -76,11 +78,13 @@ class Result:
         return "\n".join(
             [
                 *lines,
+                f"sky area in square degrees: {area['50']:.1f} (50%), {area['90']:.1f} (90%)",
                 f"ln Bayes factor {s['log_bayes_factor']:.2f} "
                 f"+- {s['log_bayes_factor_error']:.2f}, "
                 f"effective sample size {s['effective_sample_size']:.0f}",
                 "seconds: " + ", ".join(f"{stage} {t:.1f}" for stage, t in s["seconds"].items()),
                 f"audit {'passed' if audit['passed'] else 'FAILED'}: ln L is off the full grid by "
                 f"{audit['mean']:.3f} +- {audit['std']:.3f} over {audit['draws']} draws",
+                *(f"warning: {warning}" for warning in s["warnings"]),
             ]
         )

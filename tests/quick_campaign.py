@@ -1,6 +1,7 @@
 """A campaign of events that take half a second: FOLDER EVENTS [SCHEDULER]. Event 3 fails."""
 
 import os
+import signal
 import sys
 import time
 from pathlib import Path
@@ -10,6 +11,7 @@ from swig_paper.campaign._rows import Settings, failure
 from swig_paper.campaign._table import run_campaign
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C
     folder, events, *scheduler = sys.argv[1:]
     fingerprint = Settings(configuration()).fingerprint()
 

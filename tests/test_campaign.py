@@ -24,11 +24,7 @@ EVENTS = 16
 
 
 def start(*arguments):
-    line = [sys.executable, "-m", *map(str, arguments)]
-    # A shell's background jobs ignore Ctrl-C, and would pass that on.
-    return subprocess.Popen(
-        line, cwd=ROOT, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    )
+    return subprocess.Popen([sys.executable, "-m", *map(str, arguments)], cwd=ROOT)
 
 
 def wait_for(ready, process):

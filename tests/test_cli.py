@@ -26,7 +26,7 @@ from tests.conftest import SAMPLES
         ("run --injection 0 --live-points 100", "multiple of 8"),
         ("run --injection 0 --live-points 80000000", "65536"),
         ("run --injection 0 --config sharded --devices 3", "3 does not divide 512"),
-        ("run --injection 0 --data .", "--data"),
+        ("run --injection 0 --data .", "--data does not apply"),
         ("run --event GW170817 --catalogue-seed 1", "--catalogue-seed"),
         ("run --event GW170817 --data nowhere", "nowhere is not a folder"),
         ("run --event GW170817 --data docs", "H-H1_"),

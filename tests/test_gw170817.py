@@ -135,3 +135,33 @@ def test_without_a_network_the_message_names_the_data_flag(tmp_path, environment
     assert done.returncode == 2
     assert len(done.stderr.splitlines()) == 1
     assert "--data" in done.stderr
+
+
+def test_own_event_from_two_detectors_with_a_fixed_sky_and_a_gate(shared, tmp_path):
+    folder, prior = shared / "gw170817", tmp_path / "prior.txt"
+    prior.write_text("ra = {}\ndec = {}\nluminosity_distance = 1 35\n".format(*COUNTERPART))
+    done = command(
+        *(
+            "run",
+            "--trigger",
+            1187008882.43,
+            "--chirp-mass",
+            1.18,
+            1.21,
+            "--prior",
+            prior,
+            "--gate",
+        ),
+        *(
+            "--strain",
+            f"H1={folder}/H-H1_GW170817-32s.hdf5",
+            f"L1={folder}/L-L1_GW170817_RAW-32s.hdf5",
+        ),
+        *("--psd", f"H1={folder}/H1_psd.txt", f"L1={folder}/L1_psd.txt", "--out", tmp_path),
+    )
+    assert done.returncode == 0, done.stderr
+    assert "luminosity_distance piles up at 35" in done.stdout
+    rows = pd.read_csv(tmp_path / "posterior.csv")
+    assert set(zip(rows["ra"], rows["dec"], strict=True)) == {COUNTERPART}
+    assert rows["chirp_mass"].median() == pytest.approx(1.19755, abs=3e-4)
+    assert rows["chirp_mass_source"].median() == pytest.approx(1.189, abs=2e-3)

@@ -126,7 +126,7 @@ def observed(
         for d, one in series.items()
     ]
     data, psd, reports = zip(*parts, strict=True)
-    report = dict(zip(series, reports, strict=True))
+    origins = dict(zip(series, reports, strict=True))
     return Event(
         name,
         tuple(series),
@@ -136,5 +136,5 @@ def observed(
         np.array(data),
         np.array(psd),
         prior,
-        report=report,
+        origins=origins,
     )

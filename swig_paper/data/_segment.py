@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_toeplitz
 
 from swig_paper._errors import InputError
 from swig_paper.data._noise import Curve, estimate, tukey
@@ -10,7 +11,7 @@ from swig_paper.data._strain import Series
 
 _GLITCH = 10.0  # standard deviations of the whitened strain
 _MERGER = 0.25  # s around the trigger, where the signal itself may be as loud
-_GATE_PAD, _GATE_TAPER, _MAX_GATES = 0.0625, 0.25, 8  # s, s, count
+_GATE_PAD, _MAX_GATES = 0.0625, 8  # s on either side of a glitch, and how many
 
 
 def _finite_stretches(values: np.ndarray) -> list[np.ndarray]:
@@ -18,28 +19,24 @@ def _finite_stretches(values: np.ndarray) -> list[np.ndarray]:
     return [values[first:end] for first, end in edges.reshape(-1, 2)]
 
 
-def _spectrum(x: np.ndarray, rate: int, band: np.ndarray) -> np.ndarray:
-    # The PSD is not scaled by the window's power: the signal lies where the window is 1.
-    return np.fft.rfft(x * tukey(len(x), rate))[band] / rate
-
-
-def _whitened(white: np.ndarray, band: np.ndarray, samples: int) -> np.ndarray:
-    """The time series (samples,) of a whitened spectrum, in units of its typical size."""
+def _in_time(spectrum: np.ndarray, band: np.ndarray, samples: int) -> np.ndarray:
     padded = np.zeros(samples // 2 + 1, complex)
-    padded[band] = white * tukey(len(band), len(band), 0.05)  # sharp edges would ring
-    series = np.abs(np.fft.irfft(padded, samples))
-    return series * 0.6745 / np.median(series)
+    padded[band] = spectrum
+    return np.fft.irfft(padded, samples)
 
 
-def _gated(x: np.ndarray, rate: int, f_min: float, first: int, last: int) -> np.ndarray:
-    """Strain with samples first to last zeroed smoothly."""
-    # Noise below the band is so strong that the gate's edges would scatter it into the band.
-    rise = np.clip(4 * np.fft.rfftfreq(len(x), 1 / rate) / f_min - 3, 0, 1)
-    high = np.fft.irfft(
-        np.fft.rfft(x * tukey(len(x), rate)) * np.sin(np.pi / 2 * rise) ** 2, len(x)
-    )
-    outside = np.maximum(first - np.arange(len(x)), np.arange(len(x)) - last) / rate - _GATE_PAD
-    return x - high * np.cos(np.pi / 2 * np.clip(outside / _GATE_TAPER, 0, 1)) ** 2
+def _glitch(
+    strain: np.ndarray, psd: np.ndarray, band: np.ndarray, samples: int, hole: np.ndarray
+) -> np.ndarray:
+    """The spectrum of the best fit to the strain that is zero outside the samples in `hole`.
+
+    Subtracting it is inpainting. Zeroing the strain would scatter strong lines across the band.
+    """
+    column = _in_time(1 / psd, band, samples)[: len(hole)]
+    column[0] *= 1 + 1e-9  # the data say nothing outside the band
+    fit = np.zeros(samples)
+    fit[hole] = solve_toeplitz(column, _in_time(strain / psd, band, samples)[hole])
+    return np.fft.rfft(fit)[band]
 
 
 def condition(
@@ -72,16 +69,15 @@ def condition(
         curve = estimate(f"{name}'s off-source strain", around, rate, duration)
     psd, band = curve.on(f), np.rint(f * duration).astype(int)
 
-    gates: list[float] = []
+    # The PSD is not scaled by the window's power: the signal lies where the window is 1.
+    strain = np.fft.rfft(x * tukey(samples, rate))[band] / rate
+    whiten = np.sqrt(2 / (psd * duration)) * tukey(len(f), len(f), 0.05)  # sharp edges would ring
     away = np.abs(start - trigger + np.arange(samples) / rate) > _MERGER
+    gates: list[float] = []
     while True:
-        strain = _spectrum(x, rate, band)
-        white = strain / np.sqrt(psd * duration / 2)
-        level = float(np.median(np.abs(white) ** 2) / np.log(2))
-        if not 0.1 < level < 10 * (1 if gates else 100):
-            break
-        loudness = _whitened(white, band, samples) * away
-        if (height := loudness[peak := int(loudness.argmax())]) < _GLITCH:
+        size = np.abs(_in_time(strain * whiten, band, samples))
+        loudness = size * away * 0.6745 / np.median(size)
+        if not (height := loudness[peak := int(loudness.argmax())]) > _GLITCH:
             break
         if not gate or len(gates) == _MAX_GATES:
             remedy = "gating does not clean these data" if gate else "--gate removes it"
@@ -90,20 +86,15 @@ def condition(
                 f"at GPS {start + peak / rate:.3f}: {remedy}"
             )
         loud = np.flatnonzero(loudness > max(_GLITCH, height / 10))
-        loud = loud[np.abs(loud - peak) < rate / 2]
-        x = _gated(x, rate, f[0], loud[0], loud[-1])
+        loud, pad = loud[np.abs(loud - peak) < rate / 2], round(_GATE_PAD * rate)
+        hole = np.arange(max(0, loud[0] - pad), min(samples, loud[-1] + pad))
+        strain = strain - _glitch(strain, psd, band, samples, hole)
         gates.append(start + peak / rate)
+    level = np.median(np.abs(strain * whiten) ** 2) / np.log(2)
     if not 0.1 < level < 10:
         raise InputError(
             f"{name}: the strain has {level:.2g} times the power of {curve.source}: "
             "they do not belong together, or one is not in units of strain"
         )
-    report = {
-        "start": start,
-        "duration": duration,
-        "sample_rate": rate,
-        "noise": curve.source,
-        "gates": gates,
-    }
-    report["whitened_variance"] = float(np.mean(np.abs(white) ** 2))
+    report = {"start": start, "sample_rate": rate, "noise": curve.source, "gates": gates}
     return strain * np.exp(2j * np.pi * f * (trigger - start)), psd, report

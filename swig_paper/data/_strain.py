@@ -85,6 +85,15 @@ def _gwf(path: Path, span: Span, detector: str, channel: str | None) -> Series:
     from gwpy.io import gwf  # slow to import
     from gwpy.timeseries import TimeSeries
 
+    # lalframe crashes on a file that is cut short. A whole one ends with a small record, whose
+    # first eight bytes give its own length.
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 80))
+        tail = file.read()
+    if not any(
+        tail[-n:][:8] in (n.to_bytes(8, "little"), n.to_bytes(8, "big")) for n in range(30, 81)
+    ):
+        raise InputError(f"{path} is truncated, or gzipped: it does not end as a GWF file does")
     try:
         name = _choose(path, gwf.get_channel_names(str(path)), detector, channel)
         start, end = map(float, gwf.data_segments([str(path)], name).extent())

@@ -92,6 +92,8 @@ def binary(edges: dict[str, Any], shear: Shear | None, x: Array) -> Array:
 
 def direction(frame: Array | np.ndarray, x: Array) -> Array:
     """The Earth-fixed unit vector (3,) to the source, at a point of the cube."""
+    if frame.ndim == 1:  # the sky position is fixed
+        return jnp.asarray(frame)
     (cos, sin), height = cos_sin(x[11]), 2 * x[12] - 1
     across = jnp.sqrt(1 - height**2)
     return across * cos * frame[0] + across * sin * frame[1] + height * frame[2]

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import erfa
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from swig_paper._detectors import Network, baseline_frame, network, respond
+from swig_paper._detectors import Network, baseline_frame, network, respond, sidereal_time
 from swig_paper.data._event import Event
 from swig_paper.likelihood import _compress, _coordinates, _distance, _quadrature, _time
 from swig_paper.waveform._compiled import pointwise
@@ -44,7 +45,7 @@ class Likelihood:
     waveform: str = field(metadata={"static": True})
     rule: _quadrature.Quadrature
     network: Network
-    frame: np.ndarray  # (3, 3) of the sky coordinates
+    frame: np.ndarray  # (3, 3) axes of the sky coordinates, or (3,) a fixed direction
     edges: dict[str, np.ndarray]  # of the prior
     shear: _coordinates.Shear | None
     clock: _time.Clock | None  # None: distance is marginalised, not time
@@ -134,6 +135,10 @@ def build(
                 np.argsort(-reference.snr),
             )
     frame = baseline_frame(*net.positions[order[:2]]) if len(order) > 1 else np.eye(3)
+    if event.prior["ra"].low == event.prior["ra"].high:
+        frame = erfa.s2c(
+            event.prior["ra"].low - sidereal_time(event.trigger), event.prior["dec"].low
+        )
     clock = None
     if marginalise == "time":
         clock = _time.clock(

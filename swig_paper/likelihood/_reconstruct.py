@@ -38,6 +38,9 @@ def reconstruct(
         "phase": phase % (2 * np.pi),
         "log_likelihood": (done.z * np.exp(-2j * phase)).real - done.norm / 2,
     }
+    columns |= {
+        name: np.full(len(x), low) for name, (low, high, _) in event.prior.items() if low == high
+    }
     return pd.DataFrame(columns)[[*PARAMETERS, "log_likelihood"]]
 
 

@@ -1,0 +1,267 @@
+"""Users' strain, noise curves and priors: ordinary files read alike, broken ones are named."""
+
+import gzip
+import json
+
+import h5py
+import numpy as np
+import pytest
+from gwpy.timeseries import TimeSeries
+from scipy.signal import resample, windows
+
+from swig_paper import InputError, from_strain
+from swig_paper._cli import main
+from swig_paper.data._noise import read_curve, tukey
+from swig_paper.data._own_prior import read_prior
+
+START, RATE, LEVEL = 1187008840.25, 2048, 1e-46
+TRIGGER = START + 40
+NOISE = np.random.default_rng(0).standard_normal(48 * RATE) * np.sqrt(LEVEL * RATE / 2)
+F = np.geomspace(10, 1024, 50)
+CURVE = [(repr(f), repr(LEVEL * (1 + 1 / f))) for f in F.tolist()]
+
+
+def gwosc(path, values=NOISE, start=START, rate=RATE, detector="H1"):
+    with h5py.File(path, "w") as file:
+        file["meta/Detector"], file["strain/Strain"] = detector, values
+        file["strain/Strain"].attrs.update(Xstart=start, Xspacing=1 / rate)
+    return path
+
+
+def gwpy(path, name="H1:GDS-CALIB_STRAIN", **options):
+    TimeSeries(NOISE, t0=START, sample_rate=RATE, name=name, channel=name).write(path, **options)
+    return path
+
+
+def gwosc_text(path):
+    header = (
+        "Gravitational wave strain for GW170817 for H1 (see http://losc.ligo.org)\n"
+        f"This file has {RATE} samples per second\nstarting GPS {START} duration 48"
+    )
+    np.savetxt(path, NOISE, header=header)
+    return path
+
+
+def two_columns(path, fmt="%.7f %.17e"):
+    np.savetxt(path, np.column_stack([START + np.arange(len(NOISE)) / RATE, NOISE]), fmt=fmt)
+    return path
+
+
+def text(rows, separator=" ", end="\n"):
+    return "".join(separator.join(row) + end for row in rows)
+
+
+@pytest.fixture
+def load(tmp_path):
+    (tmp_path / "psd.txt").write_text(text(CURVE))
+
+    def load(files, trigger=TRIGGER, **options):
+        options = {"chirp_mass": (1.18, 1.21), "psd": {"H1": tmp_path / "psd.txt"}} | options
+        return from_strain(trigger, files if isinstance(files, dict) else {"H1": files}, **options)
+
+    return load
+
+
+STRAIN_FORMS = {
+    "gwpy hdf5": lambda d: gwpy(d / "a.h5"),
+    "gwf": lambda d: gwpy(d / "a.gwf"),
+    "gwosc text": lambda d: gwosc_text(d / "a.txt"),
+    "gwosc text, gzipped": lambda d: gwosc_text(d / "a.txt.gz"),
+    "two columns": lambda d: two_columns(d / "a.txt"),
+    "csv, gzipped": lambda d: two_columns(d / "a.csv.gz", "%.6f,%.17e"),
+    "float32": lambda d: gwosc(d / "a.hdf5", NOISE.astype("f4")),
+    "two files": lambda d: [
+        gwosc(d / "b", NOISE[30 * RATE :], START + 30),
+        gwosc(d / "a", NOISE[: 31 * RATE]),
+    ],
+    "twice the rate": lambda d: gwosc(d / "a", resample(NOISE, 2 * len(NOISE)), rate=2 * RATE),
+}
+
+
+@pytest.mark.parametrize("form", STRAIN_FORMS)
+def test_every_form_of_strain_gives_the_same_event(load, tmp_path, form):
+    clean = load(gwosc(tmp_path / "clean.hdf5"), f_max=1000)
+    other = load(STRAIN_FORMS[form](tmp_path), f_max=1000)
+    assert other.report["H1"]["start"] == pytest.approx(clean.report["H1"]["start"], abs=1e-6)
+    assert np.abs(other.strain - clean.strain).max() < 2e-3 * np.abs(clean.strain).max()
+
+
+def test_a_pulse_is_where_it_was_put_in_detectors_of_different_rates(load, tmp_path):
+    files = {}
+    for name, rate, start in [("H1", 2048, START), ("V1", 4096, START - 0.123)]:
+        t = start - TRIGGER + np.arange(48 * rate) / rate
+        pulse = 1e-19 * np.exp(-(((t - 0.01) / 0.01) ** 2)) * np.cos(2 * np.pi * 100 * (t - 0.01))
+        files[name] = gwosc(tmp_path / name, resample(NOISE, len(t)) + pulse, start, rate, name)
+    event = load(files, psd=dict.fromkeys(files, tmp_path / "psd.txt"))
+    near = np.abs(event.frequencies - 100) < 15
+    phases = np.angle(
+        np.sum((event.strain * np.exp(2j * np.pi * event.frequencies * 0.01))[:, near], axis=1)
+    )
+    np.testing.assert_allclose(phases, 0, atol=0.02)  # one sample would be 0.15 or more
+
+
+def test_noise_is_estimated_away_from_the_signal_and_from_glitches(load, tmp_path):
+    loud = NOISE.copy()
+    loud[3 * RATE] = 1e-18
+    event = load(gwosc(tmp_path / "a", loud.astype("f4")), psd=None)
+    assert event.duration == 32
+    assert event.psd.mean() / LEVEL == pytest.approx(1, abs=0.03)
+
+
+def test_window_is_scipys():
+    np.testing.assert_allclose(tukey(8192, 2048), windows.tukey(8192, 0.2), atol=1e-12)
+
+
+def changed(at, value):
+    values = NOISE.copy()
+    values[at] = value
+    return values
+
+
+def cut(path):
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    return path
+
+
+BROKEN = {
+    "NaN or a gap": lambda d: gwosc(d / "a", changed(30 * RATE, np.nan)),
+    "gap in the segment": lambda d: gwosc(d / "a", changed(slice(30 * RATE, 31 * RATE), 0)),
+    "gap .* GPS 1187008860.250 to 1187008870.250": lambda d: [
+        gwosc(d / "a", NOISE[: 20 * RATE]),
+        gwosc(d / "b", NOISE[30 * RATE :], START + 30),
+    ],
+    "disagree": lambda d: [gwosc(d / "a"), gwosc(d / "b", -NOISE)],
+    "outside the strain of H1": lambda d: gwosc(d / "a", start=START + 1000),
+    "strain of L1, but was given for H1": lambda d: gwosc(d / "a", detector="L1"),
+    "strain of V1": lambda d: gwpy(d / "a.gwf", "V1:Hrec_hoft_16384Hz"),
+    "a.hdf5: it is truncated": lambda d: cut(gwosc(d / "a.hdf5")),
+    "a.txt.gz: it is truncated": lambda d: cut(gwosc_text(d / "a.txt.gz")),
+    r"a.txt( is truncated|, line)": lambda d: cut(gwosc_text(d / "a.txt")),
+    "a.gwf is truncated": lambda d: cut(gwpy(d / "a.gwf")),
+    "too few digits": lambda d: two_columns(d / "a.txt", "%.9e %.9e"),
+    "No such file": lambda d: d / "missing",
+    "times the power": lambda d: gwosc(d / "a", NOISE * 1e3),
+    "glitch .* GPS 1187008870.250: --gate": lambda d: gwosc(d / "a", changed(30 * RATE, 1e-19)),
+}
+
+
+@pytest.mark.parametrize("cause", BROKEN)
+def test_broken_strain_is_refused_with_its_cause(load, tmp_path, cause):
+    with pytest.raises(InputError, match=cause):
+        load(BROKEN[cause](tmp_path))
+
+
+def test_a_channel_must_be_named_only_among_several(load, tmp_path):
+    path = gwpy(gwpy(tmp_path / "a.h5"), "H1:DCS-CALIB_STRAIN_C02", append=True)
+    with pytest.raises(InputError, match="--channel H1=NAME"):
+        load(path)
+    assert load(path, channel={"H1": "H1:GDS-CALIB_STRAIN"}).duration == 42
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"f_min": 25}, "longer than the segment"),
+        ({"duration": 64}, "--duration 64 is more than"),
+        ({"f_max": 2000}, "Nyquist"),
+        ({"chirp_mass": (20, 40)}, "from 0.5 to 3"),
+        ({"chirp_mass": None}, "--chirp-mass"),
+    ],
+)
+def test_settings_that_do_not_fit(load, tmp_path, options, cause):
+    with pytest.raises(InputError, match=cause):
+        load(gwosc(tmp_path / "a"), **options)
+
+
+DECIMAL_COMMAS = [[field.replace(".", ",") for field in row] for row in CURVE]
+CURVE_FORMS = {
+    "commas": ("frequency,psd\n" + text(CURVE, ",")).encode(),
+    "commas and spaces": text(CURVE, ", ").encode(),
+    "tabs, Windows": text(CURVE, "\t", "\r\n").encode(),
+    "old Mac": text(CURVE, " ", "\r").encode(),
+    "decimal commas": ("Fréquence;PSD\n" + text(DECIMAL_COMMAS, ";")).encode("cp1252"),
+    "quoted decimal commas": text(
+        [[f'"{x}"' for x in row] for row in DECIMAL_COMMAS], ","
+    ).encode(),
+    "title and comments": ("Run 3, 2019\n\n% f S\n" + text(CURVE, "  ", " # ok\n\n")).encode(),
+    "byte-order mark": text(CURVE).encode("utf-8-sig"),
+    "UTF-16": text(CURVE, "\t").encode("utf-16"),
+    "bad edges": ("0 0\n5 inf\n" + text(CURVE) + "2000 nan\n").encode(),
+    "descending": text(CURVE[::-1]).encode(),
+    "gzipped": gzip.compress(text(CURVE).encode()),
+}
+
+
+@pytest.mark.parametrize("form", CURVE_FORMS)
+def test_every_form_of_a_curve_gives_the_same_psd(tmp_path, form):
+    (tmp_path / "curve").write_bytes(CURVE_FORMS[form])
+    np.testing.assert_array_equal(read_curve(tmp_path / "curve", "psd").on(F), LEVEL * (1 + 1 / F))
+
+
+ROOTS = [(f, repr(float(psd) ** 0.5)) for f, psd in CURVE]
+
+
+@pytest.mark.parametrize(
+    ("rows", "kind", "cause"),
+    [
+        (ROOTS, "psd", "use --asd"),
+        (CURVE, "asd", "use --psd"),
+        (CURVE[:-10], "psd", "not the band"),
+        ([*CURVE[:20], (CURVE[20][0], "0"), *CURVE[21:]], "psd", "zero.* at 66.1"),
+        ([*CURVE[:20], ("70", "n/a"), *CURVE[21:]], "psd", "line 21"),
+        ([(*row, "1") for row in CURVE], "psd", "expected 2"),
+        (CURVE + CURVE, "psd", "out of order"),
+        ([], "psd", "two columns"),
+    ],
+)
+def test_broken_curves_are_refused_with_their_cause(tmp_path, rows, kind, cause):
+    (tmp_path / "curve").write_text(text(rows))
+    with pytest.raises(InputError, match=cause):
+        read_curve(tmp_path / "curve", kind).on(F)
+
+
+def test_prior_file(tmp_path):
+    path = tmp_path / "prior.txt"
+    path.write_text("# NGC 4993\r\nra = 3.446\ndec: -0.408\n\nmass_ratio = [0.5, 1]\n", "utf-16")
+    assert {k: v[:2] for k, v in read_prior(path).items()} == {
+        "ra": (3.446, 3.446),
+        "dec": (-0.408, -0.408),
+        "mass_ratio": (0.5, 1),
+    }
+    for line, cause in [
+        ("mass_ratio = Uniform(0.5, 1)", "plain numbers"),
+        ("mass_ratio = 0,5 1", "point"),
+        ("mass_ratio = 1 0.5", "lower and a higher"),
+        ("mass = 1 2", "not one of"),
+        ("ra = 197.4\ndec = -23.4", "6.283"),
+        ("ra = 1", "together"),
+        ("psi = 1\npsi = 2", "line 2: psi is given twice"),
+    ]:
+        path.write_text(line)
+        with pytest.raises(InputError, match=cause):
+            read_prior(path)
+
+
+def test_check_reports_livingstons_glitch_and_gate_removes_it(shared, capsys):
+    folder = shared / "gw170817"
+    line = ["check", "--trigger", "1187008882.43", "--chirp-mass", "1.18", "1.21", "--json"]
+    line += [
+        "--strain",
+        f"L1={folder}/L-L1_GW170817_RAW-32s.hdf5",
+        "--psd",
+        f"L1={folder}/L1_psd.txt",
+    ]
+    assert main(line) == 2
+    assert "GPS 1187008881.3" in capsys.readouterr().err
+    assert main([*line, "--gate"]) == 0
+    report = json.loads(capsys.readouterr().out)["L1"]
+    assert report["gates"] == pytest.approx([1187008881.382], abs=0.02)
+    assert report["whitened_variance"] == pytest.approx(0.98, abs=0.02)
+    assert (report["duration"], report["sample_rate"]) == (32, 2048)
+
+
+def test_estimated_noise_whitens_real_strain(shared):
+    files = {name: next(shared.glob(f"gw150914/?-{name}_*")) for name in ("H1", "L1")}
+    event = from_strain(1126259462.4, files, chirp_mass=(2.9, 3), f_max=1000)
+    for report in event.report.values():
+        assert report["whitened_variance"] == pytest.approx(1, abs=0.1)
