@@ -12,6 +12,7 @@ import swig_paper
 from swig_paper import InputError, Result, _analysis, analyse, configuration
 from swig_paper._configs import CONFIGS
 from swig_paper._kernels import kernel
+from swig_paper._priors import Range
 from swig_paper._search import search
 from swig_paper._signal import arrivals
 from swig_paper.data._catalogue import draw, table
@@ -43,7 +44,9 @@ def test_run_folder_opens_again_and_is_not_overwritten(result, tmp_path):
     pd.testing.assert_frame_equal(again.nested, result.nested, check_like=True, check_exact=True)
     assert again.summary == result.summary
     nested = anesthetic.read_csv(str(tmp_path / "nested.csv"))
-    assert nested.logZ() == pytest.approx(result.summary["log_bayes_factor"], abs=0.03)
+    # anesthetic gives the log of the mean Z, and we the mean of ln Z.
+    mean_log = nested.logZ() - result.summary["log_bayes_factor_error"] ** 2 / 2
+    assert mean_log == pytest.approx(result.summary["log_bayes_factor"], abs=0.01)
     assert nested["mass_ratio"].mean() == pytest.approx(
         result.posterior["mass_ratio"].mean(), abs=0.005
     )
@@ -73,6 +76,9 @@ def test_command_line_repeats_the_api_from_the_compilation_cache(result, tmp_pat
 
 
 def test_marginalising_time_or_distance_gives_the_same_evidence(event, result):
+    # A narrower window is quicker to marginalise, and raises the evidence by a known factor.
+    event = replace(event, prior={**event.prior, "geocent_time": Range(-0.05, -0.03)})
+    wide = result.summary | {"log_bayes_factor": result.summary["log_bayes_factor"] + np.log(10)}
     runs = [
         analyse(event, configuration(name)).summary for name in ("baseline", "time-marginalised")
     ]
@@ -80,7 +86,7 @@ def test_marginalising_time_or_distance_gives_the_same_evidence(event, result):
     for run in runs:
         assert run["reference"] == "injected"
         assert run["audit"]["passed"]
-    for one, other in [runs, (runs[0], result.summary)]:
+    for one, other in [runs, (runs[0], wide)]:
         error = np.hypot(one["log_bayes_factor_error"], other["log_bayes_factor_error"])
         assert abs(one["log_bayes_factor"] - other["log_bayes_factor"]) < 3 * error
 

@@ -23,7 +23,7 @@ class Cache(NamedTuple):
     cross: Array
     norms: tuple[Array, Array, Array]  # each (D,)
     lag: Array  # s; zero without a shear
-    series: tuple[Array, Array] | None  # each (D, T), if time is marginalised
+    series: Array | None  # (2, D, T), if time is marginalised
 
 
 class Completion(NamedTuple):
@@ -61,8 +61,7 @@ class Likelihood:
         lag = jnp.zeros(()) if self.shear is None else _coordinates.lag(self.shear, plus)
         damping = _quadrature.damping(self.rule, chirp_mass)
         plus, cross = (jax.lax.complex(h.real * damping, h.imag * damping) for h in (plus, cross))
-        clock = self.clock
-        series = (_time.series(clock, plus), _time.series(clock, cross)) if clock else None
+        series = _time.series(self.clock, jnp.stack([plus, cross])) if self.clock else None
         return Cache(chirp_mass, plus, cross, norms, lag, series)
 
     def _project(self, cache: Cache, x: Array) -> tuple[Array, Array, Array, Array]:
@@ -76,9 +75,8 @@ class Likelihood:
         """The sampled distance, and each detector's z(t) there."""
         assert cache.series is not None
         distance = jnp.cbrt(_coordinates.flat(self.edges, "luminosity_distance", x[14]))
-        return distance, (plus / distance)[:, None] * cache.series[0] + (cross / distance)[
-            :, None
-        ] * cache.series[1]
+        gains = jnp.stack([plus, cross])[..., None] / distance
+        return distance, gains[0] * cache.series[0] + gains[1] * cache.series[1]
 
     def fast(self, cache: Cache, x: Array) -> Array:
         """Project the cached waveform onto the detectors."""

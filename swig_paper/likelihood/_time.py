@@ -41,7 +41,7 @@ np.put_along_axis(
 class Clock:
     """Turns a waveform into z at T times, which cover the prior's window and `_PAD` more."""
 
-    kernel: Array | np.ndarray  # (D, J, T); for the full grid, which uses an FFT, (D, J)
+    kernel: Array | np.ndarray  # real (2J, D, 2T); for the full grid, which uses an FFT, (D, J)
     demodulate: Array | np.ndarray  # (T,)
     cells: int = field(metadata={"static": True})  # samples in the window
     fft_size: int | None = field(metadata={"static": True})
@@ -62,15 +62,19 @@ def clock(rule: Quadrature, window: Range, full_duration: float | None) -> Clock
         kernels.append(
             weights[row].T * np.exp(2j * np.pi * np.outer(f, times - first - row / TABLE_RATE))
         )
-    return Clock(np.array(kernels), np.exp(-2j * np.pi * _CARRIER * times), cells, None)
+    # As one real matrix, because XLA multiplies complex ones three times more slowly.
+    demodulate = np.exp(-2j * np.pi * _CARRIER * times)
+    kernel = np.stack(kernels, axis=1) * demodulate
+    return Clock(np.concatenate([kernel, -1j * kernel]).view(float), demodulate, cells, None)
 
 
 def series(clock: Clock, h: Array) -> Array:
-    """z(t) exp(-2 pi i carrier t), (D, T), of one polarisation (J,)."""
+    """z(t) exp(-2 pi i carrier t), (2, D, T), of both polarisations (2, J)."""
     if clock.fft_size is None:
-        return jnp.einsum("j,djt->dt", h.conj(), clock.kernel) * clock.demodulate
-    z = jnp.fft.ifft(clock.kernel * h.conj(), clock.fft_size, norm="forward")
-    return z[:, : len(clock.demodulate)] * clock.demodulate
+        z = jnp.tensordot(jnp.hstack([h.real, h.imag]), clock.kernel, 1)
+        return jax.lax.complex(z[..., ::2], z[..., 1::2])
+    z = jnp.fft.ifft(clock.kernel * h.conj()[:, None], clock.fft_size, norm="forward")
+    return z[..., : len(clock.demodulate)] * clock.demodulate
 
 
 def _cells(
