@@ -36,7 +36,7 @@ def map_points(
 
     `model.slow` is left outside any jit, so a model that jits its own pieces compiles them once.
     """
-    batches = []
+    batches, model = [], jax.device_put(model)
     for first in range(0, len(x), lanes):
         rows = [a.take(range(first, first + lanes), axis=0, mode="clip") for a in (x, *more)]
         batches.append(finish(model, jax.vmap(model.slow)(jnp.asarray(rows[0])), *rows))

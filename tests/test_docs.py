@@ -1,0 +1,24 @@
+import re
+
+import numpy as np
+
+from benchmarks import speed_report, validation
+from benchmarks.markdown import ROOT, filled, pages
+
+
+def test_measured_tables_in_the_docs_are_those_of_the_results():
+    tables = speed_report.tables() | validation.tables()
+    texts = [page.read_text() for page in pages()]
+    assert [filled(text, tables) for text in texts] == texts
+    assert all(any(table in text for text in texts) for table in tables.values())
+
+
+def test_the_samplers_example_finds_its_signal():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/sampler.md").read_text(), re.DOTALL)
+    exec(code, names := {"__name__": __name__})
+    np.testing.assert_allclose(names["mean"], [0.3, 0.5, 0.2], atol=0.02)
+
+
+def test_ci_runs_the_readmes_test_command():
+    (line,) = re.findall(r".*nox -s tests\n", (ROOT / "README.md").read_text())
+    assert line in (ROOT / ".ci/run").read_text()
