@@ -4,6 +4,7 @@ It uses a tuning catalogue, so the published one stays unseen. Runs that results
 """
 
 import argparse
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -17,26 +18,25 @@ from swig_paper._priors import PARAMETERS
 from swig_paper.campaign._rows import Settings, row_of
 from swig_paper.campaign._table import read_events, run_campaign
 from swig_paper.data._catalogue import draw
+from swig_paper.data._event import Event
 
 FOLDER = RESULTS / "validation"
 CATALOGUE, EVENTS, COMPARED = 1, 100, 10
 SEEDS = {"realtime": 3, "high-res": 2}
+SECOND_LOOK = 8  # seeds of each
 SAMPLED, RECONSTRUCTED = PARAMETERS[:15], PARAMETERS[15:]
 FOUND = 0.005  # relative error in the search's chirp mass
 THREE_SIGMA = 2 * stats.norm.sf(3)
 
 
-def _run_gw170817(data: Path) -> None:
-    path, event = FOLDER / "gw170817.csv", swig_paper.gw170817(data)
+def _repeat(event: Event, path: Path, seeds: Mapping[str, int]) -> None:
+    """Run each configuration with seeds from 0 up, and keep a row for each run."""
     rows = pd.read_csv(path).to_dict("records") if path.exists() else []
-    for name, seeds in SEEDS.items():
-        for seed in sorted(
-            set(range(seeds)) - {row["seed"] for row in rows if row["config"] == name}
-        ):
-            result = swig_paper.analyse(
-                event, swig_paper.configuration(name), seed=seed, progress=True
-            )
-            rows.append(row_of(result))
+    for name, count in seeds.items():
+        done = {row["seed"] for row in rows if row["config"] == name}
+        for seed in sorted(set(range(count)) - done):
+            config = swig_paper.configuration(name)
+            rows.append(row_of(swig_paper.analyse(event, config, seed=seed, progress=True)))
             pd.DataFrame(rows).to_csv(path, index=False, float_format="%.10g")
 
 
@@ -81,7 +81,9 @@ def _coverage() -> str:
     return table(["Measure", "Measured"], rows)
 
 
-def _agreement() -> str:
+def _agreement() -> tuple[str, list[tuple[str, str]]]:
+    """The table, and the event and column of each comparison that is past its limit."""
+    flagged = []
     parts = [
         read_events(FOLDER / f"{name}-{k}").head(COMPARED)
         for name in SEEDS
@@ -111,6 +113,8 @@ def _agreement() -> str:
         )
         limit = stats.t.isf(THREE_SIGMA / 2 / comparisons, freedom)
         pulls = (means["realtime"] - means["high-res"]) / np.sqrt(total)
+        past = ~(pulls.abs() <= limit).stack()
+        flagged += past[past].index.tolist()
         event, column = pulls.abs().stack().idxmax()
         rows.append(
             [
@@ -119,7 +123,7 @@ def _agreement() -> str:
                 f"{np.sqrt((pulls**2).mean(axis=None)):.2f}",
                 f"{pulls.abs().max(axis=None):.1f} (event {event}, `{column}`)",
                 f"{pulls.loc['GW170817'].abs().max():.1f}",
-                f"{(~(pulls.abs() <= limit)).sum(axis=None)} of {pulls.size}",
+                f"{past.sum()} of {pulls.size}",
             ]
         )
     header = [
@@ -131,12 +135,32 @@ def _agreement() -> str:
         "On GW170817",
         "Past the limit",
     ]
-    return table(header, rows)
+    return table(header, rows), flagged
+
+
+def _second_look(flagged: list[tuple[str, str]]) -> str:
+    """Those comparisons again, on fresh seeds and against that event's own scatter."""
+    rows = []
+    for event, column in flagged:
+        runs = pd.read_csv(FOLDER / f"event-{event}.csv")
+        for name in (column, "log_bayes_factor"):
+            samples = [runs.loc[runs["config"] == config, name] for config in SEEDS]
+            p = stats.ttest_ind(*samples, equal_var=False).pvalue
+            rows.append(
+                [
+                    event,
+                    f"`{name}`",
+                    *(f"{x.mean():.2g} ± {x.std():.2g}" for x in samples),
+                    f"{p:.2g}",
+                ]
+            )
+    return table(["Event", "Quantity", "`realtime`", "`high-res`", "Welch's p"], rows)
 
 
 def tables() -> dict[str, str]:
     """Every table, by title, from the stored rows."""
-    return {"Coverage": _coverage(), "Agreement": _agreement()}
+    agreement, flagged = _agreement()
+    return {"Coverage": _coverage(), "Agreement": agreement, "Second look": _second_look(flagged)}
 
 
 def main() -> None:
@@ -157,7 +181,14 @@ def main() -> None:
                 FOLDER / f"{name}-{k}",
             )
     if data:
-        _run_gw170817(data)
+        _repeat(swig_paper.gw170817(data), FOLDER / "gw170817.csv", SEEDS)
+    for name in {event for event, _ in _agreement()[1]}:
+        event = (
+            swig_paper.injection(int(name), CATALOGUE)
+            if name.isdigit()
+            else swig_paper.gw170817(data)
+        )
+        _repeat(event, FOLDER / f"event-{name}.csv", dict.fromkeys(SEEDS, SECOND_LOOK))
     print(publish("validation", tables()))
 
 

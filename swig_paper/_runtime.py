@@ -22,6 +22,14 @@ from swig_paper._errors import InputError
 
 jax.config.update("jax_enable_x64", True)
 
+# XLA aborts the process if one virtual device waits 40 s for another, as it may on the full grid.
+# It reads these limits from the environment alone, and once.
+if "xla_cpu_collective" not in (_flags := os.environ.get("XLA_FLAGS", "")):
+    os.environ["XLA_FLAGS"] = _flags + "".join(
+        f" --xla_cpu_collective_call_{limit}_timeout_seconds=86400"
+        for limit in ("warn_stuck", "terminate")
+    )
+
 CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}  # for jit; other devices ignore it
 _CACHE_BYTES = 2**31
 _compile_spans: list[tuple[float, float]] = []

@@ -33,7 +33,7 @@ for devices in (1, 2, 4):
     run = sample(ROUND, PAIR, devices=devices)
     report[devices] = [run.log_evidence / run.log_evidence_error, *(run.weights @ run.points)]
 
-result = swig_paper.analyse(swig_paper.injection(0, 1), swig_paper.configuration("sharded"))
+result = swig_paper.analyse(swig_paper.injection(0, 1), swig_paper.configuration(devices=4))
 assert calls[-1] == Mesh(np.array(jax.devices()), (AXIS,))
 report["shards"] = [shard.data.shape[0] for shard in calls[2].live.addressable_shards]
 report["collectives"] = collectives(step.lower(*calls).compile().as_text())
