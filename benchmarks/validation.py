@@ -181,12 +181,12 @@ def main() -> None:
                 FOLDER / f"{name}-{k}",
             )
     if data:
-        _repeat(swig_paper.gw170817(data), FOLDER / "gw170817.csv", SEEDS)
+        _repeat(swig_paper.from_gwosc("GW170817", data=data), FOLDER / "gw170817.csv", SEEDS)
     for name in {event for event, _ in _agreement()[1]}:
         event = (
             swig_paper.injection(int(name), CATALOGUE)
             if name.isdigit()
-            else swig_paper.gw170817(data)
+            else swig_paper.from_gwosc("GW170817", data=data)
         )
         _repeat(event, FOLDER / f"event-{name}.csv", dict.fromkeys(SEEDS, SECOND_LOOK))
     print(publish("validation", tables()))

@@ -10,16 +10,16 @@ if TYPE_CHECKING:
     from swig_paper._analysis import analyse
     from swig_paper._result import Result
     from swig_paper.data._catalogue import injection
-    from swig_paper.data._gw170817 import gw170817
     from swig_paper.data._own_event import from_strain
+    from swig_paper.data._published import from_gwosc
 
 __all__ = [
     "InputError",
     "Result",
     "analyse",
     "configuration",
+    "from_gwosc",
     "from_strain",
-    "gw170817",
     "injection",
 ]
 
@@ -29,7 +29,7 @@ _LAZY = {
     "analyse": "_analysis",
     "Result": "_result",
     "injection": "data._catalogue",
-    "gw170817": "data._gw170817",
+    "from_gwosc": "data._published",
 }
 
 

@@ -100,7 +100,7 @@ def analyse(
             peak = float(np.sum(reference.snr**2) / 2 - 40) if reference else -np.inf
             run = sample(
                 likelihood,
-                kernel(config),
+                kernel(config, event.prior),
                 seed=seed,
                 live_points=config.live_points,
                 devices=config.devices,

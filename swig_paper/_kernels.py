@@ -1,6 +1,7 @@
 """The blocks of each kernel."""
 
 from swig_paper._configs import Config
+from swig_paper._priors import CATALOGUE_PRIOR, Prior
 from swig_paper.likelihood._coordinates import COORDINATES, INTRINSIC
 from swig_paper.sampler import Block, Kernel
 
@@ -27,13 +28,21 @@ _REALTIME = [
     ("psi",),
     ("azimuth",),
 ]
-_BLOCKS = {"swig": _SWIG, "nss": [COORDINATES], "realtime": _REALTIME}
+_LARGE_SPIN = 0.1
+_BLOCKS: dict[str, list[tuple[str, ...]]] = {
+    "swig": _SWIG,
+    "nss": [COORDINATES],
+    "realtime": _REALTIME,
+}
 
 
-def kernel(config: Config) -> Kernel:
-    """The sampler's kernel for a configuration."""
-    tuned = config.kernel == "realtime"
-    blocks = tuple(
+def kernel(config: Config, prior: Prior = CATALOGUE_PRIOR) -> Kernel:
+    """The sampler's kernel for a configuration, fitted to the prior."""
+    tuned, groups = config.kernel == "realtime", _BLOCKS[config.kernel]
+    if config.kernel == "swig" and max(prior["a_1"].high, prior["a_2"].high) > _LARGE_SPIN:
+        groups = [sum(groups[:3], ()), *groups[3:]]  # paper, section VI D
+    fixed = [name for name in INTRINSIC if prior[name].low == prior[name].high]
+    blocks = [
         Block(
             coordinates=tuple(map(COORDINATES.index, names)),
             slices=len(names),
@@ -41,8 +50,11 @@ def kernel(config: Config) -> Kernel:
             width=8.0 if tuned else 2.0,  # with no stepping out, a bracket must span the contour
             axes=tuned,
         )
-        for names in _BLOCKS[config.kernel]
-    )
+        for group in groups
+        if (names := [name for name in group if name not in fixed])
+    ]
+    if fixed:  # their coordinates change nothing, so they need no waveform
+        blocks.append(Block(tuple(map(COORDINATES.index, fixed)), slices=1, slow=False))
     periodic = (*_PERIODIC, "chirp_mass", "arrival") if tuned else _PERIODIC  # shears wrap
     indices = tuple(map(COORDINATES.index, periodic))
-    return Kernel(len(COORDINATES), blocks, indices, 0 if tuned else 9, config.sweeps)
+    return Kernel(len(COORDINATES), tuple(blocks), indices, 0 if tuned else 9, config.sweeps)

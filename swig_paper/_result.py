@@ -1,4 +1,4 @@
-"""A finished analysis, and the folder that holds it (docs/results.md)."""
+"""A finished analysis, and the folder that holds it (docs/formats.md)."""
 
 import json
 from dataclasses import dataclass

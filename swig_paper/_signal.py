@@ -27,6 +27,7 @@ def _spins(p: Parameters, phase: Any) -> dict[str, Any]:
     spins: dict[str, Any] = {}
     for i in "12":
         unit = erfa.s2c(p[f"spin_azimuth_{i}"] - phase, np.pi / 2 - p[f"tilt_{i}"])
+        unit[np.abs(unit) < 1e-15] = 0  # LAL's aligned models refuse even a rounding error
         spins |= {f"spin_{i}{axis}": p[f"a_{i}"] * unit[..., k] for k, axis in enumerate("xyz")}
     return spins
 

@@ -7,26 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import swig_paper
 from swig_paper._errors import InputError
+from swig_paper._waveforms import WAVEFORMS
 
 if TYPE_CHECKING:
     from swig_paper.data._event import Event
 
-_OWN = (
-    "strain",
-    "channel",
-    "psd",
-    "asd",
-    "chirp_mass",
-    "prior",
-    "duration",
-    "f_min",
-    "f_max",
-    "gate",
-)
+_FILES = ("strain", "channel", "psd", "asd")
+_OBSERVED = ("chirp_mass", "prior", "waveform", "duration", "f_min", "f_max", "gate")
 _FLAGS_OF = {
     "injection": ("catalogue_seed",),
-    "event": ("data", "duration", "f_min"),
-    "trigger": _OWN,
+    "event": ("data", *_OBSERVED),
+    "trigger": (*_FILES, *_OBSERVED),
 }
 
 
@@ -41,7 +32,7 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
     """Give a command the three kinds of source."""
     one = command.add_mutually_exclusive_group(required=True).add_argument
     one("--injection", type=int, metavar="N", help="event N of the catalogue, from 0 to 999")
-    one("--event", choices=["GW170817"], help="a published event")
+    one("--event", metavar="NAME", help="a published event, such as GW170817")
     one("--trigger", type=float, metavar="GPS", help="your own event")
     add = command.add_argument_group("with --injection").add_argument
     add("--catalogue-seed", type=whole, metavar="S", help="default: 0, the published catalogue")
@@ -58,11 +49,12 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
     add("--channel", metavar="H1=NAME", **pairs, help="default: the only strain channel")
     add("--psd", metavar="H1=FILE", **pairs, help="default: estimate the noise from the strain")
     add("--asd", metavar="H1=FILE", **pairs, help="in place of --psd")
+    add = command.add_argument_group("with --event or --trigger").add_argument
     add("--chirp-mass", type=float, nargs=2, metavar=("LO", "HI"), help="detector frame")
     add("--prior", type=Path, metavar="FILE", help="other ranges, and fixed values")
+    add("--waveform", metavar="NAME", help=f"{', '.join(WAVEFORMS)}; default: by the chirp mass")
     add("--f-max", type=float, metavar="HZ", help="default: 2048, or what the data reach")
     add("--gate", action="store_true", default=None, help="remove loud glitches")
-    add = command.add_argument_group("with --event or --trigger").add_argument
     add("--duration", type=float, metavar="S", help="default: what the signal needs, up to 128")
     add("--f-min", type=float, metavar="HZ", help="default: 20, or where the signal fits the data")
 
@@ -94,8 +86,8 @@ def load_event(args: argparse.Namespace) -> "Event":
     """The event that the flags name."""
     if args.injection is not None:
         return swig_paper.injection(args.injection, args.catalogue_seed or 0)
-    if args.event:
-        return swig_paper.gw170817(args.data, duration=args.duration, f_min=args.f_min)
-    options = {flag: getattr(args, flag) for flag in _OWN}
-    options |= {flag: _by_detector(flag, options[flag] or []) for flag in _OWN[:4]}
+    options = {flag: getattr(args, flag) for flag in _OBSERVED}
+    if args.event is not None:
+        return swig_paper.from_gwosc(args.event, data=args.data, **options)
+    options |= {flag: _by_detector(flag, getattr(args, flag) or []) for flag in _FILES}
     return swig_paper.from_strain(args.trigger, **options)

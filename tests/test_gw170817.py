@@ -27,7 +27,7 @@ COUNTERPART = (3.44616, -0.408084)
 
 @pytest.fixture(scope="module")
 def real(shared):
-    return swig_paper.gw170817(shared / "gw170817")
+    return swig_paper.from_gwosc("GW170817", data=shared / "gw170817")
 
 
 def test_segment_and_band_are_those_of_the_data(real):
@@ -108,7 +108,7 @@ def test_download_from_a_stand_in_for_gwosc(tmp_path, environment):
 
     def load(arguments):
         code = (
-            f"import json, swig_paper; e = swig_paper.gw170817({arguments}); "
+            f"import json, swig_paper; e = swig_paper.from_gwosc('GW170817', {arguments}); "
             "print(json.dumps([e.report, e.frequencies[0], e.psd.mean()]))"
         )
         return json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment))

@@ -3,13 +3,14 @@
 import functools
 from dataclasses import replace
 from importlib import resources
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from swig_paper._configs import CATALOGUE_SIZE
 from swig_paper._errors import InputError
-from swig_paper._priors import CATALOGUE_PRIOR
+from swig_paper._priors import CATALOGUE_PRIOR, Prior
 from swig_paper._signal import inner_products, strain
 from swig_paper.data._event import Event
 
@@ -30,7 +31,9 @@ def _design_noise(duration: float) -> tuple[np.ndarray, np.ndarray]:
     return f, np.array([curves[0], curves[0], curves[1]])
 
 
-def draw(index: int, catalogue_seed: int) -> tuple[dict[str, float], int, int]:
+def draw(
+    index: int, catalogue_seed: int, prior: Prior = CATALOGUE_PRIOR
+) -> tuple[dict[str, float], int, int]:
     """The parameters, noise seed and sampler seed of one event, whatever the others are."""
     if not 0 <= index < CATALOGUE_SIZE:
         raise InputError(
@@ -39,7 +42,7 @@ def draw(index: int, catalogue_seed: int) -> tuple[dict[str, float], int, int]:
     if catalogue_seed < 0:
         raise InputError(f"catalogue seed {catalogue_seed} is negative")
     rng = np.random.default_rng([catalogue_seed, index])
-    truth = {name: float(bounds.quantile(rng.random())) for name, bounds in CATALOGUE_PRIOR.items()}
+    truth = {name: float(bounds.quantile(rng.random())) for name, bounds in prior.items()}
     noise_seed, sampler_seed = rng.integers(2**31, size=2).tolist()
     return truth, noise_seed, sampler_seed
 
@@ -60,10 +63,10 @@ def _noise(name: str, seed: int, duration: float) -> Event:
 
 
 def simulate(
-    name: str, truth: dict[str, float], noise_seed: int, duration: float = DURATION
+    name: str, truth: dict[str, float], noise_seed: int, duration: float = DURATION, **changes: Any
 ) -> Event:
-    """A signal in Gaussian noise of design sensitivity."""
-    noise = _noise(name, noise_seed, duration)
+    """A signal in Gaussian noise of design sensitivity. `changes` are fields of the event."""
+    noise = replace(_noise(name, noise_seed, duration), **changes)
     signal = strain(noise, truth)
     snr = np.sqrt(np.sum(noise.weights * np.abs(signal) ** 2, axis=1))
     return replace(noise, strain=noise.strain + signal, injection=truth, snr=tuple(snr.tolist()))

@@ -12,7 +12,7 @@ from swig_paper._errors import InputError
 from swig_paper.data._event import Event
 from swig_paper.data._noise import Curve, read_curve
 from swig_paper.data._observed import observed
-from swig_paper.data._own_prior import DEFAULTS, checked, read_prior
+from swig_paper.data._own_prior import choose_model
 
 File = str | PathLike[str]
 
@@ -38,6 +38,7 @@ def from_strain(
     *,
     chirp_mass: Sequence[float] | None = None,
     prior: File | None = None,
+    waveform: str | None = None,
     channel: Mapping[str, str] | None = None,
     psd: Mapping[str, File] | None = None,
     asd: Mapping[str, File] | None = None,
@@ -46,7 +47,7 @@ def from_strain(
     f_max: float | None = None,
     gate: bool = False,
 ) -> Event:
-    """A neutron star merger near GPS `trigger`, from each detector's files (docs/own-event.md)."""
+    """A merger near GPS `trigger`, from each detector's files (docs/own-event.md)."""
     if not 0 < trigger < 2**31:
         raise InputError(f"--trigger {trigger:g} is not a GPS time")
     if not strain or not set(strain) <= set(SITES):
@@ -56,13 +57,7 @@ def from_strain(
     for flag, given in [("--channel", channel), ("--psd", psd), ("--asd", asd)]:
         if extra := set(given or ()) - set(strain):
             raise InputError(f"{flag} names {min(extra)}, which has no --strain")
-    chosen = read_prior(Path(prior)) if prior else {}
-    if chirp_mass is not None:
-        if "chirp_mass" in chosen:
-            raise InputError(f"both --chirp-mass and {prior} set the chirp mass")
-        chosen["chirp_mass"] = checked("--chirp-mass", "chirp_mass", [float(m) for m in chirp_mass])
-    if "chirp_mass" not in chosen:
-        raise InputError("--chirp-mass LO HI is needed, or a --prior file that sets it")
+    model = choose_model(chirp_mass, prior, waveform)
     listed = {
         d: [files] if isinstance(files, str | PathLike) else files for d, files in strain.items()
     }
@@ -71,13 +66,11 @@ def from_strain(
         trigger,
         {d: [Path(file) for file in listed[d]] for d in SITES if d in listed},
         _curves(psd or {}, asd or {}),
-        DEFAULTS | chosen,
+        model.prior,
         channels=channel,
         duration=duration,
         f_min=f_min,
         f_max=f_max,
         gate=gate,
     )
-    return replace(
-        event, watched=tuple({"luminosity_distance": None, "geocent_time": None} | chosen)
-    )
+    return replace(event, waveform=model.waveform, watched=model.watched)

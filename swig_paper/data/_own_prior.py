@@ -2,28 +2,43 @@
 
 import math
 import re
+from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 from swig_paper._errors import InputError
-from swig_paper._priors import GW170817_PRIOR, Range
+from swig_paper._priors import GW170817_PRIOR, Prior, Range
+from swig_paper._waveforms import WAVEFORMS, absent
 from swig_paper.data._text import open_text, reading
 
-DEFAULTS = {
+_HEAVIEST_NEUTRON_STARS = 3.0  # chirp mass
+_NEUTRON_STARS = {
     **GW170817_PRIOR,
     "geocent_time": Range(-0.1, 0.1),
     "luminosity_distance": Range(1.0, 500.0, "volume"),
 }
-# What may be set, and how far. Neutron stars only: the waveform is calibrated for nothing heavier.
+_BLACK_HOLES = {
+    **_NEUTRON_STARS,
+    **dict.fromkeys(("a_1", "a_2"), Range(0.0, 0.99)),
+    "luminosity_distance": Range(10.0, 10000.0, "volume"),
+}
+# What may be set, and how far.
 LIMITS = {
-    "chirp_mass": (0.5, 3.0),
-    "mass_ratio": (0.125, 1.0),
-    **dict.fromkeys(("a_1", "a_2"), (0.0, 0.5)),
+    "chirp_mass": (0.5, 200.0),
+    "mass_ratio": (0.05, 1.0),
+    **dict.fromkeys(("a_1", "a_2"), (0.0, 0.99)),
     **dict.fromkeys(("lambda_1", "lambda_2"), (0.0, 10000.0)),
     **dict.fromkeys(("iota", "tilt_1", "tilt_2", "psi"), (0.0, math.pi)),
-    "luminosity_distance": (0.1, 10000.0),
+    "luminosity_distance": (0.1, 30000.0),
     "geocent_time": (-0.5, 0.5),
     "ra": (0.0, 2 * math.pi),
     "dec": (-math.pi / 2, math.pi / 2),
+}
+_TIDAL_LIMITS = {
+    "chirp_mass": (0.5, _HEAVIEST_NEUTRON_STARS),
+    "mass_ratio": (0.125, 1.0),
+    **dict.fromkeys(("a_1", "a_2"), (0.0, 0.5)),
 }
 _RANGE_ONLY = ("chirp_mass", "luminosity_distance", "geocent_time", "a_1", "a_2")
 _VALUE_ONLY = ("ra", "dec")
@@ -40,7 +55,7 @@ def checked(source: str, name: str, values: list[float]) -> Range:
     low, high = LIMITS[name]
     if not low <= values[0] <= values[-1] <= high:
         raise InputError(f"{source}: {name} must lie from {low:.7g} to {high:.7g}")
-    return Range(values[0], values[-1], DEFAULTS[name].kind)
+    return Range(values[0], values[-1], _NEUTRON_STARS[name].kind)
 
 
 def read_prior(path: Path) -> dict[str, Range]:
@@ -68,3 +83,47 @@ def read_prior(path: Path) -> dict[str, Range]:
     if ("ra" in ranges) != ("dec" in ranges):
         raise InputError(f"{path}: ra and dec must be fixed together")
     return ranges
+
+
+class Model(NamedTuple):
+    """What is fitted to the data."""
+
+    waveform: str
+    prior: Prior
+    watched: tuple[str, ...]  # see `Event`
+
+
+def choose_model(
+    chirp_mass: Sequence[float] | None,
+    file: str | PathLike[str] | None,
+    waveform: str | None,
+    published_mass: tuple[float, float] | None = None,
+    defaults: Prior | None = None,
+) -> Model:
+    """The user's choices, then `defaults`, then those for neutron stars or for black holes."""
+    chosen = read_prior(Path(file)) if file else {}
+    if chirp_mass is not None:
+        if "chirp_mass" in chosen:
+            raise InputError(f"both --chirp-mass and {file} set the chirp mass")
+        chosen["chirp_mass"] = checked("--chirp-mass", "chirp_mass", [float(m) for m in chirp_mass])
+    if "chirp_mass" not in chosen:
+        if published_mass is None:
+            raise InputError("--chirp-mass LO HI is needed, or a --prior file that sets it")
+        chosen["chirp_mass"] = Range(
+            published_mass[0], min(published_mass[1], LIMITS["chirp_mass"][1])
+        )
+    light = chosen["chirp_mass"].high <= _HEAVIEST_NEUTRON_STARS
+    waveform = waveform or ("IMRPhenomPv2_NRTidalv2" if light else "IMRPhenomPv2")
+    zeros = dict.fromkeys(absent(waveform), Range(0.0, 0.0))
+    for name in zeros.keys() & chosen.keys():
+        if chosen[name].high > 0:
+            raise InputError(f"{file} sets {name}, but --waveform {waveform} has no tides")
+    prior = {**(_NEUTRON_STARS if light else _BLACK_HOLES), **(defaults or {}), **chosen, **zeros}
+    for name, (low, high) in _TIDAL_LIMITS.items():
+        if WAVEFORMS[waveform].tides and not low <= prior[name].low <= prior[name].high <= high:
+            raise InputError(
+                f"{waveform} is for neutron stars, so {name} must lie from {low:g} to {high:g}: "
+                "narrow it, or choose a --waveform without tides"
+            )
+    watched = {"luminosity_distance": None, "geocent_time": None} | chosen
+    return Model(waveform, prior, tuple(watched))

@@ -9,6 +9,7 @@ from jax import Array
 from swig_paper._detectors import SIDEREAL_RATE, sidereal_time
 from swig_paper._priors import PARAMETERS
 from swig_paper._signal import Parameters
+from swig_paper._waveforms import WAVEFORMS
 from swig_paper.data._event import Event
 from swig_paper.likelihood._coordinates import COORDINATES, INTRINSIC
 from swig_paper.likelihood._model import Cache, Completion, Likelihood
@@ -41,6 +42,10 @@ def reconstruct(
     columns |= {
         name: np.full(len(x), low) for name, (low, high, _) in event.prior.items() if low == high
     }
+    if not WAVEFORMS[event.waveform].precession:  # only the aligned components mean anything
+        for i in "12":
+            aligned = columns[f"a_{i}"] * np.cos(columns[f"tilt_{i}"])
+            columns |= {f"a_{i}": np.abs(aligned), f"tilt_{i}": np.pi * (aligned < 0)}
     return pd.DataFrame(columns)[[*PARAMETERS, "log_likelihood"]]
 
 

@@ -184,8 +184,11 @@ class _Interpreter:
                 return arctan(x[0])
             case "sin" | "cos":
                 return cos_sin(x[0] / math.tau)[name == "sin"]
-        if over_frequency:
-            x = [jnp.broadcast_to(v, self.f.shape) for v in x]
+        # A value that is the same at all frequencies has been carried as a scalar.
+        x = [
+            jnp.broadcast_to(v, shape) if (shape := getattr(var.aval, "shape", ())) else v
+            for v, var in zip(x, eqn.invars, strict=True)
+        ]
         return eqn.primitive.bind(*x, **eqn.params)
 
 

@@ -1,0 +1,40 @@
+"""The waveform models on offer, and what each lacks. Nothing here imports JAX."""
+
+from typing import NamedTuple
+
+from swig_paper._errors import InputError
+
+
+class Physics(NamedTuple):
+    """What a model includes."""
+
+    precession: bool
+    tides: tuple[str, ...] = ()
+
+
+_BOTH = ("lambda_1", "lambda_2")
+WAVEFORMS = {
+    "IMRPhenomPv2_NRTidalv2": Physics(True, _BOTH),
+    "IMRPhenomPv2": Physics(True),
+    "IMRPhenomD_NRTidalv2": Physics(False, _BOTH),
+    "IMRPhenomD": Physics(False),
+    "TaylorF2": Physics(False, _BOTH),
+    "IMRPhenomXP_NRTidalv3": Physics(True, _BOTH),
+    "IMRPhenomXP": Physics(True),
+    "IMRPhenomXAS_NRTidalv3": Physics(False, _BOTH),
+    "IMRPhenomXAS": Physics(False),
+}
+
+
+def absent(waveform: str) -> tuple[str, ...]:
+    """The parameters that a model does not have, which are fixed at zero."""
+    if waveform not in WAVEFORMS:
+        reason = (
+            "has higher modes, for which the phase cannot be marginalised as it is here"
+            if "HM" in waveform
+            else "is unknown"
+        )
+        raise InputError(f"--waveform {waveform} {reason}: choose from {', '.join(WAVEFORMS)}")
+    precession, tides = WAVEFORMS[waveform]
+    azimuths = () if precession else ("spin_azimuth_1", "spin_azimuth_2")
+    return (*azimuths, *(name for name in _BOTH if name not in tides))
