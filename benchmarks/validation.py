@@ -4,7 +4,7 @@ It uses a tuning catalogue, so the published one stays unseen. Runs that results
 """
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import swig_paper
+from benchmarks import black_holes
 from benchmarks.markdown import RESULTS, publish, table
 from swig_paper._coverage import calibration
 from swig_paper._priors import PARAMETERS
@@ -40,6 +41,32 @@ def _repeat(event: Event, path: Path, seeds: Mapping[str, int]) -> None:
             pd.DataFrame(rows).to_csv(path, index=False, float_format="%.10g")
 
 
+def _calibration(events: pd.DataFrame, sampled: Sequence[str]) -> list[list[object]]:
+    rows: list[list[object]] = []
+    for what, names in [
+        (f"{len(sampled)} sampled parameters", sampled),
+        ("distance and phase, reconstructed", RECONSTRUCTED),
+    ]:
+        c = calibration(events, names)
+        worst = min(names, key=lambda name: c[f"p_{name}"])
+        lowest = f"lowest KS p {c[f'p_{worst}']:.2g} (`{worst}`)"
+        tails = f"{c['tail_share']:.1%} ± {c['tail_share_error']:.1%}"
+        rows.append([f"{what}: combined p", f"{c['combined_p']:.2f}; {lowest}"])
+        rows.append([f"{what}: true values in the outer 2%", tails])
+    return rows
+
+
+def _black_holes() -> str:
+    events = read_events(FOLDER / "black-holes")
+    snr = "{:.0f} ({:.0f}-{:.0f})".format(*events["network_snr"].quantile([0.5, 0, 1]))
+    rows = [
+        ["network SNR: median and range", snr],
+        *_calibration(events, black_holes.FREE[:-2]),
+        ["audit passed", f"{events['audit_passed'].sum()} of {len(events)}"],
+    ]
+    return table(["Measure", "Measured"], rows)
+
+
 def _coverage() -> str:
     events = read_events(FOLDER / "realtime-0")
     loud = events[~(events["network_snr"] < 10)]  # an event that did not finish counts as loud
@@ -49,22 +76,7 @@ def _coverage() -> str:
     rows: list[list[object]] = [
         ["events, and how many did not finish", f"{len(events)}, {events['error'].notna().sum()}"]
     ]
-    for what, names in [
-        ("15 sampled parameters", SAMPLED),
-        ("distance and phase, reconstructed", RECONSTRUCTED),
-    ]:
-        c = calibration(events, names)
-        worst = min(names, key=lambda name: c[f"p_{name}"])
-        rows += [
-            [
-                f"{what}: combined p",
-                f"{c['combined_p']:.2f}; lowest KS p {c[f'p_{worst}']:.2g} (`{worst}`)",
-            ],
-            [
-                f"{what}: true values in the outer 2%",
-                f"{c['tail_share']:.1%} ± {c['tail_share_error']:.1%}",
-            ],
-        ]
+    rows += _calibration(events, SAMPLED)
     quiet = events.drop(loud.index)
     rows += [
         [
@@ -160,7 +172,12 @@ def _second_look(flagged: list[tuple[str, str]]) -> str:
 def tables() -> dict[str, str]:
     """Every table, by title, from the stored rows."""
     agreement, flagged = _agreement()
-    return {"Coverage": _coverage(), "Agreement": agreement, "Second look": _second_look(flagged)}
+    return {
+        "Coverage": _coverage(),
+        "Agreement": agreement,
+        "Second look": _second_look(flagged),
+        "Black holes": _black_holes(),
+    }
 
 
 def main() -> None:
@@ -180,6 +197,7 @@ def main() -> None:
                 range(count),
                 FOLDER / f"{name}-{k}",
             )
+    black_holes.run(FOLDER / "black-holes")
     if data:
         _repeat(swig_paper.from_gwosc("GW170817", data=data), FOLDER / "gw170817.csv", SEEDS)
     for name in {event for event, _ in _agreement()[1]}:

@@ -4,15 +4,19 @@ import ctypes
 import hashlib
 import platform
 import time
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import swig_paper
 from swig_paper._configs import Config
 from swig_paper._priors import PARAMETERS
+
+if TYPE_CHECKING:
+    from swig_paper.data._event import Event
 
 FORMAT_VERSION = 1
 _COPIED = (
@@ -91,12 +95,14 @@ def _keep_freed_memory() -> None:
         ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
 
 
-def run_event(settings: Settings, index: int) -> dict[str, Any]:
-    """Analyse one injection. A failure becomes a row too."""
+def run_event(
+    settings: Settings, index: int, source: Callable[[int, int], "Event"] | None = None
+) -> dict[str, Any]:
+    """Analyse one injection, of the catalogue or of `source`. A failure becomes a row too."""
     _keep_freed_memory()
     wall, cpu = time.time(), time.process_time()
     try:
-        event = swig_paper.injection(index, settings.catalogue_seed)
+        event = (source or swig_paper.injection)(index, settings.catalogue_seed)
         row = row_of(
             swig_paper.analyse(event, settings.config, seed=event.seed + settings.seed_offset)
         )

@@ -70,7 +70,7 @@ def look_up(name: str) -> Entry:
 
 def strain_files(name: str, detector: str) -> list[Path]:
     """The cached copies of a detector's long files at 4096 Hz, fetched if need be."""
-    from gwosc.locate import get_event_urls
+    from gwosc import api, locate
     from gwpy.io.remote import download_file  # slow to import
 
     remedy = "with no network, name a folder of strain with --data"
@@ -78,8 +78,14 @@ def strain_files(name: str, detector: str) -> list[Path]:
         if name == "GW170817":
             urls = [f"{_server()}/{_CLEANED.format(detector)}"]
         else:
-            urls = get_event_urls(
-                name, detector=detector, sample_rate=4096, duration=4096, host=_server()
+            # This one gives up within seconds, whereas the next would retry for minutes.
+            (record,) = api.fetch_event_json(name, host=_server())["events"].values()
+            urls = locate.get_event_urls(
+                record["commonName"],
+                detector=detector,
+                sample_rate=4096,
+                duration=4096,
+                host=_server(),
             )
         if not urls:
             raise ValueError("it lists no file of 4096 s; use --trigger and --strain")

@@ -11,6 +11,7 @@ Barriers stop XLA from computing a shared value again in every kernel that reads
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from jax.extend.core import JaxprEqn, Literal
 from swig_paper._fastmath import arctan, cos_sin
 
 _EXPONENTS = {"square": 2, "sqrt": 0.5}
+_LINEAR = ("slice", "squeeze", "broadcast_in_dim", "concatenate", "stack", "rev", "reduce_sum")
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 
 
@@ -74,6 +76,13 @@ def _pair(x: Any) -> _Pair:
     return _Pair(np.real(x), np.imag(x)) if _is_constant(x) else _Pair(x, 0.0)
 
 
+def _bind(eqn: JaxprEqn, x: Sequence[Any]) -> Any:
+    """The equation itself. A value that is the same at all frequencies is carried as a scalar."""
+    shapes = [getattr(variable.aval, "shape", ()) for variable in eqn.invars]
+    x = [jnp.broadcast_to(v, shape) if shape else v for v, shape in zip(x, shapes, strict=True)]
+    return eqn.primitive.bind(*x, **eqn.params)
+
+
 def _complex_rule(name: str, eqn: JaxprEqn, x: list[Any]) -> Any:
     a, b = _pair(x[0]), _pair(x[-1])
     match name:
@@ -100,9 +109,13 @@ def _complex_rule(name: str, eqn: JaxprEqn, x: list[Any]) -> Any:
             hold = lax.optimization_barrier if jnp.ndim(a.im) else lambda v: v
             size = np.exp(a.re) if _is_constant(a.re) else jnp.exp(a.re)
             return _Pair(*(_times(size, v) for v in hold(cos_sin(hold(a.im / math.tau)))))
-        case "slice" | "squeeze" | "broadcast_in_dim" | "concatenate":
-            parts = zip(*map(_pair, x), strict=True)
-            return _Pair(*(eqn.primitive.bind(*part, **eqn.params) for part in parts))
+        case "div":
+            size = b.re**2 + b.im**2
+            return _complex_rule("mul", eqn, [a, _Pair(b.re / size, -b.im / size)])
+        case "select_n":
+            return _Pair(*(_bind(eqn, [x[0], *p]) for p in zip(*map(_pair, x[1:]), strict=True)))
+        case _ if name in _LINEAR:
+            return _Pair(*(_bind(eqn, part) for part in zip(*map(_pair, x), strict=True)))
     raise NotImplementedError(f"no rule for complex {name}")
 
 
@@ -184,12 +197,7 @@ class _Interpreter:
                 return arctan(x[0])
             case "sin" | "cos":
                 return cos_sin(x[0] / math.tau)[name == "sin"]
-        # A value that is the same at all frequencies has been carried as a scalar.
-        x = [
-            jnp.broadcast_to(v, shape) if (shape := getattr(var.aval, "shape", ())) else v
-            for v, var in zip(x, eqn.invars, strict=True)
-        ]
-        return eqn.primitive.bind(*x, **eqn.params)
+        return _bind(eqn, x)
 
 
 def evaluate_rewritten(jaxpr: Any, frequencies: Array, scalars: list[Array]) -> list[Array]:
