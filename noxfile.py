@@ -1,5 +1,9 @@
 """Everything that can be run, each in an environment that it sets up itself: `nox --list`."""
 
+import os
+import tempfile
+from pathlib import Path
+
 import nox
 
 nox.options.default_venv_backend = "uv|virtualenv"
@@ -35,6 +39,36 @@ def lint(session: nox.Session) -> None:
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
+
+
+@nox.session(python=PYTHON)
+def pesummary(session: nox.Session) -> None:
+    """Test that PESummary opens an export, in an environment with the older numpy that it needs."""
+    pins = Path(session.create_tmp(), "constraints.txt")
+    lines = Path("constraints.txt").read_text().splitlines(keepends=True)
+    pins.write_text("".join(line for line in lines if not line.startswith("numpy==")))
+    session.install("-c", str(pins), "-e", ".[test]", "pesummary>=1.8")
+    session.run("pytest", "tests/test_export.py", "-k", "pesummary")
+
+
+@nox.session(python=PYTHON, reuse_venv=False)
+@nox.parametrize("origin", ["wheel", "git"], ids=["wheel", "git"])
+def package(session: nox.Session, origin: str) -> None:
+    """Install a wheel, or the last commit by its URL, and analyse outside the checkout."""
+    shared = os.environ.get("SWIG_PAPER_SHARED")
+    data = shared and Path(shared, "gw170817").resolve()
+    with tempfile.TemporaryDirectory() as folder:
+        project = f"swig_paper @ git+{Path.cwd().as_uri()}"
+        if origin == "wheel":
+            session.install("hatchling")
+            session.run("hatchling", "build", "-t", "wheel", "-d", folder)
+            project = str(next(Path(folder).glob("*.whl")))
+        session.install("-c", "constraints.txt", project)
+        with session.chdir(folder):
+            session.run("swig-paper", "run", "--injection", "0", "--out", "injection")
+            if not data:
+                session.skip("the injection ran; for GW170817, set SWIG_PAPER_SHARED")
+            session.run("swig-paper", "run", "--event=GW170817", f"--data={data}", "--out=event")
 
 
 @nox.session(python=PYTHON)

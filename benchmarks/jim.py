@@ -13,7 +13,9 @@ import jax
 import numpy as np
 import pandas as pd
 
-# isort: split  # that turns on float64, which must precede these
+from swig_paper import _runtime  # noqa: F401  (float64 must be on before these are imported)
+
+# isort: split
 import ripplegw
 from blackjax.ns import adaptive, base
 from jimgw.core import prior as priors
@@ -24,7 +26,6 @@ from jimgw.core.single_event.likelihood import HeterodynedTransientLikelihoodFD
 from jimgw.samplers.config import BlackJAXSwiGConfig
 from scipy.special import i0e
 
-from swig_paper import _runtime  # noqa: F401
 from swig_paper._signal import Parameters, binary_of, inner_products
 from swig_paper.data._event import AFTER_TRIGGER, Event
 from swig_paper.waveform._ripple import REFERENCE_FREQUENCY

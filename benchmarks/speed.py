@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from benchmarks.markdown import RESULTS
 from benchmarks.speed_report import write_report
 
@@ -41,25 +43,22 @@ def _probe(name: str, *arguments: object) -> dict[str, Any]:
     return json.loads(output.splitlines()[-1]) | cost
 
 
-def _run(
-    folder: Path, index: int, *flags: object, cores: int = 1, cold: bool = False
-) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as empty:
-        cache = {"SWIG_PAPER_CACHE": empty} if cold else {}
-        line = "swig_paper", "run", "--injection", index, "--out", folder, "--overwrite", *flags
-        cost = _process(*line, cores=cores, **cache)[1]
+def _run(folder: Path, *flags: object, cores: int = 1, cache: str = "") -> dict[str, Any]:
+    line = "swig_paper", "run", "--out", folder, "--overwrite", *flags
+    cost = _process(*line, cores=cores, **({"SWIG_PAPER_CACHE": cache} if cache else {}))[1]
     summary = json.loads((folder / "summary.json").read_text())
     kept = (
         "seconds",
         "iterations",
         "attempts",
         "network_snr",
+        "sky_area",
         "effective_sample_size",
         "audit",
         "hardware",
         "versions",
     )
-    return {key: summary[key] for key in kept} | cost
+    return {key: summary[key] for key in kept if key in summary} | cost
 
 
 def _warm(*arguments: Any, **options: Any) -> dict[str, Any]:
@@ -68,36 +67,55 @@ def _warm(*arguments: Any, **options: Any) -> dict[str, Any]:
     return _run(*arguments, **options) if first["seconds"]["compile"] > 15 else first
 
 
-def _measurements(scratch: Path) -> Iterator[tuple[str, Callable[[], dict[str, Any]]]]:
-    draws, other = scratch / "draws", scratch / "other"
+def _gw150914(folder: Path, data: Path, waveform: str) -> dict[str, Any]:
+    flags = folder, "--event=GW150914", f"--data={data}", f"--waveform={waveform}"
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (_run(*flags, cache=cache) for _ in range(2))
+    names = ["mass_1_source", "mass_2_source", "luminosity_distance"]
+    rows = pd.read_csv(folder / "posterior.csv")[names]
+    return second | {"cold": first["wall"], **rows.quantile([0.5, 0.05, 0.95]).to_dict("list")}
+
+
+def _cold(*arguments: Any) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as empty:
+        return _run(*arguments, cache=empty)
+
+
+def _measurements(
+    scratch: Path, gw150914: Path | None
+) -> Iterator[tuple[str, Callable[[], dict[str, Any]]]]:
+    draws, other, first = scratch / "draws", scratch / "other", "--injection=0"
     for index in range(EVENTS):
-        yield f"warm {index}", partial(_warm, other if index else draws, index)
+        yield f"warm {index}", partial(_warm, other if index else draws, f"--injection={index}")
     for index in range(COLD_EVENTS):
-        yield f"cold {index}", partial(_run, other, index, cold=True)
+        yield f"cold {index}", partial(_cold, other, f"--injection={index}")
     yield "baseline", partial(_probe, "baseline", EVENTS)
-    yield "baseline cold", partial(_run, other, 0, "--config", "baseline", cold=True)
+    yield "baseline cold", partial(_cold, other, first, "--config=baseline")
     for bins, count in [(128, 20), (5000, 3)]:
         yield f"jim {bins}", partial(_probe, "jim", bins, count, str(draws))
     for name, count in [("spline", 20), ("binned", 4), ("full", 2)]:
         yield name, partial(_probe, "iterations", name, count, str(draws))
     yield "waveform", partial(_probe, "waveform")
     for live in (1024, 2048):
-        yield f"live {live}", partial(_warm, other, 0, "--live-points", live)
+        yield f"live {live}", partial(_warm, other, first, "--live-points", live)
     for seconds in (128, 1280):
         yield f"duration {seconds}", partial(_probe, "duration", seconds)
     for cores, devices in [(1, 1), (2, 1), (2, 2)]:
         flags = "--config", "sharded", "--devices", devices
-        yield f"cores {cores} devices {devices}", partial(_run, other, 0, *flags, cores=cores)
+        yield f"cores {cores} devices {devices}", partial(_run, other, first, *flags, cores=cores)
+    for waveform in ("IMRPhenomPv2", "IMRPhenomD") if gw150914 else ():
+        yield f"GW150914 {waveform}", partial(_gw150914, other, gw150914, waveform)
 
 
 def main() -> None:
     """Measure everything, saving as it goes, and then write the report."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--resume", action="store_true", help="keep the measurements already saved")
-    path = RESULTS / "benchmark.json"
-    done = json.loads(path.read_text()) if parser.parse_args().resume and path.exists() else {}
+    parser.add_argument("--gw150914", type=Path, metavar="DIR", help="its strain, to time it too")
+    args, path = parser.parse_args(), RESULTS / "benchmark.json"
+    done = json.loads(path.read_text()) if args.resume and path.exists() else {}
     scratch = RESULTS.parent / "runs" / "benchmark"
-    for name, measure in _measurements(scratch):
+    for name, measure in _measurements(scratch, args.gw150914):
         if name not in done or (name == "warm 0" and not (scratch / "draws").exists()):
             done[name] = measure()
             print(f"{name}: {done[name]['wall']:.0f} s", flush=True)

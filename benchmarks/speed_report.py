@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from statistics import mean, median
 from typing import Any
 
-from benchmarks.markdown import RESULTS, publish, table
+from benchmarks.markdown import RESULTS, ROOT, publish, table
 
 SEGMENT = 128.0  # s
 
@@ -21,6 +21,22 @@ def _spread(values: Iterable[float]) -> str:
 
 def _error(run: dict[str, Any]) -> str:
     return "{mean:.1g} ± {std:.1g}".format(**run.get("error") or run["audit"])
+
+
+def _gw150914(m: dict[str, Any]) -> str:
+    def row(name: str, run: dict[str, Any]) -> list[object]:
+        names = ("mass_1_source", "mass_2_source", "luminosity_distance")
+        times = (f"{run[key]:.0f}" if key in run else "-" for key in ("wall", "cold"))
+        intervals = ("{:.0f} ({:.0f}-{:.0f})".format(*run[name]) for name in names)
+        return [name, *intervals, f"{run['sky_area']['90']:.0f}", *times]
+
+    published = json.loads((ROOT / "data" / "published.json").read_text())["GW150914"]
+    ours = {f"ours, {key.split()[1]}": m[key] for key in m if key.startswith("GW150914")}
+    header = ["", "Source mass 1", "Source mass 2", "Distance [Mpc]", "90% area [deg²]"]
+    return table(
+        [*header, "Whole process [s]", "With an empty cache [s]"],
+        [row(name, run) for name, run in (published | ours).items()],
+    )
 
 
 def tables() -> dict[str, str]:
@@ -216,6 +232,7 @@ def tables() -> dict[str, str]:
                 for s in (128, 1280)
             ],
         ),
+        "GW150914": _gw150914(m),
         "Two cores": table(
             ["Cores", "Devices", "Sampling [s]", "ms an iteration"],
             [

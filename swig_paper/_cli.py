@@ -57,6 +57,14 @@ def _parser() -> _Parser:
     check.add_argument("--json", action="store_true", help="print each detector's report as JSON")
     check.set_defaults(action=_check)
 
+    export = commands.add_parser("export", help="convert a run for other tools", allow_abbrev=False)
+    add = export.add_argument
+    add("folder", type=Path, metavar="DIR", help="a finished run")
+    add("--bilby", type=Path, metavar="FILE.json", help="for bilby and PESummary")
+    add("--fits", type=Path, metavar="FILE.fits", help="a sky map for ligo.skymap")
+    add("--overwrite", action="store_true", help="replace those files")
+    export.set_defaults(action=_export)
+
     campaign = commands.add_parser(
         "campaign", help="run many injections on a Dask cluster", allow_abbrev=False
     )
@@ -135,6 +143,17 @@ def _check(args: argparse.Namespace) -> int:
     check_flags(args)
     event = load_event(args)
     print(json.dumps(event.report, indent=1) if args.json else event)
+    return DONE
+
+
+def _export(args: argparse.Namespace) -> int:
+    if not (args.bilby or args.fits):
+        raise InputError("name a file to write, with --bilby or --fits")
+    result = swig_paper.Result.load(args.folder)
+    for path, export in [(args.bilby, result.export_bilby), (args.fits, result.export_fits)]:
+        if path:
+            export(path, overwrite=args.overwrite)
+            print(f"wrote {path}")
     return DONE
 
 

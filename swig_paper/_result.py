@@ -10,6 +10,7 @@ import pandas as pd
 
 from swig_paper._corner import corner, unwrapped
 from swig_paper._errors import InputError
+from swig_paper._export import to_bilby, to_fits
 from swig_paper._files import claim_folder, write_together
 from swig_paper._sky import sky_picture
 
@@ -32,6 +33,14 @@ class Result:
         """Write a run folder. One that holds a finished run is refused, unless `overwrite`."""
         with claim_folder(Path(folder), overwrite):
             write_together(Path(folder), self._files())
+
+    def export_bilby(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a .json file that bilby and PESummary open. Needs the `bilby` extra."""
+        to_bilby(self.posterior, self.summary, Path(path), overwrite)
+
+    def export_fits(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a .fits or .fits.gz sky map that ligo.skymap reads. Needs the `skymap` extra."""
+        to_fits(self.posterior, self.summary, Path(path), overwrite)
 
     def _files(self) -> dict[str, bytes]:
         # anesthetic takes the first two columns for an index and the weights.

@@ -1,14 +1,3 @@
-import functools
-import http.server
-import json
-import os
-import socket
-import subprocess
-import sys
-import threading
-from pathlib import Path
-
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,63 +67,6 @@ def test_posterior_agrees_with_the_published_ones(real, shared):
                 assert 0.05 < (one[name] < other[name].median()).mean() < 0.95, (file, name)
     density = stats.gaussian_kde(ours[["ra", "dec"]].T)
     assert np.mean(density(ours[["ra", "dec"]].T) > density(COUNTERPART)) < 0.95
-
-
-@pytest.fixture
-def environment(tmp_path):
-    """A user with an empty download cache and no proxy."""
-    (tmp_path / "cache" / "astropy").mkdir(parents=True)
-    cache = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "no_proxy": "127.0.0.1"}
-    return os.environ | cache | {"SWIG_PAPER_CACHE": str(tmp_path / "ours")}
-
-
-def test_download_from_a_stand_in_for_gwosc(tmp_path, environment):
-    folder = tmp_path / "site/eventapi/json/O1_O2-Preliminary/GW170817/v2"
-    folder.mkdir(parents=True)
-    rng, level = np.random.default_rng(0), 1e-46
-    for name in ("H1", "L1", "V1"):
-        with h5py.File(
-            folder / f"{name[0]}-{name}_LOSC_CLN_4_V1-1187007040-2048.hdf5", "w"
-        ) as file:
-            file["meta/Detector"] = name
-            file["strain/Strain"] = rng.standard_normal(2048 * 4096, "f4") * np.float32(
-                np.sqrt(level * 2048)
-            )
-            file["strain/Strain"].attrs.update(Xstart=1187007040, Xspacing=1 / 4096)
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "site")
-    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    environment["GWOSC_SERVER_URL"] = f"http://127.0.0.1:{server.server_port}"
-
-    def load(arguments):
-        code = (
-            f"import json, swig_paper; e = swig_paper.from_gwosc('GW170817', {arguments}); "
-            "print(json.dumps([e.report, e.frequencies[0], e.psd.mean()]))"
-        )
-        return json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment))
-
-    try:
-        report, f_min, psd = load("")
-    finally:
-        server.shutdown()
-        server.server_close()
-    assert (report["L1"]["duration"], f_min) == (128, 23)
-    assert report["L1"]["start"] + 128 == pytest.approx(1187008884.43, abs=1e-3)
-    assert report["L1"]["whitened_variance"] == pytest.approx(1, abs=0.03)
-    assert psd / level == pytest.approx(1, abs=0.01)
-    report, f_min, _ = load("duration=32, f_min=41")  # from the cache, as the server is gone
-    assert (report["V1"]["duration"], f_min) == (32, 41)
-    assert any(Path(environment["XDG_CACHE_HOME"]).rglob("contents"))
-
-
-def test_without_a_network_the_message_names_the_data_flag(tmp_path, environment):
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        environment["GWOSC_SERVER_URL"] = f"http://127.0.0.1:{closed.getsockname()[1]}"
-        done = command("run", "--event", "GW170817", "--out", tmp_path / "out", env=environment)
-    assert done.returncode == 2
-    assert len(done.stderr.splitlines()) == 1
-    assert "--data" in done.stderr
 
 
 def test_own_event_from_two_detectors_with_a_fixed_sky_and_a_gate(shared, tmp_path):

@@ -1,0 +1,41 @@
+"""Every waveform on offer, as the sampler computes it, against LAL."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+
+from swig_paper._signal import binary_of, derived
+from swig_paper._waveforms import WAVEFORMS
+from swig_paper.data._own_prior import choose_model
+from swig_paper.waveform._compiled import TILE, polarisations
+from tests.oracle import lal_polarisations
+
+DF = 0.25
+F = np.round(np.geomspace(20, 1024, TILE[1]) / DF) * DF
+
+
+@pytest.mark.parametrize("name", WAVEFORMS)
+def test_waveform_is_lals(name):
+    precession, tides = WAVEFORMS[name]
+    prior = choose_model((1.1, 1.5) if tides else (5, 40), None, name).prior
+    rng = np.random.default_rng(0)
+    rows = [{k: float(r.quantile(rng.random())) for k, r in prior.items()} for _ in range(TILE[0])]
+    for row in rows:
+        row["mass_ratio"] = 0.5 + row["mass_ratio"] / 2 if tides else row["mass_ratio"]
+        if not precession:
+            row |= {f"tilt_{i}": np.pi * (row[f"tilt_{i}"] > np.pi / 2) for i in "12"}
+    rows[-1]["mass_ratio"] = 1.0
+    ours = np.array(polarisations(name, F, np.array([binary_of(row) for row in rows])))
+    assert np.isfinite(ours).all()
+    # The two codes put the merger at slightly different times; NRTidalv3's depends on LAL's grid.
+    shift, tolerance = (2e-3, 5e-3) if "v3" in name else (1e-5, 5e-4)
+    for row, h in zip(rows[:8], ours.swapaxes(0, 1), strict=False):
+        lal = lal_polarisations(name, row | derived(row), DF, 20.0, round(8192 / DF) + 1)
+        theirs = np.array(list(lal.values()))[:, np.rint(F / DF).astype(int)]
+        h = h * np.exp(2j * row["phase"]) / row["luminosity_distance"]
+
+        def error(t, h=h, theirs=theirs):
+            difference = h * np.exp(2j * np.pi * t * shift * (F - F[0])) - theirs
+            return np.linalg.norm(difference) / np.linalg.norm(theirs)
+
+        assert minimize_scalar(error, bounds=(-1, 1)).fun < tolerance
