@@ -19,21 +19,20 @@ WAVEFORMS = {
     "IMRPhenomD_NRTidalv2": Physics(False, _BOTH),
     "IMRPhenomD": Physics(False),
     "TaylorF2": Physics(False, _BOTH),
-    "IMRPhenomXP_NRTidalv3": Physics(True, _BOTH),
     "IMRPhenomXP": Physics(True),
-    "IMRPhenomXAS_NRTidalv3": Physics(False, _BOTH),
     "IMRPhenomXAS": Physics(False),
+}
+_REFUSED = {
+    "HM": "has higher modes, for which the phase cannot be marginalised as it is here",
+    "NRTidalv3": "changes with the grid of frequencies, so it cannot be compressed",
+    "NSBH": "has a merger time in ripple that is not LAL's",
 }
 
 
 def absent(waveform: str) -> tuple[str, ...]:
     """The parameters that a model does not have, which are fixed at zero."""
     if waveform not in WAVEFORMS:
-        reason = (
-            "has higher modes, for which the phase cannot be marginalised as it is here"
-            if "HM" in waveform
-            else "is unknown"
-        )
+        reason = next((why for mark, why in _REFUSED.items() if mark in waveform), "is unknown")
         raise InputError(f"--waveform {waveform} {reason}: choose from {', '.join(WAVEFORMS)}")
     precession, tides = WAVEFORMS[waveform]
     azimuths = () if precession else ("spin_azimuth_1", "spin_azimuth_2")

@@ -25,17 +25,19 @@ def test_waveform_is_lals(name):
         if not precession:
             row |= {f"tilt_{i}": np.pi * (row[f"tilt_{i}"] > np.pi / 2) for i in "12"}
     rows[-1]["mass_ratio"] = 1.0
-    ours = np.array(polarisations(name, F, np.array([binary_of(row) for row in rows])))
+    binaries = np.array([binary_of(row) for row in rows])
+    ours = np.array(polarisations(name, F, binaries))
     assert np.isfinite(ours).all()
-    # The two codes put the merger at slightly different times; NRTidalv3's depends on LAL's grid.
-    shift, tolerance = (2e-3, 5e-3) if "v3" in name else (1e-5, 5e-4)
+    # The full grid is computed in tiles, so a value must not depend on its neighbours.
+    tile = np.array(polarisations(name, F[30] + np.arange(len(F)) / 128, binaries))
+    np.testing.assert_allclose(tile[..., 0], ours[..., 30], rtol=1e-6)
     for row, h in zip(rows[:8], ours.swapaxes(0, 1), strict=False):
         lal = lal_polarisations(name, row | derived(row), DF, 20.0, round(8192 / DF) + 1)
         theirs = np.array(list(lal.values()))[:, np.rint(F / DF).astype(int)]
         h = h * np.exp(2j * row["phase"]) / row["luminosity_distance"]
 
-        def error(t, h=h, theirs=theirs):
-            difference = h * np.exp(2j * np.pi * t * shift * (F - F[0])) - theirs
+        def error(t, h=h, theirs=theirs):  # the codes' merger times differ by microseconds
+            difference = h * np.exp(2j * np.pi * t * 1e-5 * (F - F[0])) - theirs
             return np.linalg.norm(difference) / np.linalg.norm(theirs)
 
-        assert minimize_scalar(error, bounds=(-1, 1)).fun < tolerance
+        assert minimize_scalar(error, bounds=(-1, 1)).fun < 5e-4

@@ -96,16 +96,21 @@ def _keep_freed_memory() -> None:
 
 
 def run_event(
-    settings: Settings, index: int, source: Callable[[int, int], "Event"] | None = None
+    settings: Settings,
+    index: int,
+    source: Callable[[int, int], "Event"] | None = None,
+    more: Callable[["Event", "swig_paper.Result"], dict[str, Any]] | None = None,
 ) -> dict[str, Any]:
-    """Analyse one injection, of the catalogue or of `source`. A failure becomes a row too."""
+    """Analyse one event, of the catalogue or of `source`, and add `more` columns.
+
+    A failure becomes a row too.
+    """
     _keep_freed_memory()
     wall, cpu = time.time(), time.process_time()
     try:
         event = (source or swig_paper.injection)(index, settings.catalogue_seed)
-        row = row_of(
-            swig_paper.analyse(event, settings.config, seed=event.seed + settings.seed_offset)
-        )
+        result = swig_paper.analyse(event, settings.config, seed=event.seed + settings.seed_offset)
+        row = row_of(result) | (more(event, result) if more else {})
     except Exception as error:
         row = failure(error)
     return row | {

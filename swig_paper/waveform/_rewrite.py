@@ -114,6 +114,8 @@ def _complex_rule(name: str, eqn: JaxprEqn, x: list[Any]) -> Any:
             return _complex_rule("mul", eqn, [a, _Pair(b.re / size, -b.im / size)])
         case "select_n":
             return _Pair(*(_bind(eqn, [x[0], *p]) for p in zip(*map(_pair, x[1:]), strict=True)))
+        case "gather":
+            return _Pair(*(_bind(eqn, [part, x[1]]) for part in a))
         case _ if name in _LINEAR:
             return _Pair(*(_bind(eqn, part) for part in zip(*map(_pair, x), strict=True)))
     raise NotImplementedError(f"no rule for complex {name}")
