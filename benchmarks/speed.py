@@ -85,14 +85,15 @@ def _measurements(
     scratch: Path, gw150914: Path | None
 ) -> Iterator[tuple[str, Callable[[], dict[str, Any]]]]:
     draws, other, first = scratch / "draws", scratch / "other", "--injection=0"
-    for index in range(EVENTS):
-        yield f"warm {index}", partial(_warm, other if index else draws, f"--injection={index}")
+    yield "warm 0", partial(_warm, draws, first)
+    for bins, count in [(128, 20), (5000, 3)]:
+        yield f"jim {bins}", partial(_probe, "jim", bins, count, str(draws))
+    for index in range(1, EVENTS):
+        yield f"warm {index}", partial(_warm, other, f"--injection={index}")
     for index in range(COLD_EVENTS):
         yield f"cold {index}", partial(_cold, other, f"--injection={index}")
     yield "baseline", partial(_probe, "baseline", EVENTS)
     yield "baseline cold", partial(_cold, other, first, "--config=baseline")
-    for bins, count in [(128, 20), (5000, 3)]:
-        yield f"jim {bins}", partial(_probe, "jim", bins, count, str(draws))
     for name, count in [("spline", 20), ("binned", 4), ("full", 2)]:
         yield name, partial(_probe, "iterations", name, count, str(draws))
     yield "waveform", partial(_probe, "waveform")

@@ -99,7 +99,7 @@ def inner_products(event: Event, rows: Sequence[Parameters]) -> np.ndarray:
         gains, times = (jax.device_put(np.array(a)) for a in geometry)
         tiles = in_tiles(event.waveform, event.frequencies, np.array([binary_of(p) for p in batch]))
         sums = jax.device_put(np.zeros((2, *times.shape)))
-        for h, piece in zip(tiles, np.hsplit(data, data.shape[1] // TILE[1]), strict=True):
+        for h, piece in zip(tiles, np.hsplit(data, data.shape[1] // TILE[1]), strict=False):
             sums = _add_tile(sums, h, gains, times, piece)
         results.append(np.asarray(sums)[:, : len(batch)])
     return np.concatenate(results, axis=1)

@@ -74,15 +74,19 @@ def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, A
 def in_tiles(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[tuple[Array, Array]]:
     """`polarisations` of up to 64 binaries on a grid of any length, as tiles of shape `TILE`.
 
-    Spare rows and columns of a tile hold finite values that mean nothing.
+    Spare rows and columns of a tile hold finite values that mean nothing. The tiles end early once
+    every waveform is past its cutoff, and so is zero.
     """
     rows = jax.device_put(np.pad(binaries, ((0, TILE[0] - len(binaries)), (0, 0)), mode="edge"))
     # ripple divides by the first spacing, so frequencies may not repeat.
-    for piece in np.r_[f, f[-1] + 1 + np.arange(-len(f) % TILE[1])].reshape(-1, TILE[1]):
-        yield polarisations(name, piece, rows)
+    pieces = np.r_[f, f[-1] + 1 + np.arange(-len(f) % TILE[1])].reshape(-1, TILE[1])
+    for count, piece in enumerate(pieces, 1):
+        yield (tile := polarisations(name, piece, rows))
+        if count % 32 == 0 and not np.asarray(tile[0]).any():  # looking makes the device wait
+            return
 
 
 def on_grid(name: str, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
     """h+ and hx (2, n) of one binary (11,) at any number of frequencies (n,)."""
     tiles = [[np.asarray(h)[0].copy() for h in tile] for tile in in_tiles(name, f, binary[None])]
-    return np.concatenate(tiles, axis=1)[:, : len(f)]
+    return np.concatenate([*tiles, np.zeros((2, len(f)))], axis=1)[:, : len(f)]
