@@ -10,6 +10,23 @@ nox.options.default_venv_backend = "uv|virtualenv"
 nox.options.reuse_venv = "yes"
 nox.options.sessions = ["tests", "lint"]
 PYTHON = "3.12"
+OUTPUTS = {
+    "paper": "Every table and figure below.",
+    "figure_schematic": "The overview of the method.",
+    "table_priors": "Table I.",
+    "table_configs": "Table II.",
+    "figure_pp": "P-P plots of Baseline, High-Res and NSS.",
+    "figure_pp_time_marginalised": "The P-P plot of appendix A.",
+    "figure_runtime": "Sampling times.",
+    "gw170817": "GW170817's corner plot, times and marginals.",
+    "figure_stress": "P-P plots on up to 1000 injections.",
+    "figure_snr": "The catalogue's SNRs.",
+    "figure_time_error": "What compression does to the coalescence time.",
+    "table_evidence": "The scatter of the evidence.",
+    "table_likelihoods": "Whole runs on `binned` and `full`, beside `spline`.",
+    "table_headline": "The table of results in the README.",
+    "claims": "The paper's claims, and which of them hold.",
+}
 
 
 def _install(session: nox.Session, extras: str = "") -> None:
@@ -69,6 +86,23 @@ def package(session: nox.Session, origin: str) -> None:
             if not data:
                 session.skip("the injection ran; for GW170817, set SWIG_PAPER_SHARED")
             session.run("swig-paper", "run", "--event=GW170817", f"--data={data}", "--out=event")
+
+
+def _reproduce(session: nox.Session) -> None:
+    _install(session)
+    session.run("python", "-m", "reproduce", session.name, *session.posargs)
+
+
+for name, what in OUTPUTS.items():
+    _reproduce.__doc__ = f"{what} See docs/reproducing.md for --recompute."
+    nox.session(python=PYTHON, name=name)(_reproduce)
+
+
+@nox.session(python=PYTHON)
+def verify(session: nox.Session) -> None:
+    """Recompute a few events, and hold them against the stored rows."""
+    _install(session)
+    session.run("python", "-m", "reproduce.verify", *session.posargs)
 
 
 @nox.session(python=PYTHON)

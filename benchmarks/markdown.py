@@ -27,10 +27,15 @@ def pages() -> list[Path]:
     return [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def fill_pages(tables: Mapping[str, str]) -> None:
+    """Put tables in their places in the docs."""
+    for page in pages():
+        page.write_text(filled(page.read_text("utf-8"), tables), "utf-8")
+
+
 def publish(name: str, tables: Mapping[str, str]) -> str:
     """Write tables to results/NAME.md and into the docs, and return them as text."""
     text = "\n".join(f"## {title}\n\n{content}" for title, content in tables.items())
     (RESULTS / f"{name}.md").write_text(text)
-    for page in pages():
-        page.write_text(filled(page.read_text(), tables))
+    fill_pages(tables)
     return text

@@ -38,16 +38,24 @@ _compile_spans: list[tuple[float, float]] = []
 def _cpu_field(name: str) -> str:
     with suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith(name):
-                return line.partition(":")[2].strip()
-    return platform.processor() or platform.machine()
+            key, _, value = line.partition(":")
+            if key.strip() == name:
+                return value.strip()
+    return ""
+
+
+def _cpu_name() -> str:
+    name = _cpu_field("model name") or platform.processor() or platform.machine()
+    # A virtual machine gives one name to generations of very different speeds.
+    family = _cpu_field("cpu family")
+    return f"{name} (family {family} model {_cpu_field('model')})" if family else name
 
 
 def hardware() -> dict[str, str | int]:
     """What this process computes on."""
     device = jax.devices()[0]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    name = _cpu_field("model name") if device.platform == "cpu" else device.device_kind
+    name = _cpu_name() if device.platform == "cpu" else device.device_kind
     return {"platform": device.platform, "device": name, "cores": cores or 1}
 
 
@@ -72,7 +80,7 @@ def use_compilation_cache() -> None:
     if jax.config.values["jax_compilation_cache_dir"]:
         return
     # Nodes of a cluster share a home folder, but not always an instruction set.
-    cpu = hashlib.sha256(_cpu_field("flags").encode()).hexdigest()[:8]
+    cpu = hashlib.sha256((_cpu_field("flags") or _cpu_name()).encode()).hexdigest()[:8]
     jax.config.update("jax_compilation_cache_dir", str(cache_folder() / f"compiled-{cpu}"))
     # A size limit also makes JAX lock the folder, so that concurrent runs can share it.
     jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)

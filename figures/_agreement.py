@@ -1,0 +1,39 @@
+"""Whether two runs of one event agree within the scatter that is measured between seeds."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from benchmarks.markdown import RESULTS
+from figures._common import rows_of
+
+
+def _measures(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Columns that scatter alike from event to event. Rows of one event share their index."""
+    width = rows.filter(regex="^std_")
+    return {
+        "ln Z": rows[["log_bayes_factor"]],
+        "means": rows.filter(regex="^mean_") / width.groupby(level=0).transform("mean").to_numpy(),
+        "widths": np.log(width),
+        "levels": np.arcsin(np.sqrt(rows.filter(regex="^level_"))),  # a share's variance, made even
+    }
+
+
+def pulls(first: pd.DataFrame, second: pd.DataFrame, config: str) -> tuple[pd.DataFrame, float]:
+    """Differences over their errors, for each event and column, and a limit for the largest.
+
+    The error is the scatter of the worst parameter in the stored repeats of `config`, since any
+    parameter may be the one with several peaks. The limit is 3 sigma, widened for the comparisons.
+    """
+    repeats = [rows_of(path, 10) for path in RESULTS.glob(f"validation/{config}-?")]
+    seeds = pd.concat([*repeats, rows_of(RESULTS / "seeds" / config).rename(lambda _: -1)])
+    freedom = len(seeds) - seeds.index.nunique()
+    parts = []
+    for both, known in zip(
+        _measures(pd.concat([first, second])).values(), _measures(seeds).values(), strict=True
+    ):
+        squares = (known - known.groupby(level=0).transform("mean")) ** 2
+        error = np.sqrt(2 * squares.sum().max() / freedom)
+        parts.append((both.iloc[: len(first)] - both.iloc[len(first) :]) / error)
+    table = pd.concat(parts, axis=1)
+    return table, float(stats.t.isf(stats.norm.sf(3) / table.size, freedom))

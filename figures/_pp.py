@@ -1,0 +1,69 @@
+"""P-P panels and their table (paper, section V A). Levels come from the nested weights."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import stats
+
+from figures._common import SYMBOLS, TITLES, Outputs, counted, frame, made_with, rows_of, sampled
+from swig_paper._coverage import calibration
+from swig_paper._priors import PARAMETERS
+
+
+def tails(c: Mapping[str, float]) -> str:
+    """The share of true values in the outer 2%, from `calibration`."""
+    return f"{c['tail_share']:.1%} ± {c['tail_share_error']:.1%}"
+
+
+def _panel(axes: Axes, config: str, rows: pd.DataFrame) -> None:
+    axes.set(xlim=(0, 1), ylim=(0, 1), aspect=1, title=TITLES[config], xlabel="credible level")
+    if len(rows) < 2:
+        axes.text(0.5, 0.5, "not run", ha="center")
+        return
+    x, c = np.linspace(0, 1, 501), calibration(rows, sampled(config))
+    for sigma in (1, 2, 3):
+        low, high = np.array(stats.binom.interval(2 * stats.norm.cdf(sigma) - 1, len(rows), x))
+        axes.fill_between(x, low / len(rows), high / len(rows), color="k", alpha=0.08, lw=0)
+    for i, name in enumerate(sampled(config)):
+        style = {"color": colormaps["tab10"](i % 10), "ls": "--" if i >= 10 else "-", "lw": 1}
+        axes.ecdf(rows[f"level_{name}"], label=f"{SYMBOLS[name]} {c[f'p_{name}']:.2g}", **style)
+    axes.legend(
+        title="KS p", loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=4, fontsize=8,
+        title_fontsize=8, columnspacing=1, frameon=False,
+    )  # fmt: skip
+    notes = f"N = {counted(rows)}\ncombined p = {c['combined_p']:.2g}\nouter 2%: {tails(c)}"
+    axes.text(0.03, 0.97, notes, va="top", size=9)
+    axes.text(0.97, 0.03, f"{made_with(rows)}\nbands: 1, 2, 3 sigma", ha="right", size=8)
+
+
+def _row(config: str, rows: pd.DataFrame, paper: object) -> dict[str, object]:
+    row: dict[str, object] = {"Configuration": TITLES[config], "Events": counted(rows)}
+    if len(rows) > 1:
+        names = sampled(config)
+        c, rest = (calibration(rows, n) for n in (names, sorted(set(PARAMETERS) - set(names))))
+        worst = min(names, key=lambda name: c[f"p_{name}"])
+        row |= {
+            "Likelihood": made_with(rows),
+            "Combined p": f"{c['combined_p']:.2g}",
+            "Outer 2%": tails(c),
+            "Lowest KS p": f"{c[f'p_{worst}']:.2g} (`{worst}`)",
+            "Reconstructed pair: p, outer 2%": f"{rest['combined_p']:.2g}, {tails(rest)}",
+        }
+    return row | {"Paper's p": paper}
+
+
+def pp(stem: str, results: Path, paper: Mapping[str, object], count: int) -> Outputs:
+    """A panel and a row for each configuration in `paper`, which gives the paper's p-value."""
+    runs = {config: rows_of(results / config, count) for config in paper}
+    figure = Figure(figsize=(4.6 * len(runs), 5.7), layout="constrained")
+    panels = figure.subplots(1, len(runs), squeeze=False)[0]
+    panels[0].set_ylabel("share of events at or below that level")
+    for axes, (config, rows) in zip(panels, runs.items(), strict=True):
+        _panel(axes, config, rows)
+    table = frame([_row(config, rows, paper[config]) for config, rows in runs.items()])
+    return {f"figure_{stem}": figure, f"table_{stem}": table}

@@ -1,0 +1,53 @@
+"""Why the paper's t_c was miscalibrated (its appendix A): the compression, or slow mixing."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from figures._common import TITLES, Outputs, counted, frame, rows_of
+from figures._pp import tails
+from swig_paper._coverage import calibration
+
+
+def make(results: Path) -> Outputs:
+    """The error along t_c, what it does to credible levels, and what the sweeps do."""
+    mixing: list[dict[str, object]] = []
+    for name in ("baseline", "high-res", "nss", "realtime"):
+        rows = rows_of(results / name, 100)
+        mixing.append({"Configuration": TITLES[name], "Events": counted(rows)})
+        if len(rows) > 1:
+            c = calibration(rows, ["geocent_time"])
+            mixing[-1] |= {
+                "Million waveforms": f"{rows['waveform_evaluations'].median() / 1e6:.2f}",
+                "KS p of t_c": f"{c['p_geocent_time']:.2g}",
+                "t_c in the outer 2%": tails(c),
+            }
+    outputs: Outputs = {"table_time_mixing": frame(mixing)}
+    if (rows := rows_of(results / "time-error")).empty:
+        return outputs
+
+    shifts = rows.filter(regex="^shift_").rename(columns=lambda name: name.removeprefix("shift_"))
+    outputs["table_time_error"] = frame(
+        [
+            {
+                "Reference's time is off by": name,
+                "Events": counted(rows),
+                "ln L error of binned: median, worst": "{:.1g}, {:.1g}".format(
+                    *rows[f"error_{name}"].quantile([0.5, 1])
+                ),
+                "Largest shift of t_c's credible level": f"{shifts[name].abs().max():.1g}",
+            }
+            for name in shifts
+        ]
+    )
+    scan = pd.read_csv(results / "time-error" / "scan.csv", index_col="milliseconds")
+    figure = Figure(figsize=(7, 6), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[1, 2.5])
+    top.plot(scan["full"], "k")
+    top.set(ylabel="ln L, full grid", title="A posterior draw of the first injection")
+    for name in scan.columns.drop("full"):
+        bottom.semilogy((scan[name] - scan["full"]).abs(), label=name)
+    bottom.set(xlabel="$t_c$ less the draw's [ms]", ylabel="absolute error in ln L")
+    figure.legend(fontsize=8, loc="outside lower center", ncols=2)
+    return outputs | {"figure_time_error": figure}

@@ -1,0 +1,31 @@
+"""The paper's Table II, from the configurations that the code runs on."""
+
+from pathlib import Path
+
+from figures._common import TITLES, Outputs, frame
+from swig_paper import configuration
+from swig_paper._kernels import kernel
+from swig_paper._sizes import LIVE_PER_DELETION
+
+
+def make(_: Path) -> Outputs:
+    """With the time-marginalised variant, and with our `realtime`."""
+    rows: list[dict[str, object]] = []
+    for name, title in TITLES.items():
+        config = configuration(name, scale="paper")
+        blocks = kernel(config).blocks
+        rows.append(
+            {
+                "Configuration": title,
+                "m": config.live_points,
+                "k": config.live_points // LIVE_PER_DELETION,
+                "M": config.sweeps,
+                "D": config.devices,
+                "Blocks": len(blocks),
+                "Slices": config.sweeps * sum(block.slices for block in blocks),
+                "Marginalised": f"phase, {config.marginalise}",
+                "Likelihood": config.likelihood,
+                "At laptop scale": configuration(name).likelihood,
+            }
+        )
+    return {"table_configs": frame(rows)}

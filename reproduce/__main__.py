@@ -1,0 +1,94 @@
+"""Make a table or figure from the stored results, or recompute it from the seeds."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.markdown import RESULTS, ROOT, fill_pages, table
+from figures._common import Outputs, rows_of
+from reproduce import jobs
+from swig_paper import InputError
+from swig_paper._configs import CATALOGUE_SIZE, SCALES
+
+SCRIPTS = sorted(path.stem for path in (ROOT / "figures").glob("[!_]*.py"))
+
+
+def markdown(outputs: Outputs) -> dict[str, str]:
+    """The tables among the outputs."""
+    frames = {name: x for name, x in outputs.items() if isinstance(x, pd.DataFrame)}
+    return {name: table(list(x), x.to_numpy().tolist()) for name, x in frames.items()}
+
+
+def _save(outputs: Outputs, results: Path) -> None:
+    (folder := results / "figures").mkdir(parents=True, exist_ok=True)
+    tables = markdown(outputs)
+    for name, output in outputs.items():
+        if isinstance(output, pd.DataFrame):
+            path = (results if name == "claims" else folder) / f"{name}.md"
+            path.write_text(tables[name], "utf-8")
+            plain = output.replace("`", "", regex=True).to_latex(index=False, escape=True)
+            (folder / f"{name}.tex").write_text(plain, "utf-8")
+            print(f"\n{path}, and in LaTeX:\n\n{tables[name]}", end="")
+        else:
+            output.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+            output.savefig(folder / f"{name}.png", dpi=120)
+            print(f"\n{folder / name}.pdf and .png")
+    if results.resolve() == RESULTS.resolve():
+        fill_pages(tables)
+
+
+def _recompute(names: list[str], args: argparse.Namespace, out: Path) -> None:
+    plan, total = jobs.jobs(names, args.scale or "laptop", args.events), 0.0
+    missing = {job: job.count - len(rows_of(out / job.folder, job.count)) for job in plan}
+    for job, count in missing.items():
+        total += (minutes := count * jobs.cost(job) / 60)
+        print(f"{job.folder}: {count} runs on {job.config.likelihood}, {minutes:.0f} minutes")
+    print(f"Projected: {total / 60:.1f} hours of one core, and compilation. Ctrl-C loses no row.")
+    sys.stdout.flush()
+    if "figure_snr" in names and out.resolve() != RESULTS.resolve():
+        from swig_paper.data import _catalogue  # imports JAX
+
+        out.mkdir(parents=True, exist_ok=True)
+        _catalogue.table(size=args.events or CATALOGUE_SIZE).to_csv(out / "catalogue.csv")
+    for job in filter(missing.get, plan):
+        jobs.run(job, out, args.scheduler, args.data)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    add = parser.add_argument
+    add("output", choices=["paper", *SCRIPTS])
+    add("--recompute", action="store_true", help="from the seeds; it resumes if interrupted")
+    add("--events", type=int, metavar="N", help="injections in each campaign")
+    add("--scale", choices=SCALES, help="paper: its likelihoods; default: laptop")
+    add("--scheduler", metavar="ADDRESS", help="of Dask; default: a cluster on this machine")
+    add("--data", type=Path, metavar="DIR", help="GW170817's strain; default: download it")
+    add("--out", type=Path, metavar="DIR", help="of the results; to recompute, runs/SCALE")
+    args = parser.parse_args(arguments)
+    if not args.recompute and (args.events or args.scale or args.scheduler or args.data):
+        parser.error("--events, --scale, --scheduler and --data need --recompute")
+    if args.events is not None and not 1 <= args.events <= CATALOGUE_SIZE:
+        parser.error(f"--events {args.events} is not from 1 to {CATALOGUE_SIZE}")
+    names = SCRIPTS if args.output == "paper" else [args.output]
+    out = args.out or (ROOT / "runs" / (args.scale or "laptop") if args.recompute else RESULTS)
+    try:
+        if args.recompute:
+            _recompute(names, args, out)
+        elif not out.is_dir():
+            raise InputError(f"--out {out} is not a folder of results")
+        for name in names:
+            _save(import_module(f"figures.{name}").make(out), out)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    print(f"\nThese come from {'recomputed' if args.recompute else 'stored'} results, in {out}.")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

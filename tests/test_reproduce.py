@@ -1,0 +1,88 @@
+"""The paper's tables and figures, and the check of the stored rows."""
+
+import functools
+import re
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.markdown import RESULTS, ROOT, filled, pages
+from figures import claims
+from figures._common import counted, rows_of
+from reproduce import jobs, time_error, verify
+from reproduce.__main__ import SCRIPTS, main, markdown
+from swig_paper._search import search
+from swig_paper.likelihood import _compress
+
+
+@pytest.mark.parametrize("script", SCRIPTS)
+def test_stored_tables_and_the_docs_are_what_the_rows_give(script):
+    outputs = import_module(f"figures.{script}").make(RESULTS)
+    tables = markdown(outputs)
+    for name in outputs:
+        (path,) = RESULTS.rglob(f"{name}.{'md' if name in tables else 'png'}")
+        assert name not in tables or path.read_text() == tables[name]
+    for page in pages():
+        assert filled(page.read_text(), tables) == page.read_text(), page.name
+
+
+def test_every_script_has_a_session_and_the_readme_has_the_headline():
+    sessions = re.findall(r'^    "(\w+)": "', (ROOT / "noxfile.py").read_text(), re.MULTILINE)
+    assert sorted(sessions) == sorted(["paper", *SCRIPTS])
+    assert (RESULTS / "figures/table_headline.md").read_text() in (ROOT / "README.md").read_text()
+    assert sum(path.stat().st_size for path in RESULTS.rglob("*")) < 25e6
+
+
+def test_a_recomputation_goes_to_its_own_folder(tmp_path, capsys, monkeypatch):
+    before = {path: path.stat().st_mtime for path in RESULTS.rglob("*")}
+    monkeypatch.setitem(jobs.NEEDS, "table_evidence", ("seeds/realtime",))
+    assert main(["table_evidence", "--recompute", "--events=1", f"--out={tmp_path}"]) == 0
+    assert "seeds/realtime: 1 runs" in capsys.readouterr().out
+    (row,) = rows_of(tmp_path / "seeds/realtime").itertuples()
+    assert (row.seed, row.audit_passed) == (0, True)
+    assert main(["claims", f"--out={tmp_path}"]) == 0
+    assert "not run here: its runs" in (tmp_path / "claims.md").read_text()
+    assert {path: path.stat().st_mtime for path in RESULTS.rglob("*")} == before
+
+
+def test_verdicts_follow_the_rows_and_failures_are_counted(tmp_path):
+    rows = pd.read_csv(RESULTS / "validation/realtime-0/events.csv").assign(config="baseline")
+    (tmp_path / "baseline").mkdir()
+
+    def verdict(rows):
+        rows.to_csv(tmp_path / "baseline/events.csv", index=False)
+        return claims.make(tmp_path)["claims"].set_index("Claim").Verdict["Baseline is calibrated"]
+
+    levels = list(rows.filter(regex="^level_"))
+    rows[levels] = np.linspace(0.005, 0.995, 100)[:, None] * np.ones(len(levels))
+    assert verdict(rows) == "reproduced with a substitute likelihood"
+    assert verdict(rows.head(40)) == "not run here: only 40 of 100 events"
+    rows[levels] **= 2
+    assert "differs" in verdict(rows.assign(error=["lost", *[None] * 99]))
+    assert "1 more did not finish" in counted(rows_of(tmp_path / "baseline"))
+
+
+def test_verify_passes_a_stored_row_and_fails_a_doctored_one(monkeypatch):
+    monkeypatch.setattr(verify, "run_event", functools.cache(verify.run_event))
+    assert verify.main(["0"]) == 0
+    rows = rows_of(RESULTS / "realtime")
+    for column, doctored in {
+        "log_bayes_factor": rows["log_bayes_factor"] + 4,
+        "mean_mass_ratio": rows["mean_mass_ratio"] + rows["std_mass_ratio"],
+        "std_ra": 2 * rows["std_ra"],
+        "level_psi": (rows["level_psi"] + 0.5) % 1,
+        "network_snr": rows["network_snr"] + 0.1,
+    }.items():
+        changed = rows.assign(**{column: doctored})
+        monkeypatch.setattr(verify, "rows_of", lambda _, changed=changed: changed)
+        assert verify.main(["0"]) == 1, column
+
+
+def test_the_time_scan_uses_the_samplers_likelihood(event, result):
+    rule = _compress.spline(event, _compress.carrier(event, search(event).intrinsic), 128)
+    row = result.posterior.head(1)
+    row = row.assign(geocent_time=row["geocent_time"] - event.trigger)
+    ours = time_error.log_likelihood(event, rule, row)
+    np.testing.assert_allclose(ours, row["log_likelihood"], atol=2e-3)
