@@ -104,8 +104,9 @@ def _measurements(
     for cores, devices in [(1, 1), (2, 1), (2, 2)]:
         flags = "--config", "sharded", "--devices", devices
         yield f"cores {cores} devices {devices}", partial(_run, other, first, *flags, cores=cores)
-    for waveform in ("IMRPhenomPv2", "IMRPhenomD") if gw150914 else ():
-        yield f"GW150914 {waveform}", partial(_gw150914, other, gw150914, waveform)
+    if gw150914:
+        for waveform in ("IMRPhenomPv2", "IMRPhenomD"):
+            yield f"GW150914 {waveform}", partial(_gw150914, other, gw150914, waveform)
 
 
 def main() -> None:

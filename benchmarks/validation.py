@@ -59,7 +59,7 @@ def _calibration(events: pd.DataFrame, sampled: Sequence[str]) -> list[list[obje
 def _black_holes() -> str:
     events = read_events(FOLDER / "black-holes")
     snr = "{:.0f} ({:.0f}-{:.0f})".format(*events["network_snr"].quantile([0.5, 0, 1]))
-    rows = [
+    rows: list[list[object]] = [
         ["network SNR: median and range", snr],
         *_calibration(events, black_holes.FREE[:-2]),
         ["audit passed", f"{events['audit_passed'].sum()} of {len(events)}"],

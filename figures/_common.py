@@ -1,6 +1,7 @@
 """What the scripts share: the paper's numbers, stored runs, and labels."""
 
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -58,12 +59,21 @@ def made_with(rows: pd.DataFrame) -> str:
     return likelihood if reference == "none" else f"{likelihood}, reference {reference}"
 
 
+def timed(rows: pd.DataFrame) -> pd.Series:
+    """The sampling seconds of those runs that had a core to themselves."""
+    if rows.empty:
+        return pd.Series(dtype=float)
+    return rows.loc[rows["cpu_seconds"] > 0.9 * rows["wall_seconds"], "sampling_seconds"]
+
+
 def spread(values: pd.Series | list[float]) -> str:
     """A median and range."""
+    if not len(values):
+        return "-"
     median, low, high = pd.Series(values).quantile([0.5, 0, 1])
     return f"{median:.0f}" + (f" ({low:.0f}-{high:.0f})" if len(values) > 1 else "")
 
 
-def frame(rows: list[dict[str, object]]) -> pd.DataFrame:
+def frame(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
     """A table of text, with a dash where a row has nothing."""
     return pd.DataFrame(rows, dtype=object).fillna("-").astype(str)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ def _panel(axes: Axes, config: str, rows: pd.DataFrame) -> None:
         low, high = np.array(stats.binom.interval(2 * stats.norm.cdf(sigma) - 1, len(rows), x))
         axes.fill_between(x, low / len(rows), high / len(rows), color="k", alpha=0.08, lw=0)
     for i, name in enumerate(sampled(config)):
-        style = {"color": colormaps["tab10"](i % 10), "ls": "--" if i >= 10 else "-", "lw": 1}
+        style: Any = {"color": colormaps["tab10"](i % 10), "ls": "--" if i >= 10 else "-", "lw": 1}
         axes.ecdf(rows[f"level_{name}"], label=f"{SYMBOLS[name]} {c[f'p_{name}']:.2g}", **style)
     axes.legend(
         title="KS p", loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=4, fontsize=8,

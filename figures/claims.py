@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.markdown import RESULTS
-from figures._common import PAPER, TITLES, Outputs, frame, rows_of, sampled, spread
+from figures._common import PAPER, TITLES, Outputs, frame, rows_of, sampled, spread, timed
 from figures._pp import tails
 from figures.figure_snr import network_snr
 from figures.gw170817 import NAMES, corner_runs, data_of, posteriors
@@ -115,18 +115,14 @@ def _coverage(results: Path) -> Iterator[Claim]:
 def _costs(results: Path) -> Iterator[Claim]:
     runs = {name: rows_of(results / name, 100) for name in PAPER["seconds"]}
     for name, rows in runs.items():
-        ours = (
-            f"{spread(rows['sampling_seconds'])}, CPU, {rows['likelihood'].iloc[0]}"
-            if len(rows)
-            else "-"
-        )
+        ours = f"{spread(timed(rows))}, CPU, {rows['likelihood'].iloc[0]}" if len(rows) else "-"
         paper = spread(PAPER["seconds"][name])
         yield Claim(f"{TITLES[name]}: sampling [s]", paper, ours=ours, otherwise=NO_GPU)
     yield Claim("Gain from four GPUs", PAPER["sharding_gain"], otherwise=NO_GPU)
     base = runs["baseline"]
     ratios = {"high-res": 3, "time-marginalised": PAPER["time_marginalised"]["premium"]}
     for name, paper_ratio in ratios.items():
-        ratio = _median(runs[name], "sampling_seconds") / _median(base, "sampling_seconds")
+        ratio = timed(runs[name]).median() / timed(base).median()
         what = f"{TITLES[name]}: time over one sweep with distance marginalised (ours on a CPU)"
         yield _near(what, paper_ratio, ratio, 1.25, _substitute(base))
     worst = base["sampling_seconds"].max() if len(base) else np.nan
@@ -180,7 +176,7 @@ def _gw170817(results: Path) -> Iterator[Claim]:
         rows = max((rows_of(results / "gw170817" / folder) for folder in folders), key=len)
         ours = "-"
         if len(rows):
-            ours = f"{rows['sampling_seconds'].mean():.0f}, {rows['compile_seconds'].max():.0f}"
+            ours = f"{timed(rows).mean():.0f}, {rows['compile_seconds'].max():.0f}"
             ours += f", CPU, {rows['likelihood'].iloc[0]}, {data_of(rows)}"
         what, times = f"GW170817, {TITLES[name]}", f"{paper['sampling']}, {paper['compile']}"
         yield Claim(f"{what}: sampling, compilation [s]", times, ours=ours, otherwise=NO_GPU)
@@ -213,7 +209,7 @@ def make(results: Path) -> Outputs:
     frequencies = (BAND[1] - BAND[0]) * DURATION
     claims.append(_near("Frequencies in a detector", PAPER["frequencies"], frequencies, 1.05))
     claims += [*_coverage(results), *_costs(results), *_gw170817(results)]
-    rows: list[dict[str, object]] = [
+    rows = [
         {"Claim": c.claim, "Paper": c.paper, "Ours": c.ours, "Rule": c.rule, "Verdict": c.verdict()}
         for c in claims
     ]

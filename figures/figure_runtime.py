@@ -6,7 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from figures._common import PAPER, TITLES, Outputs, counted, frame, made_with, rows_of, spread
+from figures._common import (
+    PAPER,
+    TITLES,
+    Outputs,
+    counted,
+    frame,
+    made_with,
+    rows_of,
+    spread,
+    timed,
+)
 
 
 def make(results: Path) -> Outputs:
@@ -17,11 +27,14 @@ def make(results: Path) -> Outputs:
     for i, name in enumerate(["realtime", *PAPER["seconds"]]):
         rows, paper = rows_of(results / name, 100), PAPER["seconds"].get(name)
         row: dict[str, object] = {"Configuration": TITLES[name], "Events": counted(rows)}
-        if len(rows):
-            seconds = rows["sampling_seconds"]
-            row |= {"Likelihood": made_with(rows), "Ours [s]": spread(seconds)}
+        if len(seconds := timed(rows)):
+            row |= {
+                "Likelihood": made_with(rows),
+                "Timed": len(seconds),
+                "Ours [s]": spread(seconds),
+            }
             hardware |= set(rows["hardware"])
-            label = f"{TITLES[name]} ({rows['likelihood'].iloc[0]}), N = {len(rows)}"
+            label = f"{TITLES[name]} ({rows['likelihood'].iloc[0]}), N = {len(seconds)}"
             bins = np.geomspace(1, 1e6, 181)
             ours.hist(seconds, bins, color=f"C{i}", alpha=0.6, label=label)
         if paper:

@@ -1,6 +1,7 @@
 """An overview of the method, in the place of the paper's figure 1. It shows no data."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +19,7 @@ def _chain(axes: Axes, y: float, boxes: list[tuple[str, str]]) -> None:
         at, box = ((i + 0.5) / len(boxes), y), {"boxstyle": "round,pad=0.5", "fc": colour}
         label = axes.text(*at, text, ha="center", va="center", size=9, bbox=box)
         if before:
-            ends = {"xycoords": label, "xytext": (1, 0.5), "textcoords": before}
+            ends: Any = {"xycoords": label, "xytext": (1, 0.5), "textcoords": before}
             arrow = {"arrowstyle": "->", "shrinkA": 6, "shrinkB": 6}
             axes.annotate("", (0, 0.5), **ends, arrowprops=arrow)
         before = label

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -20,13 +19,13 @@ def make(results: Path) -> Outputs:
     """A histogram, and its summary beside the paper's."""
     snr, figure = network_snr(results), Figure(figsize=(5, 3.5), layout="constrained")
     axes = figure.subplots()
-    axes.hist(snr, np.arange(0, snr.max() + 4, 4), label=f"our catalogue, N = {len(snr)}")
+    axes.hist(snr, range(0, int(snr.max()) + 5, 4), label=f"our catalogue, N = {len(snr)}")
     axes.axvline(snr.median(), color="k", label=f"its median, {snr.median():.1f}")
     loud = PAPER["snr"]["GW170817"]
     axes.axvline(loud, color="C1", ls="--", label=f"GW170817 in the paper, {loud}")
     axes.set(xlabel="optimal network SNR", ylabel="injections", xlim=0)
     axes.legend()
-    rows: list[dict[str, object]] = [
+    rows = [
         {"Network SNR": what, "Ours": f"{snr.agg(what):.1f}", "Paper": PAPER["snr"][what]}
         for what in ("median", "mean", "min", "max")
     ]

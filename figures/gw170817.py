@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,18 @@ from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
 from benchmarks.markdown import ROOT
-from figures._common import PAPER, SYMBOLS, TITLES, Outputs, counted, frame, rows_of, sampled
+from figures._common import (
+    PAPER,
+    SYMBOLS,
+    TITLES,
+    Outputs,
+    counted,
+    frame,
+    rows_of,
+    sampled,
+    spread,
+    timed,
+)
 
 NAMES = sampled("time-marginalised")
 DIGITS = {"chirp_mass": 5, "mass_ratio": 2, "chi_eff": 3, "lambda_tilde": 0}
@@ -41,12 +53,12 @@ def _corner(seeds: list[pd.DataFrame], pooled: pd.DataFrame, caption: str) -> Fi
     grid = figure.add_gridspec(count, count, left=0.07, right=0.99, bottom=0.07, top=0.99)
     grid.update(wspace=0.08, hspace=0.08)
     ends = pd.concat([pooled, *seeds])[NAMES].quantile([0.001, 0.999])
-    edges = {name: np.linspace(*ends[name], 25) for name in NAMES}
-    for i, j in zip(*np.tril_indices(count), strict=True):
+    edges: Any = {name: np.linspace(low, high, 25) for name, (low, high) in ends.items()}
+    for i, j in np.transpose(np.tril_indices(count)).tolist():
         axes, x, y = figure.add_subplot(grid[i, j]), NAMES[j], NAMES[i]
         for k, rows in enumerate([pooled, *seeds]):
             if i == j:
-                style = {"histtype": "step", "color": "C0"} if k else {"color": "#fdae6b"}
+                style: Any = {"histtype": "step", "color": "C0"} if k else {"color": "#fdae6b"}
                 axes.hist(rows[x], edges[x], density=True, linewidth=0.7, **style)
                 continue
             density = gaussian_filter(np.histogram2d(rows[y], rows[x], [edges[y], edges[x]])[0], 1)
@@ -57,7 +69,7 @@ def _corner(seeds: list[pd.DataFrame], pooled: pd.DataFrame, caption: str) -> Fi
                 axes.contour(*at, density, [level], colors="C0", linewidths=0.7)
             else:
                 axes.contourf(*at, density, [level, np.inf], colors="#fdae6b")
-        axes.set_xlim(at[0][[0, -1]] if i > j else (edges[x][:2].mean(), edges[x][-2:].mean()))
+        axes.set_xlim(edges[x][:2].mean(), edges[x][-2:].mean())
         for axis, name, shown in [(axes.xaxis, x, i == count - 1), (axes.yaxis, y, j == 0 < i)]:
             axis.set_ticks([])
             if shown:
@@ -82,7 +94,7 @@ def _times(results: Path) -> pd.DataFrame:
                     "Likelihood and data": f"{rows['likelihood'].iloc[0]}, {data_of(rows)}",
                     "Seeds": counted(rows),
                     "ln B": f"{mean['log_bayes_factor']:.1f}",
-                    "Sampling [s]": f"{mean['sampling_seconds']:.0f}",
+                    "Sampling [s]": spread(timed(rows)),
                     "Longest compilation [s]": f"{rows['compile_seconds'].max():.0f}",
                     "Million waveforms": f"{mean['waveform_evaluations'] / 1e6:.2f}",
                     "Paper's three (GH200, 128 s from 20 Hz)": paper

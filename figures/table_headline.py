@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from figures._common import PAPER, TITLES, Outputs, counted, frame, rows_of, sampled, spread
+from figures._common import PAPER, TITLES, Outputs, counted, frame, rows_of, sampled, spread, timed
 from figures._pp import tails
 from swig_paper._coverage import calibration
 
@@ -16,7 +16,7 @@ def make(results: Path) -> Outputs:
         if len(rows) > 1:
             c = calibration(rows, sampled(name))
             row |= {
-                "Sampling [s]": spread(rows["sampling_seconds"]),
+                "Sampling [s]": spread(timed(rows)),
                 "Combined p": f"{c['combined_p']:.2g}",
                 "Outer 2%": tails(c),
             }

@@ -43,7 +43,7 @@ def _save(outputs: Outputs, results: Path) -> None:
 
 def _recompute(names: list[str], args: argparse.Namespace, out: Path) -> None:
     plan, total = jobs.jobs(names, args.scale or "laptop", args.events), 0.0
-    missing = {job: job.count - len(rows_of(out / job.folder, job.count)) for job in plan}
+    missing = {job: job.size - len(rows_of(out / job.folder, job.size)) for job in plan}
     for job, count in missing.items():
         total += (minutes := count * jobs.cost(job) / 60)
         print(f"{job.folder}: {count} runs on {job.config.likelihood}, {minutes:.0f} minutes")

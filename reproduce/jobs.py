@@ -42,7 +42,7 @@ class Job(NamedTuple):
 
     folder: str
     config: Config
-    count: int
+    size: int
 
 
 def jobs(outputs: list[str], scale: str, events: int | None) -> list[Job]:
@@ -60,8 +60,8 @@ def jobs(outputs: list[str], scale: str, events: int | None) -> list[Job]:
         real |= {binned: 1, at("baseline", scale="paper"): 1}
     seeds = [Job(f"seeds/{name}", at(name), 10) for name in ("baseline", "high-res", "realtime")]
     seeds += [Job(f"gw170817/{c.name}-{c.likelihood}", c, count) for c, count in real.items()]
-    every = [job._replace(count=events or job.count) for job in injections]
-    every += [job._replace(count=min(events or job.count, job.count)) for job in seeds]
+    every = [job._replace(size=events or job.size) for job in injections]
+    every += [job._replace(size=min(events or job.size, job.size)) for job in seeds]
     wanted = sum((NEEDS.get(output, ()) for output in outputs), ())
     return sorted((job for job in every if job.folder.startswith(wanted)), key=cost)
 
@@ -104,4 +104,4 @@ def run(job: Job, out: Path, scheduler: str | None, data: Path | None) -> None:
             folder.mkdir(parents=True, exist_ok=True)
             write_together(folder, {"scan.csv": time_error.scan().to_csv().encode()})
         task, scheduler = partial(task, more=time_error.reweighted), None
-    run_campaign(Settings(job.config), range(job.count), folder, scheduler, task=task)
+    run_campaign(Settings(job.config), range(job.size), folder, scheduler, task=task)
