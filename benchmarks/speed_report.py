@@ -20,7 +20,7 @@ def _spread(values: Iterable[float]) -> str:
 
 
 def _error(run: dict[str, Any]) -> str:
-    return "{mean:.1g} ± {std:.1g}".format(**run.get("error") or run["audit"])
+    return "{mean:.2g} ± {std:.2g}".format(**run.get("error") or run["audit"])
 
 
 def _gw150914(m: dict[str, Any]) -> str:
@@ -45,7 +45,9 @@ def tables() -> dict[str, str]:
     warm, cold = ([m[key] for key in m if key.startswith(kind)] for kind in ("warm ", "cold "))
     baseline, first = m["baseline"]["events"], warm[0]
     jim = {bins: mean(m[f"jim {bins}"]["seconds"]) for bins in (128, 5000)}
-    ours = {name: mean(m[name]["seconds"]) for name in ("spline", "binned", "full")}
+    # As for Jim, the first iteration is left out, because it loads the program.
+    each = {name: m[name]["seconds"][1:] for name in ("spline", "binned", "full")}
+    each |= {f"jim {bins}": m[f"jim {bins}"]["seconds"] for bins in jim}
     length = baseline[0]["iterations"]
     whole = median(run["wall"] for run in warm)
     worst = max(run["wall"] for run in warm if run["network_snr"] >= 10)
@@ -60,13 +62,13 @@ def tables() -> dict[str, str]:
             "yes" if met else "**no**",
         ]
 
-    def timed(what: str, key: str, seconds: float) -> list[object]:
-        count, total = len(m[key]["seconds"]), f"{seconds * length:.0f} (projected)"
+    def timed(what: str, key: str) -> list[object]:
+        seconds = mean(each[key])
         return [
             what,
-            f"first {count}",
+            len(each[key]),
             f"{seconds:.3g}",
-            total,
+            f"{seconds * length:.0f} (projected)",
             _error(m[key]),
             f"{m[key]['gigabytes']:.1f}",
         ]
@@ -119,7 +121,7 @@ def tables() -> dict[str, str]:
         ),
         target(
             "paper's kernel on `binned`, against Jim at 5000 bins (one event)",
-            jim[5000] / ours["binned"],
+            jim[5000] / mean(each["binned"]),
             5,
             "times less",
         ),
@@ -156,10 +158,10 @@ def tables() -> dict[str, str]:
                 "GB",
             ],
             [
-                timed("Jim, 5000 bins", "jim 5000", jim[5000]),
-                timed("Jim, 128 bins", "jim 128", jim[128]),
+                timed("Jim, 5000 bins", "jim 5000"),
+                timed("Jim, 128 bins", "jim 128"),
                 *(
-                    timed(f"paper's kernel, `{name}`", name, ours[name])
+                    timed(f"paper's kernel, `{name}`", name)
                     for name in ("full", "binned", "spline")
                 ),
                 [
