@@ -17,9 +17,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def filled(text: str, tables: Mapping[str, str]) -> str:
     """The text with each table placed between its `<!-- NAME -->` and `<!-- end -->`."""
-    for name, content in tables.items():
-        text = re.sub(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", content, text, flags=re.DOTALL)
-    return text
+    return re.sub(
+        r"(<!-- ([^\n]*) -->\n)(.*?)<!-- end -->",
+        lambda place: f"{place[1]}{tables.get(place[2], place[3])}<!-- end -->",
+        text,
+        flags=re.DOTALL,
+    )
 
 
 def pages() -> list[Path]:

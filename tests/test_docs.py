@@ -13,6 +13,11 @@ def test_measured_tables_in_the_docs_are_those_of_the_results():
     assert all(any(table in text for text in texts) for table in tables.values())
 
 
+def test_filling_an_empty_place_keeps_the_text_after_it():
+    page = "<!-- a -->\n{}<!-- end -->\nprose\n<!-- b -->\nold\n<!-- end -->\n"
+    assert filled(page.format(""), {"a": "\\1\n"}) == page.format("\\1\n")
+
+
 def test_the_samplers_example_finds_its_signal():
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/sampler.md").read_text(), re.DOTALL)
     exec(code, names := {"__name__": __name__})
