@@ -33,10 +33,12 @@ def make(results: Path) -> Outputs:
             {
                 "Reference's time is off by": name,
                 "Events": counted(rows),
-                "ln L error of binned: median, worst": "{:.1g}, {:.1g}".format(
+                "Scatter of binned's ln L error: median, worst": "{:.1g}, {:.1g}".format(
                     *rows[f"error_{name}"].quantile([0.5, 1])
                 ),
-                "Largest shift of t_c's credible level": f"{shifts[name].abs().max():.1g}",
+                "Shift of t_c's credible level: median, worst": "{:.1g}, {:.1g}".format(
+                    *shifts[name].abs().quantile([0.5, 1])
+                ),
             }
             for name in shifts
         ]
