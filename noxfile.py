@@ -60,10 +60,11 @@ def lint(session: nox.Session) -> None:
 
 @nox.session(python=PYTHON)
 def pesummary(session: nox.Session) -> None:
-    """Test that PESummary opens an export, in an environment with the older numpy that it needs."""
+    """Test that PESummary opens an export, with the older numpy and matplotlib that it needs."""
     pins = Path(session.create_tmp(), "constraints.txt")
     lines = Path("constraints.txt").read_text().splitlines(keepends=True)
-    pins.write_text("".join(line for line in lines if not line.startswith("numpy==")))
+    older = ("numpy==", "matplotlib==")
+    pins.write_text("".join(line for line in lines if not line.startswith(older)))
     session.install("-c", str(pins), "-e", ".[test]", "pesummary>=1.8")
     session.run("pytest", "tests/test_export.py", "-k", "pesummary")
 
