@@ -11,6 +11,7 @@ from swig_paper.data._text import open_text, read_rows, reading, split_header
 
 ROLL_OFF = 0.4  # s at each end of the Tukey window
 MIN_OFF_SOURCE = 8.0  # s
+_NOISE_BELOW = 1e-10
 _ASD_ABOVE = 1e-32  # detectors have ASDs near 1e-23 and PSDs near 1e-46
 
 
@@ -58,6 +59,11 @@ def read_curve(path: Path, kind: str) -> Curve:
     if not curve.valid.any():
         raise InputError(f"{path} holds no positive, finite {kind.upper()}")
     typical = np.median(values[curve.valid])
+    if typical > _NOISE_BELOW:
+        raise InputError(
+            f"{path}: values near {typical:.0e} are too large for strain noise; "
+            f"the columns must be frequency and then the unscaled {kind.upper()}"
+        )
     if (found := "asd" if typical > _ASD_ABOVE else "psd") != kind:
         raise InputError(
             f"{path} was given as {kind.upper()}, but its values near {typical:.0e} are those of "

@@ -20,6 +20,7 @@ _PLAIN = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\u202f": " ", '"': " ", "'": " ", ";": " ", "|": " "}
 )
 _NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)"
+_STRAIN_SIZED = re.compile(r"\de-(1[6-9]|[2-5]\d)[\s,]*$", re.IGNORECASE)
 _COMMENT = re.compile(r"(#|%|//).*")
 
 
@@ -68,6 +69,8 @@ def split_header(file: IO[str]) -> tuple[list[str], Iterator[str]]:
 
 
 def _is_row(line: str) -> bool:
+    if _STRAIN_SIZED.search(line):  # a damaged first row must not pass for a title
+        return True
     fields = line.replace(",", " ").split()
     return bool(fields) and all(re.fullmatch(_NUMBER, field, re.IGNORECASE) for field in fields)
 
