@@ -213,7 +213,7 @@ ROOTS = [(f, repr(float(psd) ** 0.5)) for f, psd in CURVE]
         ([*CURVE[:20], (CURVE[20][0], "0"), *CURVE[21:]], "psd", "zero.* at 66.1"),
         ([*CURVE[:20], ("70", "n/a"), *CURVE[21:]], "psd", "line 21"),
         ([(*row, "1") for row in CURVE], "psd", "expected 2"),
-        ([("n/a", CURVE[0][1]), *CURVE[1:]], "psd", "line 1"),
+        ([("#VALUE!", CURVE[0][1]), *CURVE[1:]], "psd", "line 1"),
         ([row[::-1] for row in CURVE], "psd", "frequency and then"),
         (CURVE + CURVE, "psd", "out of order"),
         ([], "psd", "two columns"),

@@ -21,7 +21,7 @@ _PLAIN = str.maketrans(
 )
 _NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)"
 _STRAIN_SIZED = re.compile(r"\de-(1[6-9]|[2-5]\d)[\s,]*$", re.IGNORECASE)
-_COMMENT = re.compile(r"(#|%|//).*")
+_COMMENT = re.compile(r"(#(?!(VALUE|REF|NUM|DIV/0)!|NAME\?|N/A)|%|//).*")  # no spreadsheet error
 
 
 @contextmanager
