@@ -120,11 +120,13 @@ def _costs(results: Path) -> Iterator[Claim]:
         yield Claim(f"{TITLES[name]}: sampling [s]", paper, ours=ours, otherwise=NO_GPU)
     yield Claim("Gain from four GPUs", PAPER["sharding_gain"], otherwise=NO_GPU)
     base = runs["baseline"]
-    ratios = {"high-res": 3, "time-marginalised": PAPER["time_marginalised"]["premium"]}
-    for name, paper_ratio in ratios.items():
-        ratio = timed(runs[name]).median() / timed(base).median()
-        what = f"{TITLES[name]}: time over one sweep with distance marginalised (ours on a CPU)"
-        yield _near(what, paper_ratio, ratio, 1.25, _substitute(base))
+    # By work, because a virtual machine's speed drifts from one campaign to the next.
+    work = [_median(rows, "waveform_evaluations") for rows in (runs["high-res"], base)]
+    what = "High-Res's cost over Baseline's (ours in waveforms)"
+    yield _near(what, 3, work[0] / work[1], 1.25, _substitute(base))
+    ratio = timed(runs["time-marginalised"]).median() / timed(base).median()
+    what = "Marginalising time over marginalising distance: ratio of times (ours on a CPU)"
+    yield _near(what, PAPER["time_marginalised"]["premium"], ratio, 1.25, _substitute(base))
     worst = base["sampling_seconds"].max() if len(base) else np.nan
     yield Claim(
         "One sweep with compression always samples within the segment [s]",

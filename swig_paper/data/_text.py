@@ -81,7 +81,7 @@ def _parse(text: str, columns: int, comma: str) -> np.ndarray | None:
     if not (text := text.replace(",", " ")).strip():
         return np.empty((0, columns))
     try:
-        table = np.loadtxt(io.StringIO(text), ndmin=2)
+        table = np.loadtxt(io.StringIO(text), ndmin=2, comments=None)
     except ValueError:
         return None
     return table if table.shape[1] == columns else None
