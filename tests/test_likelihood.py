@@ -40,10 +40,12 @@ def lanes(likelihood):
     return 64 if len(likelihood.rule.frequencies) == 128 else 1
 
 
-def marginal(likelihood, x):
+def marginal(likelihood, x, reused=False):
     rows = np.tile(x, (lanes(likelihood), 1))
     evaluate = jax.jit(jax.vmap(type(likelihood).fast, (None, 0, 0)))
-    return evaluate(likelihood, jax.vmap(likelihood.slow)(rows), rows)[0]
+    cache = jax.vmap(likelihood.slow)(rows)
+    cache = jax.vmap(likelihood._for_fast_blocks)(cache) if reused else cache
+    return float(evaluate(likelihood, cache, rows)[0])
 
 
 @pytest.mark.parametrize("index", [0, 3, 4])  # SNR 30, 21 and 16
@@ -106,7 +108,9 @@ def test_marginal_agrees_with_brute_force(snr, marginalise, name):
         verdict = audit(event, draws)
         assert verdict["passed"]
         expected += verdict["mean"]
-    assert marginal(likelihood, x) == pytest.approx(expected, abs=0.01)
+    found = marginal(likelihood, x)
+    assert found == pytest.approx(expected, abs=0.01)
+    assert marginal(likelihood, x, reused=True) == pytest.approx(found, abs=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from swig_paper.data._text import open_text, read_rows, reading, split_header
 
 ROLL_OFF = 0.4  # s at each end of the Tukey window
 MIN_OFF_SOURCE = 8.0  # s
-_NOISE_BELOW = 1e-10
+_NOISE_BELOW = 1e-10  # anything larger is a frequency or another column, not strain noise
 _ASD_ABOVE = 1e-32  # detectors have ASDs near 1e-23 and PSDs near 1e-46
 
 

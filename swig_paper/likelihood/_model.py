@@ -23,7 +23,7 @@ class Cache(NamedTuple):
     cross: Array
     norms: tuple[Array, Array, Array]  # each (D,)
     lag: Array  # s; zero without a shear
-    series: Array | None  # (2, D, T), if time is marginalised
+    series: tuple[_time.Series, _time.Series] | None = None  # of h+ and hx, for fast blocks
 
 
 class Completion(NamedTuple):
@@ -61,8 +61,16 @@ class Likelihood:
         lag = jnp.zeros(()) if self.shear is None else _coordinates.lag(self.shear, plus)
         damping = _quadrature.damping(self.rule, chirp_mass)
         plus, cross = (jax.lax.complex(h.real * damping, h.imag * damping) for h in (plus, cross))
-        series = _time.series(self.clock, jnp.stack([plus, cross])) if self.clock else None
-        return Cache(chirp_mass, plus, cross, norms, lag, series)
+        return Cache(chirp_mass, plus, cross, norms, lag)
+
+    def _for_fast_blocks(self, cache: Cache) -> Cache:
+        """Add z(t) of each polarisation: twice the work of one projection, but it serves all."""
+        if not self.clock:
+            return cache
+        shape = self.rule.norm.shape
+        plus = _time.series(self.clock, jnp.broadcast_to(cache.plus, shape))
+        cross = _time.series(self.clock, jnp.broadcast_to(cache.cross, shape))
+        return cache._replace(series=(plus, cross))
 
     def _project(self, cache: Cache, x: Array) -> tuple[Array, Array, Array, Array]:
         """F+, Fx and delays, each (D,), and <h|h> at 1 Mpc."""
@@ -71,12 +79,20 @@ class Likelihood:
         pp, pc, cc = cache.norms
         return plus, cross, delays, jnp.sum(plus**2 * pp + 2 * plus * cross * pc + cross**2 * cc)
 
-    def _series(self, cache: Cache, plus: Array, cross: Array, x: Array) -> tuple[Array, Array]:
+    def _series(
+        self, cache: Cache, plus: Array, cross: Array, x: Array
+    ) -> tuple[Array, _time.Series]:
         """The sampled distance, and each detector's z(t) there."""
-        assert cache.series is not None
+        assert self.clock
         distance = jnp.cbrt(_coordinates.flat(self.edges, "luminosity_distance", x[14]))
         gains = jnp.stack([plus, cross])[..., None] / distance
-        return distance, gains[0] * cache.series[0] + gains[1] * cache.series[1]
+
+        def project(of_plus: Array, of_cross: Array) -> Array:
+            return gains[0] * of_plus + gains[1] * of_cross
+
+        if cache.series:
+            return distance, jax.tree.map(project, *cache.series)
+        return distance, _time.series(self.clock, project(cache.plus, cache.cross))
 
     def fast(self, cache: Cache, x: Array) -> Array:
         """Project the cached waveform onto the detectors."""

@@ -19,6 +19,8 @@ from swig_paper._priors import Range
 from swig_paper.likelihood._distance import pick
 from swig_paper.likelihood._quadrature import TABLE_RATE, Quadrature
 
+Series = tuple[Array, Array]  # real and imaginary parts, each (D, T)
+
 RATE = 4096  # Hz
 _CARRIER = 384.0  # Hz, taken out of the series to make it smoother
 _TAPS = np.arange(-5, 7)  # of Lagrange interpolation between samples 0 and 1
@@ -41,7 +43,7 @@ np.put_along_axis(
 class Clock:
     """Turns a waveform into z at T times, which cover the prior's window and `_PAD` more."""
 
-    kernel: Array | np.ndarray  # real (2J, D, 2T); for the full grid, which uses an FFT, (D, J)
+    kernel: Array | np.ndarray  # real (3, D, T, J); for the full grid, which uses an FFT, (D, J)
     demodulate: Array | np.ndarray  # (T,)
     cells: int = field(metadata={"static": True})  # samples in the window
     fft_size: int | None = field(metadata={"static": True})
@@ -60,59 +62,58 @@ def clock(rule: Quadrature, window: Range, full_duration: float | None) -> Clock
     for weights, first in zip(table, rule.first_time, strict=True):
         row = np.clip(np.rint((times - first) * TABLE_RATE), 0, len(weights) - 1).astype(int)
         kernels.append(
-            weights[row].T * np.exp(2j * np.pi * np.outer(f, times - first - row / TABLE_RATE))
+            weights[row] * np.exp(2j * np.pi * np.outer(times - first - row / TABLE_RATE, f))
         )
-    # As one real matrix, because XLA multiplies complex ones three times more slowly.
     demodulate = np.exp(-2j * np.pi * _CARRIER * times)
-    kernel = np.stack(kernels, axis=1) * demodulate
-    return Clock(np.concatenate([kernel, -1j * kernel]).view(float), demodulate, cells, None)
+    kernel = np.stack(kernels) * demodulate[:, None]
+    parts = np.stack([kernel.real, kernel.imag, kernel.real + kernel.imag])
+    return Clock(parts, demodulate, cells, None)
 
 
-def series(clock: Clock, h: Array) -> Array:
-    """z(t) exp(-2 pi i carrier t), (2, D, T), of both polarisations (2, J)."""
+def series(clock: Clock, h: Array) -> Series:
+    """z(t) exp(-2 pi i carrier t), for each detector's waveform (D, J)."""
     if clock.fft_size is None:
-        z = jnp.tensordot(jnp.hstack([h.real, h.imag]), clock.kernel, 1)
-        return jax.lax.complex(z[..., ::2], z[..., 1::2])
-    z = jnp.fft.ifft(clock.kernel * h.conj()[:, None], clock.fft_size, norm="forward")
-    return z[..., : len(clock.demodulate)] * clock.demodulate
+        # Gauss's three real products, because XLA multiplies complex matrices far more slowly.
+        parts = jnp.stack([h.real, h.imag, h.real - h.imag])
+        real, imag, mixed = jnp.einsum("pdj,pdtj->pdt", parts, clock.kernel)
+        return real + imag, mixed - real + imag
+    z = jnp.fft.ifft(clock.kernel * h.conj(), clock.fft_size, norm="forward")
+    z = z[:, : len(clock.demodulate)] * clock.demodulate
+    return z.real, z.imag
 
 
 def _cells(
-    clock: Clock, z: Array, delays: Array, width: Array | float
+    clock: Clock, z: Series, delays: Array, width: Array | float
 ) -> tuple[Array, Array, Array]:
     """Cells that tile the window of `width` s: their starts and lengths in samples, and |z|."""
     length = clock.cells + 2 * _HALO
     whole = jnp.floor(delays * RATE)
     taps = jnp.vander((delays * RATE - whole) / 6, len(_TAPS), increasing=True) @ _LAGRANGE
-    taps = jax.lax.optimization_barrier(
-        taps * jax.lax.complex(*cos_sin(_CARRIER * delays))[:, None]
-    )
-    network = jnp.zeros(length, complex)
-    for d in range(len(z)):
+    taps, (cos, sin) = jax.lax.optimization_barrier((taps, cos_sin(_CARRIER * delays)))
+    network = jnp.zeros((2, length))
+    for d in range(len(delays)):
         first = whole[d].astype(int) + _PAD - _HALO + _TAPS[0]
-        near = jax.lax.dynamic_slice_in_dim(z[d], first, length + len(_TAPS))
+        real, imag = (jax.lax.dynamic_slice_in_dim(a[d], first, length + len(_TAPS)) for a in z)
+        near = jnp.stack([cos[d] * real - sin[d] * imag, sin[d] * real + cos[d] * imag])
         near = jax.lax.optimization_barrier(near)
-        network += sum(taps[d, k] * near[k : k + length] for k in range(len(_TAPS)))
+        network += sum(taps[d, k] * near[:, k : k + length] for k in range(len(_TAPS)))
     network = jax.lax.optimization_barrier(network)
 
     def magnitude(values: Array) -> Array:
-        return jnp.sqrt(values.real**2 + values.imag**2)
+        return jnp.sqrt(values[0] ** 2 + values[1] ** 2)
 
-    index, coarse = jnp.arange(clock.cells), magnitude(network[_HALO:-_HALO])
+    index = jnp.arange(clock.cells)
+    coarse = jax.lax.optimization_barrier(magnitude(network[:, _HALO:-_HALO]))
     free = jnp.ones(clock.cells, bool)  # not refined yet
     cells, taken = [], jnp.array(-jnp.inf)
     for _ in range(2):
-        peak = jnp.argmax(jnp.where(free, coarse, -1))
-        around = jax.lax.dynamic_slice_in_dim(network, peak, 2 * _HALO + 1)
+        rest = jnp.where(free, coarse, -1)
+        # argmax, from two reductions of reals, which XLA vectorises.
+        peak = jnp.where(rest < rest.max(), jnp.inf, index).min().astype(int)
+        around = jax.lax.dynamic_slice_in_dim(network, peak, 2 * _HALO + 1, axis=1)
         start = peak + 0.5 + _FINE - 0.5 / _SPLIT
         new = jnp.abs(peak + np.rint(_FINE) - taken) > _HALF
-        cells.append(
-            (
-                start,
-                new / _SPLIT,
-                jnp.sqrt((_REFINE @ around.real) ** 2 + (_REFINE @ around.imag) ** 2),
-            )
-        )
+        cells.append((start, new / _SPLIT, magnitude(around @ _REFINE.T)))
         free, taken = free & (jnp.abs(index - peak) > _HALF), peak
     start, share, size = map(jnp.concatenate, zip(*cells, (index, free, coarse), strict=True))
     return start, jnp.clip(width * RATE - start, 0, share) * (start >= 0), size
@@ -123,14 +124,14 @@ def _masses(length: Array, size: Array) -> tuple[Array, Array]:
     return length * i0e(size) * jnp.exp(jnp.minimum(size - top, 0)), top
 
 
-def log_marginal(clock: Clock, z: Array, delays: Array, window: Array | np.ndarray) -> Array:
-    """ln of the mean of I0|z| over the window (2,), for each detector's series (D, T) and delay."""
+def log_marginal(clock: Clock, z: Series, delays: Array, window: Array | np.ndarray) -> Array:
+    """ln of the mean of I0|z| over the window (2,), for the detectors' `series` and delays."""
     _, length, size = _cells(clock, z, delays, window[1] - window[0])
     masses, top = _masses(length, size)
     return top + jnp.log(masses.sum() / ((window[1] - window[0]) * RATE))
 
 
-def quantile(clock: Clock, z: Array, delays: Array, window: Array | np.ndarray, u: Array) -> Array:
+def quantile(clock: Clock, z: Series, delays: Array, window: Array | np.ndarray, u: Array) -> Array:
     """A geocentre time in s from its conditional posterior, for uniform u (paper, appendix A)."""
     start, length, size = _cells(clock, z, delays, window[1] - window[0])
     cell, share = pick(_masses(length, size)[0], u)

@@ -117,6 +117,8 @@ def replace_points(
         x, (log_l, cache), work, stuck = slice_chains(slow, x, slices, periodic, (log_l, blank))
         counts = Counts(counts.slow + work, counts.fast, counts.stuck + stuck)
         if not all(block.slow for block in kernel.blocks):
+            if hasattr(model, "_for_fast_blocks"):  # work that pays only if the cache is reused
+                cache = jax.vmap(model._for_fast_blocks)(cache)
             slices = draw(False, 2 * index + 2)
             x, log_l, work, stuck = slice_chains(
                 lambda y: fast(cache, y), x, slices, periodic, log_l
