@@ -1,11 +1,25 @@
-"""Tables in Markdown, and their marked places in the docs."""
+"""Tables in Markdown: their cells, and their marked places in the docs."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from statistics import median
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "results"
+
+
+def spread(values: Iterable[float], digits: int = 0) -> str:
+    """A median and range."""
+    if not (ranked := sorted(values)):
+        return "-"
+    middle, low, high = (f"{x:.{digits}f}" for x in (median(ranked), ranked[0], ranked[-1]))
+    return f"{middle} ({low}-{high})" if len(ranked) > 1 else middle
+
+
+def tails(c: Mapping[str, float]) -> str:
+    """The share of true values in the outer 2%, from `calibration`."""
+    return f"{c['tail_share']:.1%} ± {c['tail_share_error']:.1%}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

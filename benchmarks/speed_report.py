@@ -1,11 +1,10 @@
 """The benchmark's tables, from results/benchmark.json."""
 
 import json
-from collections.abc import Iterable
 from statistics import mean, median
 from typing import Any
 
-from benchmarks.markdown import RESULTS, ROOT, publish, table
+from benchmarks.markdown import RESULTS, ROOT, publish, spread, table
 
 SEGMENT = 128.0  # s
 
@@ -14,9 +13,11 @@ def _per_iteration(run: dict[str, Any]) -> float:
     return float(run.get("seconds", run)["sampling"] / run["iterations"])
 
 
-def _spread(values: Iterable[float]) -> str:
-    ranked = sorted(values)
-    return f"{median(ranked):.1f} ({ranked[0]:.1f}-{ranked[-1]:.1f})"
+def iteration_seconds(m: dict[str, Any]) -> dict[str, list[float]]:
+    """The timed iterations of each likelihood, and of Jim."""
+    # As for Jim, the first iteration is left out, because it loads the program.
+    ours = {name: m[name]["seconds"][1:] for name in ("spline", "binned", "full")}
+    return ours | {name: m[name]["seconds"] for name in ("jim 128", "jim 5000")}
 
 
 def _error(run: dict[str, Any]) -> str:
@@ -44,10 +45,7 @@ def tables() -> dict[str, str]:
     m = json.loads((RESULTS / "benchmark.json").read_text())
     warm, cold = ([m[key] for key in m if key.startswith(kind)] for kind in ("warm ", "cold "))
     baseline, first = m["baseline"]["events"], warm[0]
-    jim = {bins: mean(m[f"jim {bins}"]["seconds"]) for bins in (128, 5000)}
-    # As for Jim, the first iteration is left out, because it loads the program.
-    each = {name: m[name]["seconds"][1:] for name in ("spline", "binned", "full")}
-    each |= {f"jim {bins}": m[f"jim {bins}"]["seconds"] for bins in jim}
+    each = iteration_seconds(m)
     length = baseline[0]["iterations"]
     whole = median(run["wall"] for run in warm)
     worst = max(run["wall"] for run in warm if run["network_snr"] >= 10)
@@ -109,19 +107,19 @@ def tables() -> dict[str, str]:
         ),
         target(
             "the same: an iteration, against Jim at 5000 bins",
-            jim[5000] / median(map(_per_iteration, baseline)),
+            mean(each["jim 5000"]) / median(map(_per_iteration, baseline)),
             250,
             "times less",
         ),
         target(
             "`realtime`: an iteration, against Jim at 128 bins",
-            jim[128] / median(map(_per_iteration, warm)),
+            mean(each["jim 128"]) / median(map(_per_iteration, warm)),
             30,
             "times less",
         ),
         target(
             "paper's kernel on `binned`, against Jim at 5000 bins (one event)",
-            jim[5000] / mean(each["binned"]),
+            mean(each["jim 5000"]) / mean(each["binned"]),
             5,
             "times less",
         ),
@@ -134,15 +132,15 @@ def tables() -> dict[str, str]:
                     f"`realtime`, blind, {len(warm)} injections",
                     f"one core, {first['hardware']['device']}",
                     "`spline`",
-                    _spread(run["seconds"]["sampling"] for run in warm),
-                    f"{_spread(run['wall'] for run in warm)}; "
+                    spread((run["seconds"]["sampling"] for run in warm), 1),
+                    f"{spread((run['wall'] for run in warm), 1)}; "
                     f"a first run {median(c['wall'] for c in cold):.0f}",
                 ],
                 [
                     f"paper's kernel, reference injected, {len(baseline)} injections",
                     "the same",
                     "`spline`",
-                    _spread(e["sampling"] for e in baseline),
+                    spread((e["sampling"] for e in baseline), 1),
                     "-",
                 ],
             ],

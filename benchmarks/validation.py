@@ -13,7 +13,7 @@ from scipy import stats
 
 import swig_paper
 from benchmarks import black_holes
-from benchmarks.markdown import RESULTS, publish, table
+from benchmarks.markdown import RESULTS, publish, spread, table, tails
 from swig_paper._coverage import calibration
 from swig_paper._priors import PARAMETERS
 from swig_paper.campaign._rows import Settings, row_of
@@ -50,17 +50,15 @@ def _calibration(events: pd.DataFrame, sampled: Sequence[str]) -> list[list[obje
         c = calibration(events, names)
         worst = min(names, key=lambda name: c[f"p_{name}"])
         lowest = f"lowest KS p {c[f'p_{worst}']:.2g} (`{worst}`)"
-        tails = f"{c['tail_share']:.1%} ± {c['tail_share_error']:.1%}"
         rows.append([f"{what}: combined p", f"{c['combined_p']:.2f}; {lowest}"])
-        rows.append([f"{what}: true values in the outer 2%", tails])
+        rows.append([f"{what}: true values in the outer 2%", tails(c)])
     return rows
 
 
 def _black_holes() -> str:
     events = read_events(FOLDER / "black-holes")
-    snr = "{:.0f} ({:.0f}-{:.0f})".format(*events["network_snr"].quantile([0.5, 0, 1]))
     rows: list[list[object]] = [
-        ["network SNR: median and range", snr],
+        ["network SNR: median and range", spread(events["network_snr"])],
         *_calibration(events, black_holes.FREE[:-2]),
         ["audit passed", f"{events['audit_passed'].sum()} of {len(events)}"],
     ]

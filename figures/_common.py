@@ -66,14 +66,6 @@ def timed(rows: pd.DataFrame) -> pd.Series:
     return rows.loc[rows["cpu_seconds"] > 0.9 * rows["wall_seconds"], "sampling_seconds"]
 
 
-def spread(values: pd.Series | list[float]) -> str:
-    """A median and range."""
-    if not len(values):
-        return "-"
-    median, low, high = pd.Series(values).quantile([0.5, 0, 1])
-    return f"{median:.0f}" + (f" ({low:.0f}-{high:.0f})" if len(values) > 1 else "")
-
-
 def frame(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
     """A table of text, with a dash where a row has nothing."""
     return pd.DataFrame(rows, dtype=object).fillna("-").astype(str)

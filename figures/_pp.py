@@ -11,14 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
+from benchmarks.markdown import tails
 from figures._common import SYMBOLS, TITLES, Outputs, counted, frame, made_with, rows_of, sampled
 from swig_paper._coverage import calibration
 from swig_paper._priors import PARAMETERS
-
-
-def tails(c: Mapping[str, float]) -> str:
-    """The share of true values in the outer 2%, from `calibration`."""
-    return f"{c['tail_share']:.1%} ± {c['tail_share_error']:.1%}"
 
 
 def _panel(axes: Axes, config: str, rows: pd.DataFrame) -> None:

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.markdown import RESULTS
-from figures._common import PAPER, TITLES, Outputs, frame, rows_of, sampled, spread, timed
-from figures._pp import tails
+from benchmarks.markdown import RESULTS, spread, tails
+from figures._common import PAPER, TITLES, Outputs, frame, rows_of, sampled, timed
 from figures.figure_snr import network_snr
 from figures.gw170817 import NAMES, corner_runs, data_of, posteriors
 from swig_paper import configuration

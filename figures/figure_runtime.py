@@ -6,17 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from figures._common import (
-    PAPER,
-    TITLES,
-    Outputs,
-    counted,
-    frame,
-    made_with,
-    rows_of,
-    spread,
-    timed,
-)
+from benchmarks.markdown import spread
+from figures._common import PAPER, TITLES, Outputs, counted, frame, made_with, rows_of, timed
 
 
 def make(results: Path) -> Outputs:

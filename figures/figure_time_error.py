@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from benchmarks.markdown import tails
 from figures._common import TITLES, Outputs, counted, frame, rows_of
-from figures._pp import tails
 from swig_paper._coverage import calibration
 
 

@@ -10,19 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
-from benchmarks.markdown import ROOT
-from figures._common import (
-    PAPER,
-    SYMBOLS,
-    TITLES,
-    Outputs,
-    counted,
-    frame,
-    rows_of,
-    sampled,
-    spread,
-    timed,
-)
+from benchmarks.markdown import ROOT, spread
+from figures._common import PAPER, SYMBOLS, TITLES, Outputs, counted, frame, rows_of, sampled, timed
 
 NAMES = sampled("time-marginalised")
 DIGITS = {"chirp_mass": 5, "mass_ratio": 2, "chi_eff": 3, "lambda_tilde": 0}

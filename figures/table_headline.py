@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from figures._common import PAPER, TITLES, Outputs, counted, frame, rows_of, sampled, spread, timed
-from figures._pp import tails
+from benchmarks.markdown import spread, tails
+from figures._common import PAPER, TITLES, Outputs, counted, frame, rows_of, sampled, timed
 from swig_paper._coverage import calibration
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import swig_paper
 from benchmarks.markdown import RESULTS
+from benchmarks.speed_report import iteration_seconds
 from figures._common import rows_of
 from swig_paper._configs import Config
 from swig_paper._files import write_together
@@ -72,8 +73,8 @@ def cost(job: Job) -> float:
     if len(rows) and rows["likelihood"].iloc[0] == job.config.likelihood:
         return float(rows["wall_seconds"].median())
     m = json.loads((RESULTS / "benchmark.json").read_text())
-    sweep = mean(m[job.config.likelihood]["seconds"]) * m["baseline"]["events"][0]["iterations"]
-    return float(sweep * job.config.sweeps)
+    each = mean(iteration_seconds(m)[job.config.likelihood])
+    return float(each * m["baseline"]["events"][0]["iterations"] * job.config.sweeps)
 
 
 def _on_gw170817(folder: Path, data: Path | None) -> Callable[..., dict[str, Any]]:
