@@ -2,30 +2,67 @@
 
 from pathlib import Path
 
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
 from benchmarks.markdown import RESULTS
 from figures._agreement import pulls
-from figures._common import Outputs, counted, frame, rows_of
+from figures._common import SYMBOLS, Outputs, counted, frame, rows_of
+from figures.gw170817 import NAMES, UNITS, data_of, posteriors
 
+SPLINE = "gw170817/baseline-spline"
 PAIRS = {
     "injections, four devices": ("sharded", "baseline"),
     "injections, binned": ("heterodyned", "baseline"),
-    "GW170817, binned": ("gw170817/heterodyned-binned", "gw170817/baseline-spline"),
-    "GW170817, full": ("gw170817/baseline-full", "gw170817/baseline-spline"),
+    "GW170817, binned": ("gw170817/heterodyned-binned", SPLINE),
+    "GW170817, full": ("gw170817/baseline-full", SPLINE),
 }
 
 
+def _marginals(results: Path) -> Figure:
+    figure = Figure(figsize=(12, 7.5), layout="constrained")
+    panels = dict(zip(NAMES, figure.subplots(3, 5, sharey=True).flat, strict=True))
+    styles = {
+        RESULTS / SPLINE: ("silver", "-", 2.5),
+        results / PAIRS["GW170817, binned"][0]: ("C1", "-", 1.2),
+        results / PAIRS["GW170817, full"][0]: ("k", "--", 1.2),
+    }
+    for folder, (colour, dashes, width) in styles.items():
+        rows = rows_of(folder)
+        for k, run in enumerate(posteriors(folder)):
+            label = f"{rows['likelihood'].iloc[0]}, {data_of(rows)}, {len(rows)} seed(s)"
+            for name, axes in panels.items():
+                (line := axes.ecdf(run[name], color=colour)).set(linestyle=dashes, linewidth=width)
+            line.set_label("" if k else label)
+    ends = pd.concat(posteriors(RESULTS / SPLINE)).quantile([0.001, 0.999])
+    for name, axes in panels.items():
+        axes.set(xlabel=SYMBOLS[name] + UNITS.get(name, ""), xlim=ends[name])
+        axes.xaxis.set(major_locator=MaxNLocator(3), major_formatter="{x:g}")
+    figure.suptitle("GW170817 with one sweep on each likelihood; angles in rad; data from GWOSC")
+    figure.supylabel("cumulative posterior")
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
 def make(results: Path) -> Outputs:
-    """Pulls of the evidence, and of each parameter's mean, width and credible level."""
+    """Differences in the evidence, and in each parameter's mean, width and credible level."""
     table: list[dict[str, object]] = []
     for what, (name, other) in PAIRS.items():
         rows, spline = rows_of(results / name), rows_of(RESULTS / other)
         table.append({"Runs": what, "Number": counted(rows)})
         if len(both := rows.index.intersection(spline.index)):
-            found, limit = pulls(rows.loc[both], spline.loc[both], "baseline")
+            rows, spline = rows.loc[both], spline.loc[both]
+            found, limit = pulls(rows, spline, "baseline")
             largest = found.abs().max()
+            gap = (rows["log_bayes_factor"] - spline["log_bayes_factor"]).abs()
+            shift = (rows.filter(regex="^mean_") - spline.filter(regex="^mean_")).abs()
+            shift = (shift / spline.filter(regex="^std_").to_numpy()).melt()["value"]
             table[-1] |= {
+                "Difference in ln Z: median, largest": f"{gap.median():.2f}, {gap.max():.2f}",
+                "In a mean, over the width": f"{shift.median():.2f}, {shift.max():.2f}",
                 "Largest pull of ln Z": f"{largest['log_bayes_factor']:.1f}",
                 "Of any quantity": f"{largest.max():.1f} (`{largest.idxmax()}`)",
                 "Limit": f"{limit:.1f}",
             }
-    return {"table_likelihoods": frame(table)}
+    return {"table_likelihoods": frame(table), "figure_likelihoods": _marginals(results)}
