@@ -1,5 +1,9 @@
 """Waveform, detectors and conventions, against stock ripple and LAL."""
 
+import os
+import subprocess
+import sys
+
 import erfa
 import jax
 import lal
@@ -33,6 +37,17 @@ def test_rewritten_waveform_is_ripples():
     assert np.isfinite(ours).all()
     scale = np.abs(theirs[0, :, :1]) * (F / F[0]) ** (-7 / 6)
     assert np.max(np.abs(ours - theirs) / scale) < 1e-9
+
+
+def test_first_waveform_of_an_empty_cache_may_be_called_in_a_trace(tmp_path):
+    # As on real data with `full`, where no search or injection calls the waveform beforehand.
+    code = f"""
+import jax, numpy as np
+from swig_paper.waveform._compiled import pointwise
+print(jax.eval_shape(pointwise({NAME!r}), np.ones(32), np.ones(11))[0].shape)
+"""
+    environment = os.environ | {"SWIG_PAPER_CACHE": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"(32,)\n"
 
 
 def test_stock_ripple_takes_over_if_the_rewrite_fails(monkeypatch):

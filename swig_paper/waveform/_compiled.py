@@ -29,7 +29,9 @@ def _traced(name: str, platform: str) -> export.Exported:
         function = _ripple.vectorised if platform == "cpu" else _ripple.stock
         b, n = export.symbolic_shape("b, n", constraints=["n >= 32"])
         shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in [(n,), (b, len(_ripple.BINARY))]]
-        exported = export.export(jax.jit(functools.partial(function, _ripple.load(name))))(*shapes)
+        with jax.core.eval_context():  # the caller may be tracing, and ripple builds tables
+            model = functools.partial(function, _ripple.load(name))
+            exported = export.export(jax.jit(model))(*shapes)
         write_together(path.parent, {path.name: bytes(exported.serialize())})
     return export.deserialize(bytearray(path.read_bytes()))
 
@@ -49,7 +51,6 @@ def polarisations(
     use_compilation_cache()
     if isinstance(binaries, jax.core.Tracer):  # only the outermost jit may have options
         return _polarisations(name, f, binaries)
-    _traced(name, jax.default_backend())  # outside the jit: ripple builds tables on import
     return _alone(name, f, binaries)
 
 
