@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks.markdown import ROOT
+from benchmarks.markdown import ROOT, spread
 from swig_paper.campaign._table import read_events
 
 Outputs = dict[str, Figure | pd.DataFrame]  # by the stem of their files
@@ -59,11 +59,20 @@ def made_with(rows: pd.DataFrame) -> str:
     return likelihood if reference == "none" else f"{likelihood}, reference {reference}"
 
 
-def timed(rows: pd.DataFrame) -> pd.Series:
-    """The sampling seconds of those runs that had a core to themselves."""
+def timed(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    """The sampling seconds of the runs that had a core to themselves, for each kind of hardware."""
     if rows.empty:
-        return pd.Series(dtype=float)
-    return rows.loc[rows["cpu_seconds"] > 0.9 * rows["wall_seconds"], "sampling_seconds"]
+        return {}
+    alone = rows[rows["cpu_seconds"] > 0.9 * rows["wall_seconds"]]
+    return {
+        str(hardware).removesuffix(", 1 core(s)"): runs["sampling_seconds"]
+        for hardware, runs in alone.groupby("hardware", sort=False)
+    }
+
+
+def times(rows: pd.DataFrame) -> str:
+    """Their median and range, as text."""
+    return "; ".join(f"{spread(s)} on {hardware}" for hardware, s in timed(rows).items()) or "-"
 
 
 def frame(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.markdown import RESULTS, spread, tails
-from figures._common import PAPER, TITLES, Outputs, frame, rows_of, sampled, timed
+from figures._common import PAPER, TITLES, Outputs, frame, rows_of, sampled, timed, times
 from figures.figure_snr import network_snr
 from figures.gw170817 import NAMES, corner_runs, data_of, posteriors
 from swig_paper import configuration
@@ -114,7 +114,7 @@ def _coverage(results: Path) -> Iterator[Claim]:
 def _costs(results: Path) -> Iterator[Claim]:
     runs = {name: rows_of(results / name, 100) for name in PAPER["seconds"]}
     for name, rows in runs.items():
-        ours = f"{spread(timed(rows))}, CPU, {rows['likelihood'].iloc[0]}" if len(rows) else "-"
+        ours = f"{rows['likelihood'].iloc[0]}: {times(rows)}" if len(rows) else "-"
         paper = spread(PAPER["seconds"][name])
         yield Claim(f"{TITLES[name]}: sampling [s]", paper, ours=ours, otherwise=NO_GPU)
     yield Claim("Gain from four GPUs", PAPER["sharding_gain"], otherwise=NO_GPU)
@@ -123,8 +123,11 @@ def _costs(results: Path) -> Iterator[Claim]:
     work = [_median(rows, "waveform_evaluations") for rows in (runs["high-res"], base)]
     what = "High-Res's cost over Baseline's (ours in waveforms)"
     yield _near(what, 3, work[0] / work[1], 1.25, _substitute(base))
-    ratio = timed(runs["time-marginalised"]).median() / timed(base).median()
-    what = "Marginalising time over marginalising distance: ratio of times (ours on a CPU)"
+    slow, fast = timed(runs["time-marginalised"]), timed(base)
+    ratio = next((slow[cpu].median() / fast[cpu].median() for cpu in fast if cpu in slow), np.nan)
+    what = (
+        "Marginalising time over marginalising distance: ratio of times (ours on one kind of CPU)"
+    )
     yield _near(what, PAPER["time_marginalised"]["premium"], ratio, 1.25, _substitute(base))
     worst = base["sampling_seconds"].max() if len(base) else np.nan
     yield Claim(
@@ -177,10 +180,10 @@ def _gw170817(results: Path) -> Iterator[Claim]:
         rows = max((rows_of(results / "gw170817" / folder) for folder in folders), key=len)
         ours = "-"
         if len(rows):
-            ours = f"{timed(rows).mean():.0f}, {rows['compile_seconds'].max():.0f}"
-            ours += f", CPU, {rows['likelihood'].iloc[0]}, {data_of(rows)}"
-        what, times = f"GW170817, {TITLES[name]}", f"{paper['sampling']}, {paper['compile']}"
-        yield Claim(f"{what}: sampling, compilation [s]", times, ours=ours, otherwise=NO_GPU)
+            ours = f"{rows['likelihood'].iloc[0]}, {data_of(rows)}: {times(rows)}"
+            ours += f", {rows['compile_seconds'].max():.0f}"
+        what, theirs = f"GW170817, {TITLES[name]}", f"{paper['sampling']}, {paper['compile']}"
+        yield Claim(f"{what}: sampling, compilation [s]", theirs, ours=ours, otherwise=NO_GPU)
         for kind in ("waveform", "likelihood") if name in ("baseline", "high-res") else ():
             millions = paper[f"{kind}s"] / 1e6, _median(rows, f"{kind}_evaluations") / 1e6
             yield _near(f"{what}: million {kind}s", *millions, 2, _substitute(rows))

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
-from benchmarks.markdown import ROOT, spread
-from figures._common import PAPER, SYMBOLS, TITLES, Outputs, counted, frame, rows_of, sampled, timed
+from benchmarks.markdown import ROOT
+from figures._common import PAPER, SYMBOLS, TITLES, Outputs, counted, frame, rows_of, sampled, times
 
 NAMES = sampled("time-marginalised")
 DIGITS = {"chirp_mass": 5, "mass_ratio": 2, "chi_eff": 3, "lambda_tilde": 0}
@@ -83,7 +83,7 @@ def _times(results: Path) -> pd.DataFrame:
                     "Likelihood and data": f"{rows['likelihood'].iloc[0]}, {data_of(rows)}",
                     "Seeds": counted(rows),
                     "ln B": f"{mean['log_bayes_factor']:.1f}",
-                    "Sampling [s]": spread(timed(rows)),
+                    "Sampling [s]": times(rows),
                     "Longest compilation [s]": f"{rows['compile_seconds'].max():.0f}",
                     "Million waveforms": f"{mean['waveform_evaluations'] / 1e6:.2f}",
                     "Paper's three (GH200, 128 s from 20 Hz)": paper

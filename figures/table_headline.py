@@ -15,8 +15,10 @@ def make(results: Path) -> Outputs:
         row: dict[str, object] = {"Configuration": TITLES[name], "Events": counted(rows)}
         if len(rows) > 1:
             c = calibration(rows, sampled(name))
+            hardware, seconds = next(iter(timed(rows).items()), (None, []))  # the first machine's
             row |= {
-                "Sampling [s]": spread(timed(rows)),
+                "Sampling [s]": spread(seconds),
+                "On": hardware,
                 "Combined p": f"{c['combined_p']:.2g}",
                 "Outer 2%": tails(c),
             }

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.markdown import RESULTS, ROOT, filled, pages
 from figures import claims
-from figures._common import counted, rows_of
+from figures._common import counted, rows_of, times
 from reproduce import jobs, time_error, verify
 from reproduce.__main__ import SCRIPTS, main, markdown
 from swig_paper._search import search
@@ -62,6 +62,18 @@ def test_verdicts_follow_the_rows_and_failures_are_counted(tmp_path):
     rows[levels] **= 2
     assert "differs" in verdict(rows.assign(error=["lost", *[None] * 99]))
     assert "1 more did not finish" in counted(rows_of(tmp_path / "baseline"))
+
+
+def test_times_of_different_machines_are_kept_apart():
+    rows = pd.DataFrame(
+        {
+            "hardware": ["B, 1 core(s)", "A, 1 core(s)", "B, 1 core(s)", "B, 1 core(s)"],
+            "sampling_seconds": [2, 30, 4, 99],
+            "cpu_seconds": [10, 10, 10, 5],  # the last shared its core
+            "wall_seconds": 10,
+        }
+    )
+    assert times(rows) == "3 (2-4) on B; 30 on A"
 
 
 def test_verify_passes_a_stored_row_and_fails_a_doctored_one(monkeypatch):
