@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import swig_paper
 from benchmarks.markdown import RESULTS
 from benchmarks.speed_report import iteration_seconds
-from figures._common import rows_of
+from figures._common import rows_of, timed
 from swig_paper._configs import Config
 from swig_paper._files import write_together
 from swig_paper.campaign._rows import Settings, run_event
@@ -70,7 +70,7 @@ def jobs(outputs: list[str], scale: str, events: int | None) -> list[Job]:
 def cost(job: Job) -> float:
     """Seconds on one core for one run: as stored, or else projected from the benchmark."""
     rows = rows_of(RESULTS / job.folder)
-    if len(rows) and rows["likelihood"].iloc[0] == job.config.likelihood:
+    if len(rows) and rows["likelihood"].iloc[0] == job.config.likelihood and timed(rows):
         return float(rows["wall_seconds"].median())
     m = json.loads((RESULTS / "benchmark.json").read_text())
     each = mean(iteration_seconds(m)[job.config.likelihood])
@@ -88,7 +88,9 @@ def _on_gw170817(folder: Path, data: Path | None) -> Callable[..., dict[str, Any
         write_together(folder, {f"posterior-{result.summary['seed']}.csv.gz": content})
         return {"duration": event.duration, "f_min": event.frequencies[0]}
 
-    return partial(run_event, source=lambda seed, _: replace(event, seed=seed), more=keep)
+    return partial(
+        run_event, source=lambda seed, _: replace(event, seed=seed), more=keep, checkpoints=folder
+    )
 
 
 def run(job: Job, out: Path, scheduler: str | None, data: Path | None) -> None:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from swig_paper._cli import main
 from swig_paper._coverage import calibration
 from swig_paper.campaign._rows import Settings, run_event
 from swig_paper.campaign._table import read_events
+from swig_paper.sampler._checkpoint import Checkpoint
 from tests.conftest import ROOT, SAMPLES, command
 
 EVENTS = 16
@@ -98,6 +100,26 @@ def test_a_real_campaign_gives_the_row_of_a_single_run(tmp_path, result):
     assert row["network_snr"] == pytest.approx(result.summary["network_snr"])
     assert len(row.filter(like="level_")) == 17
     assert row["wall_seconds"] > row["sampling_seconds"] > 0
+
+
+def test_an_interrupted_event_resumes_and_claims_no_time(tmp_path, monkeypatch, result):
+    save, settings = Checkpoint.save_if_due, Settings(configuration(), catalogue_seed=1)
+
+    def interrupt(checkpoint, state, dead):
+        if len(dead) == 20:
+            checkpoint.due = 0
+            save(checkpoint, state, dead)
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Checkpoint, "save_if_due", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        run_event(settings, 0, checkpoints=tmp_path)
+    with pytest.raises(swig_paper.InputError, match="other settings .seed"):
+        run_event(replace(settings, seed_offset=1), 0, checkpoints=tmp_path)
+    row = run_event(settings, 0, checkpoints=tmp_path)  # a new start would be interrupted again
+    assert row["log_bayes_factor"] == result.summary["log_bayes_factor"]
+    assert row["sampling_seconds"] is row["wall_seconds"] is None
+    assert not any(tmp_path.iterdir())
 
 
 def test_an_event_that_raises_becomes_a_row(monkeypatch):

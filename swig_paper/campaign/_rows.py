@@ -3,16 +3,19 @@
 import ctypes
 import hashlib
 import platform
+import shutil
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import swig_paper
 from swig_paper._configs import Config
+from swig_paper._errors import InputError
 from swig_paper._priors import PARAMETERS
 
 if TYPE_CHECKING:
@@ -100,22 +103,30 @@ def run_event(
     index: int,
     source: Callable[[int, int], "Event"] | None = None,
     more: Callable[["Event", "swig_paper.Result"], dict[str, Any]] | None = None,
+    checkpoints: Path | None = None,
 ) -> dict[str, Any]:
     """Analyse one event, of the catalogue or of `source`, and add `more` columns.
 
-    A failure becomes a row too.
+    A failure becomes a row too. Given a folder for `checkpoints`, an interrupted run resumes.
     """
     _keep_freed_memory()
     wall, cpu = time.time(), time.process_time()
+    saved = checkpoints and checkpoints / f"unfinished-{index}"
+    resumed = saved and any(saved.glob("*.npz"))
+    if saved:
+        saved.mkdir(exist_ok=True)
     try:
         event = (source or swig_paper.injection)(index, settings.catalogue_seed)
-        result = swig_paper.analyse(event, settings.config, seed=event.seed + settings.seed_offset)
+        seed = event.seed + settings.seed_offset
+        result = swig_paper.analyse(event, settings.config, seed=seed, checkpoints=saved)
         row = row_of(result) | (more(event, result) if more else {})
     except Exception as error:
+        if resumed and isinstance(error, InputError):  # the checkpoint's fault, not the event's
+            raise
         row = failure(error)
-    return row | {
-        "wall_seconds": time.time() - wall,
-        "cpu_seconds": time.process_time() - cpu,
-        "version": version("swig_paper"),
-        "fingerprint": settings.fingerprint(),
-    }
+    row |= {"wall_seconds": time.time() - wall, "cpu_seconds": time.process_time() - cpu}
+    if saved:
+        shutil.rmtree(saved)
+    if resumed:  # the time of the last part must not pass for that of a run
+        row |= dict.fromkeys(("sampling_seconds", "wall_seconds", "cpu_seconds"))
+    return row | {"version": version("swig_paper"), "fingerprint": settings.fingerprint()}

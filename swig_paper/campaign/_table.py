@@ -87,6 +87,8 @@ def run_campaign(
                     row = future.result()
                 except KilledWorker as error:  # it killed one worker after another
                     row = failure(error) | {"fingerprint": fingerprint}
+                except InputError:
+                    raise
                 except Exception as error:  # the cluster failed, not the event
                     raise InputError(
                         f"the cluster failed ({error!r}): run again to resume"
