@@ -114,7 +114,7 @@ def test_an_interrupted_event_resumes_and_claims_no_time(tmp_path, monkeypatch, 
     monkeypatch.setattr(Checkpoint, "save_if_due", interrupt)
     with pytest.raises(KeyboardInterrupt):
         run_event(settings, 0, checkpoints=tmp_path)
-    with pytest.raises(swig_paper.InputError, match="other settings .seed"):
+    with pytest.raises(swig_paper.InputError, match=r"other settings \(seed\)"):
         run_event(replace(settings, seed_offset=1), 0, checkpoints=tmp_path)
     row = run_event(settings, 0, checkpoints=tmp_path)  # a new start would be interrupted again
     assert row["log_bayes_factor"] == result.summary["log_bayes_factor"]
