@@ -35,13 +35,16 @@ def _marginals(results: Path) -> Figure:
             for name, axes in panels.items():
                 (line := axes.ecdf(run[name], color=colour)).set(linestyle=dashes, linewidth=width)
             line.set_label("" if k else label)
-    ends = pd.concat(posteriors(RESULTS / SPLINE)).quantile([0.001, 0.999])
+    pooled = pd.concat(posteriors(RESULTS / "gw170817/high-res-spline"))
+    ends = pooled.quantile([0.005, 0.995])
     for name, axes in panels.items():
+        line = axes.ecdf(pooled[name], color="C0", linestyle=":")
         axes.set(xlabel=SYMBOLS[name] + UNITS.get(name, ""), xlim=ends[name])
         axes.xaxis.set(major_locator=MaxNLocator(3), major_formatter="{x:g}")
+    line.set_label("spline, three sweeps, pooled")
     figure.suptitle("GW170817 with one sweep on each likelihood; angles in rad; data from GWOSC")
     figure.supylabel("cumulative posterior")
-    figure.legend(loc="outside lower center", ncols=3)
+    figure.legend(loc="outside lower center", ncols=4)
     return figure
 
 
@@ -64,5 +67,9 @@ def make(results: Path) -> Outputs:
                 "Largest pull of ln Z": f"{largest['log_bayes_factor']:.1f}",
                 "Of any quantity": f"{largest.max():.1f} (`{largest.idxmax()}`)",
                 "Limit": f"{limit:.1f}",
+                "Events past it": found.index[(found.abs() > limit).any(axis=1)].tolist() or "none",
+                "Median audit scatter: these, Baseline": ", ".join(
+                    f"{runs['audit_std'].median():.1g}" for runs in (rows, spline)
+                ),
             }
     return {"table_likelihoods": frame(table), "figure_likelihoods": _marginals(results)}
