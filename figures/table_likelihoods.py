@@ -57,7 +57,7 @@ def make(results: Path) -> Outputs:
         if len(both := rows.index.intersection(spline.index)):
             rows, spline = rows.loc[both], spline.loc[both]
             found, limit = pulls(rows, spline, "baseline")
-            largest = found.abs().max()
+            largest, past = found.abs().max(), found.index[(found.abs() > limit).any(axis=1)]
             gap = (rows["log_bayes_factor"] - spline["log_bayes_factor"]).abs()
             shift = (rows.filter(regex="^mean_") - spline.filter(regex="^mean_")).abs()
             shift = (shift / spline.filter(regex="^std_").to_numpy()).melt()["value"]
@@ -67,7 +67,7 @@ def make(results: Path) -> Outputs:
                 "Largest pull of ln Z": f"{largest['log_bayes_factor']:.1f}",
                 "Of any quantity": f"{largest.max():.1f} (`{largest.idxmax()}`)",
                 "Limit": f"{limit:.1f}",
-                "Events past it": found.index[(found.abs() > limit).any(axis=1)].tolist() or "none",
+                "Events past it": ", ".join(map(str, past)) or "none",
                 "Median audit scatter: these, Baseline": ", ".join(
                     f"{runs['audit_std'].median():.1g}" for runs in (rows, spline)
                 ),
