@@ -98,9 +98,9 @@ class Likelihood:
         """Project the cached waveform onto the detectors."""
         plus, cross, delays, norm = self._project(cache, x)
         if self.clock:
-            distance, z = self._series(cache, plus, cross, x)
+            distance, series = self._series(cache, plus, cross, x)
             window = self.edges["geocent_time"]
-            return _time.log_marginal(self.clock, z, delays, window) - norm / (2 * distance**2)
+            return _time.log_marginal(self.clock, series, delays, window) - norm / (2 * distance**2)
         time = _coordinates.geocentre_time(self.edges, self.shear, x, cache.lag, delays)
         z = _quadrature.overlap(self.rule, cache.plus, cache.cross, plus, cross, time + delays)
         return _distance.log_marginal(jnp.abs(z), norm, jnp.cbrt(self.edges["luminosity_distance"]))
@@ -109,8 +109,8 @@ class Likelihood:
         """Draw the marginalised time or distance at quantile u (paper, appendix A)."""
         plus, cross, delays, norm = self._project(cache, x)
         if self.clock:
-            distance, z = self._series(cache, plus, cross, x)
-            time = _time.quantile(self.clock, z, delays, self.edges["geocent_time"], u)
+            distance, series = self._series(cache, plus, cross, x)
+            time = _time.quantile(self.clock, series, delays, self.edges["geocent_time"], u)
         else:
             time = _coordinates.geocentre_time(self.edges, self.shear, x, cache.lag, delays)
         z = _quadrature.overlap(self.rule, cache.plus, cache.cross, plus, cross, time + delays)
