@@ -67,7 +67,7 @@ def make(results: Path) -> Outputs:
                 "Largest pull of ln Z": f"{largest['log_bayes_factor']:.1f}",
                 "Of any quantity": f"{largest.max():.1f} (`{largest.idxmax()}`)",
                 "Limit": f"{limit:.1f}",
-                "Events past it": ", ".join(map(str, past)) or "none",
+                "Past it": ", ".join(f"event {index}" for index in past) or "none",
                 "Median audit scatter: these, Baseline": ", ".join(
                     f"{runs['audit_std'].median():.1g}" for runs in (rows, spline)
                 ),
