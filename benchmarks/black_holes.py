@@ -5,11 +5,11 @@ from functools import partial
 from pathlib import Path
 
 import swig_paper
-from swig_paper._priors import CATALOGUE_PRIOR, PARAMETERS, Range
-from swig_paper.campaign._rows import Settings, run_event
-from swig_paper.campaign._table import run_campaign
-from swig_paper.data._catalogue import draw, simulate
-from swig_paper.data._event import Event
+from swig_paper.campaign.rows import Settings, run_event
+from swig_paper.campaign.table import run_campaign
+from swig_paper.data.catalogue import draw, simulate
+from swig_paper.physics.event import Event
+from swig_paper.physics.priors import CATALOGUE_PRIOR, PARAMETERS, Range
 
 EVENTS = 50
 PRIOR = {

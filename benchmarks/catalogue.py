@@ -1,7 +1,7 @@
 """`nox -s catalogue`: the published catalogue's table."""
 
 from benchmarks.markdown import ROOT
-from swig_paper.data._catalogue import table
+from swig_paper.data.catalogue import table
 
 if __name__ == "__main__":
     events = table()

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from swig_paper import _runtime  # noqa: F401  (float64 must be on before these are imported)
+from swig_paper.support import runtime  # noqa: F401  (float64 must be on before these are imported)
 
 # isort: split
 import ripplegw
@@ -26,9 +26,10 @@ from jimgw.core.single_event.likelihood import HeterodynedTransientLikelihoodFD
 from jimgw.samplers.config import BlackJAXSwiGConfig
 from scipy.special import i0e
 
-from swig_paper._signal import Parameters, binary_of, inner_products
-from swig_paper.data._event import AFTER_TRIGGER, Event
-from swig_paper.waveform._ripple import REFERENCE_FREQUENCY
+from swig_paper.physics.event import AFTER_TRIGGER, Event
+from swig_paper.physics.parameters import Parameters, binary_of
+from swig_paper.physics.strain import inner_products
+from swig_paper.waveform.models import REFERENCE_FREQUENCY
 
 LIVE, DELETIONS = 512, 64
 SPINS = [[f"s{i}_{part}" for part in ("mag", "theta", "phi")] for i in "12"]

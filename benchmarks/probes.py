@@ -11,18 +11,18 @@ import jax
 import numpy as np
 
 import swig_paper
-from swig_paper._analysis import reference_at
-from swig_paper._kernels import kernel
-from swig_paper._runtime import CPU_OPTIONS, stopwatch
-from swig_paper._signal import binary_of
-from swig_paper.data._catalogue import draw, simulate
-from swig_paper.likelihood._audit import DRAWS, audit
-from swig_paper.likelihood._model import build, max_lanes
-from swig_paper.likelihood._reconstruct import cube_point, reconstruct
+from swig_paper.data.catalogue import draw, simulate
+from swig_paper.inference.analysis import reference_at
+from swig_paper.inference.blocks import kernel
+from swig_paper.likelihood.audit import DRAWS, audit
+from swig_paper.likelihood.model import build, max_lanes
+from swig_paper.likelihood.reconstruct import cube_point, reconstruct
+from swig_paper.physics.parameters import binary_of
 from swig_paper.sampler import sample
-from swig_paper.sampler._nested import first_state, iterate, lane_count
-from swig_paper.waveform import _ripple
-from swig_paper.waveform._compiled import TILE
+from swig_paper.sampler.nested import first_state, iterate, lane_count
+from swig_paper.support.runtime import CPU_OPTIONS, stopwatch
+from swig_paper.waveform import ripple
+from swig_paper.waveform.compiled import TILE
 
 EVENT = 0  # of the published catalogue, on which nothing was tuned
 
@@ -34,7 +34,7 @@ def _likelihood(index: int, name: str) -> tuple[Any, Any]:
 
 def waveform() -> dict[str, float]:
     """Microseconds for one waveform at 128 frequencies, in a loop over batches of 64."""
-    model, f = _ripple.load("IMRPhenomPv2_NRTidalv2"), np.geomspace(20, 2048, TILE[1])
+    model, f = ripple.load("IMRPhenomPv2_NRTidalv2"), np.geomspace(20, 2048, TILE[1])
     binaries = np.array([binary_of(draw(i, 0)[0]) for i in range(TILE[0])])
     repeats = 500
 
@@ -50,7 +50,7 @@ def waveform() -> dict[str, float]:
         jax.block_until_ready(compiled(f, binaries))
         return (time.perf_counter() - start) / repeats / TILE[0] * 1e6
 
-    return {"stock": time_of(_ripple.stock), "ours": time_of(_ripple.vectorised)}
+    return {"stock": time_of(ripple.stock), "ours": time_of(ripple.vectorised)}
 
 
 def baseline(events: int) -> dict[str, Any]:

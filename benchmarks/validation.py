@@ -14,12 +14,12 @@ from scipy import stats
 import swig_paper
 from benchmarks import black_holes
 from benchmarks.markdown import RESULTS, publish, spread, table, tails
-from swig_paper._coverage import calibration
-from swig_paper._priors import PARAMETERS
-from swig_paper.campaign._rows import Settings, row_of
-from swig_paper.campaign._table import read_events, run_campaign
-from swig_paper.data._catalogue import draw
-from swig_paper.data._event import Event
+from swig_paper.campaign.rows import Settings, row_of
+from swig_paper.campaign.table import read_events, run_campaign
+from swig_paper.data.catalogue import draw
+from swig_paper.output.coverage import calibration
+from swig_paper.physics.event import Event
+from swig_paper.physics.priors import PARAMETERS
 
 FOLDER = RESULTS / "validation"
 CATALOGUE, EVENTS, COMPARED = 1, 100, 10

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from benchmarks.markdown import ROOT, spread
-from swig_paper.campaign._table import read_events
+from swig_paper.campaign.table import read_events
 
 Outputs = dict[str, Figure | pd.DataFrame]  # by the stem of their files
 PAPER = json.loads((ROOT / "data" / "paper.json").read_text())

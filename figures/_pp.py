@@ -13,8 +13,8 @@ from scipy import stats
 
 from benchmarks.markdown import tails
 from figures._common import SYMBOLS, TITLES, Outputs, counted, frame, made_with, rows_of, sampled
-from swig_paper._coverage import calibration
-from swig_paper._priors import PARAMETERS
+from swig_paper.output.coverage import calibration
+from swig_paper.physics.priors import PARAMETERS
 
 
 def _panel(axes: Axes, config: str, rows: pd.DataFrame) -> None:

@@ -13,8 +13,8 @@ from figures._common import PAPER, TITLES, Outputs, frame, rows_of, sampled, tim
 from figures.figure_snr import network_snr
 from figures.gw170817 import NAMES, corner_runs, data_of, posteriors
 from swig_paper import configuration
-from swig_paper._coverage import calibration
-from swig_paper.data._catalogue import BAND, DURATION
+from swig_paper.data.catalogue import BAND, DURATION
+from swig_paper.output.coverage import calibration
 
 PASS = 0.01  # a p-value above this counts as calibrated
 NO_GPU = "not run here: no GH200"

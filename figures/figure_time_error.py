@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.markdown import tails
 from figures._common import TITLES, Outputs, counted, frame, rows_of
-from swig_paper._coverage import calibration
+from swig_paper.output.coverage import calibration
 
 
 def make(results: Path) -> Outputs:

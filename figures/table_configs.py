@@ -4,8 +4,8 @@ from pathlib import Path
 
 from figures._common import TITLES, Outputs, frame
 from swig_paper import configuration
-from swig_paper._kernels import kernel
-from swig_paper._sizes import LIVE_PER_DELETION
+from swig_paper.inference.blocks import kernel
+from swig_paper.support.sizes import LIVE_PER_DELETION
 
 
 def make(_: Path) -> Outputs:

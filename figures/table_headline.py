@@ -4,7 +4,7 @@ from pathlib import Path
 
 from benchmarks.markdown import spread, tails
 from figures._common import PAPER, TITLES, Outputs, counted, frame, rows_of, sampled, timed
-from swig_paper._coverage import calibration
+from swig_paper.output.coverage import calibration
 
 
 def make(results: Path) -> Outputs:

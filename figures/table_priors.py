@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from figures._common import Outputs, frame
-from swig_paper._priors import CATALOGUE_PRIOR, GW170817_PRIOR
+from swig_paper.physics.priors import CATALOGUE_PRIOR, GW170817_PRIOR
 
 UNITS = {"chirp_mass": " [solar masses]", "geocent_time": " [s]", "luminosity_distance": " [Mpc]"}
 DENSITIES = {"uniform": "uniform", "sine": "sine", "cosine": "cosine", "volume": "its square"}

@@ -12,7 +12,7 @@ from benchmarks.markdown import RESULTS, ROOT, fill_pages, table
 from figures._common import Outputs, rows_of
 from reproduce import jobs
 from swig_paper import InputError
-from swig_paper._configs import CATALOGUE_SIZE, SCALES
+from swig_paper.inference.configurations import CATALOGUE_SIZE, SCALES
 
 SCRIPTS = sorted(path.stem for path in (ROOT / "figures").glob("[!_]*.py"))
 
@@ -50,10 +50,10 @@ def _recompute(names: list[str], args: argparse.Namespace, out: Path) -> None:
     print(f"Projected: {total / 60:.1f} hours of one core, and compilation. Ctrl-C loses no row.")
     sys.stdout.flush()
     if "figure_snr" in names and out.resolve() != RESULTS.resolve():
-        from swig_paper.data import _catalogue  # imports JAX
+        from swig_paper.data import catalogue  # imports JAX
 
         out.mkdir(parents=True, exist_ok=True)
-        _catalogue.table(size=args.events or CATALOGUE_SIZE).to_csv(out / "catalogue.csv")
+        catalogue.table(size=args.events or CATALOGUE_SIZE).to_csv(out / "catalogue.csv")
     for job in filter(missing.get, plan):
         jobs.run(job, out, args.scheduler, args.data)
 

@@ -13,10 +13,10 @@ import swig_paper
 from benchmarks.markdown import RESULTS
 from benchmarks.speed_report import iteration_seconds
 from figures._common import rows_of, timed
-from swig_paper._configs import Config
-from swig_paper._files import write_together
-from swig_paper.campaign._rows import Settings, run_event
-from swig_paper.campaign._table import run_campaign
+from swig_paper.campaign.rows import Settings, run_event
+from swig_paper.campaign.table import run_campaign
+from swig_paper.inference.configurations import Config
+from swig_paper.support.files import write_together
 
 # Folders of results/, or the starts of their names. Any other output needs no sampling.
 NEEDS = {

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 import swig_paper
-from swig_paper._analysis import reference_at
-from swig_paper._signal import arrivals
-from swig_paper.data._event import Event
-from swig_paper.likelihood import _compress
-from swig_paper.likelihood._audit import DRAWS, exact_log_likelihood
-from swig_paper.likelihood._quadrature import TABLE_RATE, Quadrature
+from swig_paper.inference.analysis import reference_at
+from swig_paper.likelihood import compress
+from swig_paper.likelihood.audit import DRAWS, exact_log_likelihood
+from swig_paper.likelihood.quadrature import TABLE_RATE, Quadrature
+from swig_paper.physics.event import Event
+from swig_paper.physics.strain import arrivals
 
 OFFSETS = {"0 ms": 0.0, "10 ms": 0.01, "100 ms": 0.1}  # of the reference's time from the truth
 
@@ -35,11 +35,11 @@ def _set_up(event: Event, result: swig_paper.Result) -> tuple[Any, np.ndarray, p
     """The injected reference and its arrival times, and the posterior."""
     reference, rows = reference_at(event, event.injection, event.snr), result.posterior
     rows = rows.assign(geocent_time=rows["geocent_time"] - event.trigger)
-    return _compress.carrier(event, reference.intrinsic), reference.times, rows
+    return compress.carrier(event, reference.intrinsic), reference.times, rows
 
 
 def _binned(event: Event, base: Any, times: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
-    rule = _compress.binned(event, base, times, _compress.NODES["binned"])
+    rule = compress.binned(event, base, times, compress.NODES["binned"])
     return log_likelihood(event, rule, rows)
 
 
@@ -65,7 +65,7 @@ def scan() -> pd.DataFrame:
     base, times, rows = _set_up(event, swig_paper.analyse(event))
     rows = rows.iloc[[0] * len(steps)].reset_index(drop=True)
     rows["geocent_time"] += steps / 1000
-    each, spline = [rows[i : i + 1] for i in rows.index], _compress.spline(event, base, 128)
+    each, spline = [rows[i : i + 1] for i in rows.index], compress.spline(event, base, 128)
     columns = {
         "full": exact_log_likelihood(event, rows),
         **{

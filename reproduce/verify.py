@@ -12,7 +12,7 @@ import swig_paper
 from benchmarks.markdown import RESULTS
 from figures._agreement import pulls
 from figures._common import rows_of
-from swig_paper.campaign._rows import Settings, run_event
+from swig_paper.campaign.rows import Settings, run_event
 
 
 def agrees(stored: pd.DataFrame, fresh: pd.DataFrame, config: str) -> bool:

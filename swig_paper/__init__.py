@@ -3,15 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from swig_paper._configs import configuration
-from swig_paper._errors import InputError
+from swig_paper.inference.configurations import configuration
+from swig_paper.support.errors import InputError
 
 if TYPE_CHECKING:
-    from swig_paper._analysis import analyse
-    from swig_paper._result import Result
-    from swig_paper.data._catalogue import injection
-    from swig_paper.data._own_event import from_strain
-    from swig_paper.data._published import from_gwosc
+    from swig_paper.data.catalogue import injection
+    from swig_paper.data.own_event import from_strain
+    from swig_paper.data.published import from_gwosc
+    from swig_paper.inference.analysis import analyse
+    from swig_paper.output.result import Result
 
 __all__ = [
     "InputError",
@@ -25,11 +25,11 @@ __all__ = [
 
 # These take seconds to import, so they wait until they are used.
 _LAZY = {
-    "from_strain": "data._own_event",
-    "analyse": "_analysis",
-    "Result": "_result",
-    "injection": "data._catalogue",
-    "from_gwosc": "data._published",
+    "from_strain": "data.own_event",
+    "analyse": "inference.analysis",
+    "Result": "output.result",
+    "injection": "data.catalogue",
+    "from_gwosc": "data.published",
 }
 
 

@@ -1,5 +1,5 @@
 """`python -m swig_paper` is `swig-paper`."""
 
-from swig_paper._cli import main
+from swig_paper.cli.main import main
 
 raise SystemExit(main())

@@ -5,7 +5,7 @@ import lal
 import lalsimulation
 import numpy as np
 
-from swig_paper._signal import derived
+from swig_paper.physics.parameters import derived
 
 bilby.core.utils.logger.setLevel("ERROR")
 SPINS = [f"spin_{i}{axis}" for i in "12" for axis in "xyz"]

@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 
 from swig_paper import configuration
-from swig_paper.campaign._rows import Settings, failure
-from swig_paper.campaign._table import run_campaign
+from swig_paper.campaign.rows import Settings, failure
+from swig_paper.campaign.table import run_campaign
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C

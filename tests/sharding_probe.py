@@ -8,9 +8,9 @@ import numpy as np
 from jax.sharding import Mesh
 
 import swig_paper
-from swig_paper.campaign._rows import moments
-from swig_paper.sampler import _nested, sample
-from swig_paper.sampler._step import AXIS, step
+from swig_paper.campaign.rows import moments
+from swig_paper.sampler import nested, sample
+from swig_paper.sampler.step import AXIS, step
 from tests.toys import PAIR, ROUND
 
 COLLECTIVE = r" (all-gather|all-reduce|all-to-all|reduce-scatter|collective-\w+)(-start)?\("
@@ -28,7 +28,7 @@ def spy(*arguments):
 
 
 calls, report = [], {}
-_nested.step = spy
+nested.step = spy
 for devices in (1, 2, 4):
     run = sample(ROUND, PAIR, devices=devices)
     report[devices] = [run.log_evidence / run.log_evidence_error, *(run.weights @ run.points)]

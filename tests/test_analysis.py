@@ -9,14 +9,15 @@ import pandas as pd
 import pytest
 
 import swig_paper
-from swig_paper import InputError, Result, _analysis, analyse, configuration
-from swig_paper._configs import CONFIGS
-from swig_paper._kernels import kernel
-from swig_paper._priors import Range
-from swig_paper._search import search
-from swig_paper._signal import arrivals
-from swig_paper.data._catalogue import draw, table
-from swig_paper.likelihood._coordinates import COORDINATES
+from swig_paper import InputError, Result, analyse, configuration
+from swig_paper.data.catalogue import draw, table
+from swig_paper.inference import analysis
+from swig_paper.inference.blocks import kernel
+from swig_paper.inference.configurations import CONFIGS
+from swig_paper.inference.search import search
+from swig_paper.likelihood.coordinates import COORDINATES
+from swig_paper.physics.priors import Range
+from swig_paper.physics.strain import arrivals
 from tests.conftest import ROOT, SAMPLES, command
 from tests.oracle import bilby_log_likelihood
 
@@ -96,8 +97,8 @@ def test_baseline_takes_the_injected_reference_and_finds_the_same_peak(event, re
 
 
 def test_a_failed_audit_recentres_then_doubles_the_nodes(event, result, monkeypatch):
-    built, build = [], _analysis.build
-    run = _analysis.sample(
+    built, build = [], analysis.build
+    run = analysis.sample(
         build(event, "spline", "distance", search(event), True),
         kernel(configuration()),
         max_lanes=64,
@@ -107,9 +108,9 @@ def test_a_failed_audit_recentres_then_doubles_the_nodes(event, result, monkeypa
         built.append((reference.intrinsic[0], refinement))
         return build(event, name, marginalise, reference, sheared)
 
-    monkeypatch.setattr(_analysis, "build", spy)
-    monkeypatch.setattr(_analysis, "sample", lambda *_, **__: run)
-    monkeypatch.setattr(_analysis, "audit", lambda *_: result.summary["audit"] | {"passed": False})
+    monkeypatch.setattr(analysis, "build", spy)
+    monkeypatch.setattr(analysis, "sample", lambda *_, **__: run)
+    monkeypatch.setattr(analysis, "audit", lambda *_: result.summary["audit"] | {"passed": False})
     failed = analyse(event)
     assert [refinement for _, refinement in built] == [1, 1, 2]
     assert built[0][0] != built[1][0]

@@ -15,11 +15,11 @@ import pytest
 
 import swig_paper
 from swig_paper import configuration
-from swig_paper._cli import main
-from swig_paper._coverage import calibration
-from swig_paper.campaign._rows import Settings, run_event
-from swig_paper.campaign._table import read_events
-from swig_paper.sampler._checkpoint import Checkpoint
+from swig_paper.campaign.rows import Settings, run_event
+from swig_paper.campaign.table import read_events
+from swig_paper.cli.main import main
+from swig_paper.output.coverage import calibration
+from swig_paper.sampler.checkpoint import Checkpoint
 from tests.conftest import ROOT, SAMPLES, command
 
 EVENTS = 16

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from swig_paper import InputError
-from swig_paper.sampler import _checkpoint, sample
+from swig_paper.sampler import checkpoint, sample
 from tests.conftest import ROOT, SAMPLES
 from tests.toys import PAIR, ROUND
 
 SLOW_RUN = """
 import sys, time
-from swig_paper.sampler import _checkpoint, sample
+from swig_paper.sampler import checkpoint, sample
 from tests.toys import PAIR, ROUND
-_checkpoint.INTERVAL = 0
+checkpoint.INTERVAL = 0
 sample(ROUND, PAIR, checkpoint=sys.argv[1], progress=lambda *_: time.sleep(0.2))
 """
 
@@ -66,7 +66,7 @@ def test_checkpoint_of_other_settings_is_refused_by_name(saved, model, options, 
 
 def test_damaged_or_pickled_checkpoints_are_refused(tmp_path):
     (tmp_path / "cut.npz").write_bytes((SAMPLES / "checkpoint-1.npz").read_bytes()[:2000])
-    np.savez(tmp_path / "pickled.npz", format_version=np.array(_checkpoint.FORMAT_VERSION, object))
+    np.savez(tmp_path / "pickled.npz", format_version=np.array(checkpoint.FORMAT_VERSION, object))
     for path in list(tmp_path.iterdir()):
         with pytest.raises(InputError, match="cannot read the checkpoint"):
             sample(ROUND, PAIR, live_points=32, checkpoint=path)

@@ -8,8 +8,8 @@ import pytest
 
 import swig_paper
 from swig_paper import InputError, Result
-from swig_paper._cli import main
-from swig_paper._files import claim_folder, write_together
+from swig_paper.cli.main import main
+from swig_paper.support.files import claim_folder, write_together
 from tests.conftest import SAMPLES
 
 

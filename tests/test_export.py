@@ -12,7 +12,7 @@ from lal import MSUN_SI
 from ligo.skymap import io, postprocess
 
 from swig_paper import InputError, Result
-from swig_paper._cli import main
+from swig_paper.cli.main import main
 from tests.conftest import SAMPLES
 from tests.oracle import SPINS
 

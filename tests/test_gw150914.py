@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import swig_paper
-from swig_paper._cli import main
-from swig_paper._kernels import kernel
+from swig_paper.cli.main import main
+from swig_paper.inference.blocks import kernel
 from tests.conftest import ROOT
 from tests.oracle import bilby_log_likelihood
 

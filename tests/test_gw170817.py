@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 
 import swig_paper
-from swig_paper.likelihood._audit import exact_log_likelihood
-from swig_paper.likelihood._model import build
-from swig_paper.likelihood._reconstruct import _complete, cube_point
-from swig_paper.sampler._nested import map_points
+from swig_paper.likelihood.audit import exact_log_likelihood
+from swig_paper.likelihood.model import build
+from swig_paper.likelihood.reconstruct import _complete, cube_point
+from swig_paper.sampler.nested import map_points
 from tests.conftest import command
 from tests.oracle import bilby_log_likelihood, exported
 

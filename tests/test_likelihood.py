@@ -10,13 +10,13 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import swig_paper
-from swig_paper._analysis import reference_at
-from swig_paper._signal import strain
-from swig_paper.data._catalogue import draw, simulate
-from swig_paper.likelihood import _coordinates
-from swig_paper.likelihood._audit import audit, exact_log_likelihood
-from swig_paper.likelihood._model import build
-from swig_paper.likelihood._reconstruct import cube_point, reconstruct
+from swig_paper.data.catalogue import draw, simulate
+from swig_paper.inference.analysis import reference_at
+from swig_paper.likelihood import coordinates
+from swig_paper.likelihood.audit import audit, exact_log_likelihood
+from swig_paper.likelihood.model import build
+from swig_paper.likelihood.reconstruct import cube_point, reconstruct
+from swig_paper.physics.strain import strain
 from tests.oracle import bilby_log_likelihood, exported
 
 LIKELIHOODS = ["full", "binned", "spline"]
@@ -137,7 +137,7 @@ def test_shears_leave_the_prior_as_it_is(event):
     rng = np.random.default_rng(0)
     likelihood = likelihood_of(event, "spline", sheared=True)
     draws = reconstruct(event, likelihood, rng.random((4096, 15)), 64, rng)
-    for name in (*_coordinates.INTRINSIC, "ra", "dec", "psi", "geocent_time"):
+    for name in (*coordinates.INTRINSIC, "ra", "dec", "psi", "geocent_time"):
         expected = event.prior[name].quantile(np.linspace(0, 1, 10**5))
         assert stats.ks_2samp(draws[name], expected).pvalue > 1e-3, name
         assert draws[name].between(*event.prior[name][:2]).all()

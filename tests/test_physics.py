@@ -13,13 +13,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swig_paper._detectors import SITES, network, respond, sidereal_time
-from swig_paper._fastmath import arctan, cos_sin
-from swig_paper._priors import GW170817_PRIOR
-from swig_paper._signal import binary_of, derived
-from swig_paper.data._catalogue import draw
-from swig_paper.waveform import _ripple
-from swig_paper.waveform._compiled import TILE, polarisations
+from swig_paper.data.catalogue import draw
+from swig_paper.physics.detectors import SITES, network, respond, sidereal_time
+from swig_paper.physics.parameters import binary_of, derived
+from swig_paper.physics.priors import GW170817_PRIOR
+from swig_paper.support.fastmath import arctan, cos_sin
+from swig_paper.waveform import ripple
+from swig_paper.waveform.compiled import TILE, polarisations
 from tests.oracle import SPINS
 
 NAME = "IMRPhenomPv2_NRTidalv2"
@@ -33,7 +33,7 @@ def test_rewritten_waveform_is_ripples():
     rows[0]["mass_ratio"], rows[1]["lambda_1"], rows[2]["iota"] = 1.0, 0.0, 0.0
     binaries = np.array([binary_of(row) for row in rows])
     ours = np.array(polarisations(NAME, F, binaries))
-    theirs = np.array(jax.jit(_ripple.stock, static_argnums=0)(_ripple.load(NAME), F, binaries))
+    theirs = np.array(jax.jit(ripple.stock, static_argnums=0)(ripple.load(NAME), F, binaries))
     assert np.isfinite(ours).all()
     scale = np.abs(theirs[0, :, :1]) * (F / F[0]) ** (-7 / 6)
     assert np.max(np.abs(ours - theirs) / scale) < 1e-9
@@ -43,7 +43,7 @@ def test_first_waveform_of_an_empty_cache_may_be_called_in_a_trace(tmp_path):
     # As on real data with `full`, where no search or injection calls the waveform beforehand.
     code = f"""
 import jax, numpy as np
-from swig_paper.waveform._compiled import pointwise
+from swig_paper.waveform.compiled import pointwise
 print(jax.eval_shape(pointwise({NAME!r}), np.ones(32), np.ones(11))[0].shape)
 """
     environment = os.environ | {"SWIG_PAPER_CACHE": str(tmp_path)}
@@ -54,9 +54,9 @@ def test_stock_ripple_takes_over_if_the_rewrite_fails(monkeypatch):
     def model(f, *binary):
         return f * binary[0] * 1j, f * binary[1] + 0j
 
-    monkeypatch.setattr(_ripple, "evaluate_rewritten", None)
+    monkeypatch.setattr(ripple, "evaluate_rewritten", None)
     with pytest.warns(UserWarning, match="using stock ripple"):
-        plus, _ = _ripple.vectorised(model, F, np.full((2, 11), 3.0))
+        plus, _ = ripple.vectorised(model, F, np.full((2, 11), 3.0))
     np.testing.assert_allclose(plus[1], 3j * F)
 
 

@@ -10,9 +10,9 @@ from gwpy.timeseries import TimeSeries
 from scipy.signal import resample, windows
 
 from swig_paper import InputError, from_strain
-from swig_paper._cli import main
-from swig_paper.data._noise import read_curve, tukey
-from swig_paper.data._own_prior import read_prior
+from swig_paper.cli.main import main
+from swig_paper.data.noise import read_curve, tukey
+from swig_paper.data.own_prior import read_prior
 
 START, RATE, LEVEL = 1187008840.25, 2048, 1e-46
 TRIGGER = START + 40

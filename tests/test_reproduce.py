@@ -13,8 +13,8 @@ from figures import claims
 from figures._common import counted, rows_of, times
 from reproduce import jobs, time_error, verify
 from reproduce.__main__ import SCRIPTS, main, markdown
-from swig_paper._search import search
-from swig_paper.likelihood import _compress
+from swig_paper.inference.search import search
+from swig_paper.likelihood import compress
 
 
 @pytest.mark.parametrize("script", SCRIPTS)
@@ -93,7 +93,7 @@ def test_verify_passes_a_stored_row_and_fails_a_doctored_one(monkeypatch):
 
 
 def test_the_time_scan_uses_the_samplers_likelihood(event, result):
-    rule = _compress.spline(event, _compress.carrier(event, search(event).intrinsic), 128)
+    rule = compress.spline(event, compress.carrier(event, search(event).intrinsic), 128)
     row = result.posterior.head(1)
     row = row.assign(geocent_time=row["geocent_time"] - event.trigger)
     ours = time_error.log_likelihood(event, rule, row)

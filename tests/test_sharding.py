@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from swig_paper.campaign._rows import moments
+from swig_paper.campaign.rows import moments
 from tests.conftest import ROOT
 
 

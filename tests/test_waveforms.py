@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from swig_paper._signal import binary_of, derived
-from swig_paper._waveforms import WAVEFORMS
-from swig_paper.data._own_prior import choose_model
-from swig_paper.waveform._compiled import TILE, polarisations
+from swig_paper.data.own_prior import choose_model
+from swig_paper.physics.parameters import binary_of, derived
+from swig_paper.waveform.compiled import TILE, polarisations
+from swig_paper.waveform.models import WAVEFORMS
 from tests.oracle import lal_polarisations
 
 DF = 0.25

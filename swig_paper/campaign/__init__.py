@@ -1,3 +1,4 @@
-"""Many injections on a Dask cluster. Private: use `swig-paper campaign`."""
+"""Many injections on a Dask cluster, and their table of events.
 
-__all__: list[str] = []
+Use it through `swig-paper campaign`. A worker's job is in `rows`, and the client's in `table`.
+"""

@@ -1,3 +1,4 @@
-"""Where events come from. Private: the public functions are exported from `swig_paper`."""
+"""Where events come from: users' files, GWOSC and the catalogue, each vetted into an `Event`.
 
-__all__: list[str] = []
+All reading of strain, noise curves and priors belongs here.
+"""

@@ -1,3 +1,4 @@
-"""The three likelihoods, behind one slow/fast interface. Private."""
+"""ln L of an `Event`: the compressions, the marginalisations, and the audit against the full grid.
 
-__all__: list[str] = []
+Which of them a run uses is decided in `inference`.
+"""

@@ -1,8 +1,12 @@
-"""Nested sampling with a Slice-within-Gibbs kernel, for any likelihood on the unit cube."""
+"""Nested sampling with a Slice-within-Gibbs kernel, for any likelihood on the unit cube.
 
-from swig_paper.sampler._kernel import Block, Kernel
-from swig_paper.sampler._nested import sample
-from swig_paper.sampler._run import Run
-from swig_paper.sampler._slices import Model
+Nothing here knows of gravitational waves. `nested` is the outer loop, `step` one iteration of it,
+`kernel` one replacement, and `slices` the chains within that.
+"""
+
+from swig_paper.sampler.kernel import Block, Kernel
+from swig_paper.sampler.nested import sample
+from swig_paper.sampler.run import Run
+from swig_paper.sampler.slices import Model
 
 __all__ = ["Block", "Kernel", "Model", "Run", "sample"]

@@ -1,3 +1,4 @@
-"""Waveforms from ripple. Private: nothing here is part of the public API."""
+"""Polarisations of a binary: the table of models, and ripple, rewritten for CPUs and cached.
 
-__all__: list[str] = []
+Nothing here knows of detectors, priors or data.
+"""

@@ -1,0 +1,71 @@
+"""Reaching a Dask cluster, or starting one on this machine."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import dask
+from distributed import Client, LocalCluster, Worker, WorkerPlugin
+
+from swig_paper.support.errors import InputError
+
+
+class _Pin(WorkerPlugin):
+    """Gives each local worker its own cores and GPUs, before it starts JAX."""
+
+    def __init__(self, cores: list[int], gpus: list[str], workers: int) -> None:
+        self.cores, self.gpus, self.workers = cores, gpus, workers
+
+    def setup(self, worker: Worker) -> None:
+        rank = int(str(worker.name))
+        if self.gpus:
+            os.environ["CUDA_VISIBLE_DEVICES"] = ",".join(self.gpus[rank :: self.workers])
+        elif hasattr(os, "sched_setaffinity"):
+            for thread in os.listdir("/proc/self/task"):
+                os.sched_setaffinity(int(thread), [self.cores[rank % len(self.cores)]])
+
+
+def _gpus() -> list[str]:
+    if not any(name.startswith("jax_cuda") for name in packages_distributions()):
+        return []
+    present = ",".join(map(str, range(len(list(Path("/dev").glob("nvidia[0-9]*"))))))
+    return [name for name in os.environ.get("CUDA_VISIBLE_DEVICES", present).split(",") if name]
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int | None, devices: int) -> Iterator[Client]:
+    """A client of `scheduler`, or of a loopback cluster with a worker for each core or GPU."""
+    if scheduler:
+        try:
+            client = Client(scheduler, timeout=10)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"cannot reach --scheduler {scheduler}: {error}") from error
+        with client:
+            yield client
+        return
+    gpus = _gpus()
+    cores = sorted(
+        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    )
+    workers = workers or max(1, len(gpus) // devices if gpus else len(cores))
+    with (
+        # Dask's profiler would take time from the sampler, and a compilation can miss heartbeats.
+        dask.config.set(
+            {"distributed.worker.profile.enabled": False, "distributed.scheduler.worker-ttl": None}
+        ),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            plugins=[_Pin(cores, gpus, workers)],
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client

@@ -1,0 +1,134 @@
+"""What a worker does: one injection, reduced to one row of events.csv (docs/campaigns.md)."""
+
+import ctypes
+import hashlib
+import platform
+import shutil
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import swig_paper
+from swig_paper.inference.configurations import Config
+from swig_paper.physics.priors import PARAMETERS
+from swig_paper.support.errors import InputError
+
+if TYPE_CHECKING:
+    from swig_paper.physics.event import Event
+
+FORMAT_VERSION = 1
+_COPIED = (
+    *("network_snr", "config", "likelihood", "reference", "seed", "attempts", "iterations"),
+    *("log_bayes_factor", "log_bayes_factor_error", "effective_sample_size"),
+    *("waveform_evaluations", "likelihood_evaluations"),
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a campaign's rows."""
+
+    config: Config
+    catalogue_seed: int = 0
+    seed_offset: int = 0  # added to each event's sampler seed
+
+    def described(self) -> dict[str, Any]:
+        """The settings by name, with a digest of the kernel that this release gives them."""
+        from swig_paper.inference.blocks import (
+            kernel,  # imports JAX, which a worker must do after pinning
+        )
+
+        values = asdict(self)
+        blocks = [tuple(block) for block in kernel(self.config).blocks]
+        return values.pop("config") | values | {"blocks": _digest(blocks)}
+
+    def fingerprint(self) -> str:
+        """A short name for the settings."""
+        return "s" + _digest(
+            self.described()
+        )  # with a letter first, no reader takes it for a number
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
+
+
+def moments(result: "swig_paper.Result") -> dict[str, float]:
+    """The mean and standard deviation of each parameter, with time measured from the trigger."""
+    x, weights = result.nested[list(PARAMETERS)].copy(), result.nested["weights"].to_numpy()
+    x["geocent_time"] -= result.summary["trigger"]
+    mean = weights @ x
+    spread = np.sqrt(weights @ (x - mean) ** 2)
+    return {**mean.add_prefix("mean_"), **spread.add_prefix("std_")}
+
+
+def row_of(result: "swig_paper.Result") -> dict[str, Any]:
+    """The columns that a finished run gives."""
+    s = result.summary
+    return {
+        **{name: s[name] for name in _COPIED if name in s},
+        **{f"audit_{name}": s["audit"][name] for name in ("passed", "mean", "std")},
+        "reference_chirp_mass": s.get("reference_chirp_mass"),
+        **{
+            f"{stage}_seconds": s["seconds"][stage]
+            for stage in ("sampling", "compile", "reference")
+        },
+        **{f"level_{name}": level for name, level in s.get("credible_levels", {}).items()},
+        **moments(result),
+        "hardware": "{device}, {cores} core(s)".format(**s["hardware"]),
+    }
+
+
+def failure(error: BaseException) -> dict[str, Any]:
+    """The columns of an event that did not finish."""
+    return {
+        "audit_passed": False,
+        "error": f"{type(error).__name__}: {' '.join(str(error).split())[:300]}",
+    }
+
+
+def _keep_freed_memory() -> None:
+    """Dask has glibc return freed memory at once, and JAX then page-faults a third of its time."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3  # from malloc.h
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**28)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
+
+
+def run_event(
+    settings: Settings,
+    index: int,
+    source: Callable[[int, int], "Event"] | None = None,
+    more: Callable[["Event", "swig_paper.Result"], dict[str, Any]] | None = None,
+    checkpoints: Path | None = None,
+) -> dict[str, Any]:
+    """Analyse one event, of the catalogue or of `source`, and add `more` columns.
+
+    A failure becomes a row too. Given a folder for `checkpoints`, an interrupted run resumes.
+    """
+    _keep_freed_memory()
+    wall, cpu = time.time(), time.process_time()
+    saved = checkpoints and checkpoints / f"unfinished-{index}"
+    resumed = saved and any(saved.glob("*.npz"))
+    if saved:
+        saved.mkdir(exist_ok=True)
+    try:
+        event = (source or swig_paper.injection)(index, settings.catalogue_seed)
+        seed = event.seed + settings.seed_offset
+        result = swig_paper.analyse(event, settings.config, seed=seed, checkpoints=saved)
+        row = row_of(result) | (more(event, result) if more else {})
+    except Exception as error:
+        if resumed and isinstance(error, InputError):  # the checkpoint's fault, not the event's
+            raise
+        row = failure(error)
+    row |= {"wall_seconds": time.time() - wall, "cpu_seconds": time.process_time() - cpu}
+    if saved:
+        shutil.rmtree(saved)
+    if resumed:  # the time of the last part must not pass for that of a run
+        row |= dict.fromkeys(("sampling_seconds", "wall_seconds", "cpu_seconds"))
+    return row | {"version": version("swig_paper"), "fingerprint": settings.fingerprint()}

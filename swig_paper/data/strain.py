@@ -1,0 +1,196 @@
+"""Reading a span of strain from HDF5, GWF and text files."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from swig_paper.data.text import open_bytes, open_text, read_rows, reading, split_header
+from swig_paper.support.errors import InputError
+
+RATES = (128, 65536)  # Hz, the lowest and highest
+Span = tuple[float, float]  # GPS
+
+
+class Series(NamedTuple):
+    """Evenly sampled strain. NaN marks what is missing."""
+
+    start: float  # GPS of the first sample
+    rate: int  # Hz
+    values: np.ndarray
+    label: str = ""  # whatever the file says of its detector
+
+    @property
+    def end(self) -> float:
+        """GPS time one sample after the last."""
+        return self.start + len(self.values) / self.rate
+
+
+def _rate(path: Path, rate: float) -> int:
+    if not (RATES[0] <= rate + 0.5 <= RATES[1] + 1 and abs(rate - round(rate)) < 1e-4 * rate):
+        raise InputError(
+            f"{path}: its sample rate, {rate:g} Hz, is not a whole number "
+            f"from {RATES[0]} to {RATES[1]}"
+        )
+    return round(rate)
+
+
+def _within(span: Span, start: float, rate: int, size: int) -> tuple[int, int]:
+    first, end = (int(np.clip(np.ceil((t - start) * rate), 0, size)) for t in span)
+    return first, end
+
+
+def _choose(path: Path, names: Sequence[str], detector: str, channel: str | None) -> str:
+    """The named channel, or the only one that can be this detector's strain."""
+    if channel:
+        found = [name for name in names if name in (channel, f"{detector}:{channel}")]
+    else:
+        found = [name for name in names if not re.search("mask|state|dq|flag", name, re.IGNORECASE)]
+        for hint in ("strain", detector.lower()):
+            found = [name for name in found if hint in name.lower()] or found
+    if len(found) != 1:
+        problem = f"has no channel {channel}" if channel else "has no single strain channel"
+        raise InputError(
+            f"{path} {problem}: give --channel {detector}=NAME, from {', '.join(names[:8])}"
+        )
+    return found[0]
+
+
+def _hdf5(path: Path, span: Span, detector: str, channel: str | None) -> Series:
+    with open_bytes(path) as raw, h5py.File(raw) as file:
+        if "strain/Strain" in file:  # GWOSC's layout
+            data, keys = file["strain/Strain"], ("Xstart", "Xspacing")
+            label = str(np.asarray(file.get("meta/Detector", "")).astype(str))
+        else:  # gwpy's
+            names: list[str] = []
+            file.visititems(lambda name, item: names.append(name) if "dx" in item.attrs else None)
+            if not names:
+                raise InputError(f"{path} is HDF5, but holds no time series of GWOSC or gwpy")
+            data, keys = file[name := _choose(path, names, detector, channel)], ("x0", "dx")
+            label = f"{name} {data.attrs.get('channel', '')}"
+            if data.attrs.get("xunit", "s") != "s":
+                raise InputError(
+                    f"{path} holds a series over {data.attrs['xunit']}, not over seconds"
+                )
+        start, rate = float(data.attrs[keys[0]]), _rate(path, 1 / float(data.attrs[keys[1]]))
+        first, end = _within(span, start, rate, len(data))
+        return Series(start + first / rate, rate, data[first:end], label)
+
+
+def _gwf(path: Path, span: Span, detector: str, channel: str | None) -> Series:
+    from gwpy.io import gwf  # slow to import
+    from gwpy.timeseries import TimeSeries
+
+    # lalframe crashes on a file that is cut short. A whole one ends with a small record, whose
+    # first eight bytes give its own length.
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 80))
+        tail = file.read()
+    if not any(
+        tail[-n:][:8] in (n.to_bytes(8, "little"), n.to_bytes(8, "big")) for n in range(30, 81)
+    ):
+        raise InputError(f"{path} is truncated, or gzipped: it does not end as a GWF file does")
+    try:
+        name = _choose(path, gwf.get_channel_names(str(path)), detector, channel)
+        start, end = map(float, gwf.data_segments([str(path)], name).extent())
+        if span[0] >= end or span[1] <= start:
+            span = (start, start + 1)  # any part will tell where the file lies
+        limits = {"start": max(start, np.floor(span[0])), "end": min(end, np.ceil(span[1]))}
+        series: Any = TimeSeries.read(str(path), name, format="gwf", **limits)
+    except ImportError as error:
+        raise InputError(f"reading {path} needs a GWF library: pip install lalsuite") from error
+    return Series(series.t0.value, _rate(path, series.sample_rate.value), series.value, name)
+
+
+def _text(path: Path, span: Span) -> Series:
+    with open_text(path) as file:
+        header, lines = split_header(file)
+        title = " ".join(header)
+        if gwosc := re.search(
+            r"(\d+) samples per second.*?GPS ([\d.]+) duration ([\d.]+)", title, re.DOTALL
+        ):
+            rate, start = _rate(path, float(gwosc[1])), float(gwosc[2])
+            size = round(float(gwosc[3]) * rate)
+            first, end = _within(span, start, rate, size)
+            rows = (line for line in lines if line.strip() and line[0] != "#")
+            pieces = read_rows(path, islice(rows, first, end), 1, len(header) + first + 1)
+            values = np.concatenate([np.empty((0, 1)), *pieces])[:, 0]
+            if len(values) < end - first:
+                raise InputError(
+                    f"{path} is truncated: it ends before the {gwosc[3]} s that its header gives"
+                )
+            return Series(start + first / rate, rate, values, title)
+        kept = [np.empty((0, 2))]
+        for piece in read_rows(path, lines, 2, len(header) + 1):
+            # Of what lies before the span, one piece is enough to tell where the file is.
+            kept = [piece] if len(piece) and piece[0, 0] < span[0] else [*kept, piece]
+            if len(piece) and piece[-1, 0] > span[1]:
+                break
+    times, values = np.concatenate(kept).T
+    if len(times) < 2:
+        raise InputError(
+            f"{path} is not HDF5, GWF, GWOSC text, or two columns of GPS time and strain"
+        )
+    if not np.all((steps := np.diff(times)) > 0):
+        raise InputError(f"{path}: its times do not increase; they may have too few digits")
+    index = np.r_[0, np.cumsum(np.rint(steps / np.median(steps)))].astype(int)
+    if (
+        not steps.max() < 3600
+        or np.ptp(times - index * (times[-1] - times[0]) / index[-1]) > np.median(steps) / 4
+    ):
+        raise InputError(
+            f"{path}: its times are unevenly spaced, hold a long gap, or have too few digits"
+        )
+    rate = _rate(path, index[-1] / (times[-1] - times[0]))
+    filled = np.full(index[-1] + 1, np.nan)
+    filled[index] = values
+    return Series(times[0] + np.mean(times - times[0] - index / rate), rate, filled, title)
+
+
+def _read(path: Path, span: Span, detector: str, channel: str | None) -> Series:
+    with reading(path):
+        with open_bytes(path) as file:
+            magic = file.read(4)
+        reader = {b"\x89HDF": _hdf5, b"IGWD": _gwf}.get(magic)
+        series = reader(path, span, detector, channel) if reader else _text(path, span)
+    pattern = r"(?<![A-Za-z0-9])[HLVKG]1(?![A-Za-z0-9])"
+    # The content outranks the name, of which only GWOSC's prefix counts: H-H1_...
+    named = re.findall(pattern, series.label) or re.findall(r"^[HLVKG]-([HLVKG]1)_", path.name)
+    if named and detector not in named:
+        raise InputError(f"{path} holds strain of {named[0]}, but was given for {detector}")
+    if series.values.ndim != 1 or series.values.dtype.kind != "f":
+        raise InputError(f"{path} does not hold one series of real numbers")
+    return series
+
+
+def read_strain(
+    paths: Sequence[Path], span: Span, detector: str, channel: str | None = None
+) -> Series:
+    """What a detector's files hold of a span, joined, in float64. It is empty if they miss it."""
+    parts = sorted((_read(path, span, detector, channel) for path in paths), key=lambda s: s.start)
+    names, rate = ", ".join(map(str, paths)), parts[0].rate
+    if any(part.rate != rate for part in parts):
+        raise InputError(f"{names}: the files of {detector} differ in sample rate")
+    cuts = [(part, *_within(span, part.start, rate, len(part.values))) for part in parts]
+    parts = [
+        Series(p.start + first / rate, rate, p.values[first:end])
+        for p, first, end in cuts
+        if end > first
+    ]
+    if not parts:
+        return Series(span[0], rate, np.empty(0))
+    start = parts[0].start
+    values = np.full(round((max(part.end for part in parts) - start) * rate), np.nan)
+    for part in parts:
+        offset = (part.start - start) * rate
+        there = values[round(offset) :][: len(part.values)]
+        if abs(offset - round(offset)) > 0.05 or np.any(
+            np.abs(there - part.values) > 1e-6 * np.abs(there)
+        ):
+            raise InputError(f"{names}: the files of {detector} disagree from GPS {part.start:.4f}")
+        np.copyto(there, part.values, where=np.isnan(there))
+    return Series(start, rate, values)

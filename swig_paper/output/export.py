@@ -1,0 +1,134 @@
+"""A result in other tools' formats. Each needs an optional extra."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swig_paper.support.errors import InputError
+from swig_paper.support.files import write_together
+from swig_paper.waveform.models import WAVEFORMS
+
+_SKY_SAMPLES, _SKY_CLUSTERS = 2000, 12  # more of either costs minutes, and changes little
+
+
+@contextmanager
+def _writing(path: Path, endings: tuple[str, ...], extra: str, overwrite: bool) -> Iterator[Path]:
+    """A scratch file to write, which then takes the place of `path` in one step."""
+    if not path.name.endswith(endings):
+        raise InputError(f"{path} must end in {' or '.join(endings)}")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: {path.parent} is not a folder")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists: choose another name, or pass --overwrite")
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            yield (scratch := Path(folder, f"scratch{endings[path.name.endswith('.gz')]}"))
+        except ModuleNotFoundError as error:
+            raise InputError(
+                f'{path} needs {error.name}: pip install "swig_paper[{extra}]"'
+            ) from error
+        write_together(path.parent, {path.name: scratch.read_bytes()})
+
+
+def _bilby_priors(summary: dict[str, Any]) -> Any:
+    from bilby.core import prior
+    from bilby.gw.prior import AlignedSpin
+
+    kinds = {"uniform": prior.Uniform, "sine": prior.Sine, "cosine": prior.Cosine}
+    priors = {}
+    for name, bounds in summary["prior"].items():
+        shift = summary["trigger"] * (name == "geocent_time")
+        ends = {"minimum": bounds["low"] + shift, "maximum": bounds["high"] + shift, "name": name}
+        if bounds["low"] == bounds["high"]:
+            priors[name] = prior.DeltaFunction(bounds["low"], name)
+        elif bounds["kind"] == "volume":
+            priors[name] = prior.PowerLaw(alpha=2, **ends)
+        else:
+            priors[name] = kinds[bounds["kind"]](**ends)
+    if not WAVEFORMS[summary["waveform"]].precession:
+        for i in "12":
+            low, high, _ = summary["prior"][f"tilt_{i}"].values()
+            size, _ = priors.pop(f"a_{i}"), priors.pop(f"tilt_{i}")
+            if low < high:  # bilby cannot state the prior of a fixed tilt
+                heights = prior.Uniform(np.cos(high), np.cos(low))
+                priors[f"chi_{i}"] = AlignedSpin(size, heights, name=f"chi_{i}")
+    return prior.PriorDict(priors)
+
+
+def _bilby_spins(rows: pd.DataFrame, reference_frequency: float) -> pd.DataFrame:
+    """The rows with the angles from which bilby makes a waveform."""
+    from lalsimulation import SimInspiralTransformPrecessingWvf2PE
+
+    spins = [f"spin_{i}{axis}" for i in "12" for axis in "xyz"]
+    values = rows[["iota", *spins, "mass_1", "mass_2", "phase"]].to_numpy()
+    angles = np.transpose(
+        [SimInspiralTransformPrecessingWvf2PE(*v[:-1], reference_frequency, v[-1]) for v in values]
+    )
+    return rows.assign(
+        phi_jl=angles[1], phi_12=angles[4], chi_1=rows["spin_1z"], chi_2=rows["spin_2z"]
+    )
+
+
+def to_bilby(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overwrite: bool) -> None:
+    """A JSON result, for `bilby.read_in_result` and PESummary."""
+    with _writing(path, (".json",), "bilby", overwrite) as scratch:
+        import bilby
+
+        priors, f_ref = _bilby_priors(summary), summary["reference_frequency"]
+        truth = None
+        if "injection" in summary:
+            truth = _bilby_spins(pd.DataFrame([summary["injection"]]), f_ref).iloc[0].to_dict()
+        arguments = {
+            "waveform_approximant": summary["waveform"],
+            "reference_frequency": f_ref,
+            "minimum_frequency": summary["band"][0],
+        }
+        likelihood = {
+            "waveform_arguments": arguments,
+            "interferometers": {name: {} for name in summary["detectors"]},
+            "duration": summary["duration"],
+        }
+        bilby.core.result.Result(
+            label=path.stem,
+            outdir=".",
+            sampler="swig_paper",
+            search_parameter_keys=priors.non_fixed_keys,
+            fixed_parameter_keys=priors.fixed_keys,
+            constraint_parameter_keys=[],
+            priors=priors,
+            posterior=_bilby_spins(posterior, f_ref),
+            injection_parameters=truth,
+            log_bayes_factor=summary["log_bayes_factor"],
+            log_evidence_err=summary["log_bayes_factor_error"],
+            use_ratio=True,
+            num_likelihood_evaluations=summary["likelihood_evaluations"],
+            sampling_time=summary["seconds"]["sampling"],
+            meta_data={"likelihood": likelihood, "swig_paper": summary},
+        ).save_to_file(str(scratch), outdir=str(scratch.parent), extension="json")
+
+
+def to_fits(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overwrite: bool) -> None:
+    """A multi-order HEALPix map with distances, from ligo.skymap's own density estimate."""
+    points = posterior[["ra", "dec", "luminosity_distance"]].to_numpy()[:_SKY_SAMPLES]
+    if np.ptp(points[:, 1]) == 0:
+        raise InputError("this run's sky position was fixed, so it has no sky map")
+    with _writing(path, (".fits", ".fits.gz"), "skymap", overwrite) as scratch:
+        from astropy.utils import NumpyRNGContext
+        from ligo.skymap import io, kde
+
+        with NumpyRNGContext(summary["seed"] % 2**32):  # its clustering uses the global generator
+            sky = kde.Clustered2Plus1DSkyKDE(points, _SKY_CLUSTERS, trials=1).as_healpix()
+        sky.meta.update(
+            objid=summary["event"],
+            creator="swig_paper",
+            instruments=set(summary["detectors"]),
+            gps_time=posterior["geocent_time"].mean(),
+            distmean=posterior["luminosity_distance"].mean(),
+            diststd=posterior["luminosity_distance"].std(),
+        )
+        io.write_sky_map(str(scratch), sky, nest=True)

@@ -1,0 +1,99 @@
+"""A finished analysis, and the folder that holds it (docs/formats.md)."""
+
+import json
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from swig_paper.output.corner import corner, unwrapped
+from swig_paper.output.export import to_bilby, to_fits
+from swig_paper.output.sky import sky_picture
+from swig_paper.support.errors import InputError
+from swig_paper.support.files import claim_folder, write_together
+
+FORMAT_VERSION = 1
+_SHOWN = {
+    "chirp_mass": 5, "mass_ratio": 3, "chi_eff": 3, "lambda_tilde": 0, "luminosity_distance": 1,
+    "theta_jn": 2, "ra": 3, "dec": 3, "geocent_time": 4,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Result:
+    """The tables and summary of a run, as in posterior.csv, nested.csv and summary.json."""
+
+    posterior: pd.DataFrame  # equal weights, in random order
+    nested: pd.DataFrame  # every point, with `weights`, `logL`, `logL_birth` and `nlive`
+    summary: dict[str, Any]
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a run folder. One that holds a finished run is refused, unless `overwrite`."""
+        with claim_folder(Path(folder), overwrite):
+            write_together(Path(folder), self._files())
+
+    def export_bilby(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a .json file that bilby and PESummary open. Needs the `bilby` extra."""
+        to_bilby(self.posterior, self.summary, Path(path), overwrite)
+
+    def export_fits(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a .fits or .fits.gz sky map that ligo.skymap reads. Needs the `skymap` extra."""
+        to_fits(self.posterior, self.summary, Path(path), overwrite)
+
+    def _files(self) -> dict[str, bytes]:
+        # anesthetic takes the first two columns for an index and the weights.
+        nested = self.nested.set_index("weights", append=True)
+        return {
+            "posterior.csv": self.posterior.to_csv(index=False).encode(),
+            "nested.csv": nested.to_csv().encode(),
+            "corner.png": corner(self.posterior, self.summary),
+            "sky.png": sky_picture(self.posterior, self.summary),
+            "summary.json": (json.dumps(self.summary, indent=1) + "\n").encode(),
+        }
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> Self:
+        """Read a run folder."""
+        path = Path(folder) / "summary.json"
+        try:
+            summary = json.loads(path.read_bytes())
+            if (found := summary["format_version"]) > FORMAT_VERSION:
+                raise ValueError(f"its format, {found}, needs a later release")
+            posterior = pd.read_csv(
+                path := path.with_name("posterior.csv"), float_precision="round_trip"
+            )
+            nested = pd.read_csv(
+                path := path.with_name("nested.csv"), float_precision="round_trip", index_col=0
+            )
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
+        return cls(posterior, nested, summary)
+
+    def __str__(self) -> str:
+        s, audit, area = self.summary, self.summary["audit"], self.summary["sky_area"]
+        lines = [
+            f"{s['event']}: {s['config']}, {s['likelihood']} likelihood, "
+            f"reference {s['reference']}",
+            f"{'':20}{'median':>17}{'5%':>17}{'95%':>17}",
+        ]
+        for name, digits in _SHOWN.items():
+            column = self.posterior[name]
+            values = (unwrapped(column, column) if name == "ra" else column).quantile(
+                [0.5, 0.05, 0.95]
+            )
+            lines.append(f"{name:20}" + "".join(f"{v:17.{digits}f}" for v in values))
+        return "\n".join(
+            [
+                *lines,
+                f"sky area in square degrees: {area['50']:.1f} (50%), {area['90']:.1f} (90%)",
+                f"ln Bayes factor {s['log_bayes_factor']:.2f} "
+                f"+- {s['log_bayes_factor_error']:.2f}, "
+                f"effective sample size {s['effective_sample_size']:.0f}",
+                "seconds: " + ", ".join(f"{stage} {t:.1f}" for stage, t in s["seconds"].items()),
+                f"audit {'passed' if audit['passed'] else 'FAILED'}: ln L is off the full grid by "
+                f"{audit['mean']:.3f} +- {audit['std']:.3f} over {audit['draws']} draws",
+                *(f"warning: {warning}" for warning in s["warnings"]),
+            ]
+        )

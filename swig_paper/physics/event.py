@@ -1,0 +1,75 @@
+"""One segment of data, ready for a likelihood."""
+
+import textwrap
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from swig_paper.physics.priors import Prior
+
+AFTER_TRIGGER = 2.0  # s of data that a segment holds after its trigger
+
+
+@dataclass(frozen=True)
+class Event:
+    """Frequency-domain data of D detectors over the n frequencies of the band, and a prior."""
+
+    name: str
+    detectors: tuple[str, ...]
+    trigger: float  # GPS
+    duration: float  # s
+    frequencies: np.ndarray  # (n,) Hz, spaced by 1 / duration
+    strain: np.ndarray  # (D, n) 1/Hz, with time measured from the trigger
+    psd: np.ndarray  # (D, n) 1/Hz, one-sided
+    prior: Prior
+    waveform: str = "IMRPhenomPv2_NRTidalv2"
+    injection: dict[str, float] | None = None  # the 17 true values, as the prior defines them
+    snr: tuple[float, ...] | None = None  # of the injection, optimal, in each detector
+    seed: int = 0  # for the sampler, unless another is given
+    marginalise: str | None = None  # overrides the choice of the paper's configurations
+    origins: dict[str, Any] | None = None  # of each detector's data, if they came from files
+    watched: tuple[str, ...] = ()  # parameters whose posterior should keep off its prior's edges
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """4 df / S, (D, n): the weights of the inner product (paper, section III A)."""
+        return 4 / (self.duration * self.psd)
+
+    @cached_property
+    def report(self) -> dict[str, dict[str, Any]]:
+        """Each detector's segment and band, and its whitened variance, which should be near 1."""
+        simulated = {
+            "start": self.trigger + AFTER_TRIGGER - self.duration,
+            "sample_rate": round(2 * self.frequencies[-1]),
+            "noise": "a design curve",
+            "gates": [],
+        }
+        common = {"duration": self.duration, "band": self.frequencies[[0, -1]].tolist()}
+        variances = np.mean(self.weights * np.abs(self.strain) ** 2, axis=1) / 2
+        return {
+            name: (self.origins or {}).get(name, simulated)
+            | common
+            | {"whitened_variance": float(variance)}
+            for name, variance in zip(self.detectors, variances, strict=True)
+        }
+
+    def __str__(self) -> str:
+        low, high = self.frequencies[[0, -1]]
+        lines = [f"{self.name}: {self.duration:g} s, {low:g}-{high:g} Hz, {self.waveform}"]
+        for name, r in self.report.items():
+            lines.append(
+                f"  {name}: from GPS {r['start']:.4f} at {r['sample_rate']} Hz, noise from "
+                f"{r['noise']}, whitened variance {r['whitened_variance']:.3f}"
+                + "".join(f", glitch gated at GPS {time:.3f}" for time in r["gates"])
+            )
+        ranges = (f"{name} {bounds}" for name, bounds in self.prior.items())
+        return "\n".join(
+            [
+                *lines,
+                textwrap.fill(
+                    ", ".join(ranges), 100, initial_indent="  prior: ", subsequent_indent="    "
+                ),
+            ]
+        )

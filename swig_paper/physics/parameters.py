@@ -1,0 +1,72 @@
+"""The 17 parameters, and their conversions to the waveform's vector and to bilby's names."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import erfa
+import numpy as np
+
+from swig_paper.physics.inspiral import SOLAR_TIME, effective_tide
+from swig_paper.waveform.models import BINARY, REFERENCE_FREQUENCY
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COSMOLOGY = "Planck15"
+_HUBBLE_DISTANCE = 299792.458 / 67.74  # Mpc
+_MATTER = 0.3089  # with neutrinos, in a flat space
+
+Parameters = Mapping[str, Any]  # the names of the prior; values are numbers, or columns of them
+
+
+def _spins(p: Parameters, phase: Any) -> dict[str, Any]:
+    """LAL's spin components at `phase`: turning them back by it makes h scale as exp(2i phase)."""
+    spins: dict[str, Any] = {}
+    for i in "12":
+        unit = erfa.s2c(p[f"spin_azimuth_{i}"] - phase, np.pi / 2 - p[f"tilt_{i}"])
+        unit[np.abs(unit) < 1e-15] = 0  # LAL's aligned models refuse even a rounding error
+        spins |= {f"spin_{i}{axis}": p[f"a_{i}"] * unit[..., k] for k, axis in enumerate("xyz")}
+    return spins
+
+
+def binary_of(p: Parameters) -> np.ndarray:
+    """The waveform's vector (11,) for one set of parameters."""
+    values = {**p, **_spins(p, 0.0)}
+    return np.array([values[name] for name in BINARY], float)
+
+
+def derived(p: Parameters) -> dict[str, Any]:
+    """Component masses, spins and so on, under bilby's names and LAL's conventions."""
+    q, spins = p["mass_ratio"], _spins(p, p["phase"])
+    mass_1 = p["chirp_mass"] * (1 + q) ** 0.2 / q**0.6
+    # J = L + S, in units of mass_1^2, with L at 1PN as LAL has it.
+    eta = q / (1 + q) ** 2
+    v = (np.pi * mass_1 * (1 + q) * SOLAR_TIME * REFERENCE_FREQUENCY) ** (1 / 3)
+    j = np.array([spins[f"spin_1{axis}"] + q**2 * spins[f"spin_2{axis}"] for axis in "xyz"])
+    j[2] += q / v * (1 + v**2 * (1.5 + eta / 6))
+    sight = erfa.s2c(np.pi / 2 - p["phase"], np.pi / 2 - p["iota"])
+    return {
+        "mass_1": mass_1,
+        "mass_2": q * mass_1,
+        **spins,
+        "lambda_tilde": effective_tide(q, p["lambda_1"], p["lambda_2"]),
+        "chi_eff": (spins["spin_1z"] + q * spins["spin_2z"]) / (1 + q),
+        "theta_jn": erfa.sepp(j.T, sight),
+    }
+
+
+def redshift(distance: np.ndarray) -> np.ndarray:
+    """The redshift, up to 100, at luminosity distances in Mpc."""
+    z = np.r_[0, np.geomspace(1e-5, 100, 4000)]
+    middle = 1 + (z[1:] + z[:-1]) / 2
+    comoving = np.r_[0, np.cumsum(np.diff(z) / np.sqrt(_MATTER * middle**3 + 1 - _MATTER))]
+    return np.interp(distance, _HUBBLE_DISTANCE * (1 + z) * comoving, z)
+
+
+def exported(points: "pd.DataFrame", trigger: float) -> "pd.DataFrame":
+    """Rows with bilby's derived columns, and with GPS times."""
+    more = derived({name: column.to_numpy() for name, column in points.items()})
+    more["redshift"] = redshift(points["luminosity_distance"].to_numpy())
+    masses = {"chirp_mass": points["chirp_mass"]} | {n: more[n] for n in ("mass_1", "mass_2")}
+    more |= {f"{name}_source": mass / (1 + more["redshift"]) for name, mass in masses.items()}
+    return points.assign(**more, geocent_time=trigger + points["geocent_time"])

@@ -1,0 +1,137 @@
+"""The Slice-within-Gibbs kernel, which replaces points above a contour (paper, section III B)."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from swig_paper.sampler.slices import Model, draw_slices, slice_chains
+
+FLOOR = -1e20  # stands in for NaN and -inf; anesthetic would drop anything below -1e30
+_TIE_BREAK = 1e-10
+
+
+class Block(NamedTuple):
+    """Coordinates that move together."""
+
+    coordinates: tuple[int, ...]
+    slices: int  # in each sweep
+    slow: bool = True  # False: reuse the cache. All slow blocks run before the fast ones.
+    width: float = 2.0  # of the first bracket, in standard deviations of the live points
+    # False: random directions. True: each coordinate in turn, with the later ones following their
+    # regression on it, and the earlier ones held still.
+    axes: bool = False
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Kernel:
+    """A schedule of slices on the unit cube."""
+
+    dimension: int = field(metadata={"static": True})
+    blocks: tuple[Block, ...] = field(metadata={"static": True})
+    periodic: tuple[int, ...] = field(default=(), metadata={"static": True})
+    max_steps: int = field(default=9, metadata={"static": True})  # of stepping out, in one slice
+    sweeps: int = 1  # not static: any number of sweeps runs the same compiled program
+
+
+class Counts(NamedTuple):
+    """Work done by each chain."""
+
+    slow: Array
+    fast: Array
+    stuck: Array
+
+
+def floored(log_l: Array) -> Array:
+    """ln L with NaN and -inf made finite."""
+    return jnp.where(log_l > FLOOR, log_l, FLOOR)
+
+
+def rank(log_l: Array, label: Array) -> Array:
+    """ln L plus a trace of the point's exponential random label, which orders a plateau."""
+    return log_l + _TIE_BREAK * (1 + jnp.abs(log_l)) * label
+
+
+def _mask(kernel: Kernel, coordinates: tuple[int, ...]) -> np.ndarray:
+    return np.isin(np.arange(kernel.dimension), coordinates)
+
+
+def block_factors(kernel: Kernel, live: Array) -> Array:
+    """Each block's Cholesky factor of the covariance of live (m, d), times its width: (B, d, d)."""
+    centre = jnp.angle(jnp.exp(2j * jnp.pi * live).sum(0)) / (2 * jnp.pi)
+    unwrapped = live - jnp.rint(live - centre) * _mask(kernel, kernel.periodic)
+    covariance = jnp.atleast_2d(jnp.cov(unwrapped.T))
+    covariance += jnp.diag(1e-10 * jnp.diag(covariance) + 1e-30)
+    # Row j of pick[b] selects the block's j-th coordinate; rows past its last are zero.
+    eye = np.eye(kernel.dimension)
+    pick = np.zeros((len(kernel.blocks), *eye.shape))
+    for rows, block in zip(pick, kernel.blocks, strict=True):
+        rows[: len(block.coordinates)] = eye[list(block.coordinates)]
+    factors = jnp.linalg.cholesky(pick @ covariance @ pick.mT + (eye - pick @ pick.mT))
+    return np.array([block.width for block in kernel.blocks])[:, None, None] * pick.mT @ factors
+
+
+def _schedule(kernel: Kernel, slow: bool) -> tuple[np.ndarray, np.ndarray]:
+    """For each slow or fast slice, its block (S,), and the columns that it mixes (S, d)."""
+    blocks, columns, index = [], [], np.arange(kernel.dimension)
+    for b, block in enumerate(kernel.blocks):
+        size = len(block.coordinates)
+        for k in range(block.slices * (block.slow == slow)):
+            blocks.append(b)
+            columns.append(index == k % size if block.axes else index < size)
+    return np.array(blocks), np.array(columns)
+
+
+def replace_points(
+    model: Model, kernel: Kernel, factors: Array, contour: Array, key: Array, start: Array
+) -> tuple[Array, Array, Counts]:
+    """Evolve n chains above `contour`. Rows of start (n, d + 1) end with the point's label.
+
+    Returns the new rows, their ranks (n,) and the work done.
+    """
+    periodic = jnp.asarray(_mask(kernel, kernel.periodic))
+    x, label = start[:, :-1], start[:, -1]
+
+    def fast(cache: Any, y: Array) -> tuple[Array, Array]:
+        log_l = floored(jax.vmap(model.fast)(cache, y))
+        return rank(log_l, label) > contour, log_l
+
+    def slow(y: Array) -> tuple[Array, Any]:
+        cache = jax.vmap(model.slow)(y)
+        inside, log_l = fast(cache, y)
+        return inside, (log_l, cache)
+
+    def draw(is_slow: bool, index: Array) -> Any:
+        blocks, columns = _schedule(kernel, is_slow)
+        own = jax.random.fold_in(key, index)
+        return draw_slices(own, len(x), factors[blocks], columns, kernel.max_steps)
+
+    def sweep(index: Array, carry: tuple[Array, Array, Counts]) -> tuple[Array, Array, Counts]:
+        x, log_l, counts = carry
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(jax.vmap(model.slow), x))
+        slices = draw(True, 2 * index + 1)
+        x, (log_l, cache), work, stuck = slice_chains(slow, x, slices, periodic, (log_l, blank))
+        counts = Counts(counts.slow + work, counts.fast, counts.stuck + stuck)
+        if not all(block.slow for block in kernel.blocks):
+            if hasattr(model, "_for_fast_blocks"):  # work that pays only if the cache is reused
+                cache = jax.vmap(model._for_fast_blocks)(cache)
+            slices = draw(False, 2 * index + 2)
+            x, log_l, work, stuck = slice_chains(
+                lambda y: fast(cache, y), x, slices, periodic, log_l
+            )
+            counts = Counts(counts.slow, counts.fast + work, counts.stuck + stuck)
+        return x, log_l, counts
+
+    none = jnp.zeros(len(x), int)
+    carry = x, jnp.zeros(len(x)), Counts(none, none, none)
+    x, log_l, counts = jax.lax.fori_loop(0, kernel.sweeps, sweep, carry)
+
+    # A Gibbs step for the label: exponential, above the least value that clears the contour.
+    least = jnp.maximum(0, (contour - log_l) / (_TIE_BREAK * (1 + jnp.abs(log_l))))
+    label = least + jax.random.exponential(jax.random.fold_in(key, 0), label.shape)
+    ranks = jnp.maximum(rank(log_l, label), jnp.nextafter(contour, jnp.inf))
+    return jnp.column_stack([x, label]), ranks, counts

@@ -1,0 +1,48 @@
+"""Writing files so that a crash, a full disk or a second run damages nothing."""
+
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from swig_paper.support.errors import InputError
+
+
+def write_together(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Replace files only once all are safely on disk. The last one marks the set as complete."""
+    partial = {name: folder / f".{name}.{uuid.uuid4().hex}.partial" for name in files}
+    try:
+        for name, content in files.items():
+            with partial[name].open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        if len(files) > 1:  # an old marker must not vouch for a mix of old and new files
+            (folder / list(files)[-1]).unlink(missing_ok=True)
+        for name, path in partial.items():
+            path.replace(folder / name)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+    finally:
+        for path in partial.values():
+            path.unlink(missing_ok=True)
+
+
+@contextmanager
+def claim_folder(folder: Path, overwrite: bool) -> Iterator[None]:
+    """Keep other runs out of a writable folder, which holds no finished run unless `overwrite`."""
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(folder / ".lock", timeout=0))
+        except Timeout:
+            raise InputError(f"another run is writing to {folder}") from None
+        except OSError as error:
+            cause = "it is a file" if folder.is_file() else error.strerror
+            raise InputError(f"cannot write to the folder {folder}: {cause}") from error
+        if (folder / "summary.json").exists() and not overwrite:
+            raise InputError(f"{folder} holds a finished run: choose another, or pass --overwrite")
+        yield

@@ -1,0 +1,47 @@
+"""The waveform models on offer, and what each lacks. Nothing here imports JAX."""
+
+from typing import NamedTuple
+
+from swig_paper.support.errors import InputError
+
+REFERENCE_FREQUENCY = 20.0  # Hz
+# A "binary" is a vector of these, in LAL's conventions. It is 1 Mpc away and has phase 0.
+BINARY = (
+    *("chirp_mass", "mass_ratio"),
+    *("spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z"),
+    *("lambda_1", "lambda_2", "iota"),
+)
+
+
+class Physics(NamedTuple):
+    """What a model includes."""
+
+    precession: bool
+    tides: tuple[str, ...] = ()
+
+
+_BOTH = ("lambda_1", "lambda_2")
+WAVEFORMS = {
+    "IMRPhenomPv2_NRTidalv2": Physics(True, _BOTH),
+    "IMRPhenomPv2": Physics(True),
+    "IMRPhenomD_NRTidalv2": Physics(False, _BOTH),
+    "IMRPhenomD": Physics(False),
+    "TaylorF2": Physics(False, _BOTH),
+    "IMRPhenomXP": Physics(True),
+    "IMRPhenomXAS": Physics(False),
+}
+_REFUSED = {
+    "HM": "has higher modes, for which the phase cannot be marginalised as it is here",
+    "NRTidalv3": "changes with the grid of frequencies, so it cannot be compressed",
+    "NSBH": "has a merger time in ripple that is not LAL's",
+}
+
+
+def absent(waveform: str) -> tuple[str, ...]:
+    """The parameters that a model does not have, which are fixed at zero."""
+    if waveform not in WAVEFORMS:
+        reason = next((why for mark, why in _REFUSED.items() if mark in waveform), "is unknown")
+        raise InputError(f"--waveform {waveform} {reason}: choose from {', '.join(WAVEFORMS)}")
+    precession, tides = WAVEFORMS[waveform]
+    azimuths = () if precession else ("spin_azimuth_1", "spin_azimuth_2")
+    return (*azimuths, *(name for name in _BOTH if name not in tides))
