@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from astropy.cosmology import Planck15
 
-from swig_paper.output.coverage import piled_up
 from swig_paper.output.sky import sky_areas
+from swig_paper.output.warnings import piled_up
 from swig_paper.physics.parameters import redshift
 from swig_paper.physics.priors import Range
 

@@ -9,43 +9,23 @@ from pathlib import Path
 from typing import NoReturn
 
 import swig_paper
-from swig_paper.cli.sources import add_source_flags, check_flags, load_event, whole
-from swig_paper.inference.configurations import (
-    CATALOGUE_SIZE,
-    CONFIGS,
-    LIKELIHOODS,
-    SCALES,
-    Config,
-    configuration,
+from swig_paper.cli.campaign import add_campaign_flags
+from swig_paper.cli.options import (
+    AUDIT_FAILED,
+    BAD_INPUT,
+    DONE,
+    INTERRUPTED,
+    add_folder_flag,
+    add_sampler_flags,
+    config_of,
 )
+from swig_paper.cli.sources import add_source_flags, check_flags, load_event, whole
 from swig_paper.support.errors import InputError
-
-DONE, BAD_INPUT, AUDIT_FAILED, INTERRUPTED = 0, 2, 3, 130
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(message)
-
-
-def _sampler_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("--config", choices=CONFIGS, default="realtime", help="default: realtime")
-    add(
-        "--scale",
-        choices=SCALES,
-        default="laptop",
-        help="paper: the paper's likelihood; default: spline",
-    )
-    add("--likelihood", choices=LIKELIHOODS, help="overrides --scale")
-    add("--live-points", type=int, default=512, metavar="M", help="a multiple of 8; default: 512")
-    add(
-        "--devices",
-        type=int,
-        metavar="D",
-        help="to shard over; default: 4 for sharded, otherwise 1",
-    )
-    add("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
 
 
 def _parser() -> _Parser:
@@ -54,7 +34,8 @@ def _parser() -> _Parser:
     run = commands.add_parser("run", help="infer the parameters of one event", allow_abbrev=False)
     add_source_flags(run)
     add = run.add_argument
-    _sampler_flags(run)
+    add_sampler_flags(run)
+    add_folder_flag(run)
     add("--seed", type=whole, metavar="S", help="of the sampler; default: the event's own")
     add("--overwrite", action="store_true", help="replace a finished run in that folder")
     run.set_defaults(action=_run)
@@ -75,54 +56,14 @@ def _parser() -> _Parser:
     campaign = commands.add_parser(
         "campaign", help="run many injections on a Dask cluster", allow_abbrev=False
     )
-    add = campaign.add_argument
-    add(
-        "--events",
-        type=whole,
-        required=True,
-        metavar="N",
-        help="the catalogue's first N, up to 1000",
-    )
-    add(
-        "--catalogue-seed",
-        type=whole,
-        default=0,
-        metavar="S",
-        help="default: 0, the published catalogue",
-    )
-    add(
-        "--seed-offset",
-        type=whole,
-        default=0,
-        metavar="K",
-        help="added to every event's sampler seed",
-    )
-    cluster = campaign.add_mutually_exclusive_group()
-    cluster.add_argument(
-        "--scheduler", metavar="ADDRESS", help="default: a cluster on this machine"
-    )
-    cluster.add_argument(
-        "--workers", type=whole, metavar="W", help="default: one for each core or GPU"
-    )
-    _sampler_flags(campaign)
-    campaign.set_defaults(action=_campaign)
+    add_campaign_flags(campaign)
     return parser
-
-
-def _config(args: argparse.Namespace) -> Config:
-    return configuration(
-        args.config,
-        scale=args.scale,
-        likelihood=args.likelihood,
-        live_points=args.live_points,
-        devices=args.devices,
-    )
 
 
 def _run(args: argparse.Namespace) -> int:
     start = time.time()
     check_flags(args)
-    config = _config(args)
+    config = config_of(args)
     from swig_paper.support.files import claim_folder, write_together
 
     with claim_folder(args.out, args.overwrite):
@@ -162,23 +103,6 @@ def _export(args: argparse.Namespace) -> int:
             export(path, overwrite=args.overwrite)
             print(f"wrote {path}")
     return DONE
-
-
-def _campaign(args: argparse.Namespace) -> int:
-    if not 1 <= args.events <= CATALOGUE_SIZE:
-        raise InputError(f"--events {args.events} is not from 1 to {CATALOGUE_SIZE}")
-    config = _config(args)
-    from swig_paper.campaign.rows import Settings
-    from swig_paper.campaign.table import run_campaign
-
-    settings = Settings(config, args.catalogue_seed, args.seed_offset)
-    events = run_campaign(settings, range(args.events), args.out, args.scheduler, args.workers)
-    failed, passed = events["error"].notna().sum(), events["audit_passed"].sum()
-    print(
-        f"{len(events)} events in {args.out / 'events.csv'}: {passed} passed their audit, "
-        f"{len(events) - passed - failed} failed it, and {failed} did not finish"
-    )
-    return DONE if passed == len(events) else AUDIT_FAILED
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -19,9 +19,10 @@ from swig_paper.likelihood.audit import DRAWS, audit
 from swig_paper.likelihood.compress import ALIGNED, Reference
 from swig_paper.likelihood.model import build, max_lanes
 from swig_paper.likelihood.reconstruct import reconstruct
-from swig_paper.output.coverage import credible_levels, piled_up
+from swig_paper.output.coverage import credible_levels
 from swig_paper.output.result import FORMAT_VERSION, Result
 from swig_paper.output.sky import sky_areas
+from swig_paper.output.warnings import warnings_for
 from swig_paper.physics.event import Event
 from swig_paper.physics.parameters import COSMOLOGY, binary_of, exported
 from swig_paper.physics.strain import arrivals
@@ -153,7 +154,7 @@ def analyse(
         "likelihood_evaluations": sum(r.slow_evaluations + r.fast_evaluations for r in runs),
         "stuck_slices": sum(r.stuck_slices for r in runs),
         "sky_area": sky_areas(points.iloc[chosen]),
-        "warnings": piled_up(points.iloc[chosen], event.prior, event.watched),
+        "warnings": warnings_for(event, points.iloc[chosen], run.log_evidence),
         "seconds": seconds,
         "audit": verdict,
         "versions": {package: version(package) for package in _PACKAGES},

@@ -8,17 +8,14 @@ from typing import Any, Self
 
 import pandas as pd
 
-from swig_paper.output.corner import corner, unwrapped
+from swig_paper.output.corner import corner
 from swig_paper.output.export import to_bilby, to_fits
+from swig_paper.output.report import report
 from swig_paper.output.sky import sky_picture
 from swig_paper.support.errors import InputError
 from swig_paper.support.files import claim_folder, write_together
 
 FORMAT_VERSION = 1
-_SHOWN = {
-    "chirp_mass": 5, "mass_ratio": 3, "chi_eff": 3, "lambda_tilde": 0, "luminosity_distance": 1,
-    "theta_jn": 2, "ra": 3, "dec": 3, "geocent_time": 4,
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -72,28 +69,4 @@ class Result:
         return cls(posterior, nested, summary)
 
     def __str__(self) -> str:
-        s, audit, area = self.summary, self.summary["audit"], self.summary["sky_area"]
-        lines = [
-            f"{s['event']}: {s['config']}, {s['likelihood']} likelihood, "
-            f"reference {s['reference']}",
-            f"{'':20}{'median':>17}{'5%':>17}{'95%':>17}",
-        ]
-        for name, digits in _SHOWN.items():
-            column = self.posterior[name]
-            values = (unwrapped(column, column) if name == "ra" else column).quantile(
-                [0.5, 0.05, 0.95]
-            )
-            lines.append(f"{name:20}" + "".join(f"{v:17.{digits}f}" for v in values))
-        return "\n".join(
-            [
-                *lines,
-                f"sky area in square degrees: {area['50']:.1f} (50%), {area['90']:.1f} (90%)",
-                f"ln Bayes factor {s['log_bayes_factor']:.2f} "
-                f"+- {s['log_bayes_factor_error']:.2f}, "
-                f"effective sample size {s['effective_sample_size']:.0f}",
-                "seconds: " + ", ".join(f"{stage} {t:.1f}" for stage, t in s["seconds"].items()),
-                f"audit {'passed' if audit['passed'] else 'FAILED'}: ln L is off the full grid by "
-                f"{audit['mean']:.3f} +- {audit['std']:.3f} over {audit['draws']} draws",
-                *(f"warning: {warning}" for warning in s["warnings"]),
-            ]
-        )
+        return report(self.posterior, self.summary)
