@@ -92,7 +92,7 @@ def package(session: nox.Session, origin: str) -> None:
 
 def _reproduce(session: nox.Session) -> None:
     _install(session)
-    session.run("python", "-m", "reproduce", session.name, *session.posargs)
+    session.run("python", "-m", "figures", session.name, *session.posargs)
 
 
 for name, what in OUTPUTS.items():
@@ -104,7 +104,7 @@ for name, what in OUTPUTS.items():
 def verify(session: nox.Session) -> None:
     """Recompute a few events, and hold them against the stored rows."""
     _install(session)
-    session.run("python", "-m", "reproduce.verify", *session.posargs)
+    session.run("python", "-m", "figures.verify", *session.posargs)
 
 
 @nox.session(python=PYTHON)

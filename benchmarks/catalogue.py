@@ -1,6 +1,6 @@
 """`nox -s catalogue`: the published catalogue's table."""
 
-from benchmarks.markdown import ROOT
+from figures.common.markdown import ROOT
 from swig_paper.data.catalogue import table
 
 if __name__ == "__main__":

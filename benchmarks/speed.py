@@ -14,8 +14,8 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.markdown import RESULTS
 from benchmarks.speed_report import write_report
+from figures.common.markdown import RESULTS
 
 EVENTS, COLD_EVENTS = 20, 3
 

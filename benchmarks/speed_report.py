@@ -4,7 +4,7 @@ import json
 from statistics import mean, median
 from typing import Any
 
-from benchmarks.markdown import RESULTS, ROOT, publish, spread, table
+from figures.common.markdown import RESULTS, ROOT, publish, spread, table
 
 SEGMENT = 128.0  # s
 

@@ -13,7 +13,7 @@ from scipy import stats
 
 import swig_paper
 from benchmarks import black_holes
-from benchmarks.markdown import RESULTS, publish, spread, table, tails
+from figures.common.markdown import RESULTS, publish, spread, table, tails
 from swig_paper.campaign.rows import Settings, row_of
 from swig_paper.campaign.table import read_events, run_campaign
 from swig_paper.data.catalogue import draw

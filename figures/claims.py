@@ -8,16 +8,31 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.markdown import RESULTS, spread, tails
-from figures._common import PAPER, TITLES, Outputs, frame, rows_of, sampled, timed, times
+from figures import gw170817
+from figures.common import Outputs
+from figures.common.jobs import Job, gw170817_seeds, injections
+from figures.common.markdown import RESULTS, frame, spread, tails
+from figures.common.paper import PAPER, TITLES, sampled
+from figures.common.stored import data_of, posteriors, rows_of, timed, times
 from figures.figure_snr import network_snr
-from figures.gw170817 import NAMES, corner_runs, data_of, posteriors
 from swig_paper import configuration
 from swig_paper.data.catalogue import BAND, DURATION
 from swig_paper.output.coverage import calibration
 
 PASS = 0.01  # a p-value above this counts as calibrated
 NO_GPU = "not run here: no GH200"
+
+
+def needs(scale: str) -> list[Job]:
+    """The paper's campaigns, and its runs on GW170817."""
+    paper, whole = scale == "paper", ("baseline", "high-res", "nss", "time-marginalised")
+    return [
+        *(injections(name, scale, 100) for name in whole),
+        injections("sharded", scale, 100 if paper else 10),
+        injections("heterodyned", "paper", 100 if paper else 3),
+        *gw170817.needs(scale),
+        gw170817_seeds("heterodyned", "binned", 1),
+    ]
 
 
 class Claim(NamedTuple):
@@ -174,7 +189,7 @@ def _costs(results: Path) -> Iterator[Claim]:
 
 
 def _gw170817(results: Path) -> Iterator[Claim]:
-    one, three = corner_runs(results)
+    one, three = gw170817.corner_runs(results)
     for name, paper in PAPER["GW170817"].items():
         folders = [f"{name}-{kind}" for kind in ("full", "binned", "spline")]
         rows = max((rows_of(results / "gw170817" / folder) for folder in folders), key=len)
@@ -195,7 +210,7 @@ def _gw170817(results: Path) -> Iterator[Claim]:
             f"GW170817's SNR (ours on {data_of(rows)})", PAPER["snr"]["GW170817"], snr, 1.1, spline
         )
         gaps = [(run.mean() - pooled.mean()).abs() / pooled.std() for run in posteriors(one)]
-        gap = pd.concat(gaps, axis=1).max(axis=1)[NAMES]
+        gap = pd.concat(gaps, axis=1).max(axis=1)[gw170817.NAMES]
         ours = f"{gap.max():.2f} (`{gap.idxmax()}`), on {data_of(rows)}"
         rule = "every mean within a quarter of the posterior's width"
         yield Claim(

@@ -2,11 +2,20 @@
 
 from pathlib import Path
 
-from figures._common import PAPER, Outputs
-from figures._pp import pp
+from figures.common import Outputs
+from figures.common.jobs import Job, injections
+from figures.common.paper import PAPER
+from figures.common.pp import pp
+
+CONFIGS, EVENTS = ("baseline", "high-res", "nss"), 100
+
+
+def needs(scale: str) -> list[Job]:
+    """The first injections, with each kernel."""
+    return [injections(name, scale, EVENTS) for name in CONFIGS]
 
 
 def make(results: Path) -> Outputs:
     """Baseline, High-Res and NSS."""
-    paper = {name: PAPER["combined_p"][name] for name in ("baseline", "high-res", "nss")}
-    return pp("pp", results, paper, 100)
+    paper = {name: PAPER["combined_p"][name] for name in CONFIGS}
+    return pp("pp", results, paper, EVENTS)

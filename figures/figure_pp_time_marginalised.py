@@ -2,11 +2,19 @@
 
 from pathlib import Path
 
-from figures._common import PAPER, Outputs
-from figures._pp import pp
+from figures.common import Outputs
+from figures.common.jobs import Job, injections
+from figures.common.paper import PAPER
+from figures.common.pp import pp
+
+CONFIG, EVENTS = "time-marginalised", 100
+
+
+def needs(scale: str) -> list[Job]:
+    """The first injections."""
+    return [injections(CONFIG, scale, EVENTS)]
 
 
 def make(results: Path) -> Outputs:
-    """The first 100 injections."""
-    name = "time-marginalised"
-    return pp("pp_time_marginalised", results, {name: PAPER["combined_p"][name]}, 100)
+    """One panel, and its row."""
+    return pp("pp_time_marginalised", results, {CONFIG: PAPER["combined_p"][CONFIG]}, EVENTS)

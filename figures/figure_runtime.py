@@ -6,8 +6,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
-from benchmarks.markdown import spread
-from figures._common import PAPER, TITLES, Outputs, counted, frame, made_with, rows_of, timed
+from figures.common import Outputs
+from figures.common.jobs import Job, injections
+from figures.common.markdown import frame, spread
+from figures.common.paper import PAPER, TITLES
+from figures.common.stored import counted, made_with, rows_of, timed
+
+
+def needs(scale: str) -> list[Job]:
+    """Every configuration that the paper times, and ours. Heterodyned is always on `binned`."""
+    paper = scale == "paper"
+    return [
+        injections("realtime", scale, 1000),
+        *(injections(name, scale, 100) for name in ("baseline", "high-res", "time-marginalised")),
+        injections("sharded", scale, 100 if paper else 10),
+        injections("heterodyned", "paper", 100 if paper else 3),
+    ]
 
 
 def make(results: Path) -> Outputs:

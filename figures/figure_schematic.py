@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from figures._common import Outputs
+from figures.common import Outputs
 
 SLOW, FAST, PLAIN = "#fdd49e", "#c7e9c0", "#deebf7"
 

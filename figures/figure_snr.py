@@ -5,8 +5,18 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks.markdown import ROOT
-from figures._common import PAPER, Outputs, frame
+from figures.common import Outputs
+from figures.common.markdown import RESULTS, ROOT, frame
+from figures.common.paper import PAPER
+from swig_paper.inference.configurations import CATALOGUE_SIZE
+
+
+def prepare(results: Path, events: int | None) -> None:
+    """Draw the catalogue again. The stored results use data/catalogue.csv."""
+    from swig_paper.data import catalogue  # imports JAX
+
+    if results.resolve() != RESULTS.resolve():
+        catalogue.table(size=events or CATALOGUE_SIZE).to_csv(results / "catalogue.csv")
 
 
 def network_snr(results: Path) -> pd.Series:

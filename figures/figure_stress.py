@@ -2,8 +2,15 @@
 
 from pathlib import Path
 
-from figures._common import PAPER, Outputs
-from figures._pp import pp
+from figures.common import Outputs
+from figures.common.jobs import Job, injections
+from figures.common.paper import PAPER
+from figures.common.pp import pp
+
+
+def needs(scale: str) -> list[Job]:
+    """The whole catalogue for `realtime`. High-Res has it with `--events 1000`."""
+    return [injections("realtime", scale, 1000), injections("high-res", scale, 100)]
 
 
 def make(results: Path) -> Outputs:

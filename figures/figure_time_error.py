@@ -5,16 +5,37 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks.markdown import tails
-from figures._common import TITLES, Outputs, counted, frame, rows_of
+from figures import time_error
+from figures.common import Outputs
+from figures.common.jobs import Job, injections
+from figures.common.markdown import frame, tails
+from figures.common.paper import TITLES
+from figures.common.stored import counted, rows_of
+from swig_paper import configuration
 from swig_paper.output.coverage import calibration
+from swig_paper.support.files import write_together
+
+CONFIGS, EVENTS = ("baseline", "high-res", "nss", "realtime"), 100
+
+
+def needs(scale: str) -> list[Job]:
+    """Each kernel's campaign, and `realtime`'s posteriors reweighted to `binned`."""
+    reweighted = Job("time-error", configuration(), 20, more=time_error.reweighted)
+    return [reweighted, *(injections(name, scale, EVENTS) for name in CONFIGS)]
+
+
+def prepare(results: Path, _: int | None) -> None:
+    """Scan each likelihood along t_c."""
+    (folder := results / "time-error").mkdir(exist_ok=True)
+    if not (folder / "scan.csv").exists():
+        write_together(folder, {"scan.csv": time_error.scan().to_csv().encode()})
 
 
 def make(results: Path) -> Outputs:
     """The error along t_c, what it does to credible levels, and what the sweeps do."""
     mixing: list[dict[str, object]] = []
-    for name in ("baseline", "high-res", "nss", "realtime"):
-        rows = rows_of(results / name, 100)
+    for name in CONFIGS:
+        rows = rows_of(results / name, EVENTS)
         mixing.append({"Configuration": TITLES[name], "Events": counted(rows)})
         if len(rows) > 1:
             c = calibration(rows, ["geocent_time"])

@@ -10,18 +10,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
-from benchmarks.markdown import ROOT
-from figures._common import PAPER, SYMBOLS, TITLES, Outputs, counted, frame, rows_of, sampled, times
+from figures.common import Outputs
+from figures.common.jobs import Job, gw170817_seeds
+from figures.common.markdown import ROOT, frame
+from figures.common.paper import PAPER, SYMBOLS, TITLES, UNITS, sampled
+from figures.common.stored import counted, data_of, posteriors, rows_of, times
 
 NAMES = sampled("time-marginalised")
 DIGITS = {"chirp_mass": 5, "mass_ratio": 2, "chi_eff": 3, "lambda_tilde": 0}
 DIGITS |= {"luminosity_distance": 1, "theta_jn": 2, "ra": 3, "dec": 3}
-UNITS = {"chirp_mass": r" [$M_\odot$]", "luminosity_distance": " [Mpc]"}
 
 
-def posteriors(folder: Path) -> list[pd.DataFrame]:
-    """Of each seed."""
-    return [pd.read_csv(folder / f"posterior-{seed}.csv.gz") for seed in rows_of(folder).index]
+def needs(scale: str) -> list[Job]:
+    """Seeds of each configuration. The paper's corner plot is on `binned`."""
+    if scale == "paper":
+        seeds = [gw170817_seeds(name, "full", 3) for name in ("baseline", "high-res", "sharded")]
+        seeds += [gw170817_seeds(name, "binned", 3) for name in ("heterodyned", "high-res")]
+    else:
+        sizes = {"baseline": 3, "high-res": 3, "sharded": 1}
+        seeds = [gw170817_seeds(name, "spline", size) for name, size in sizes.items()]
+    return [*seeds, gw170817_seeds("realtime", "spline", 1)]
 
 
 def corner_runs(results: Path) -> tuple[Path, Path]:
@@ -30,11 +38,6 @@ def corner_runs(results: Path) -> tuple[Path, Path]:
     if (folder / "high-res-binned").exists():
         return folder / "heterodyned-binned", folder / "high-res-binned"
     return folder / "baseline-spline", folder / "high-res-spline"
-
-
-def data_of(rows: pd.DataFrame) -> str:
-    """The segment and band."""
-    return "{duration:g} s from {f_min:g} Hz".format(**rows.iloc[0])
 
 
 def _corner(seeds: list[pd.DataFrame], pooled: pd.DataFrame, caption: str) -> Figure:

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from figures._common import TITLES, Outputs, frame
+from figures.common import Outputs
+from figures.common.markdown import frame
+from figures.common.paper import TITLES
 from swig_paper import configuration
 from swig_paper.inference.blocks import kernel
 from swig_paper.support.sizes import LIVE_PER_DELETION

@@ -2,15 +2,27 @@
 
 from pathlib import Path
 
-from figures._common import TITLES, Outputs, counted, frame, rows_of
+from figures.common import Outputs
+from figures.common.jobs import Job, injection_seeds, injections
+from figures.common.markdown import frame
+from figures.common.paper import TITLES
+from figures.common.stored import counted, rows_of
+
+CONFIGS, SEEDS, EVENTS = ("baseline", "high-res", "realtime"), 10, 100
+
+
+def needs(scale: str) -> list[Job]:
+    """Seeds of the first injection, and the first injections once each."""
+    seeds = [injection_seeds(name, scale, SEEDS) for name in CONFIGS]
+    return seeds + [injections(name, scale, EVENTS) for name in CONFIGS]
 
 
 def make(results: Path) -> Outputs:
     """Seeds of the first injection, and each event of the campaigns beside `realtime`."""
     table: list[dict[str, object]] = []
-    realtime = rows_of(results / "realtime", 100)
-    for name in ("baseline", "high-res", "realtime"):
-        seeds, events = rows_of(results / "seeds" / name), rows_of(results / name, 100)
+    realtime = rows_of(results / "realtime", EVENTS)
+    for name in CONFIGS:
+        seeds, events = rows_of(results / "seeds" / name), rows_of(results / name, EVENTS)
         table.append({"Configuration": TITLES[name], "Seeds": counted(seeds)})
         if len(seeds) > 1:
             table[-1] |= {

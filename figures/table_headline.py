@@ -2,15 +2,25 @@
 
 from pathlib import Path
 
-from benchmarks.markdown import spread, tails
-from figures._common import PAPER, TITLES, Outputs, counted, frame, rows_of, sampled, timed
+from figures.common import Outputs
+from figures.common.jobs import Job, injections
+from figures.common.markdown import frame, spread, tails
+from figures.common.paper import PAPER, TITLES, sampled
+from figures.common.stored import counted, rows_of, timed
 from swig_paper.output.coverage import calibration
+
+EVENTS = {"realtime": 1000, "baseline": 100, "high-res": 100, "nss": 100}
+
+
+def needs(scale: str) -> list[Job]:
+    """A campaign for each row."""
+    return [injections(name, scale, size) for name, size in EVENTS.items()]
 
 
 def make(results: Path) -> Outputs:
     """Time and coverage of each configuration, on all of its events."""
     table: list[dict[str, object]] = []
-    for name in ("realtime", "baseline", "high-res", "nss"):
+    for name in EVENTS:
         rows = rows_of(results / name)
         row: dict[str, object] = {"Configuration": TITLES[name], "Events": counted(rows)}
         if len(rows) > 1:

@@ -6,10 +6,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from benchmarks.markdown import RESULTS
-from figures._agreement import pulls
-from figures._common import SYMBOLS, Outputs, counted, frame, rows_of
-from figures.gw170817 import NAMES, UNITS, data_of, posteriors
+from figures.common import Outputs
+from figures.common.agreement import pulls
+from figures.common.jobs import Job, gw170817_seeds, injections
+from figures.common.markdown import RESULTS, frame
+from figures.common.paper import SYMBOLS, UNITS
+from figures.common.stored import counted, data_of, posteriors, rows_of
+from figures.gw170817 import NAMES
 
 SPLINE = "gw170817/baseline-spline"
 PAIRS = {
@@ -18,6 +21,17 @@ PAIRS = {
     "GW170817, binned": ("gw170817/heterodyned-binned", SPLINE),
     "GW170817, full": ("gw170817/baseline-full", SPLINE),
 }
+
+
+def needs(scale: str) -> list[Job]:
+    """The first of each pair. The second, on `spline`, is always the stored run."""
+    paper = scale == "paper"
+    return [
+        injections("sharded", scale, 100 if paper else 10),
+        injections("heterodyned", "paper", 100 if paper else 3),
+        gw170817_seeds("heterodyned", "binned", 3 if paper else 1),
+        gw170817_seeds("baseline", "full", 3 if paper else 1),
+    ]
 
 
 def _marginals(results: Path) -> Figure:

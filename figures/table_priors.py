@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from figures._common import Outputs, frame
+from figures.common import Outputs
+from figures.common.markdown import frame
 from swig_paper.physics.priors import CATALOGUE_PRIOR, GW170817_PRIOR
 
 UNITS = {"chirp_mass": " [solar masses]", "geocent_time": " [s]", "luminosity_distance": " [Mpc]"}

@@ -3,7 +3,7 @@ import re
 import numpy as np
 
 from benchmarks import speed_report, validation
-from benchmarks.markdown import ROOT, filled, pages
+from figures.common.markdown import ROOT, filled, pages
 
 
 def test_measured_tables_in_the_docs_are_those_of_the_results():

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.markdown import RESULTS, ROOT, filled, pages
-from figures import claims
-from figures._common import counted, rows_of, times
-from reproduce import jobs, time_error, verify
-from reproduce.__main__ import SCRIPTS, main, markdown
+from figures import claims, table_evidence, time_error, verify
+from figures.__main__ import SCRIPTS, main, markdown
+from figures.common import jobs
+from figures.common.markdown import RESULTS, ROOT, filled, pages
+from figures.common.stored import counted, rows_of, times
 from swig_paper.inference.search import search
 from swig_paper.likelihood import compress
 
@@ -35,9 +35,25 @@ def test_every_script_has_a_session_and_the_readme_has_the_headline():
     assert sum(path.stat().st_size for path in RESULTS.rglob("*")) < 25e6
 
 
+@pytest.mark.parametrize("scale", ["laptop", "paper"])
+def test_scripts_that_share_a_folder_agree_on_its_runs(scale):
+    scripts = [import_module(f"figures.{name}") for name in SCRIPTS]
+    needed = [job for script in scripts if hasattr(script, "needs") for job in script.needs(scale)]
+    planned = {job.folder: job for job in jobs.plan(needed, None)}
+    for job in needed:
+        assert job.size <= planned[job.folder].size
+        assert job._replace(size=0) == planned[job.folder]._replace(size=0)
+    sizes = {job.folder: job.size for job in jobs.plan(needed, 200)}
+    assert (sizes["baseline"], sizes["realtime"], sizes["seeds/baseline"]) == (200, 200, 10)
+    if scale == "laptop":
+        stored = {path.parent.relative_to(RESULTS) for path in RESULTS.rglob("events.csv")}
+        assert set(planned) == {f.as_posix() for f in stored if f.parts[0] != "validation"}
+
+
 def test_a_recomputation_goes_to_its_own_folder(tmp_path, capsys, monkeypatch):
     before = {path: path.stat().st_mtime for path in RESULTS.rglob("*")}
-    monkeypatch.setitem(jobs.NEEDS, "table_evidence", ("seeds/realtime",))
+    seeds = [job for job in table_evidence.needs("laptop") if job.folder == "seeds/realtime"]
+    monkeypatch.setattr(table_evidence, "needs", lambda _: seeds)
     assert main(["table_evidence", "--recompute", "--events=1", f"--out={tmp_path}"]) == 0
     assert "seeds/realtime: 1 runs" in capsys.readouterr().out
     (row,) = rows_of(tmp_path / "seeds/realtime").itertuples()

@@ -4,17 +4,20 @@ import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
+from types import ModuleType
 
 import pandas as pd
 
-from benchmarks.markdown import RESULTS, ROOT, fill_pages, table
-from figures._common import Outputs, rows_of
-from reproduce import jobs
+from figures.common import Outputs, jobs
+from figures.common.markdown import RESULTS, ROOT, fill_pages, table
+from figures.common.stored import rows_of
 from swig_paper import InputError
 from swig_paper.inference.configurations import CATALOGUE_SIZE, SCALES
 
-SCRIPTS = sorted(path.stem for path in (ROOT / "figures").glob("[!_]*.py"))
+_PATTERNS = ("figure_*.py", "table_*.py", "gw170817.py", "claims.py")
+SCRIPTS = sorted(path.stem for name in _PATTERNS for path in (ROOT / "figures").glob(name))
 
 
 def markdown(outputs: Outputs) -> dict[str, str]:
@@ -41,19 +44,19 @@ def _save(outputs: Outputs, results: Path) -> None:
         fill_pages(tables)
 
 
-def _recompute(names: list[str], args: argparse.Namespace, out: Path) -> None:
-    plan, total = jobs.jobs(names, args.scale or "laptop", args.events), 0.0
+def _recompute(scripts: list[ModuleType], args: argparse.Namespace, out: Path) -> None:
+    needs = [script.needs(args.scale or "laptop") for script in scripts if hasattr(script, "needs")]
+    plan, total = jobs.plan(chain(*needs), args.events), 0.0
     missing = {job: job.size - len(rows_of(out / job.folder, job.size)) for job in plan}
     for job, count in missing.items():
         total += (minutes := count * jobs.cost(job) / 60)
         print(f"{job.folder}: {count} runs on {job.config.likelihood}, {minutes:.0f} minutes")
     print(f"Projected: {total / 60:.1f} hours of one core, and compilation. Ctrl-C loses no row.")
     sys.stdout.flush()
-    if "figure_snr" in names and out.resolve() != RESULTS.resolve():
-        from swig_paper.data import catalogue  # imports JAX
-
-        out.mkdir(parents=True, exist_ok=True)
-        catalogue.table(size=args.events or CATALOGUE_SIZE).to_csv(out / "catalogue.csv")
+    out.mkdir(parents=True, exist_ok=True)
+    for script in scripts:
+        if hasattr(script, "prepare"):
+            script.prepare(out, args.events)
     for job in filter(missing.get, plan):
         jobs.run(job, out, args.scheduler, args.data)
 
@@ -75,14 +78,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if args.events is not None and not 1 <= args.events <= CATALOGUE_SIZE:
         parser.error(f"--events {args.events} is not from 1 to {CATALOGUE_SIZE}")
     names = SCRIPTS if args.output == "paper" else [args.output]
+    scripts = [import_module(f"figures.{name}") for name in names]
     out = args.out or (ROOT / "runs" / (args.scale or "laptop") if args.recompute else RESULTS)
     try:
         if args.recompute:
-            _recompute(names, args, out)
+            _recompute(scripts, args, out)
         elif not out.is_dir():
             raise InputError(f"--out {out} is not a folder of results")
-        for name in names:
-            _save(import_module(f"figures.{name}").make(out), out)
+        for script in scripts:
+            _save(script.make(out), out)
     except InputError as error:
         print(error, file=sys.stderr)
         return 2

@@ -11,8 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from benchmarks.markdown import tails
-from figures._common import SYMBOLS, TITLES, Outputs, counted, frame, made_with, rows_of, sampled
+from figures.common import Outputs
+from figures.common.markdown import frame, tails
+from figures.common.paper import SYMBOLS, TITLES, sampled
+from figures.common.stored import counted, made_with, rows_of
 from swig_paper.output.coverage import calibration
 from swig_paper.physics.priors import PARAMETERS
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import swig_paper
-from benchmarks.markdown import RESULTS
-from figures._agreement import pulls
-from figures._common import rows_of
+from figures.common.agreement import pulls
+from figures.common.markdown import RESULTS
+from figures.common.stored import rows_of
 from swig_paper.campaign.rows import Settings, run_event
 
 

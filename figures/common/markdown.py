@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from statistics import median
 
-ROOT = Path(__file__).parent.parent
+import pandas as pd
+
+ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
 
 
@@ -20,6 +22,11 @@ def spread(values: Iterable[float], digits: int = 0) -> str:
 def tails(c: Mapping[str, float]) -> str:
     """The share of true values in the outer 2%, from `calibration`."""
     return f"{c['tail_share']:.1%} ± {c['tail_share_error']:.1%}"
+
+
+def frame(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
+    """A table of text, with a dash where a row has nothing."""
+    return pd.DataFrame(rows, dtype=object).fillna("-").astype(str)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

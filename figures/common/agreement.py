@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from benchmarks.markdown import RESULTS
-from figures._common import rows_of
+from figures.common.markdown import RESULTS
+from figures.common.stored import rows_of
 
 
 def _measures(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:

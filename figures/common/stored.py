@@ -1,35 +1,11 @@
-"""What the scripts share: the paper's numbers, stored runs, and labels."""
+"""Reading stored runs, and saying how they were made."""
 
-import json
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
-from benchmarks.markdown import ROOT, spread
+from figures.common.markdown import spread
 from swig_paper.campaign.table import read_events
-
-Outputs = dict[str, Figure | pd.DataFrame]  # by the stem of their files
-PAPER = json.loads((ROOT / "data" / "paper.json").read_text())
-TITLES = {
-    "baseline": "Baseline", "high-res": "High-Res", "sharded": "Sharded", "nss": "NSS",
-    "heterodyned": "Heterodyned", "time-marginalised": "Time-marginalised", "realtime": "Realtime",
-}  # fmt: skip
-SYMBOLS = {
-    "chirp_mass": r"$\mathcal{M}_c$", "mass_ratio": "$q$",
-    "a_1": "$a_1$", "tilt_1": r"$\theta_1$", "spin_azimuth_1": r"$\phi_1$",
-    "a_2": "$a_2$", "tilt_2": r"$\theta_2$", "spin_azimuth_2": r"$\phi_2$",
-    "lambda_1": r"$\Lambda_1$", "lambda_2": r"$\Lambda_2$", "iota": r"$\iota$",
-    "ra": r"$\alpha$", "dec": r"$\delta$", "psi": r"$\psi$",
-    "geocent_time": "$t_c$", "luminosity_distance": "$d_L$",
-}  # fmt: skip
-
-
-def sampled(config: str) -> list[str]:
-    """The 15 parameters that a configuration samples on an injection."""
-    gone = "geocent_time" if config == "time-marginalised" else "luminosity_distance"
-    return [name for name in SYMBOLS if name != gone]
 
 
 def rows_of(folder: Path, count: int = 1000) -> pd.DataFrame:
@@ -75,6 +51,11 @@ def times(rows: pd.DataFrame) -> str:
     return "; ".join(f"{spread(s)} on {hardware}" for hardware, s in timed(rows).items()) or "-"
 
 
-def frame(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
-    """A table of text, with a dash where a row has nothing."""
-    return pd.DataFrame(rows, dtype=object).fillna("-").astype(str)
+def posteriors(folder: Path) -> list[pd.DataFrame]:
+    """Of each seed."""
+    return [pd.read_csv(folder / f"posterior-{seed}.csv.gz") for seed in rows_of(folder).index]
+
+
+def data_of(rows: pd.DataFrame) -> str:
+    """The segment and band."""
+    return "{duration:g} s from {f_min:g} Hz".format(**rows.iloc[0])

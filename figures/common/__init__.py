@@ -1,0 +1,6 @@
+"""What the scripts share: the paper's numbers, stored runs and how to make them, and tables."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+Outputs = dict[str, Figure | pd.DataFrame]  # what a script makes, by the stem of its files

@@ -1,1 +1,0 @@
-"""The runs behind the tables and figures (docs/reproducing.md)."""
