@@ -67,8 +67,8 @@ def test_polynomial_trigonometry(x):
     np.testing.assert_allclose(arctan(x), np.arctan(x), atol=1e-14)
 
 
+@pytest.mark.parametrize("name", SITES)
 @given(
-    st.sampled_from(sorted(SITES)),
     st.floats(0, 6.28),
     st.floats(-1.57, 1.57),
     st.floats(0, 3.14),
