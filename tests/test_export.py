@@ -3,16 +3,25 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from astropy import units
 from astropy.coordinates import SkyCoord
 from bilby import read_in_result
-from bilby.gw.conversion import bilby_to_lalsimulation_spins
+from bilby.gw import WaveformGenerator, conversion, source
+from bilby.gw.result import CBCResult
 from lal import MSUN_SI
 from ligo.skymap import io, postprocess
 
 from swig_paper import InputError, Result
 from swig_paper.cli.main import main
+from swig_paper.data.own_prior import choose_model
+from swig_paper.physics import parameters
+from swig_paper.physics.detectors import SITES
+from swig_paper.physics.event import Event
+from swig_paper.physics.priors import Range
+from swig_paper.waveform.models import WAVEFORMS
+from tests import oracle
 from tests.conftest import SAMPLES
 from tests.oracle import SPINS
 
@@ -33,8 +42,66 @@ def test_bilby_opens_it_and_finds_the_same_binaries(exported):
     for _, row in theirs.posterior.head(8).iterrows():
         angles = row[["theta_jn", "phi_jl", "tilt_1", "tilt_2", "phi_12", "a_1", "a_2"]]
         masses = row[["mass_1", "mass_2"]] * MSUN_SI
-        found = bilby_to_lalsimulation_spins(*angles, *masses, 20.0, row["phase"])
+        found = conversion.bilby_to_lalsimulation_spins(*angles, *masses, 20.0, row["phase"])
         np.testing.assert_allclose(found, row[["iota", *SPINS]], atol=1e-8)
+
+
+def drawn_run(waveform):
+    """An event of noise, and a result whose rows are awkward ones and draws from the prior."""
+    precession, tides = WAVEFORMS[waveform]
+    prior = choose_model((1.1, 2.9) if tides else (5, 40), None, waveform).prior
+    prior |= {"luminosity_distance": Range(100, 200) if tides else Range(1000, 2000)}
+    rng, f = np.random.default_rng(0), np.arange(24 * 4, 1024 * 4) / 4
+    rows = [{k: float(r.quantile(rng.random())) for k, r in prior.items()} for _ in range(20)]
+    rows[0] |= {"tilt_1": np.pi, "tilt_2": 0.0, "iota": 0.5}
+    rows[1] |= {"mass_ratio": 1.0}
+    rows[2] |= {"a_1": 0.0}
+    rows[3] |= {"tilt_2": 0.0}
+    for row in rows[0], rows[4]:  # the spin outweighs the orbit
+        row |= {"chirp_mass": 30.0, "mass_ratio": 0.15, "a_1": 0.9} if not tides else {}
+    rows[4] |= {"tilt_1": 3.0}
+    points = pd.DataFrame(rows)
+    points.loc[10:14, "lambda_1"] = points.loc[15:, "lambda_2"] = 0.0
+    if not precession:
+        points[["tilt_1", "tilt_2"]] = np.pi * (points[["tilt_1", "tilt_2"]] > np.pi / 2)
+    psd = np.full((len(SITES), len(f)), 1e-46)
+    noise = rng.normal(size=(*psd.shape, 2)) @ [1, 1j] * np.sqrt(psd)
+    event = Event("noise", tuple(SITES), 1187008882.0, 4.0, f, noise, psd, prior, waveform)
+    posterior = parameters.exported(points, event.trigger)
+    posterior["log_likelihood"] = oracle.bilby_log_likelihood(event, posterior.to_dict("records"))
+    summary = RUN.summary | {"waveform": waveform, "band": [f[0], f[-1]], "duration": 4.0}
+    summary["prior"] = {name: bounds._asdict() for name, bounds in prior.items()}
+    return event, Result(posterior, RUN.nested, summary)
+
+
+@pytest.mark.parametrize("waveform", WAVEFORMS)
+def test_bilbys_source_model_gives_back_each_rows_likelihood(waveform, tmp_path, monkeypatch):
+    # The rows' ln L is from LAL at our Cartesian spins, which other tests tie to our own.
+    event, ours = drawn_run(waveform)
+    ours.export_bilby(tmp_path / "run.json")
+    theirs = read_in_result(str(tmp_path / "run.json"), result_class=CBCResult)
+    kind = "neutron_star" if WAVEFORMS[waveform].tides else "black_hole"
+    generator = WaveformGenerator(
+        theirs.duration,
+        4096,
+        frequency_domain_source_model=getattr(source, f"lal_binary_{kind}"),
+        parameter_conversion=getattr(conversion, f"convert_to_lal_binary_{kind}_parameters"),
+        waveform_arguments=theirs.waveform_arguments,
+    )
+    monkeypatch.setattr(
+        oracle, "lal_polarisations", lambda _, row, *grid: generator.frequency_domain_strain(row)
+    )
+    found = oracle.bilby_log_likelihood(event, theirs.posterior.to_dict("records"))
+    assert theirs.posterior["log_likelihood"].abs().median() > 10
+    np.testing.assert_allclose(found, theirs.posterior["log_likelihood"], atol=1e-3)
+
+
+def test_theta_jn_is_iota_without_precession_even_from_an_older_run_folder(tmp_path):
+    _, run = drawn_run("IMRPhenomD")
+    np.testing.assert_allclose(run.posterior["theta_jn"], run.posterior["iota"])
+    run.posterior.loc[0, "theta_jn"] = np.pi - 0.5
+    run.export_bilby(tmp_path / "run.json")
+    assert read_in_result(str(tmp_path / "run.json")).posterior["theta_jn"][0] == pytest.approx(0.5)
 
 
 def test_pesummary_opens_it_and_derives_the_same_values(exported):

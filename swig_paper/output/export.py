@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from swig_paper.physics.inspiral import effective_tide
+from swig_paper.physics.parameters import derived
+from swig_paper.physics.priors import PARAMETERS
 from swig_paper.support.errors import InputError
 from swig_paper.support.files import write_together
 from swig_paper.waveform.models import WAVEFORMS
@@ -60,8 +63,9 @@ def _bilby_priors(summary: dict[str, Any]) -> Any:
     return prior.PriorDict(priors)
 
 
-def _bilby_spins(rows: pd.DataFrame, reference_frequency: float) -> pd.DataFrame:
-    """The rows with the angles from which bilby makes a waveform."""
+def _bilby_rows(rows: pd.DataFrame, reference_frequency: float) -> pd.DataFrame:
+    """The rows with the angles and tides from which bilby makes a waveform."""
+    from bilby.gw.conversion import lambda_1_lambda_2_to_delta_lambda_tilde as delta_lambda_tilde
     from lalsimulation import SimInspiralTransformPrecessingWvf2PE
 
     spins = [f"spin_{i}{axis}" for i in "12" for axis in "xyz"]
@@ -69,8 +73,18 @@ def _bilby_spins(rows: pd.DataFrame, reference_frequency: float) -> pd.DataFrame
     angles = np.transpose(
         [SimInspiralTransformPrecessingWvf2PE(*v[:-1], reference_frequency, v[-1]) for v in values]
     )
+    more = derived({name: rows[name].to_numpy() for name in PARAMETERS})
+    # Given lambda_tilde, bilby solves for both tides anew, and guesses unless it also has the
+    # delta. A tide of zero must not come back as a negative rounding error, which LAL refuses.
+    tides = [np.maximum(rows[f"lambda_{i}"], 1e-6 * rows["lambda_tilde"]) for i in "12"]
     return rows.assign(
-        phi_jl=angles[1], phi_12=angles[4], chi_1=rows["spin_1z"], chi_2=rows["spin_2z"]
+        theta_jn=more["theta_jn"],  # an older run folder may hold pi - iota
+        phi_jl=angles[1],
+        phi_12=angles[4],
+        chi_1=rows["spin_1z"],
+        chi_2=rows["spin_2z"],
+        lambda_tilde=effective_tide(rows["mass_ratio"], *tides),
+        delta_lambda_tilde=delta_lambda_tilde(*tides, rows["mass_1"], rows["mass_2"]),
     )
 
 
@@ -82,7 +96,7 @@ def to_bilby(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overw
         priors, f_ref = _bilby_priors(summary), summary["reference_frequency"]
         truth = None
         if "injection" in summary:
-            truth = _bilby_spins(pd.DataFrame([summary["injection"]]), f_ref).iloc[0].to_dict()
+            truth = _bilby_rows(pd.DataFrame([summary["injection"]]), f_ref).iloc[0].to_dict()
         arguments = {
             "waveform_approximant": summary["waveform"],
             "reference_frequency": f_ref,
@@ -101,7 +115,7 @@ def to_bilby(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overw
             fixed_parameter_keys=priors.fixed_keys,
             constraint_parameter_keys=[],
             priors=priors,
-            posterior=_bilby_spins(posterior, f_ref),
+            posterior=_bilby_rows(posterior, f_ref),
             injection_parameters=truth,
             log_bayes_factor=summary["log_bayes_factor"],
             log_evidence_err=summary["log_bayes_factor_error"],

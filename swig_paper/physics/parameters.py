@@ -44,6 +44,8 @@ def derived(p: Parameters) -> dict[str, Any]:
     v = (np.pi * mass_1 * (1 + q) * SOLAR_TIME * REFERENCE_FREQUENCY) ** (1 / 3)
     j = np.array([spins[f"spin_1{axis}"] + q**2 * spins[f"spin_2{axis}"] for axis in "xyz"])
     j[2] += q / v * (1 + v**2 * (1.5 + eta / 6))
+    # Without precession bilby takes theta_jn for iota, even if spin outweighs the orbit.
+    j[2] = np.where(j[:2].any(axis=0), j[2], 1)
     sight = erfa.s2c(np.pi / 2 - p["phase"], np.pi / 2 - p["iota"])
     return {
         "mass_1": mass_1,
