@@ -1,101 +1,242 @@
-"""Downloads, from a stand-in on loopback that answers as the gwosc client expects."""
+"""Look-ups and downloads, from a stand-in on loopback."""
 
-import functools
-import http.server
-import json
-import os
 import socket
-import subprocess
-import sys
 import threading
+from urllib.parse import urlsplit
 
+import h5py
 import numpy as np
 import pytest
+from astropy.utils.data import get_cached_urls, import_file_to_cache
 
-from tests.conftest import command
-from tests.test_readers import gwosc
+from swig_paper import InputError, from_gwosc
+from swig_paper.cli.main import main
+from swig_paper.data import download, gwosc
+from swig_paper.data.published_prior import published_model
+from swig_paper.waveform.models import WAVEFORMS
+from tests.stand_in import PAGE, StandIn, real_records, record
 
-LEVEL = 1e-46
+LEVEL, NAME, GPS = 1e-46, "GW200101_000000", 1261872018.2
+VALUES = {
+    "mass_1_source": 25, "mass_2_source": 21,
+    "chirp_mass_source": 20, "chirp_mass_source_lower": -1, "chirp_mass_source_upper": 2,
+    "redshift": 0.2, "redshift_lower": -0.05, "redshift_upper": 0.05,
+}  # fmt: skip
+FAULTS = [503, "drop", "page", "half", "half, of no stated length"]
+
+
+@pytest.fixture(autouse=True)
+def site(tmp_path, monkeypatch):
+    """The stand-in, for a user with an empty download cache, no proxy and no patience."""
+    (tmp_path / "cache/astropy/download/url").mkdir(parents=True)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.delenv("ASTROPY_CACHE_DIR", raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(download.retried, "sleep", lambda seconds: None)
+    assert not get_cached_urls()
+    with StandIn() as site:
+        threading.Thread(target=site.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("GWOSC_SERVER_URL", site.url)
+        yield site
+        site.shutdown()
 
 
 @pytest.fixture
-def environment(tmp_path):
-    """A user with an empty download cache and no proxy."""
-    (tmp_path / "cache" / "astropy").mkdir(parents=True)
-    cache = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "no_proxy": "127.0.0.1"}
-    return os.environ | cache | {"SWIG_PAPER_CACHE": str(tmp_path / "ours")}
-
-
-@pytest.fixture
-def server(tmp_path, environment):
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "site")
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        environment["GWOSC_SERVER_URL"] = f"http://127.0.0.1:{server.server_port}"
-        yield server
-        server.shutdown()
+def records(shared, site):
+    if not (shared / "gwosc").is_dir():
+        pytest.skip("needs the folder gwosc/")
+    site.publish(records := real_records(shared / "gwosc"))
+    return records
 
 
 def noise(path, detector, start, seconds):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    values = np.random.default_rng(ord(detector[0])).standard_normal(seconds * 4096, "f4")
-    gwosc(path, values * np.float32(np.sqrt(LEVEL * 2048)), start, 4096, detector)
+    values = np.random.default_rng(ord(detector[0])).standard_normal(seconds * 4096)
+    with h5py.File(path, "w") as file:
+        file["meta/Detector"], file["strain/Strain"] = detector, values * np.sqrt(LEVEL * 2048)
+        file["strain/Strain"].attrs.update(Xstart=start, Xspacing=1 / 4096)
+    return path
 
 
-def test_gw170817_is_downloaded_once(tmp_path, environment, server):
-    folder = tmp_path / "site/eventapi/json/O1_O2-Preliminary/GW170817/v2"
+@pytest.fixture
+def strain(site, tmp_path):
+    """The path on the site of the one file that a made-up event needs."""
+    one = record(NAME, 1, GPS, "GWTC-3-confident", ["G1", "L1"], **VALUES)
+    site.publish({f"{NAME}-v1": one})
+    path = f"{urlsplit(one['jsonurl']).path}/L-L1_GWOSC_4KHZ_R1-1261869971-4096.hdf5"
+    site.pages[path] = noise(tmp_path / "l.hdf5", "L1", 1261871978, 48)
+    return path
+
+
+def test_gw170817_is_downloaded_once(site, tmp_path):
     for d in ("H1", "L1", "V1"):
-        noise(folder / f"{d[0]}-{d}_LOSC_CLN_4_V1-1187007040-2048.hdf5", d, 1187007040, 2048)
-
-    def load(arguments):
-        code = (
-            f"import json, swig_paper; e = swig_paper.from_gwosc('GW170817', {arguments}); "
-            "print(json.dumps([e.report, e.frequencies[0], e.psd.mean()]))"
-        )
-        return json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment))
-
-    report, f_min, psd = load("")
-    assert (report["L1"]["duration"], f_min) == (128, 23)
-    assert report["L1"]["start"] + 128 == pytest.approx(1187008884.43, abs=1e-3)
-    assert report["L1"]["whitened_variance"] == pytest.approx(1, abs=0.03)
-    assert psd / LEVEL == pytest.approx(1, abs=0.01)
-    server.shutdown()
-    server.server_close()
-    report, f_min, _ = load("duration=32, f_min=41")
-    assert (report["V1"]["duration"], f_min) == (32, 41)
+        path = f"O1_O2-Preliminary/GW170817/v2/{d[0]}-{d}_LOSC_CLN_4_V1-1187007040-2048.hdf5"
+        site.pages[f"/eventapi/json/{path}"] = noise(tmp_path / d, d, 1187008500, 400)
+    event = from_gwosc("GW170817")
+    assert (event.duration, event.frequencies[0]) == (128, 23)
+    assert event.report["L1"]["start"] + 128 == pytest.approx(1187008884.43, abs=1e-3)
+    assert event.report["L1"]["whitened_variance"] == pytest.approx(1, abs=0.04)
+    assert np.median(event.psd) / LEVEL == pytest.approx(1, abs=0.02)
+    event = from_gwosc("GW170817", duration=32, f_min=41)
+    assert (event.duration, event.frequencies[0], len(site.asked)) == (32, 41, 3)
 
 
-def test_any_other_event_is_looked_up(tmp_path, environment, server):
-    site, url, name = tmp_path / "site", environment["GWOSC_SERVER_URL"], "GW200101_000000"
-    record = {
-        "commonName": name, "version": 1, "GPS": 1261872018.2, "jsonurl": f"{url}/event",
-        "chirp_mass_source": 20, "chirp_mass_source_lower": -1, "chirp_mass_source_upper": 2,
-        "redshift": 0.2, "redshift_lower": -0.05, "redshift_upper": 0.05,
-    }  # fmt: skip
-    files = {"num_pages": 1, "next": None, "results": [{"download_url": f"{url}/l.hdf5"}]}
-    for path, content in {
-        "event": {"events": {f"{name}-v1": record}},
-        "eventapi/json/allevents/index.html": {"events": {f"{name}-v1": record}},
-        f"api/v2/event-versions/{name}/index.html": {"detectors": ["K1", "L1"]},
-        f"api/v2/event-versions/{name}/strain-files": files,
-    }.items():
-        (site / path).parent.mkdir(parents=True, exist_ok=True)
-        (site / path).write_text(json.dumps(content))
-    noise(site / "l.hdf5", "L1", 1261871918, 128)
-    done = command("check", "--event", "gw200101", env=environment)
-    assert done.returncode == 0, done.stderr
-    for expected in ("IMRPhenomPv2\n", "L1: from GPS", "chirp_mass 19.4..31.82", "a_1 0..0.99"):
-        assert expected in done.stdout
-    done = command("check", "--event", "GW990101", env=environment)
-    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
-    assert "GW990101" in done.stderr
+def test_any_other_event_is_looked_up_and_downloaded_with_a_bar(strain, capsys):
+    assert main(["check", "--event", "gw200101"]) == 0
+    printed = capsys.readouterr()
+    text = " ".join(printed.out.split())
+    for expected in ("IMRPhenomPv2 ", "L1: from GPS", "chirp_mass 19.4..31.82", "a_1 0..0.99"):
+        assert expected in text
+    assert "4096.hdf5:   0%|" in printed.err
+
+
+def test_an_event_without_files_of_its_own_is_found_in_its_runs(site, tmp_path):
+    site.publish({f"{NAME}-v1": record(NAME, 1, GPS, "GWTC-4.0", [], **VALUES)})
+    page = {"num_pages": 1, "next": None, "results": []}
+    site.pages |= {
+        f"/api/v2/event-versions/{NAME}": {"detectors": ["G1", "K1"], "gps": GPS, "run": "O4a"},
+        f"/api/v2/event-versions/{NAME}/strain-files": page,
+        "/api/v2/runs/O4a/strain-files": page | {"results": [{"hdf5_url": f"{site.url}/k.hdf5"}]},
+        "/k.hdf5": noise(tmp_path / "k.hdf5", "K1", 1261871978, 48),
+    }
+    assert from_gwosc(NAME).detectors == ("K1",)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_passing_fault_is_retried(site, strain, fault):
+    for path in site.pages:
+        site.faults[path] = [fault] * 3
+    assert from_gwosc(NAME).detectors == ("L1",)
+    assert len(site.asked) == 4 * len(site.pages)
+
+
+@pytest.mark.parametrize("fault", [*FAULTS, 404])
+def test_a_lasting_fault_is_named_and_leaves_nothing_in_the_cache(site, strain, fault):
+    site.faults[strain] = [fault] * (1 if fault == 404 else 4)
+    with pytest.raises(InputError, match=r"cannot get L-L1.*hdf5 from .*--data"):
+        from_gwosc(NAME)
+    assert not get_cached_urls()
+    assert from_gwosc(NAME).detectors == ("L1",)
+
+
+def test_an_error_page_that_is_already_cached_is_replaced(site, strain, tmp_path):
+    (tmp_path / "page").write_bytes(PAGE)
+    import_file_to_cache(site.url + strain, str(tmp_path / "page"))
+    assert from_gwosc(NAME).detectors == ("L1",)
 
 
 @pytest.mark.parametrize(("event", "remedy"), [("GW170817", "--data"), ("GW190425", "--strain")])
-def test_without_a_network_the_message_names_a_remedy(tmp_path, environment, event, remedy):
+def test_without_a_network_the_message_names_a_remedy(monkeypatch, capsys, event, remedy):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        environment["GWOSC_SERVER_URL"] = f"http://127.0.0.1:{closed.getsockname()[1]}"
-        done = command("run", "--event", event, "--out", tmp_path / "out", env=environment)
-    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
-    assert remedy in done.stderr
+        monkeypatch.setenv("GWOSC_SERVER_URL", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        assert main(["check", "--event", event]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert remedy in line
+
+
+@pytest.mark.parametrize(
+    ("name", "folder"),
+    [
+        ("GW190814", "GW190814/v3"),
+        ("gw190814-V2", "GW190814/v2"),
+        ("GW190814-v3", "GW190814/v3"),
+        ("GW190814_211039", "GW190814/v3"),
+        ("GW200115", "GW200115_042309/v2"),
+        ("GW190521", "GW190521/v4"),  # and not GW190521_074359
+        ("GW200311", "GW200311_115853/v1"),  # and not that day's marginal trigger
+        ("GW191118", "GW191118_212859/v1"),
+        ("GW170608-v2", "GW170608/v2/H-H1_LOSC_CLN_4_V1-1180922238-512.hdf5"),
+    ],
+)
+def test_names_as_gwosc_prints_them(records, name, folder):
+    assert folder in gwosc.look_up(name).files["H1"][0]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("GW990101", "no event GW990101"),
+        ("GW190828", "GW190828_063405, GW190828_065509"),
+        ("GW190814-v9", "only GW190814-v1, GW190814-v2, GW190814-v3"),
+        ("151008", "no masses for 151008: use --chirp-mass LO HI; its search found 5.12"),
+        ("GW191219", "no model of ours fits GW191219: its published mass ratio, 0.038"),
+    ],
+)
+def test_refusals(records, name, message):
+    with pytest.raises(InputError, match=message):
+        from_gwosc(name)
+
+
+def model_of(name, chirp_mass=None, file=None):
+    return published_model(name, gwosc.look_up(name).values, chirp_mass, file, None)
+
+
+def test_the_advice_in_refusals_works(records, tmp_path):
+    assert model_of("151008", (4, 6))[0].prior["chirp_mass"][:2] == (4, 6)
+    (tmp_path / "prior").write_text("mass_ratio = 0.05 0.2")
+    assert "reaches below 0.05" in model_of("GW191219", file=tmp_path / "prior")[1][0]
+
+
+def test_every_default_prior_holds_the_published_values_or_says_why_not(records):
+    assert len(records) == 182
+    massless = {one["commonName"] for one in records.values()}
+    massless -= {one["commonName"] for one in records.values() if one["mass_1_source"]}
+    for key, one in records.items():
+        if not one["strain"]:  # two of initial LIGO
+            continue
+        entry = gwosc.look_up(key)
+        assert entry.gps == one["GPS"]
+        assert set(entry.files) == {file["detector"] for file in one["strain"]} - {"G1"}
+        assert all(url.endswith("hdf5") and "-32." not in url for (url,) in entry.files.values())
+        if one["commonName"] in massless | {"GW191219_163120"}:
+            with pytest.raises(InputError, match=r"no masses|no model of ours fits"):
+                published_model(key, entry.values, None, None, None)
+            continue
+        model, caveats = published_model(key, entry.values, None, None, None)
+        if not one["mass_1_source"]:  # it has those of another version
+            continue
+
+        def interval(name, one=one):
+            return one[name] + np.array([one[f"{name}_lower"], 0, one[f"{name}_upper"]])
+
+        published = {
+            "chirp_mass": interval("chirp_mass_source") * (1 + interval("redshift")),
+            "mass_ratio": np.minimum(
+                interval("mass_2_source") / interval("mass_1_source")[::-1], 1
+            ),
+            "luminosity_distance": interval("luminosity_distance"),
+            "a_1": np.abs(interval("chi_eff")),
+            "a_2": np.abs(interval("chi_eff")),
+            "geocent_time": np.array([-0.05 - 0.022, 0, 0.1 + 0.022]),  # rounded or cut; at a site
+        }
+        for name, values in published.items():
+            inside = (model.prior[name].low <= values) & (values <= model.prior[name].high)
+            excused = f"published {name.replace('_', ' ')} " in " ".join(
+                c for c in caveats if "limit" in c
+            )
+            assert inside[1], (key, name)
+            assert inside.all() != excused, (key, name)
+        if one["chirp_mass"]:
+            assert (
+                model.prior["chirp_mass"].low < one["chirp_mass"] < model.prior["chirp_mass"].high
+            )
+        assert bool(WAVEFORMS[model.waveform].tides) == (key[:8] in ("GW170817", "GW190425"))
+
+
+def test_mixed_and_unequal_binaries_are_told_what_our_models_lack(records):
+    for name in ("GW200115", "GW230529", "GW190814", "GW200210"):
+        model, caveats = model_of(name)
+        assert (model.prior["a_1"].high, model.prior["lambda_1"].high) == (0.99, 0)
+        assert "may be a neutron star" in " ".join(caveats)
+        assert ("higher modes" in " ".join(caveats)) == (name != "GW230529")
+    assert model_of("GW200311")[1] == model_of("GW190425")[1] == []
+
+
+def test_gw200311_is_served(records, site, shared):
+    for url in (url for urls in gwosc.look_up("GW200311").files.values() for url in urls):
+        (site.pages[urlsplit(url).path],) = shared.glob(f"gw200311/{url.split('/')[-1][:4]}_*")
+    event = from_gwosc("GW200311_115853-v1")
+    assert (event.detectors, event.trigger) == (("H1", "L1", "V1"), 1267963151.3)
+    assert event.prior["geocent_time"].high > 0.087 + 0.1
+    for report in event.report.values():
+        assert report["whitened_variance"] == pytest.approx(1, abs=0.15)

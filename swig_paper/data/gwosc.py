@@ -1,28 +1,34 @@
-"""The Gravitational Wave Open Science Center: its catalogue, and its files, which gwpy caches."""
+"""The Gravitational Wave Open Science Center: its catalogue, and its files of strain."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from http.client import HTTPException
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import requests
+import tenacity
+
+from swig_paper.data.download import fetch_hdf5, fetch_json, retried
 from swig_paper.physics.detectors import SITES
 from swig_paper.support.errors import InputError
 
-_TIMEOUT = 8.0  # s without an answer
+Record = Mapping[str, Any]  # one version of an event, from version 1 of the event API
+
 # GW170817's version 2 is the release with Livingston's glitch subtracted.
 _CLEANED = (
     "eventapi/json/O1_O2-Preliminary/GW170817/v2/{0[0]}-{0}_LOSC_CLN_4_V1-1187007040-2048.hdf5"
 )
+_MISREAD = (requests.JSONDecodeError, LookupError, TypeError)
 
 
 class Entry(NamedTuple):
     """What an analysis needs from the catalogue."""
 
     gps: float
-    detectors: tuple[str, ...]
-    chirp_mass: tuple[float, float] | None  # a range in the detector frame
+    files: Mapping[str, list[str]]  # each detector's addresses
+    values: Record  # of this version, or if it has no masses of the latest that has
 
 
 def _server() -> str:
@@ -34,62 +40,99 @@ def _server() -> str:
 def _asking(what: str, remedy: str) -> Iterator[None]:
     try:
         yield
-    except (OSError, HTTPException) as error:
-        cause = getattr(error, "reason", None) or getattr(error, "response", None)
-        cause = type(error).__name__ if cause is None else cause
+    except InputError:
+        raise
+    except (OSError, ValueError, tenacity.RetryError, *_MISREAD) as error:
+        if isinstance(error, requests.HTTPError) and error.response is not None:
+            cause = f"{error.response.status_code} {error.response.reason}"
+        elif isinstance(error, _MISREAD):
+            cause = "its reply is not a catalogue"
+        else:  # requests nests its causes in a text too long to show
+            cause = str(error) if len(str(error)) < 80 else type(error).__name__
         raise InputError(f"cannot get {what} from {_server()} ({cause}): {remedy}") from error
-    except (ValueError, KeyError) as error:  # no such event, or several
-        raise InputError(f"GWOSC cannot give {what}: {error}") from error
 
 
-def _chirp_mass(record: Mapping[str, Any]) -> tuple[float, float] | None:
-    """Twice the catalogue's 90% intervals of source-frame mass and redshift, and 2% more."""
-    if not (record.get("chirp_mass_source") and record.get("redshift") is not None):
-        return None
-    ends = []
-    for side, sign in [("lower", -1), ("upper", 1)]:
-        mass, z = (
-            max(record[key] / 4, record[key] + 2 * sign * abs(record.get(f"{key}_{side}") or 0))
-            for key in ("chirp_mass_source", "redshift")
-        )
-        ends.append(round(mass * (1 + z) * (1 + 0.02 * sign), 2))
-    return ends[0], ends[1]
+def split_version(name: str) -> tuple[str, int | None]:
+    """A name like `gw190814-v2` as ("GW190814", 2)."""
+    stem, *version = re.split(r"-V(\d{1,4})$", name.strip().upper())
+    return stem, int(version[0]) if version else None
+
+
+def _versions(stem: str, listing: Mapping[str, Record]) -> list[Record]:
+    """An event's versions, the latest first. Its names differ between catalogues."""
+    # Whole names come first. Of two events on a date, a marginal one is listed without its "GW".
+    for names in (
+        lambda listed, common: (listed, common),
+        lambda listed, common: (listed.partition("_")[0],),
+        lambda listed, common: (common.partition("_")[0],),
+    ):
+        if found := {
+            record["commonName"]
+            for key, record in listing.items()
+            if stem in names(split_version(key)[0], record["commonName"].upper())
+        }:
+            break
+    else:
+        raise InputError(f"GWOSC lists no event {stem}")
+    if len(found) > 1:
+        raise InputError(f"{stem} is the date of several events: {', '.join(sorted(found))}")
+    versions = [record for record in listing.values() if record["commonName"] in found]
+    return sorted(versions, key=lambda record: -record["version"])
+
+
+def _in_full(listed: Record) -> Record:
+    (record,) = fetch_json(listed["jsonurl"])["events"].values()
+    return record
+
+
+def _files(record: Record, version: int | None) -> dict[str, list[str]]:
+    """Each detector's longest HDF5 files at 4096 Hz."""
+    if not record.get("strain"):  # from GWTC-4.0 on, an event may lie in its run's files only
+        from gwosc import datasets, locate
+
+        name, where = record["commonName"], {"version": version, "host": _server()}
+        seen = retried(datasets.event_detectors, name, **where)
+        return {
+            site: retried(locate.get_event_urls, name, detector=site, duration=4096, **where)
+            for site in SITES
+            if site in seen
+        }
+    files = {}
+    for site in SITES:
+        wanted = (site, "hdf5", 4096)
+        own = [
+            f
+            for f in record["strain"]
+            if (f["detector"], f["format"], f["sampling_rate"]) == wanted
+        ]
+        files[site] = [f["url"] for f in own if f["duration"] == max(g["duration"] for g in own)]
+    return files
 
 
 def look_up(name: str) -> Entry:
-    """An event's latest entry."""
-    from gwosc import api, datasets  # slow to import
+    """The version of an event that `name` gives, or else the latest."""
+    stem, version = split_version(name)
+    with _asking(f"the entry of {name}", "try later, or use --trigger and --strain"):
+        versions = _versions(stem, fetch_json(f"{_server()}/eventapi/json/allevents/")["events"])
+        if not (chosen := [one for one in versions if version in (None, one["version"])]):
+            choices = ", ".join(f"{stem}-v{one['version']}" for one in reversed(versions))
+            raise InputError(f"GWOSC lists no {name}, only {choices}")
+        values = record = _in_full(chosen[0])
+        if not record.get("chirp_mass_source"):
+            others = (_in_full(one) for one in versions if one is not chosen[0])
+            values = next((one for one in others if one.get("chirp_mass_source")), record)
+        files = {site: urls for site, urls in _files(record, version).items() if urls}
+        if not files:
+            raise InputError(f"GWOSC lists no strain of {name} from any of {', '.join(SITES)}")
+        return Entry(record["GPS"], files, values)
 
-    with _asking(f"the entry of {name}", "with no network, use --trigger and --strain"):
-        (record,) = api.fetch_event_json(name, host=_server())["events"].values()
-        seen = datasets.event_detectors(record["commonName"], host=_server())
-    if not (detectors := tuple(site for site in SITES if site in seen)):
-        raise InputError(f"{name} has no strain from any of {', '.join(SITES)}")
-    return Entry(record["GPS"], detectors, _chirp_mass(record))
+
+def cleaned_gw170817() -> dict[str, list[str]]:
+    """The addresses of GW170817's strain without its glitch."""
+    return {site: [f"{_server()}/{_CLEANED.format(site)}"] for site in ("H1", "L1", "V1")}
 
 
-def strain_files(name: str, detector: str) -> list[Path]:
-    """The cached copies of a detector's long files at 4096 Hz, fetched if need be."""
-    from gwosc import api, locate
-    from gwpy.io.remote import download_file  # slow to import
-
-    remedy = "with no network, name a folder of strain with --data"
-    with _asking(f"{detector}'s strain of {name}", remedy):
-        if name == "GW170817":
-            urls = [f"{_server()}/{_CLEANED.format(detector)}"]
-        else:
-            # This one gives up within seconds, whereas the next would retry for minutes.
-            (record,) = api.fetch_event_json(name, host=_server())["events"].values()
-            urls = locate.get_event_urls(
-                record["commonName"],
-                detector=detector,
-                sample_rate=4096,
-                duration=4096,
-                host=_server(),
-            )
-        if not urls:
-            raise ValueError("it lists no file of 4096 s; use --trigger and --strain")
-        return [
-            Path(download_file(url, cache=True, timeout=_TIMEOUT, show_progress=False))
-            for url in urls
-        ]
+def download(url: str) -> Path:
+    """The cached copy of a file of strain, fetched if need be."""
+    with _asking(url.rpartition("/")[2], "try later, or name a folder of strain with --data"):
+        return fetch_hdf5(url)

@@ -35,7 +35,7 @@ LIMITS = {
     "ra": (0.0, 2 * math.pi),
     "dec": (-math.pi / 2, math.pi / 2),
 }
-_TIDAL_LIMITS = {
+TIDAL_LIMITS = {
     "chirp_mass": (0.5, _HEAVIEST_NEUTRON_STARS),
     "mass_ratio": (0.125, 1.0),
     **dict.fromkeys(("a_1", "a_2"), (0.0, 0.5)),
@@ -85,45 +85,56 @@ def read_prior(path: Path) -> dict[str, Range]:
     return ranges
 
 
+def default_prior(black_hole: bool) -> Prior:
+    """For a binary that holds a black hole, or for two neutron stars. Set its chirp mass."""
+    return _BLACK_HOLES if black_hole else _NEUTRON_STARS
+
+
 class Model(NamedTuple):
     """What is fitted to the data."""
 
     waveform: str
     prior: Prior
-    watched: tuple[str, ...]  # see `Event`
+    chosen: tuple[str, ...]  # the parameters that the user set
+
+    @property
+    def watched(self) -> tuple[str, ...]:
+        """See `Event`."""
+        return tuple(
+            dict.fromkeys(("luminosity_distance", "geocent_time", "chirp_mass", *self.chosen))
+        )
 
 
 def choose_model(
     chirp_mass: Sequence[float] | None,
     file: str | PathLike[str] | None,
     waveform: str | None,
-    published_mass: tuple[float, float] | None = None,
     defaults: Prior | None = None,
+    black_hole: bool = False,
 ) -> Model:
-    """The user's choices, then `defaults`, then those for neutron stars or for black holes."""
+    """The user's choices, then `defaults`, then those for neutron stars or for black holes.
+
+    Those for black holes apply if the chirp mass may be large, or if `black_hole` says so.
+    """
     chosen = read_prior(Path(file)) if file else {}
     if chirp_mass is not None:
         if "chirp_mass" in chosen:
             raise InputError(f"both --chirp-mass and {file} set the chirp mass")
         chosen["chirp_mass"] = checked("--chirp-mass", "chirp_mass", [float(m) for m in chirp_mass])
-    if "chirp_mass" not in chosen:
-        if published_mass is None:
-            raise InputError("--chirp-mass LO HI is needed, or a --prior file that sets it")
-        chosen["chirp_mass"] = Range(
-            published_mass[0], min(published_mass[1], LIMITS["chirp_mass"][1])
-        )
-    light = chosen["chirp_mass"].high <= _HEAVIEST_NEUTRON_STARS
-    waveform = waveform or ("IMRPhenomPv2_NRTidalv2" if light else "IMRPhenomPv2")
+    given = {**(defaults or {}), **chosen}
+    if "chirp_mass" not in given:
+        raise InputError("--chirp-mass LO HI is needed, or a --prior file that sets it")
+    black_hole |= given["chirp_mass"].high > _HEAVIEST_NEUTRON_STARS
+    waveform = waveform or ("IMRPhenomPv2" if black_hole else "IMRPhenomPv2_NRTidalv2")
     zeros = dict.fromkeys(absent(waveform), Range(0.0, 0.0))
     for name in zeros.keys() & chosen.keys():
         if chosen[name].high > 0:
             raise InputError(f"{file} sets {name}, but --waveform {waveform} has no tides")
-    prior = {**(_NEUTRON_STARS if light else _BLACK_HOLES), **(defaults or {}), **chosen, **zeros}
-    for name, (low, high) in _TIDAL_LIMITS.items():
+    prior = {**default_prior(black_hole), **given, **zeros}
+    for name, (low, high) in TIDAL_LIMITS.items():
         if WAVEFORMS[waveform].tides and not low <= prior[name].low <= prior[name].high <= high:
             raise InputError(
                 f"{waveform} is for neutron stars, so {name} must lie from {low:g} to {high:g}: "
                 "narrow it, or choose a --waveform without tides"
             )
-    watched = {"luminosity_distance": None, "geocent_time": None} | chosen
-    return Model(waveform, prior, tuple(watched))
+    return Model(waveform, prior, tuple(chosen))

@@ -1,5 +1,6 @@
 """A published event, from GWOSC or from a folder of its strain."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -9,16 +10,17 @@ from swig_paper.data import gwosc
 from swig_paper.data.noise import read_curve
 from swig_paper.data.observed import check_settings, observed
 from swig_paper.data.own_prior import choose_model
+from swig_paper.data.published_prior import published_model
 from swig_paper.physics.event import Event
-from swig_paper.physics.priors import GW170817_PRIOR
+from swig_paper.physics.priors import GW170817_PRIOR, Prior, Range
 from swig_paper.support.errors import InputError
 from swig_paper.waveform.models import absent
 
-# These need no look-up, so `--data` works offline.
-_KNOWN = {
-    "GW150914": gwosc.Entry(1126259462.4, ("H1", "L1"), (25.0, 40.0)),
+# Trigger, detectors and ranges that need no look-up, so that `--data` works offline.
+_KNOWN: dict[str, tuple[float, tuple[str, ...], Prior]] = {
+    "GW150914": (1126259462.4, ("H1", "L1"), {"chirp_mass": Range(25.0, 40.0)}),
     # The paper's 1187008882 would put the merger outside its window.
-    "GW170817": gwosc.Entry(1187008882.43, ("H1", "L1", "V1"), GW170817_PRIOR["chirp_mass"][:2]),
+    "GW170817": (1187008882.43, ("H1", "L1", "V1"), GW170817_PRIOR),
 }
 
 
@@ -44,25 +46,50 @@ def from_gwosc(
     f_max: float | None = None,
     gate: bool = False,
 ) -> Event:
-    """A published event, downloaded or read from the folder `data` (docs/published-events.md).
+    """A published event, ready for `analyse` (docs/published-events.md).
 
-    GW170817 has the paper's priors (section V B). The other arguments are those of `from_strain`.
+    Args:
+        name: as GWOSC prints it, like "GW190814", "GW200311_115853" or "GW190814-v2". Without a
+            version, the latest; for GW170817, the one with its glitch subtracted.
+        data: a folder of strain like `H-H1_*.hdf5`, and perhaps PSDs like `H1_psd.txt`. By
+            default the strain is downloaded and cached, and the noise is estimated from it.
+        chirp_mass: the two ends of its prior, in solar masses in the detector frame.
+        prior: a file of other ranges and fixed values. What neither sets holds the event's
+            published values; GW170817 has the paper's priors (section V B).
+        waveform: a model's name. By default it precesses, and has tides for two neutron stars.
+        duration: of the segment, in whole seconds. By default what the signal needs, up to 128.
+        f_min: the band's lower end in Hz. By default 20, or where the signal and data allow.
+        f_max: its upper end in Hz. By default 2048, or as far as the data are usable.
+        gate: remove loud glitches, which are otherwise refused.
+
+    Raises:
+        InputError: for a bad argument or file, or if GWOSC cannot give the event.
     """
     check_settings(duration, f_min, f_max)
     if waveform:
         absent(waveform)  # refuses a bad name before any download
-    entry = _KNOWN.get(name := name.upper()) or gwosc.look_up(name)
-    defaults = GW170817_PRIOR if name == "GW170817" else {}
-    model = choose_model(chirp_mass, prior, waveform, entry.chirp_mass, defaults)
-    if data is None:
-        strain, curves = {d: gwosc.strain_files(name, d) for d in entry.detectors}, {}
+    stem, version = gwosc.split_version(name)
+    name = stem if version is None else f"{stem}-v{version}"
+    if stem in _KNOWN:
+        trigger, detectors, defaults = _KNOWN[stem]
+        model, caveats = choose_model(chirp_mass, prior, waveform, defaults), list[str]()
+        if data is None:
+            files = gwosc.cleaned_gw170817() if name == "GW170817" else gwosc.look_up(name).files
     else:
-        strain = {d: [_strain_in(Path(data), d)] for d in entry.detectors}
-        paths = {d: Path(data, f"{d}_psd.txt") for d in entry.detectors}
+        trigger, files, values = gwosc.look_up(name)
+        model, caveats = published_model(name, values, chirp_mass, prior, waveform)
+        detectors = tuple(files)
+    if data is None:
+        strain, curves = {d: [gwosc.download(url) for url in files[d]] for d in files}, {}
+    else:
+        strain = {d: [_strain_in(Path(data), d)] for d in detectors}
+        paths = {d: Path(data, f"{d}_psd.txt") for d in detectors}
         curves = {d: read_curve(path, "psd") for d, path in paths.items() if path.exists()}
+    for caveat in caveats:
+        warnings.warn(caveat, stacklevel=2)
     event = observed(
-        name, entry.gps, strain, curves, model.prior,
+        name, trigger, strain, curves, model.prior,
         duration=duration, f_min=f_min, f_max=f_max, gate=gate,
     )  # fmt: skip
-    marginalise = "time" if name == "GW170817" else None
+    marginalise = "time" if stem == "GW170817" else None
     return replace(event, waveform=model.waveform, watched=model.watched, marginalise=marginalise)

@@ -1,0 +1,104 @@
+"""A prior that holds an event's published values, and what our models lack for that event."""
+
+from collections.abc import Sequence
+from os import PathLike
+
+from swig_paper.data.gwosc import Record
+from swig_paper.data.own_prior import LIMITS, TIDAL_LIMITS, Model, choose_model, default_prior
+from swig_paper.physics.priors import Range
+from swig_paper.support.errors import InputError
+
+_HEAVIEST_NEUTRON_STAR = 3.0  # solar masses
+_HIGHER_MODES = 1 / 3  # mass ratio; they were first measured in GW190412, at about 0.3
+# A catalogue's time is cut to 0.1 s, or in older ones rounded, so the merger is usually later.
+_WINDOW = Range(-0.1, 0.2)
+
+
+def _span(values: Record, key: str, widths: float = 1) -> tuple[float, float]:
+    """The 90% interval, stretched about the median. Without a published value, (0, 0)."""
+    median, below, above = (values.get(key + end) or 0 for end in ("", "_lower", "_upper"))
+    return median - widths * abs(below), median + widths * abs(above)
+
+
+def _chirp_mass(values: Record, widths: float) -> tuple[float, float]:
+    """The same in the detector frame."""
+    (light, heavy), (near, far) = (
+        _span(values, k, widths) for k in ("chirp_mass_source", "redshift")
+    )
+    light = max(light, values["chirp_mass_source"] / 4)
+    return light * (1 + max(near, values["redshift"] / 4)), heavy * (1 + far)
+
+
+def _lowest_ratio(values: Record) -> float:
+    return _span(values, "mass_2_source")[0] / _span(values, "mass_1_source")[1]
+
+
+def _ranges(values: Record, black_hole: bool) -> dict[str, Range]:
+    """The ranges that must differ from the usual ones, or may have to."""
+    light, heavy = _chirp_mass(values, 2)
+    usual, limits = default_prior(black_hole), LIMITS if black_hole else LIMITS | TIDAL_LIMITS
+    ratio, distance = usual["mass_ratio"], usual["luminosity_distance"]
+    farthest = max(distance.high, _span(values, "luminosity_distance", 2)[1])
+    ranges = {
+        "chirp_mass": Range(round(0.98 * light, 2), round(1.02 * heavy, 2)),
+        "mass_ratio": ratio._replace(low=min(ratio.low, round(_lowest_ratio(values) / 2, 3))),
+        "luminosity_distance": distance._replace(high=farthest),
+    }
+    if max(map(abs, _span(values, "chi_eff"))) > usual["a_1"].high:
+        ranges |= dict.fromkeys(("a_1", "a_2"), Range(0.0, 1.0))
+    return {
+        name: Range(max(low, limits[name][0]), min(high, limits[name][1]), kind)
+        for name, (low, high, kind) in ranges.items()
+    }
+
+
+def _shortcomings(values: Record) -> list[str]:
+    mass_1, mass_2 = values["mass_1_source"], values["mass_2_source"]
+    least, most = LIMITS["mass_ratio"][0], LIMITS["chirp_mass"][1]
+    found = {
+        f"its published mass ratio reaches below {least:g}, the limit of our models": (
+            _lowest_ratio(values) < least
+        ),
+        f"its published chirp mass may reach above {most:g}, the limit of our models": (
+            _chirp_mass(values, 1)[1] > most
+        ),
+        f"its lighter body, of {mass_2:g} solar masses, may be a neutron star, and no model of "
+        "ours fits one beside a black hole: by default it is taken for a black hole too": (
+            mass_2 < _HEAVIEST_NEUTRON_STAR < mass_1
+        ),
+        f"at its published mass ratio of {mass_2 / mass_1:.2g} higher modes matter, and no model "
+        "of ours has them: expect wider, perhaps shifted, intervals": (
+            mass_2 / mass_1 < _HIGHER_MODES
+        ),
+    }
+    return [text for text, holds in found.items() if holds]
+
+
+def published_model(
+    name: str,
+    values: Record,
+    chirp_mass: Sequence[float] | None,
+    file: str | PathLike[str] | None,
+    waveform: str | None,
+) -> tuple[Model, list[str]]:
+    """The user's choices, then what holds the catalogue's values; and where no model fits."""
+    defaults = {"geocent_time": _WINDOW}
+    needed = ("mass_1_source", "mass_2_source", "chirp_mass_source")
+    if not all(map(values.get, needed)) or values.get("redshift") is None:
+        if chirp_mass is None and not file:
+            hint = f"; its search found {mass:g}" if (mass := values.get("chirp_mass")) else ""
+            raise InputError(f"GWOSC gives no masses for {name}: use --chirp-mass LO HI{hint}")
+        return choose_model(chirp_mass, file, waveform, defaults), []
+    too_heavy_for_tides = _chirp_mass(values, 1)[1] > TIDAL_LIMITS["chirp_mass"][1]
+    black_hole = values["mass_1_source"] > _HEAVIEST_NEUTRON_STAR or too_heavy_for_tides
+    model = choose_model(
+        chirp_mass, file, waveform, defaults | _ranges(values, black_hole), black_hole
+    )
+    ratio, least = values["mass_2_source"] / values["mass_1_source"], LIMITS["mass_ratio"][0]
+    if ratio < least and "mass_ratio" not in model.chosen:
+        raise InputError(
+            f"no model of ours fits {name}: its published mass ratio, {ratio:.2g}, is below "
+            f"{least:g}; to analyse it all the same, set mass_ratio in a --prior file"
+        )
+    model = model._replace(chosen=(*model.chosen, "mass_ratio"))  # so that its edge is watched
+    return model, [f"{name}: {text}" for text in _shortcomings(values)]
