@@ -58,7 +58,7 @@ def _recompute(scripts: list[ModuleType], args: argparse.Namespace, out: Path) -
         if hasattr(script, "prepare"):
             script.prepare(out, args.events)
     for job in filter(missing.get, plan):
-        jobs.run(job, out, args.scheduler, args.data)
+        jobs.run(job, out, args.scheduler, args.data, args.retry)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -71,10 +71,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--scale", choices=SCALES, help="paper: its likelihoods; default: laptop")
     add("--scheduler", metavar="ADDRESS", help="of Dask; default: a cluster on this machine")
     add("--data", type=Path, metavar="DIR", help="GW170817's strain; default: download it")
+    add("--retry", action="store_true", help="also the runs whose rows have an error")
     add("--out", type=Path, metavar="DIR", help="of the results; to recompute, runs/SCALE")
     args = parser.parse_args(arguments)
-    if not args.recompute and (args.events or args.scale or args.scheduler or args.data):
-        parser.error("--events, --scale, --scheduler and --data need --recompute")
+    if not args.recompute and any([args.events, args.scale, args.scheduler, args.data, args.retry]):
+        parser.error("--events, --scale, --scheduler, --data and --retry need --recompute")
     if args.events is not None and not 1 <= args.events <= CATALOGUE_SIZE:
         parser.error(f"--events {args.events} is not from 1 to {CATALOGUE_SIZE}")
     names = SCRIPTS if args.output == "paper" else [args.output]

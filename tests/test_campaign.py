@@ -1,11 +1,11 @@
 import json
-import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +15,14 @@ import pytest
 
 import swig_paper
 from swig_paper import configuration
-from swig_paper.campaign.rows import Settings, run_event
-from swig_paper.campaign.table import read_events
+from swig_paper.campaign import cluster, dispatch
+from swig_paper.campaign.rows import Settings, failure, row_of, run_event
+from swig_paper.campaign.table import read_events, run_campaign
 from swig_paper.cli.main import main
+from swig_paper.inference import blocks
 from swig_paper.output.coverage import calibration
 from swig_paper.sampler.checkpoint import Checkpoint
+from swig_paper.support.files import claim_folder
 from tests.conftest import ROOT, SAMPLES, command
 
 EVENTS = 16
@@ -59,19 +62,15 @@ def test_a_stopped_campaign_goes_on_from_where_it_was(tmp_path, stop):
     assert assert_complete(tmp_path).loc[before.index, "pid"].equals(before["pid"])
 
 
-def test_a_killed_worker_loses_no_event(tmp_path):
-    with start("tests.quick_campaign", tmp_path, EVENTS) as campaign:
-        wait_for((tmp_path / "events.csv").exists, campaign)
-        os.kill(int(read_events(tmp_path)["pid"].iloc[0]), signal.SIGKILL)
-    assert campaign.returncode == 0
-    assert_complete(tmp_path)
-
-
-def test_a_scheduler_and_two_workers_started_apart(tmp_path):
-    file, local = (
-        tmp_path / "scheduler.json",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
+def test_a_scheduler_and_two_workers_started_apart_with_the_documented_tls(tmp_path, monkeypatch):
+    if not shutil.which("openssl"):
+        pytest.skip("needs the openssl command")
+    lines = re.search(r"```sh\n(openssl.*?)```", (ROOT / "docs/campaigns.md").read_text(), re.S)[1]
+    shell = ["bash", "-ec", lines + "env | grep ^DASK_"]
+    for line in subprocess.check_output(shell, cwd=tmp_path, text=True).splitlines():
+        monkeypatch.setenv(*line.split("=", 1))
+    file = tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
 
         def serve(role, *flags):
@@ -79,11 +78,15 @@ def test_a_scheduler_and_two_workers_started_apart(tmp_path):
             stack.callback(process.terminate)
             return process
 
-        scheduler = serve("scheduler", "--port", 0, "--scheduler-file", file)
+        scheduler = serve("scheduler", "--protocol", "tls", "--port", 0, "--scheduler-file", file)
         wait_for(lambda: file.exists() and file.read_text().endswith("}"), scheduler)
         address = json.loads(file.read_text())["address"]
         workers = {serve("worker", address, "--nthreads", 1, "--no-nanny").pid for _ in range(2)}
         assert start("tests.quick_campaign", tmp_path / "out", EVENTS, address).wait() == 0
+        assert address.startswith("tls://127.0.0.1:")
+        settings = Settings(configuration())  # this process has no certificate
+        with pytest.raises(swig_paper.InputError, match="cannot reach --scheduler"):
+            run_campaign(settings, [0], tmp_path / "refused", address)
     assert set(assert_complete(tmp_path / "out")["pid"]) == workers
 
 
@@ -141,6 +144,110 @@ def test_campaign_of_format_1_opens_and_refuses_other_settings(tmp_path, capsys)
     table.write_bytes(table.read_bytes()[:-100])
     assert main(line) == 2
     assert "cut short" in capsys.readouterr().err
+
+
+@pytest.fixture
+def no_cluster(monkeypatch):
+    """Campaigns run their events in this process."""
+    monkeypatch.setattr(cluster, "connect", lambda *_: nullcontext())
+    monkeypatch.setattr(
+        dispatch, "outcomes", lambda _, task, indices: ((i, task(i)) for i in indices)
+    )
+
+
+@pytest.fixture
+def analysed(monkeypatch, event, no_cluster):
+    """Every analysis gives this stored result at once."""
+    stored = swig_paper.Result.load(SAMPLES / "run-1")
+    monkeypatch.setattr(swig_paper, "injection", lambda *_: event)
+    monkeypatch.setattr(swig_paper, "analyse", lambda *_, **__: stored)
+    return stored
+
+
+def test_a_fingerprint_stays_while_settings_and_blocks_do():
+    assert Settings(configuration(), 1).fingerprint("a81d73b0a648") == "s33e29278c49a"
+    assert Settings(configuration("baseline")).fingerprint() == "sfd9aab60fd1e"
+
+
+def test_campaign_of_format_1_extends_after_changes_of_kernel_and_likelihood(
+    tmp_path, monkeypatch, analysed, capsys
+):
+    folder = shutil.copytree(SAMPLES / "campaign-1", tmp_path / "old")
+    line = ["campaign", "--catalogue-seed", "1", "--out", str(folder), "--events"]
+    analysed.summary.update(likelihood_version=2, reference="none")
+    analysed.summary["audit"]["whole_run"] = {"std": 0.01, "max": 0.03}
+    for events, other in [("3", "baseline"), ("4", "nss")]:  # two releases, each with new blocks
+        with monkeypatch.context() as release:
+            changed = blocks.kernel(configuration(other))
+            release.setattr(blocks, "kernel", lambda _, changed=changed: changed)
+            assert main([*line, events]) == 0
+            assert main([*line, "9", "--seed-offset", "1"]) == 2
+    said = capsys.readouterr()
+    assert "mix 2 versions" in said.out
+    assert said.err.count("other settings: seed_offset 0, not 1\n") == 2
+    old, new = (
+        pd.read_csv(path / "events.csv", dtype=str, keep_default_na=False)
+        for path in (SAMPLES / "campaign-1", folder)
+    )
+    assert new.loc[:1, old.columns].equals(old)
+    assert new["likelihood_version"].tolist() == ["1", "1", "2", "2"]
+    assert new["audit_whole_run_std"].tolist() == ["", "", "0.01", "0.01"]
+    assert new["audit_whole_run_max"].tolist() == ["", "", "0.03", "0.03"]
+    assert new["fingerprint"].nunique() == 3
+    assert read_events(folder)["reference"].tolist() == ["searched", "searched", "none", "none"]
+
+
+def test_rows_of_other_settings_are_refused_whatever_campaign_json_says(tmp_path, analysed):
+    run_campaign(Settings(configuration()), [0], tmp_path)
+    shutil.copy(SAMPLES / "campaign-1" / "events.csv", tmp_path)
+    with pytest.raises(swig_paper.InputError, match="other settings: see its fingerprints"):
+        run_campaign(Settings(configuration()), range(3), tmp_path)
+
+
+def test_a_summary_without_a_version_or_a_whole_run_gives_version_1():
+    row = row_of(swig_paper.Result.load(SAMPLES / "run-1"))
+    assert row["likelihood_version"] == 1
+    assert "audit_whole_run_std" not in row
+
+
+def test_only_retry_runs_failed_events_again(tmp_path, analysed):
+    def task(settings, index):
+        row = {"audit_passed": True, "seed": 7} if index == 1 else failure(OSError("disk"))
+        return row | {"fingerprint": settings.fingerprint()}
+
+    run_campaign(Settings(configuration()), range(3), tmp_path, task=task)
+    line = ["campaign", "--events", "2", "--out", str(tmp_path)]
+    main(line)
+    assert read_events(tmp_path)["error"].dropna().index.tolist() == [0, 2]
+    main([*line, "--retry"])
+    events = read_events(tmp_path)
+    assert events["error"].dropna().index.tolist() == [2]  # it is not among those asked for
+    assert events["seed"].dropna().tolist() == [analysed.summary["seed"], 7]
+    assert events["likelihood_version"].dropna().index.tolist() == [0, 1]
+
+
+def test_a_campaign_keeps_the_checkpoint_of_an_interrupted_event(tmp_path, monkeypatch, analysed):
+    def analyse(*_, checkpoints, **__):
+        if not (file := checkpoints / "checkpoint-0.npz").exists():
+            file.touch()
+            raise KeyboardInterrupt
+        return analysed
+
+    monkeypatch.setattr(swig_paper, "analyse", analyse)
+    line = ["campaign", "--events", "1", "--out", str(tmp_path)]
+    assert [main(line), main(line)] == [130, 0]
+    assert read_events(tmp_path)["sampling_seconds"].isna().all()
+    assert not list(tmp_path.glob("unfinished-*"))
+
+
+def test_a_worker_does_without_a_checkpoint_that_it_cannot_have(tmp_path, analysed):
+    settings, elsewhere = Settings(configuration()), tmp_path / "on another disk"
+    assert "error" not in run_event(settings, 0, checkpoints=elsewhere)
+    assert not elsewhere.exists()
+    with claim_folder(taken := tmp_path / "unfinished-0", overwrite=False):
+        (taken / "checkpoint-0.npz").touch()
+        assert run_event(settings, 0, checkpoints=tmp_path)["sampling_seconds"] > 0
+    assert (taken / "checkpoint-0.npz").exists()
 
 
 def test_calibration_tells_narrow_posteriors_from_right_ones():

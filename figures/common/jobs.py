@@ -65,7 +65,8 @@ def cost(job: Job) -> float:
     return float(each * benchmark["baseline"]["events"][0]["iterations"] * job.config.sweeps)
 
 
-def _on_gw170817(folder: Path, data: Path | None) -> Callable[..., dict[str, Any]]:
+def _on_gw170817(folder: Path, data: Path | None) -> dict[str, Any]:
+    """The arguments of `run_event` that analyse GW170817 and keep its posterior."""
     event, stored = swig_paper.from_gwosc("GW170817", data=data), rows_of(folder)
     if len(stored) and (stored["duration"] != event.duration).any():
         raise swig_paper.InputError(f"{folder} holds runs on other data: choose another --out")
@@ -76,18 +77,17 @@ def _on_gw170817(folder: Path, data: Path | None) -> Callable[..., dict[str, Any
         write_together(folder, {f"posterior-{result.summary['seed']}.csv.gz": content})
         return {"duration": event.duration, "f_min": event.frequencies[0]}
 
-    return partial(
-        run_event, source=lambda seed, _: replace(event, seed=seed), more=keep, checkpoints=folder
-    )
+    return {"source": lambda seed, _: replace(event, seed=seed), "more": keep}
 
 
-def run(job: Job, out: Path, scheduler: str | None, data: Path | None) -> None:
+def run(job: Job, out: Path, scheduler: str | None, data: Path | None, retry: bool) -> None:
     """Run what `out` lacks of a job, on this machine if it needs this checkout or its disk."""
-    folder, task = (out / job.folder).resolve(), partial(run_event, more=job.more)
+    folder = (out / job.folder).resolve()
+    task = partial(run_event, more=job.more, checkpoints=folder)
     if job.subject == "injection 0":
         task = partial(task, source=lambda seed, _: replace(swig_paper.injection(0), seed=seed))
     elif job.subject == "GW170817":
-        task = partial(_on_gw170817(folder, data))
+        task = partial(task, **_on_gw170817(folder, data))
     if job.more or job.subject == "GW170817":
         scheduler = None
-    run_campaign(Settings(job.config), range(job.size), folder, scheduler, task=task)
+    run_campaign(Settings(job.config), range(job.size), folder, scheduler, task=task, retry=retry)

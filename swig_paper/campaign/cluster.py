@@ -12,6 +12,12 @@ from distributed import Client, LocalCluster, Worker, WorkerPlugin
 
 from swig_paper.support.errors import InputError
 
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,  # it would take time from the sampler
+    # Dask would close for good a worker that is between two restarts when this time is up.
+    "distributed.deploy.lost-worker-timeout": "365 days",
+}
+
 
 class _Pin(WorkerPlugin):
     """Gives each local worker its own cores and GPUs, before it starts JAX."""
@@ -52,10 +58,7 @@ def connect(scheduler: str | None, workers: int | None, devices: int) -> Iterato
     )
     workers = workers or max(1, len(gpus) // devices if gpus else len(cores))
     with (
-        # Dask's profiler would take time from the sampler, and a compilation can miss heartbeats.
-        dask.config.set(
-            {"distributed.worker.profile.enabled": False, "distributed.scheduler.worker-ttl": None}
-        ),
+        dask.config.set(_LOCAL_SETTINGS),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

@@ -2,10 +2,12 @@
 
 import ctypes
 import hashlib
+import os
 import platform
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -17,13 +19,15 @@ import swig_paper
 from swig_paper.inference.configurations import Config
 from swig_paper.physics.priors import PARAMETERS
 from swig_paper.support.errors import InputError
+from swig_paper.support.files import claim_folder
 
 if TYPE_CHECKING:
     from swig_paper.physics.event import Event
 
 FORMAT_VERSION = 1
 _COPIED = (
-    *("network_snr", "config", "likelihood", "reference", "seed", "attempts", "iterations"),
+    *("network_snr", "config", "likelihood", "likelihood_version", "reference"),
+    *("seed", "attempts", "iterations"),
     *("log_bayes_factor", "log_bayes_factor_error", "effective_sample_size"),
     *("waveform_evaluations", "likelihood_evaluations"),
 )
@@ -39,19 +43,17 @@ class Settings:
 
     def described(self) -> dict[str, Any]:
         """The settings by name, with a digest of the kernel that this release gives them."""
-        from swig_paper.inference.blocks import (
-            kernel,  # imports JAX, which a worker must do after pinning
-        )
+        # This imports JAX, which a worker must do after pinning.
+        from swig_paper.inference.blocks import kernel
 
         values = asdict(self)
         blocks = [tuple(block) for block in kernel(self.config).blocks]
         return values.pop("config") | values | {"blocks": _digest(blocks)}
 
-    def fingerprint(self) -> str:
-        """A short name for the settings."""
-        return "s" + _digest(
-            self.described()
-        )  # with a letter first, no reader takes it for a number
+    def fingerprint(self, blocks: str | None = None) -> str:
+        """A short name for the settings, with this release's digest of `blocks` or another's."""
+        described = self.described() | ({"blocks": blocks} if blocks else {})
+        return "s" + _digest(described)  # with a letter first, no reader takes it for a number
 
 
 def _digest(value: object) -> str:
@@ -69,10 +71,12 @@ def moments(result: "swig_paper.Result") -> dict[str, float]:
 
 def row_of(result: "swig_paper.Result") -> dict[str, Any]:
     """The columns that a finished run gives."""
-    s = result.summary
+    s: dict[str, Any] = {"likelihood_version": 1} | result.summary
+    whole_run = s["audit"].get("whole_run")
     return {
         **{name: s[name] for name in _COPIED if name in s},
         **{f"audit_{name}": s["audit"][name] for name in ("passed", "mean", "std")},
+        **{f"audit_whole_run_{name}": whole_run[name] for name in ("std", "max") if whole_run},
         "reference_chirp_mass": s.get("reference_chirp_mass"),
         **{
             f"{stage}_seconds": s["seconds"][stage]
@@ -100,6 +104,23 @@ def _keep_freed_memory() -> None:
         ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
 
 
+@contextmanager
+def _unfinished(campaign: Path | None, index: int) -> Iterator[Path | None]:
+    """A folder for the event's checkpoint, which is deleted if the event ends.
+
+    There is none if this worker cannot write to the campaign's folder, or another has the event.
+    """
+    folder = None
+    with ExitStack() as stack:
+        if campaign and os.path.isdir(campaign):
+            with suppress(InputError):
+                stack.enter_context(claim_folder(path := campaign / f"unfinished-{index}", True))
+                folder = path
+        yield folder
+    if folder:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def run_event(
     settings: Settings,
     index: int,
@@ -113,22 +134,18 @@ def run_event(
     """
     _keep_freed_memory()
     wall, cpu = time.time(), time.process_time()
-    saved = checkpoints and checkpoints / f"unfinished-{index}"
-    resumed = saved and any(saved.glob("*.npz"))
-    if saved:
-        saved.mkdir(exist_ok=True)
-    try:
-        event = (source or swig_paper.injection)(index, settings.catalogue_seed)
-        seed = event.seed + settings.seed_offset
-        result = swig_paper.analyse(event, settings.config, seed=seed, checkpoints=saved)
-        row = row_of(result) | (more(event, result) if more else {})
-    except Exception as error:
-        if resumed and isinstance(error, InputError):  # the checkpoint's fault, not the event's
-            raise
-        row = failure(error)
+    with _unfinished(checkpoints, index) as saved:
+        resumed = saved and any(saved.glob("*.npz"))
+        try:
+            event = (source or swig_paper.injection)(index, settings.catalogue_seed)
+            seed = event.seed + settings.seed_offset
+            result = swig_paper.analyse(event, settings.config, seed=seed, checkpoints=saved)
+            row = row_of(result) | (more(event, result) if more else {})
+        except Exception as error:
+            if resumed and isinstance(error, InputError):  # the checkpoint's fault, not the event's
+                raise
+            row = failure(error)
     row |= {"wall_seconds": time.time() - wall, "cpu_seconds": time.process_time() - cpu}
-    if saved:
-        shutil.rmtree(saved)
     if resumed:  # the time of the last part must not pass for that of a run
         row |= dict.fromkeys(("sampling_seconds", "wall_seconds", "cpu_seconds"))
     return row | {"version": version("swig_paper"), "fingerprint": settings.fingerprint()}

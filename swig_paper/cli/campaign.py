@@ -32,6 +32,7 @@ def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
         metavar="K",
         help="added to every event's sampler seed",
     )
+    add("--retry", action="store_true", help="also run the events whose rows have an error")
     cluster = campaign.add_mutually_exclusive_group()
     cluster.add_argument(
         "--scheduler", metavar="ADDRESS", help="default: a cluster on this machine"
@@ -52,10 +53,14 @@ def _campaign(args: argparse.Namespace) -> int:
     from swig_paper.campaign.table import run_campaign
 
     settings = Settings(config, args.catalogue_seed, args.seed_offset)
-    events = run_campaign(settings, range(args.events), args.out, args.scheduler, args.workers)
+    events = run_campaign(
+        settings, range(args.events), args.out, args.scheduler, args.workers, retry=args.retry
+    )
     failed, passed = events["error"].notna().sum(), events["audit_passed"].sum()
     print(
         f"{len(events)} events in {args.out / 'events.csv'}: {passed} passed their audit, "
         f"{len(events) - passed - failed} failed it, and {failed} did not finish"
     )
+    if len(versions := events["likelihood_version"].dropna().unique()) > 1:
+        print(f"They mix {len(versions)} versions of the likelihood: see likelihood_version.")
     return DONE if passed == len(events) else AUDIT_FAILED
