@@ -1,3 +1,4 @@
+import inspect
 import os
 import subprocess
 import sys
@@ -13,6 +14,34 @@ settings.load_profile("quick")
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
+
+# Whatever uses one of these samples a whole event, reads the real data, or starts a process.
+SLOW_NAMES = {"result", "shared", "analyse", "command", "subprocess", "run_event"}
+# These compile a program for nearly every test.
+SLOW_FILES = {"test_likelihood.py", "test_sampler.py", "test_sharding.py", "test_waveforms.py"}
+
+
+def _names(function, seen):
+    """The names that a function uses, itself or through other functions of the tests."""
+    function = inspect.unwrap(function)
+    if not inspect.isfunction(function) or not function.__module__.startswith("tests."):
+        return set()
+    names, codes = set(), [function.__code__]
+    for code in codes:
+        names.update(code.co_names)
+        codes += filter(inspect.iscode, code.co_consts)
+    seen.add(function)
+    helpers = filter(inspect.isfunction, map(function.__globals__.get, names))
+    return names.union(*(_names(x, seen) for x in helpers if x not in seen))
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        fixtures = [getattr(item.module, name, None) for name in item.fixturenames]
+        used = set(item.fixturenames).union(*(_names(f, set()) for f in [item.function, *fixtures]))
+        if used & SLOW_NAMES or item.path.name in SLOW_FILES:
+            item.add_marker(pytest.mark.slow)
 
 
 def command(*arguments, **options):
