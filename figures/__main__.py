@@ -9,9 +9,10 @@ from pathlib import Path
 from types import ModuleType
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-from figures.common import Outputs, jobs
-from figures.common.markdown import RESULTS, ROOT, fill_pages, table
+from figures.common import Outputs, Page, jobs
+from figures.common.markdown import RESULTS, ROOT, fill_pages, plain, table
 from figures.common.stored import rows_of
 from swig_paper import InputError
 from swig_paper.inference.configurations import CATALOGUE_SIZE, SCALES
@@ -20,26 +21,38 @@ _PATTERNS = ("figure_*.py", "table_*.py", "gw170817.py", "claims.py")
 SCRIPTS = sorted(path.stem for name in _PATTERNS for path in (ROOT / "figures").glob(name))
 
 
+def _markdown(part: str | pd.DataFrame) -> str:
+    return part if isinstance(part, str) else table(list(part), part.to_numpy().tolist())
+
+
+def _parts(output: pd.DataFrame | Page) -> Page:
+    return output if isinstance(output, list) else [output]
+
+
 def markdown(outputs: Outputs) -> dict[str, str]:
-    """The tables among the outputs."""
-    frames = {name: x for name, x in outputs.items() if isinstance(x, pd.DataFrame)}
-    return {name: table(list(x), x.to_numpy().tolist()) for name, x in frames.items()}
+    """The tables and pages among the outputs."""
+    texts = {name: _parts(x) for name, x in outputs.items() if not isinstance(x, Figure)}
+    return {name: "\n".join(map(_markdown, parts)) for name, parts in texts.items()}
 
 
 def _save(outputs: Outputs, results: Path) -> None:
     (folder := results / "figures").mkdir(parents=True, exist_ok=True)
     tables = markdown(outputs)
     for name, output in outputs.items():
-        if isinstance(output, pd.DataFrame):
-            path = (results if name == "claims" else folder) / f"{name}.md"
-            path.write_text(tables[name], "utf-8")
-            plain = output.replace("`", "", regex=True).to_latex(index=False, escape=True)
-            (folder / f"{name}.tex").write_text(plain, "utf-8")
-            print(f"\n{path}, and in LaTeX:\n\n{tables[name]}", end="")
-        else:
+        if isinstance(output, Figure):
             output.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
             output.savefig(folder / f"{name}.png", dpi=120)
             print(f"\n{folder / name}.pdf and .png")
+            continue
+        path = (results if isinstance(output, list) else folder) / f"{name}.md"
+        path.write_text(tables[name], "utf-8")
+        latex = [
+            part.map(plain).rename(columns=plain).to_latex(index=False, escape=True)
+            for part in _parts(output)
+            if isinstance(part, pd.DataFrame)
+        ]
+        (folder / f"{name}.tex").write_text("\n".join(latex), "utf-8")
+        print(f"\n{path}, and in LaTeX:\n\n{tables[name]}", end="")
     if results.resolve() == RESULTS.resolve():
         fill_pages(tables)
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,30 @@ from figures.common import Outputs
 from figures.common.jobs import Job, gw170817_seeds, injections
 from figures.common.markdown import RESULTS, frame, spread, tails
 from figures.common.paper import PAPER, TITLES, sampled
-from figures.common.stored import data_of, posteriors, rows_of, timed, times
+from figures.common.stored import (
+    data_of,
+    likelihood_name,
+    likelihood_of,
+    made_with,
+    posteriors,
+    rows_of,
+    timed,
+    times,
+)
 from figures.figure_snr import network_snr
 from swig_paper import configuration
 from swig_paper.data.catalogue import BAND, DURATION
 from swig_paper.output.coverage import calibration
 
 PASS = 0.01  # a p-value above this counts as calibrated
-NO_GPU = "not run here: no GH200"
+SUBSTITUTE = " (a substitute)"
+INTRODUCTION = """# The paper's claims
+
+`nox -s claims` computes each verdict from the stored runs, by the rule beside it. A likelihood
+marked as a substitute is not the one that the paper used for that claim. `spline` 1 is the first
+version of `spline`, which was centred on a reference waveform. Shares in the outer 2% have a 95%
+interval.
+"""
 
 
 def needs(scale: str) -> list[Job]:
@@ -36,37 +52,53 @@ def needs(scale: str) -> list[Job]:
 
 
 class Claim(NamedTuple):
-    """A row of the table. `holds` is None if the runs to decide it are missing."""
+    """A row of a table. `holds` is None if the runs to decide it are missing."""
 
     claim: str
     paper: object
     rule: str = "-"
     ours: str = "-"
     holds: bool | None = None
-    substitute: bool = False  # made with another likelihood than the paper's
+    likelihood: str = "-"
     otherwise: str = "not run here: its runs are not stored yet"
+    headline: bool = False
 
-    def verdict(self) -> str:
-        """In words."""
-        if self.holds is None:
-            return self.otherwise
-        way = " with a substitute likelihood" * self.substitute
-        return f"reproduced{way}" if self.holds else f"**differs**{way}"
+    def row(self) -> dict[str, object]:
+        """With the verdict in words."""
+        verdict = {None: self.otherwise, True: "reproduced", False: "**differs**"}
+        return {
+            "Claim": self.claim,
+            "Verdict": verdict[None if self.holds is None else bool(self.holds)],
+            "Paper": self.paper,
+            "Ours": self.ours,
+            "Our likelihood": self.likelihood,
+            "Rule": self.rule,
+        }
 
 
-def _near(what: str, paper: float, ours: float, factor: float, substitute: bool = False) -> Claim:
+def _headline(claim: Claim) -> Claim:
+    return claim._replace(headline=True)
+
+
+def _near(what: str, paper: float, ours: float, factor: float, likelihood: str = "-") -> Claim:
     holds = None if np.isnan(ours) else bool(1 / factor <= ours / paper <= factor)
     shown = "-" if holds is None else f"{ours:.4g}"
-    return Claim(what, f"{paper:g}", f"within a factor of {factor:g}", shown, holds, substitute)
+    return Claim(what, f"{paper:g}", f"within a factor of {factor:g}", shown, holds, likelihood)
 
 
-def _substitute(rows: pd.DataFrame) -> bool:
-    if rows.empty:
-        return False
-    return (
-        rows["likelihood"].iloc[0]
-        != configuration(rows["config"].iloc[0], scale="paper").likelihood
-    )
+def _likelihood(*runs: pd.DataFrame) -> str:
+    """What made each set of rows, and whether it stands in for the paper's likelihood."""
+
+    def one(rows: pd.DataFrame) -> str:
+        papers = configuration(rows["config"].iloc[0], scale="paper").likelihood
+        return made_with(rows) + SUBSTITUTE * (rows["likelihood"].iloc[0] != papers)
+
+    return "; ".join(dict.fromkeys(one(rows) for rows in runs if len(rows))) or "-"
+
+
+def _benchmarked(run: dict[str, Any]) -> str:
+    """The likelihood of one of the benchmark's runs of `realtime`."""
+    return likelihood_name("spline", run.get("likelihood_version", 1)) + SUBSTITUTE
 
 
 def _median(rows: pd.DataFrame, column: str) -> float:
@@ -95,7 +127,7 @@ def _coverage(results: Path) -> Iterator[Claim]:
             rule,
             ours,
             holds,
-            _substitute(rows),
+            _likelihood(rows),
             f"not run here: only {count} of {size} events",
         )
 
@@ -104,132 +136,138 @@ def _coverage(results: Path) -> Iterator[Claim]:
 
     p, binned = PAPER["combined_p"], PAPER["heterodyned"]
     for name in ("baseline", "high-res", "time-marginalised"):
-        yield claim(f"{TITLES[name]} is calibrated", p[name], name)
-    yield claim("NSS is not calibrated", "about 0", "nss", test=fails)
-    yield claim("Sharded is calibrated", "as Baseline", "sharded")
+        yield _headline(claim(f"{TITLES[name]} is calibrated", p[name], name))
+    yield _headline(claim("NSS is not calibrated", "about 0", "nss", test=fails))
+    yield _headline(claim("Sharded is calibrated", "as Baseline", "sharded"))
     yield claim("Baseline's t_c is calibrated", "yes", "baseline", ["geocent_time"])
-    yield claim(
-        "Heterodyned's t_c is not", binned["time_p"], "heterodyned", ["geocent_time"], fails
-    )
-    yield claim("So Heterodyned fails as a whole", p["heterodyned"], "heterodyned", test=fails)
+    what = "Heterodyned's t_c is not calibrated"
+    yield _headline(claim(what, binned["time_p"], "heterodyned", ["geocent_time"], fails))
+    yield claim("Heterodyned fails as a whole", p["heterodyned"], "heterodyned", test=fails)
     rest = sampled("heterodyned")[:-1]
-    yield claim("Without t_c it passes", binned["combined_p_without_time"], "heterodyned", rest)
+    yield claim(
+        "Without t_c, Heterodyned passes", binned["combined_p_without_time"], "heterodyned", rest
+    )
     distance = (
         PAPER["time_marginalised"]["distance_p"],
         "time-marginalised",
         ["luminosity_distance"],
     )
     yield claim("A sampled distance is calibrated", *distance)
-    yield claim("High-Res passes the stress test", PAPER["stress_p"], "high-res", size=1000)
+    yield _headline(
+        claim("High-Res passes the stress test", PAPER["stress_p"], "high-res", size=1000)
+    )
     for size in (100, 1000):
         width = np.sqrt(0.683 * 0.317 / size)
         yield _near(f"Width of the 1 sigma band, N = {size}", PAPER[f"band_at_{size}"], width, 1.05)
 
 
-def _costs(results: Path) -> Iterator[Claim]:
-    runs = {name: rows_of(results / name, 100) for name in PAPER["seconds"]}
-    for name, rows in runs.items():
-        ours = f"{rows['likelihood'].iloc[0]}: {times(rows)}" if len(rows) else "-"
-        paper = spread(PAPER["seconds"][name])
-        yield Claim(f"{TITLES[name]}: sampling [s]", paper, ours=ours, otherwise=NO_GPU)
-    yield Claim("Gain from four GPUs", PAPER["sharding_gain"], otherwise=NO_GPU)
-    base = runs["baseline"]
-    # By work, because a virtual machine's speed drifts from one campaign to the next.
-    work = [_median(rows, "waveform_evaluations") for rows in (runs["high-res"], base)]
-    what = "High-Res's cost over Baseline's (ours in waveforms)"
-    yield _near(what, 3, work[0] / work[1], 1.25, _substitute(base))
-    slow, fast = timed(runs["time-marginalised"]), timed(base)
-    ratio = next((slow[cpu].median() / fast[cpu].median() for cpu in fast if cpu in slow), np.nan)
-    what = (
-        "Marginalising time over marginalising distance: ratio of times (ours on one kind of CPU)"
-    )
-    yield _near(what, PAPER["time_marginalised"]["premium"], ratio, 1.25, _substitute(base))
+def _costs(results: Path, benchmark: dict[str, Any]) -> Iterator[Claim]:
+    names = ("baseline", "high-res", "time-marginalised")
+    base, three, marginalised = (rows_of(results / name, 100) for name in names)
     worst = base["sampling_seconds"].max() if len(base) else np.nan
+    compressed = len(base) == 100 and base["likelihood"].iloc[0] != "full"
     yield Claim(
         "One sweep with compression always samples within the segment [s]",
         PAPER["seconds"]["heterodyned"][-1], "below 128, on 100 events", f"{worst:.0f}, CPU",
-        bool(worst < 128) if len(base) == 100 and _substitute(base) else None, True,
+        worst < 128 if compressed else None, _likelihood(base), headline=True,
     )  # fmt: skip
+    # By work, because a virtual machine's speed drifts from one campaign to the next.
+    ratio = _median(three, "waveform_evaluations") / _median(base, "waveform_evaluations")
+    what = "High-Res's cost over Baseline's (ours in waveforms)"
+    yield _near(what, 3, ratio, 1.25, _likelihood(three, base))
+    slow, fast = timed(marginalised), timed(base)
+    ratio = next((slow[cpu].median() / fast[cpu].median() for cpu in fast if cpu in slow), np.nan)
+    what = "Marginalising time over marginalising distance: ratio of times (ours on one CPU)"
+    premium = PAPER["time_marginalised"]["premium"]
+    yield _headline(_near(what, premium, ratio, 1.25, _likelihood(marginalised, base)))
     size = _median(base, "effective_sample_size")
     what = "Median effective sample size (ours is Kish's)"
-    yield _near(what, PAPER["effective_sample_size"], size, 1.25, _substitute(base))
+    yield _near(what, PAPER["effective_sample_size"], size, 1.25, _likelihood(base))
 
-    m = json.loads((RESULTS / "benchmark.json").read_text())
-    for what, key, paper_ratio in [
-        ("samples", "effective_sample_size", 4),
-        ("iterations", "iterations", 1),
-    ]:
-        ratio = m["live 2048"][key] / m["warm 0"][key]
-        yield _near(
-            f"Four times the live points: ratio of {what} (Realtime)", paper_ratio, ratio, 1.1, True
-        )
-    ratio = m["live 2048"]["seconds"]["sampling"] / m["warm 0"]["seconds"]["sampling"]
-    yield Claim("The same: ratio of times", "about 1", ours=f"{ratio:.1f}, CPU", otherwise=NO_GPU)
-    seconds = m["warm 0"]["seconds"]["post"]
-    yield Claim(
-        "Reconstruction [s]",
-        "a few",
-        "below 10",
-        f"{seconds:.1f}, with the audit",
-        seconds < 10,
-        True,
-    )
-    if run := m.get("GW150914 IMRPhenomD"):
-        what = "4 s of black holes, not precessing [s]"
-        yield Claim(
-            what,
-            "below 60",
-            "below 60",
-            f"{run['wall']:.0f}, whole process",
-            run["wall"] < 60,
-            True,
-        )
+    usual, large = benchmark["warm 0"], benchmark["live 2048"]
+    ratios = {"samples": ("effective_sample_size", 4), "iterations": ("iterations", 1)}
+    for name, (key, paper) in ratios.items():
+        what = f"Four times the live points: ratio of {name} (Realtime)"
+        yield _near(what, paper, large[key] / usual[key], 1.1, _benchmarked(large))
+    seconds = usual["seconds"]["post"]
+    ours = f"{seconds:.1f}, with the audit"
+    yield Claim("Reconstruction [s]", "a few", "below 10", ours, seconds < 10, _benchmarked(usual))
+    if run := benchmark.get("GW150914 IMRPhenomD"):
+        what, ours = "4 s of black holes, not precessing [s]", f"{run['wall']:.0f}, whole process"
+        yield Claim(what, "below 60", "below 60", ours, run["wall"] < 60, _benchmarked(run))
     why = "not run here: the tests count them in the compiled step"
     yield Claim("Collectives in a sharded iteration", 2, otherwise=why)
 
 
+def _on_gw170817(results: Path, name: str) -> pd.DataFrame:
+    """A configuration's runs, on the likelihood that has most of them."""
+    folders = [results / "gw170817" / f"{name}-{kind}" for kind in ("full", "binned", "spline")]
+    return max(map(rows_of, folders), key=len)
+
+
 def _gw170817(results: Path) -> Iterator[Claim]:
-    one, three = gw170817.corner_runs(results)
-    for name, paper in PAPER["GW170817"].items():
-        folders = [f"{name}-{kind}" for kind in ("full", "binned", "spline")]
-        rows = max((rows_of(results / "gw170817" / folder) for folder in folders), key=len)
-        ours = "-"
-        if len(rows):
-            ours = f"{rows['likelihood'].iloc[0]}, {data_of(rows)}: {times(rows)}"
-            ours += f", {rows['compile_seconds'].max():.0f}"
-        what, theirs = f"GW170817, {TITLES[name]}", f"{paper['sampling']}, {paper['compile']}"
-        yield Claim(f"{what}: sampling, compilation [s]", theirs, ours=ours, otherwise=NO_GPU)
-        for kind in ("waveform", "likelihood") if name in ("baseline", "high-res") else ():
+    for name in ("baseline", "high-res"):
+        rows, paper = _on_gw170817(results, name), PAPER["GW170817"][name]
+        for kind in ("waveform", "likelihood"):
+            what = f"GW170817, {TITLES[name]}: million {kind}s"
             millions = paper[f"{kind}s"] / 1e6, _median(rows, f"{kind}_evaluations") / 1e6
-            yield _near(f"{what}: million {kind}s", *millions, 2, _substitute(rows))
-    yield Claim("Gain over 11 hours of parallel bilby", "100 to 300", otherwise=NO_GPU)
+            yield _near(what, *millions, 2, _likelihood(rows))
+    one, three = gw170817.corner_runs(results)
     if len(rows := rows_of(one)) and len(rows_of(three)):
-        pooled, spline = pd.concat(posteriors(three)), rows["likelihood"].iloc[0] == "spline"
+        pooled = pd.concat(posteriors(three))
+        # The paper's corner plot is on `binned`, whatever the configuration's own likelihood.
+        made = "; ".join(dict.fromkeys(made_with(rows_of(folder)) for folder in (one, three)))
+        made += SUBSTITUTE * (rows["likelihood"].iloc[0] != "binned")
         snr = np.sqrt(2 * pooled["log_likelihood"].max())
-        yield _near(
-            f"GW170817's SNR (ours on {data_of(rows)})", PAPER["snr"]["GW170817"], snr, 1.1, spline
-        )
+        what = f"GW170817's SNR (ours on {data_of(rows)})"
+        yield _near(what, PAPER["snr"]["GW170817"], snr, 1.1, made)
         gaps = [(run.mean() - pooled.mean()).abs() / pooled.std() for run in posteriors(one)]
         gap = pd.concat(gaps, axis=1).max(axis=1)[gw170817.NAMES]
+        what = "On GW170817, one sweep gives the posterior of three"
         ours = f"{gap.max():.2f} (`{gap.idxmax()}`), on {data_of(rows)}"
         rule = "every mean within a quarter of the posterior's width"
-        yield Claim(
-            "One sweep gives the posterior of three", "yes", rule, ours, gap.max() < 0.25, spline
-        )
+        yield _headline(Claim(what, "yes", rule, ours, gap.max() < 0.25, made))
+
+
+def _gh200(results: Path, benchmark: dict[str, Any]) -> Iterator[tuple[str, object, str, str]]:
+    """What the paper timed, its value, ours, and our likelihood."""
+    for name, paper in PAPER["seconds"].items():
+        rows = rows_of(results / name, 100)
+        made = likelihood_of(rows) if len(rows) else "-"
+        yield f"{TITLES[name]}: sampling [s]", spread(paper), times(rows), made
+    for name, paper in PAPER["GW170817"].items():
+        ours = made = "-"
+        if len(rows := _on_gw170817(results, name)):
+            ours = f"{times(rows)}, {rows['compile_seconds'].max():.0f}"
+            made = f"{likelihood_of(rows)}, {data_of(rows)}"
+        what = f"GW170817, {TITLES[name]}: sampling, compilation [s]"
+        yield what, f"{paper['sampling']}, {paper['compile']}", ours, made
+    usual, large = benchmark["warm 0"], benchmark["live 2048"]
+    ratio = large["seconds"]["sampling"] / usual["seconds"]["sampling"]
+    what = "Four times the live points: ratio of times (ours is Realtime)"
+    yield what, "about 1", f"{ratio:.1f}", _benchmarked(large).removesuffix(SUBSTITUTE)
+    yield "Gain from four GPUs", PAPER["sharding_gain"], "-", "-"
+    yield "Gain over 11 hours of parallel bilby", "100 to 300", "-", "-"
 
 
 def make(results: Path) -> Outputs:
-    """The table."""
-    snr = network_snr(results)
-    claims = [
+    """The headline claims, the others, and the times that need the paper's hardware."""
+    snr, benchmark = network_snr(results), json.loads((RESULTS / "benchmark.json").read_text())
+    claims = [*_coverage(results), *_costs(results, benchmark), *_gw170817(results)]
+    claims += [
         _near(f"Catalogue's SNR: {what}", PAPER["snr"][what], snr.agg(what), factor)
         for what, factor in [("median", 1.1), ("mean", 1.1), ("min", 1.5), ("max", 1.5)]
     ]
     frequencies = (BAND[1] - BAND[0]) * DURATION
     claims.append(_near("Frequencies in a detector", PAPER["frequencies"], frequencies, 1.05))
-    claims += [*_coverage(results), *_costs(results), *_gw170817(results)]
-    rows = [
-        {"Claim": c.claim, "Paper": c.paper, "Ours": c.ours, "Rule": c.rule, "Verdict": c.verdict()}
-        for c in claims
+    header = ("Measure", "Paper, GH200", "Ours, one CPU core", "Our likelihood")
+    page = [
+        INTRODUCTION,
+        "## Headline claims\n",
+        frame([claim.row() for claim in claims if claim.headline]),
+        "## Other claims\n",
+        frame([claim.row() for claim in claims if not claim.headline]),
+        "## Times on a GH200\n\nWe have no such GPU, so these get no verdict.\n",
+        frame([dict(zip(header, row, strict=True)) for row in _gh200(results, benchmark)]),
     ]
-    return {"claims": frame(rows)}
+    return {"claims": page}

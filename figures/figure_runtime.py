@@ -1,16 +1,18 @@
 """The paper's figure 3: sampling time for each injection, without compilation."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import ScalarFormatter
 
 from figures.common import Outputs
 from figures.common.jobs import Job, injections
-from figures.common.markdown import frame, spread
+from figures.common.markdown import frame, plain, spread
 from figures.common.paper import PAPER, TITLES
-from figures.common.stored import counted, made_with, rows_of, timed
+from figures.common.stored import counted, likelihood_of, made_with, rows_of, timed
 
 
 def needs(scale: str) -> list[Job]:
@@ -24,36 +26,55 @@ def needs(scale: str) -> list[Job]:
     ]
 
 
-def make(results: Path) -> Outputs:
-    """Our histograms, a panel for each machine, over the paper's ranges; and a table of both."""
-    runs = {name: rows_of(results / name) for name in ["realtime", *PAPER["seconds"]]}
-    machines = list(dict.fromkeys(hardware for rows in runs.values() for hardware in timed(rows)))
-    figure = Figure(figsize=(8, 2.2 * (len(machines) + 1)), layout="constrained")
-    *ours, theirs = figure.subplots(len(machines) + 1, sharex=True, squeeze=False)[:, 0]
-    table: list[dict[str, object]] = []
-    longest = 2500.0
+def _figure(runs: dict[str, pd.DataFrame]) -> Figure:
+    """Our times on the CPU that timed most configurations, under the paper's ranges."""
+    machines = Counter(hardware for rows in runs.values() for hardware in timed(rows))
+    ranked = [hardware for hardware, _ in machines.most_common()]
+    bins = np.geomspace(1, 1e6, 121).tolist()
+    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    axes, longest = figure.subplots(), max(map(max, PAPER["seconds"].values()))
     for i, (name, rows) in enumerate(runs.items()):
-        row: dict[str, object] = {"Configuration": TITLES[name], "Events": counted(rows)}
+        colour, ours = f"C{i}", timed(rows)
         if paper := PAPER["seconds"].get(name):
-            theirs.plot(paper, [TITLES[name]] * len(paper), "-o", color=f"C{i}", markevery=[0])
-        published = {"Paper, GH200 [s]": paper and spread(paper)}
+            height = 1.45 - 0.07 * i
+            axes.plot(paper, [height] * len(paper), "-o", color=colour, markevery=[0])
+            axes.annotate(
+                TITLES[name], (min(paper), height), (-7, 0), textcoords="offset points",
+                ha="right", va="center", size=8,
+            )  # fmt: skip
+        if hardware := next((cpu for cpu in ranked if cpu in ours), None):
+            seconds, usual = ours[hardware], hardware == ranked[0]
+            label = f"{TITLES[name]}, {plain(likelihood_of(rows.loc[seconds.index]))}"
+            label += f", N = {len(seconds)}" + f", on {hardware}" * (not usual)
+            shares = np.full(len(seconds), 1 / len(seconds))
+            axes.hist(
+                seconds, bins, weights=shares, label=label, color=colour,
+                histtype="stepfilled" if usual else "step", alpha=0.6 if usual else 1,
+            )  # fmt: skip
+            longest = max(longest, seconds.max())
+    axes.axvline(128, color="k", ls=":", label="the segment, 128 s")
+    axes.axhline(1.03, color="k", lw=0.5)
+    axes.text(3.2, 1.47, "The paper's median and range,\non GH200 GPUs", va="top", size=9)
+    note = f"Ours, on {ranked[0]},\nexcept any outlines" if ranked else "Ours: not run"
+    axes.text(3.2, 1.0, note, va="top", size=9)
+    axes.set(xlabel="sampling time [s]", xscale="log", xlim=(3, 1.5 * longest))
+    axes.set(ylim=(0, 1.5), yticks=[0, 0.25, 0.5, 0.75, 1])
+    axes.set_ylabel("share of injections", y=1 / 3)
+    axes.xaxis.set_major_formatter(ScalarFormatter())
+    figure.legend(fontsize=8, loc="outside lower center", ncols=2)
+    return figure
+
+
+def make(results: Path) -> Outputs:
+    """One panel, and a table with the times on every kind of CPU."""
+    runs = {name: rows_of(results / name) for name in ["realtime", *PAPER["seconds"]]}
+    table: list[dict[str, object]] = []
+    for name, rows in runs.items():
+        row: dict[str, object] = {"Configuration": TITLES[name], "Events": counted(rows)}
+        paper = {"Paper, GH200 [s]": spread(PAPER["seconds"].get(name, []))}
         if not timed(rows):
-            table.append(row | published)
+            table.append(row | paper)
         for hardware, seconds in timed(rows).items():
-            found = {"Likelihood": made_with(rows), "Hardware": hardware, "Timed": len(seconds)}
-            table.append(row | found | {"Ours [s]": spread(seconds)} | published)
-            label = f"{TITLES[name]} ({rows['likelihood'].iloc[0]}), N = {len(seconds)}"
-            axes, longest = ours[machines.index(hardware)], max(longest, seconds.max())
-            axes.hist(seconds, np.geomspace(1, 1e6, 181), color=f"C{i}", alpha=0.6, label=label)
-    for axes, hardware in zip(ours, machines, strict=True):
-        axes.set_title(f"Ours, on {hardware}", size=10)
-        axes.set_ylabel("injections")
-        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-        axes.legend(fontsize=8, loc="upper right")
-    for axes in (*ours, theirs):
-        line = axes.axvline(128, color="k", ls=":", label="the segment, 128 s")
-    theirs.legend(handles=[line], fontsize=8, loc="upper left")
-    theirs.set_title("The paper's median and range, on GH200 GPUs and its own likelihoods", size=10)
-    theirs.set(xlabel="sampling time [s]", ymargin=0.15, xscale="log", xlim=(3, 2 * longest))
-    theirs.xaxis.set_major_formatter(ScalarFormatter())
-    return {"figure_runtime": figure, "table_runtime": frame(table)}
+            found = {"Likelihood": made_with(rows.loc[seconds.index]), "Hardware": hardware}
+            table.append(row | found | {"Timed": len(seconds), "Ours [s]": spread(seconds)} | paper)
+    return {"figure_runtime": _figure(runs), "table_runtime": frame(table)}

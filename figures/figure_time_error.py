@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from figures import time_error
 from figures.common import Outputs
 from figures.common.jobs import Job, injections
-from figures.common.markdown import frame, tails
+from figures.common.markdown import frame, plain, tails
 from figures.common.paper import TITLES
-from figures.common.stored import counted, rows_of
+from figures.common.stored import counted, likelihood_of, rows_of
 from swig_paper import configuration
 from swig_paper.output.coverage import calibration
 from swig_paper.support.files import write_together
@@ -40,6 +40,7 @@ def make(results: Path) -> Outputs:
         if len(rows) > 1:
             c = calibration(rows, ["geocent_time"])
             mixing[-1] |= {
+                "Likelihood": likelihood_of(rows),
                 "Million waveforms": f"{rows['waveform_evaluations'].median() / 1e6:.2f}",
                 "KS p of t_c": f"{c['p_geocent_time']:.2g}",
                 "t_c in the outer 2%": tails(c),
@@ -54,6 +55,7 @@ def make(results: Path) -> Outputs:
             {
                 "Reference's time is off by": name,
                 "Events": counted(rows),
+                "Sampled on": likelihood_of(rows),
                 "Scatter of binned's ln L error: median, worst": "{:.1g}, {:.1g}".format(
                     *rows[f"error_{name}"].quantile([0.5, 1])
                 ),
@@ -70,7 +72,8 @@ def make(results: Path) -> Outputs:
     top.plot(scan["full"], "k")
     top.set(ylabel="ln L, full grid", title="A posterior draw of the first injection")
     for name in scan.columns.drop("full"):
-        bottom.semilogy((scan[name] - scan["full"]).abs(), label=name)
+        label = name.replace("spline", plain(likelihood_of(rows)))
+        bottom.semilogy((scan[name] - scan["full"]).abs(), label=label)
     bottom.set(xlabel="$t_c$ less the draw's [ms]", ylabel="absolute error in ln L")
     figure.legend(fontsize=8, loc="outside lower center", ncols=2)
     return outputs | {"figure_time_error": figure}

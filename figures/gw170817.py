@@ -1,20 +1,19 @@
 """The paper's figure 4 and Table III, and our marginals beside the published ones."""
 
 import json
+from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.ndimage import gaussian_filter
 
 from figures.common import Outputs
 from figures.common.jobs import Job, gw170817_seeds
-from figures.common.markdown import ROOT, frame
+from figures.common.markdown import ROOT, frame, plain
 from figures.common.paper import PAPER, SYMBOLS, TITLES, UNITS, sampled
-from figures.common.stored import counted, data_of, posteriors, rows_of, times
+from figures.common.stored import counted, data_of, likelihood_of, posteriors, rows_of, times
 
 NAMES = sampled("time-marginalised")
 DIGITS = {"chirp_mass": 5, "mass_ratio": 2, "chi_eff": 3, "lambda_tilde": 0}
@@ -41,36 +40,31 @@ def corner_runs(results: Path) -> tuple[Path, Path]:
 
 
 def _corner(seeds: list[pd.DataFrame], pooled: pd.DataFrame, caption: str) -> Figure:
-    figure, count = Figure(figsize=(15, 15)), len(NAMES)
-    grid = figure.add_gridspec(count, count, left=0.07, right=0.99, bottom=0.07, top=0.99)
-    grid.update(wspace=0.08, hspace=0.08)
+    from anesthetic import plot  # slow to import
+
+    labels = {name: SYMBOLS[name] + UNITS.get(name, "") for name in NAMES}
+    figure, panels = plot.make_2d_axes(NAMES, labels, upper=False, fig=Figure(figsize=(15, 15)))
+    figure.subplots_adjust(left=0.07, right=0.99, bottom=0.07, top=0.99)
     ends = pd.concat([pooled, *seeds])[NAMES].quantile([0.001, 0.999])
-    edges: Any = {name: np.linspace(low, high, 25) for name, (low, high) in ends.items()}
-    for i, j in np.transpose(np.tril_indices(count)).tolist():
-        axes, x, y = figure.add_subplot(grid[i, j]), NAMES[j], NAMES[i]
-        for k, rows in enumerate([pooled, *seeds]):
-            if i == j:
-                style: Any = {"histtype": "step", "color": "C0"} if k else {"color": "#fdae6b"}
-                axes.hist(rows[x], edges[x], density=True, linewidth=0.7, **style)
-                continue
-            density = gaussian_filter(np.histogram2d(rows[y], rows[x], [edges[y], edges[x]])[0], 1)
-            ranked = np.sort(density, axis=None)
-            level = ranked[np.searchsorted(np.cumsum(ranked), 0.1 * ranked.sum())]
-            at = [(edges[name][1:] + edges[name][:-1]) / 2 for name in (x, y)]
-            if k:
-                axes.contour(*at, density, [level], colors="C0", linewidths=0.7)
-            else:
-                axes.contourf(*at, density, [level, np.inf], colors="#fdae6b")
-        axes.set_xlim(edges[x][:2].mean(), edges[x][-2:].mean())
-        for axis, name, shown in [(axes.xaxis, x, i == count - 1), (axes.yaxis, y, j == 0 < i)]:
-            axis.set_ticks([])
-            if shown:
-                axis.set_major_locator(MaxNLocator(3, prune="both"))
-                axis.set_major_formatter("{x:g}")
-                axis.set_label_text(SYMBOLS[name] + UNITS.get(name, ""), size=14)
-        axes.tick_params(labelrotation=45, labelsize=9)
-    figure.align_labels()
-    figure.text(0.97, 0.97, caption, ha="right", va="top", size=18, linespacing=1.5)
+    for name in NAMES:  # first, since each panel would otherwise rescale its whole row and column
+        panels.loc[NAMES[-1], name].set_xlim(*ends[name])
+        panels.loc[name, NAMES[0]].set_ylim(*ends[name])
+    np.random.seed(0)  # anesthetic thins the samples with numpy's global generator
+    styles: list[dict[str, object]] = [{"color": "#fdae6b", "facecolor": "#fdae6b"}]
+    styles += [{"color": "C0", "facecolor": None, "edgecolor": "C0", "linewidth": 0.7}] * len(seeds)
+    for rows, style in zip([pooled, *seeds], styles, strict=True):
+        for name in NAMES:
+            plot.kde_plot_1d(panels.loc[name, name].twin, rows[name], levels=[0.9], **style)
+        for x, y in combinations(NAMES, 2):
+            plot.kde_contour_plot_2d(
+                panels.loc[y, x], rows[x], rows[y], levels=[0.9], ncompress=1000, **style
+            )
+    for name in NAMES:
+        for axis in (panels.loc[NAMES[-1], name].xaxis, panels.loc[name, NAMES[0]].yaxis):
+            axis.set(major_locator=MaxNLocator(3, prune="both"), major_formatter="{x:g}")
+            axis.set_tick_params(labelrotation=45, labelsize=9)
+            axis.label.set_size(14)
+    figure.text(0.97, 0.97, plain(caption), ha="right", va="top", size=18, linespacing=1.5)
     return figure
 
 
@@ -83,7 +77,7 @@ def _times(results: Path) -> pd.DataFrame:
             table.append(
                 {
                     "Configuration": TITLES[name],
-                    "Likelihood and data": f"{rows['likelihood'].iloc[0]}, {data_of(rows)}",
+                    "Likelihood and data": f"{likelihood_of(rows)}, {data_of(rows)}",
                     "Seeds": counted(rows),
                     "ln B": f"{mean['log_bayes_factor']:.1f}",
                     "Sampling [s]": times(rows),
@@ -103,18 +97,17 @@ def make(results: Path) -> Outputs:
         return {}
     seeds, pooled = posteriors(one), pd.concat(posteriors(three))
     caption = (
-        f"GW170817: 90% regions, {rows['likelihood'].iloc[0]} likelihood\n"
-        f"{data_of(rows)} (the paper has 128 s from 20 Hz)\n"
-        f"blue: {len(seeds)} seeds of one sweep\norange: {len(rows)} pooled seeds of three sweeps\n"
+        f"GW170817: 90% regions\n{data_of(rows)} (the paper has 128 s from 20 Hz)\n"
+        f"blue: {len(seeds)} seeds of one sweep, on {likelihood_of(rows_of(one))}\n"
+        f"orange: {len(rows)} pooled seeds of three sweeps, on {likelihood_of(rows)}\n"
         "angles in radians; data from GWOSC"
     )
-    ours = {"High-Res, pooled": [pooled]}
-    ours["Realtime"] = posteriors(results / "gw170817" / "realtime-spline")
-    quantiles = {
-        f"{name}, {data_of(rows)}": runs[0].quantile([0.5, 0.05, 0.95])
-        for name, runs in ours.items()
-        if runs
-    }
+    quantiles = {}
+    ours = {"High-Res, pooled": three, "Realtime": results / "gw170817" / "realtime-spline"}
+    for name, folder in ours.items():
+        if len(runs := rows_of(folder)):
+            source = f"{name}, {likelihood_of(runs)}, {data_of(runs)}"
+            quantiles[source] = pd.concat(posteriors(folder)).quantile([0.5, 0.05, 0.95])
     quantiles |= json.loads((ROOT / "data" / "published.json").read_text())["GW170817"]
     marginals = [
         {"Median (5%, 95%)": f"`{name}`"}

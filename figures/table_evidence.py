@@ -6,7 +6,7 @@ from figures.common import Outputs
 from figures.common.jobs import Job, injection_seeds, injections
 from figures.common.markdown import frame
 from figures.common.paper import TITLES
-from figures.common.stored import counted, rows_of
+from figures.common.stored import counted, likelihood_of, rows_of
 
 CONFIGS, SEEDS, EVENTS = ("baseline", "high-res", "realtime"), 10, 100
 
@@ -26,7 +26,7 @@ def make(results: Path) -> Outputs:
         table.append({"Configuration": TITLES[name], "Seeds": counted(seeds)})
         if len(seeds) > 1:
             table[-1] |= {
-                "Likelihood": seeds["likelihood"].iloc[0],
+                "Likelihood": likelihood_of(seeds),
                 "Mean ln B": "{:.1f} ± {:.1f}".format(
                     *seeds["log_bayes_factor"].agg(["mean", "sem"])
                 ),
@@ -36,6 +36,7 @@ def make(results: Path) -> Outputs:
         if name != "realtime" and len(events) > 1 < len(realtime):
             gap = (events["log_bayes_factor"] - realtime["log_bayes_factor"]).dropna()
             table[-1]["Less Realtime, over injections: mean, scatter"] = (
-                f"{gap.mean():.2f} ± {gap.sem():.2f}, {gap.std():.2f} (N = {len(gap)})"
+                f"{gap.mean():.2f} ± {gap.sem():.2f}, {gap.std():.2f} (N = {len(gap)}; "
+                f"{likelihood_of(events)} less {likelihood_of(realtime)})"
             )
     return {"table_evidence": frame(table)}

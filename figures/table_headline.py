@@ -6,7 +6,7 @@ from figures.common import Outputs
 from figures.common.jobs import Job, injections
 from figures.common.markdown import frame, spread, tails
 from figures.common.paper import PAPER, TITLES, sampled
-from figures.common.stored import counted, rows_of, timed
+from figures.common.stored import counted, likelihood_of, rows_of, timed
 from swig_paper.output.coverage import calibration
 
 EVENTS = {"realtime": 1000, "baseline": 100, "high-res": 100, "nss": 100}
@@ -27,6 +27,7 @@ def make(results: Path) -> Outputs:
             c = calibration(rows, sampled(name))
             hardware, seconds = next(iter(timed(rows).items()), (None, []))  # the first machine's
             row |= {
+                "Likelihood": likelihood_of(rows),
                 "Sampling [s]": spread(seconds),
                 "On": hardware,
                 "Combined p": f"{c['combined_p']:.2g}",

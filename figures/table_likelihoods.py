@@ -9,17 +9,17 @@ from matplotlib.ticker import MaxNLocator
 from figures.common import Outputs
 from figures.common.agreement import pulls
 from figures.common.jobs import Job, gw170817_seeds, injections
-from figures.common.markdown import RESULTS, frame
+from figures.common.markdown import RESULTS, frame, plain
 from figures.common.paper import SYMBOLS, UNITS
-from figures.common.stored import counted, data_of, posteriors, rows_of
+from figures.common.stored import counted, data_of, likelihood_of, posteriors, rows_of
 from figures.gw170817 import NAMES
 
 SPLINE = "gw170817/baseline-spline"
 PAIRS = {
     "injections, four devices": ("sharded", "baseline"),
-    "injections, binned": ("heterodyned", "baseline"),
-    "GW170817, binned": ("gw170817/heterodyned-binned", SPLINE),
-    "GW170817, full": ("gw170817/baseline-full", SPLINE),
+    "injections, Heterodyned": ("heterodyned", "baseline"),
+    "GW170817, Heterodyned": ("gw170817/heterodyned-binned", SPLINE),
+    "GW170817, Baseline": ("gw170817/baseline-full", SPLINE),
 }
 
 
@@ -39,23 +39,23 @@ def _marginals(results: Path) -> Figure:
     panels = dict(zip(NAMES, figure.subplots(3, 5, sharey=True).flat, strict=True))
     styles = {
         RESULTS / SPLINE: ("silver", "-", 2.5),
-        results / PAIRS["GW170817, binned"][0]: ("C1", "-", 1.2),
-        results / PAIRS["GW170817, full"][0]: ("k", "--", 1.2),
+        results / PAIRS["GW170817, Heterodyned"][0]: ("C1", "-", 1.2),
+        results / PAIRS["GW170817, Baseline"][0]: ("k", "--", 1.2),
     }
     for folder, (colour, dashes, width) in styles.items():
         rows = rows_of(folder)
         for k, run in enumerate(posteriors(folder)):
-            label = f"{rows['likelihood'].iloc[0]}, {data_of(rows)}, {len(rows)} seed(s)"
+            label = f"{plain(likelihood_of(rows))}, {data_of(rows)}, {len(rows)} seed(s)"
             for name, axes in panels.items():
                 (line := axes.ecdf(run[name], color=colour)).set(linestyle=dashes, linewidth=width)
             line.set_label("" if k else label)
-    pooled = pd.concat(posteriors(RESULTS / "gw170817/high-res-spline"))
+    pooled = pd.concat(posteriors(three := RESULTS / "gw170817/high-res-spline"))
     ends = pooled.quantile([0.005, 0.995])
     for name, axes in panels.items():
         line = axes.ecdf(pooled[name], color="C0", linestyle=":")
         axes.set(xlabel=SYMBOLS[name] + UNITS.get(name, ""), xlim=ends[name])
         axes.xaxis.set(major_locator=MaxNLocator(3), major_formatter="{x:g}")
-    line.set_label("spline, three sweeps, pooled")
+    line.set_label(f"{plain(likelihood_of(rows_of(three)))}, three sweeps, pooled")
     figure.suptitle("GW170817 with one sweep on each likelihood; angles in rad; data from GWOSC")
     figure.supylabel("cumulative posterior")
     figure.legend(loc="outside lower center", ncols=4)
@@ -76,6 +76,7 @@ def make(results: Path) -> Outputs:
             shift = (rows.filter(regex="^mean_") - spline.filter(regex="^mean_")).abs()
             shift = (shift / spline.filter(regex="^std_").to_numpy()).melt()["value"]
             table[-1] |= {
+                "Likelihoods": f"{likelihood_of(rows)} against {likelihood_of(spline)}",
                 "Difference in ln Z: median, largest": f"{gap.median():.2f}, {gap.max():.2f}",
                 "In a mean, over the width": f"{shift.median():.2f}, {shift.max():.2f}",
                 "Largest pull of ln Z": f"{largest['log_bayes_factor']:.1f}",

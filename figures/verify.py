@@ -11,7 +11,7 @@ import pandas as pd
 import swig_paper
 from figures.common.agreement import pulls
 from figures.common.markdown import RESULTS
-from figures.common.stored import rows_of
+from figures.common.stored import likelihood_of, rows_of
 from swig_paper.campaign.rows import Settings, run_event
 
 
@@ -49,7 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if "error" in rows[index]:
             print(f"event {index} did not finish: {rows[index]['error']}")
             return 1
-    return int(not agrees(stored.loc[events], pd.DataFrame.from_dict(rows, "index"), args.config))
+    stored, fresh = stored.loc[events], pd.DataFrame.from_dict(rows, "index")
+    print(f"stored on {likelihood_of(stored)}, recomputed on {likelihood_of(fresh)}")
+    return int(not agrees(stored, fresh, args.config))
 
 
 if __name__ == "__main__":

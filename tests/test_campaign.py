@@ -261,3 +261,26 @@ def test_calibration_tells_narrow_posteriors_from_right_ones():
     assert right["tail_share_error"] == pytest.approx(np.sqrt(0.02 * 0.98 / 15000), rel=0.15)
     assert right["tail_share"] == pytest.approx(0.02, abs=3 * right["tail_share_error"])
     assert narrow["tail_share"] == pytest.approx(2 * norm.cdf(norm.ppf(0.01) / 1.3), abs=0.007)
+
+
+@pytest.mark.parametrize("copies", [1, 15])
+@pytest.mark.parametrize("outside", [0, 1, 13, 100])
+def test_the_tails_interval_is_binomial_and_copies_do_not_narrow_it(outside, copies):
+    from scipy.stats import binomtest
+
+    names, levels = list(map(str, range(copies))), np.where(np.arange(100) < outside, 0.999, 0.5)
+    c = calibration(pd.DataFrame({f"level_{name}": levels for name in names}), names)
+    expected = binomtest(outside, 100).proportion_ci()
+    assert (c["tail_share_low"], c["tail_share_high"]) == pytest.approx(tuple(expected))
+
+
+def test_the_tails_interval_covers_when_parameters_are_correlated():
+    from scipy.stats import norm
+
+    rng, names, covered = np.random.default_rng(0), list(map(str, range(5))), 0
+    for _ in range(100):
+        pulls = 0.8 * rng.normal(size=(100, 1)) + 0.6 * rng.normal(size=(100, 5))
+        c = calibration(pd.DataFrame(norm.cdf(pulls)).add_prefix("level_"), names)
+        covered += c["tail_share_low"] < 0.02 < c["tail_share_high"]
+        assert c["tail_share_high"] - c["tail_share_low"] < 0.1
+    assert covered >= 90

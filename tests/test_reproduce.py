@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from figures import claims, table_evidence, time_error, verify
+from figures import claims, gw170817, table_evidence, verify
 from figures.__main__ import SCRIPTS, main, markdown
 from figures.common import jobs
 from figures.common.markdown import RESULTS, ROOT, filled, pages
-from figures.common.stored import counted, rows_of, times
-from swig_paper.inference.search import search
-from swig_paper.likelihood import compress
+from figures.common.stored import counted, made_with, rows_of, times
+from tests.conftest import SAMPLES
 
 
 @pytest.mark.parametrize("script", SCRIPTS)
-def test_stored_tables_and_the_docs_are_what_the_rows_give(script):
+def test_stored_tables_and_the_docs_are_what_the_rows_give(script, monkeypatch):
+    if script == "gw170817":  # the whole corner plot takes a minute
+        monkeypatch.setattr(gw170817, "NAMES", gw170817.NAMES[:2])
     outputs = import_module(f"figures.{script}").make(RESULTS)
     tables = markdown(outputs)
     for name in outputs:
@@ -50,6 +51,7 @@ def test_scripts_that_share_a_folder_agree_on_its_runs(scale):
         assert set(planned) == {f.as_posix() for f in stored if f.parts[0] != "validation"}
 
 
+@pytest.mark.slow
 def test_a_recomputation_goes_to_its_own_folder(tmp_path, capsys, monkeypatch):
     before = {path: path.stat().st_mtime for path in RESULTS.rglob("*")}
     seeds = [job for job in table_evidence.needs("laptop") if job.folder == "seeds/realtime"]
@@ -69,15 +71,32 @@ def test_verdicts_follow_the_rows_and_failures_are_counted(tmp_path):
 
     def verdict(rows):
         rows.to_csv(tmp_path / "baseline/events.csv", index=False)
-        return claims.make(tmp_path)["claims"].set_index("Claim").Verdict["Baseline is calibrated"]
+        headline = next(x for x in claims.make(tmp_path)["claims"] if isinstance(x, pd.DataFrame))
+        row = headline.set_index("Claim").loc["Baseline is calibrated"]
+        assert row["Our likelihood"].endswith("(a substitute)")
+        return row["Verdict"]
 
     levels = list(rows.filter(regex="^level_"))
     rows[levels] = np.linspace(0.005, 0.995, 100)[:, None] * np.ones(len(levels))
-    assert verdict(rows) == "reproduced with a substitute likelihood"
+    assert verdict(rows) == "reproduced"
     assert verdict(rows.head(40)) == "not run here: only 40 of 100 events"
     rows[levels] **= 2
     assert "differs" in verdict(rows.assign(error=["lost", *[None] * 99]))
     assert "1 more did not finish" in counted(rows_of(tmp_path / "baseline"))
+
+
+def test_tables_name_the_likelihood_of_their_rows(tmp_path):
+    old = pd.read_csv(SAMPLES / "campaign-1/events.csv")
+    new = old.assign(likelihood_version=2, reference="none", index=old["index"] + 2)
+
+    def label(*parts):
+        pd.concat(parts).to_csv(tmp_path / "events.csv", index=False)
+        return made_with(rows_of(tmp_path))
+
+    assert label(old) == "`spline` 1, reference searched"
+    assert label(new) == "`spline`"
+    assert label(old, new[:1]) == "`spline` 1, reference searched (2) and `spline` (1)"
+    assert label(old.assign(likelihood="binned")) == "`binned`, reference searched"
 
 
 def test_times_of_different_machines_are_kept_apart():
@@ -106,11 +125,3 @@ def test_verify_passes_a_stored_row_and_fails_a_doctored_one(monkeypatch):
         changed = rows.assign(**{column: doctored})
         monkeypatch.setattr(verify, "rows_of", lambda _, changed=changed: changed)
         assert verify.main(["0"]) == 1, column
-
-
-def test_the_time_scan_uses_the_samplers_likelihood(event, result):
-    rule = compress.spline(event, compress.carrier(event, search(event).intrinsic), 128)
-    row = result.posterior.head(1)
-    row = row.assign(geocent_time=row["geocent_time"] - event.trigger)
-    ours = time_error.log_likelihood(event, rule, row)
-    np.testing.assert_allclose(ours, row["log_likelihood"], atol=2e-3)

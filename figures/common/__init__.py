@@ -3,4 +3,5 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-Outputs = dict[str, Figure | pd.DataFrame]  # what a script makes, by the stem of its files
+Page = list[str | pd.DataFrame]  # Markdown and tables, in turn
+Outputs = dict[str, Figure | pd.DataFrame | Page]  # what a script makes, by the stem of its files

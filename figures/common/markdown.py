@@ -20,8 +20,13 @@ def spread(values: Iterable[float], digits: int = 0) -> str:
 
 
 def tails(c: Mapping[str, float]) -> str:
-    """The share of true values in the outer 2%, from `calibration`."""
-    return f"{c['tail_share']:.1%} ± {c['tail_share_error']:.1%}"
+    """The share of true values in the outer 2%, and its 95% interval, from `calibration`."""
+    return f"{c['tail_share']:.1%} ({100 * c['tail_share_low']:.1f}-{c['tail_share_high']:.1%})"
+
+
+def plain(text: str) -> str:
+    """Text without Markdown's marks, for a picture or for LaTeX."""
+    return text.replace("`", "").replace("**", "")
 
 
 def frame(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from figures.common import Outputs
-from figures.common.markdown import frame, tails
+from figures.common.markdown import frame, plain, tails
 from figures.common.paper import SYMBOLS, TITLES, sampled
 from figures.common.stored import counted, made_with, rows_of
 from swig_paper.output.coverage import calibration
@@ -37,7 +37,8 @@ def _panel(axes: Axes, config: str, rows: pd.DataFrame) -> None:
     )  # fmt: skip
     notes = f"N = {counted(rows)}\ncombined p = {c['combined_p']:.2g}\nouter 2%: {tails(c)}"
     axes.text(0.03, 0.97, notes, va="top", size=9)
-    axes.text(0.97, 0.03, f"{made_with(rows)}\nbands: 1, 2, 3 sigma", ha="right", size=8)
+    made = plain(made_with(rows)).replace(" and ", "\nand ")
+    axes.text(0.97, 0.03, f"{made}\nbands: 1, 2, 3 sigma", ha="right", size=8)
 
 
 def _row(config: str, rows: pd.DataFrame, paper: object) -> dict[str, object]:

@@ -1,5 +1,6 @@
 """Reading stored runs, and saying how they were made."""
 
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -29,10 +30,30 @@ def counted(rows: pd.DataFrame) -> str:
     return "; ".join([str(len(rows)), *(f"{n} {what}" for what, n in faults.items() if n)])
 
 
+def likelihood_name(likelihood: str, version: float) -> str:
+    """Version 1 of `spline`, which was centred on a reference waveform, has a name of its own."""
+    return f"`{likelihood}`" + " 1" * (likelihood == "spline" and version == 1)
+
+
+def _tally(labels: list[str]) -> str:
+    """The one label, or each with its number of rows."""
+    counts = Counter(labels)
+    return " and ".join(f"{x} ({n})" if len(counts) > 1 else x for x, n in counts.items())
+
+
+def _likelihoods(rows: pd.DataFrame) -> list[str]:
+    return list(map(likelihood_name, rows["likelihood"], rows["likelihood_version"]))
+
+
+def likelihood_of(rows: pd.DataFrame) -> str:
+    """The likelihood that made the rows."""
+    return _tally(_likelihoods(rows))
+
+
 def made_with(rows: pd.DataFrame) -> str:
-    """The likelihood, and where its reference came from."""
-    likelihood, reference = rows[["likelihood", "reference"]].iloc[0]
-    return likelihood if reference == "none" else f"{likelihood}, reference {reference}"
+    """The likelihood, and where any reference came from."""
+    pairs = zip(_likelihoods(rows), rows["reference"], strict=True)
+    return _tally([name + f", reference {origin}" * (origin != "none") for name, origin in pairs])
 
 
 def timed(rows: pd.DataFrame) -> dict[str, pd.Series]:
