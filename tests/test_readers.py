@@ -2,16 +2,24 @@
 
 import gzip
 import json
+import re
+import shlex
+from pathlib import Path
 
 import h5py
+import lal
+import lal.series
 import numpy as np
 import pytest
+from gwpy.frequencyseries import FrequencySeries
 from gwpy.timeseries import TimeSeries
+from igwn_ligolw.utils import write_filename
 from scipy.signal import resample, windows
 
 from swig_paper import InputError, from_strain
 from swig_paper.cli.main import main
 from swig_paper.data.noise import read_curve, tukey
+from swig_paper.data.own_event import gps_time
 from swig_paper.data.own_prior import read_prior
 
 START, RATE, LEVEL = 1187008840.25, 2048, 1e-46
@@ -30,6 +38,18 @@ def gwosc(path, values=NOISE, start=START, rate=RATE, detector="H1"):
 
 def gwpy(path, name="H1:GDS-CALIB_STRAIN", **options):
     TimeSeries(NOISE, t0=START, sample_rate=RATE, name=name, channel=name).write(path, **options)
+    return path
+
+
+def pycbc(path):
+    with h5py.File(path, "w") as file:
+        file["data"] = NOISE
+        file["data"].attrs.update(start_time=START, delta_t=1 / RATE)
+    return path
+
+
+def npy(path, table):
+    np.save(path, table)
     return path
 
 
@@ -64,6 +84,8 @@ def load(tmp_path):
 
 STRAIN_FORMS = {
     "gwpy hdf5": lambda d: gwpy(d / "a.h5"),
+    "pycbc": lambda d: pycbc(d / "a.hdf"),
+    "numpy": lambda d: npy(d / "a.npy", np.c_[START + np.arange(len(NOISE)) / RATE, NOISE]),
     "gwf": lambda d: gwpy(d / "a.gwf"),
     "gwosc text": lambda d: gwosc_text(d / "a.txt"),
     "gwosc text, gzipped": lambda d: gwosc_text(d / "a.txt.gz"),
@@ -139,6 +161,7 @@ BROKEN = {
     r"a.txt( is truncated|, line)": lambda d: cut(gwosc_text(d / "a.txt")),
     "a.gwf is truncated": lambda d: cut(gwpy(d / "a.gwf")),
     "too few digits": lambda d: two_columns(d / "a.txt", "%.9e %.9e"),
+    "two columns of GPS time": lambda d: npy(d / "a.npy", NOISE),
     "No such file": lambda d: d / "missing",
     "times the power": lambda d: gwosc(d / "a", NOISE * 1e3),
     "glitch .* GPS 1187008870.250: --gate": lambda d: gwosc(d / "a", changed(30 * RATE, 1e-19)),
@@ -190,6 +213,10 @@ CURVE_FORMS = {
     "byte-order mark": text(CURVE).encode("utf-8-sig"),
     "UTF-16": text(CURVE, "\t").encode("utf-16"),
     "bad edges": ("0 0\n5 inf\n" + text(CURVE) + "2000 nan\n").encode(),
+    "Fortran": text([[f"{float(x):.17E}".replace("E", "D") for x in r] for r in CURVE]).encode(),
+    "with an index": (
+        ",freq,psd\n" + text([(str(i), *r) for i, r in enumerate(CURVE)], ",")
+    ).encode(),
     "descending": text(CURVE[::-1]).encode(),
     "gzipped": gzip.compress(text(CURVE).encode()),
 }
@@ -199,6 +226,108 @@ CURVE_FORMS = {
 def test_every_form_of_a_curve_gives_the_same_psd(tmp_path, form):
     (tmp_path / "curve").write_bytes(CURVE_FORMS[form])
     np.testing.assert_array_equal(read_curve(tmp_path / "curve", "psd").on(F), LEVEL * (1 + 1 / F))
+
+
+EVEN = np.arange(8, 1024.5, 0.5)
+OWN = {"H1": LEVEL * (1 + 1 / EVEN), "L1": LEVEL * (2 + 1 / EVEN)}
+
+
+def titled(path, titles, separator):
+    table = np.c_[EVEN, OWN["H1"], np.sqrt(OWN["L1"]), OWN["L1"]]
+    np.savetxt(path, table, delimiter=separator, header=separator.join(titles))
+    return path
+
+
+def xml(path):
+    series = {d: lal.CreateREAL8FrequencySeries("psd", 0, 8, 0.5, "s", len(EVEN)) for d in OWN}
+    for detector, psd in OWN.items():
+        series[detector].data.data = psd
+    write_filename(lal.series.make_psd_xmldoc(series), str(path))
+    return path
+
+
+def release(path, scales=(1, 1)):
+    with h5py.File(path, "w") as file:
+        for label, scale in zip(("C01:Phenom", "C01:SEOB"), scales, strict=True):
+            file[f"{label}/priors/calibration/L1"] = np.ones((9, 7))
+            for detector, psd in OWN.items():
+                file[f"{label}/psds/{detector}"] = np.c_[EVEN, psd * scale]
+    return path
+
+
+def series_of(path, library):
+    if library == "gwpy":
+        FrequencySeries(OWN["L1"], f0=8, df=0.5, name="noise").write(path)
+        return path
+    with h5py.File(path, "w") as file:
+        file["data"] = np.r_[np.zeros(16), OWN["L1"]]
+        file["data"].attrs["delta_f"] = 0.5
+    return path
+
+
+CURVE_FILES = {
+    "sites": lambda d: titled(d / "a", ["f (Hz)", "LHO PSD", "LLO ASD", "LLO PSD (1/Hz)"], "\t"),
+    "prefixes": lambda d: titled(d / "a.gz", ["f", "psd_H1", "asd_L1", "psd_L1"], " "),
+    "npy": lambda d: npy(d / "a.npy", np.c_[EVEN, OWN["L1"]]),
+    "npy, in rows": lambda d: npy(d / "a.npy", [EVEN, OWN["L1"]]),
+    "npz": lambda d: np.savez(d / "a.npz", frequencies=EVEN, **OWN) or d / "a.npz",
+    "xml": lambda d: xml(d / "a.xml.gz"),
+    "release": lambda d: release(d / "a.h5"),
+    "gwpy": lambda d: series_of(d / "a.h5", "gwpy"),
+    "pycbc": lambda d: series_of(d / "a.hdf", "pycbc"),
+}
+
+
+@pytest.mark.parametrize("form", CURVE_FILES)
+def test_every_kind_of_file_gives_the_detectors_own_curve(tmp_path, form):
+    curve = read_curve(CURVE_FILES[form](tmp_path), "psd", "L1")
+    np.testing.assert_allclose(curve.on(EVEN), OWN["L1"], rtol=1e-12)
+
+
+def test_an_ambiguous_file_lists_choices_that_work(tmp_path):
+    path = release(tmp_path / "my release.h5", scales=(1, 2))
+    with pytest.raises(InputError, match="no single curve for H1") as refusal:
+        read_curve(path, "psd", "H1")
+    choices = shlex.split(str(refusal.value).partition("one of")[2].replace(",", ""))
+    for choice, scale in zip([*choices, f"{path}#SEOB"], (1, 2, 2), strict=True):
+        np.testing.assert_allclose(read_curve(Path(choice), "psd", "H1").psd, OWN["H1"] * scale)
+    with pytest.raises(InputError, match="no single curve for V1"):
+        read_curve(path, "psd", "V1")
+
+
+@pytest.mark.parametrize("form", ["npy", "npz", "xml", "release"])
+def test_half_a_file_of_curves_is_refused(tmp_path, form):
+    with pytest.raises(InputError, match="cannot read"):
+        read_curve(cut(CURVE_FILES[form](tmp_path)), "psd", "L1")
+
+
+def test_pickles_are_not_loaded(tmp_path):
+    with pytest.raises(InputError, match="allow_pickle"):
+        read_curve(npy(tmp_path / "a.npy", np.array([{}, {}])), "psd")
+
+
+@pytest.mark.parametrize(
+    ("written", "gps"),
+    [
+        ("2015-09-14T09:50:45.4", 1126259462.4),
+        ("2015-09-14 09:50:45.4 UTC", 1126259462.4),
+        ("2017-08-17T14:41:04.43+02:00", 1187008882.43),
+        ("2017-08-17T12:41:04.43Z", 1187008882.43),
+    ],
+)
+def test_a_trigger_in_utc(written, gps):
+    assert gps_time(written) == pytest.approx(gps, abs=1e-6)
+
+
+def test_flags_in_other_tools_spelling(tmp_path, capsys):
+    path, reports = gwpy(gwpy(tmp_path / "a=b.h5"), "H1:OTHER_STRAIN", append=True), []
+    for trigger, mark in [(TRIGGER, "="), ("2017-08-17T12:41:02.25", ":")]:
+        line = f"check --json --chirp-mass 9 12 --trigger {trigger} --strain H1{mark}{path}"
+        assert main([*line.split(), "--channel", f"H1{mark}OTHER_STRAIN"]) == 0
+        reports.append(json.loads(capsys.readouterr().out))
+    assert reports[0] == reports[1]
+    assert main([*line.split(), "--trigger", "2017-08-17"]) == 2
+    assert re.search("neither a GPS time nor", capsys.readouterr().err)
 
 
 ROOTS = [(f, repr(float(psd) ** 0.5)) for f, psd in CURVE]
@@ -212,7 +341,7 @@ ROOTS = [(f, repr(float(psd) ** 0.5)) for f, psd in CURVE]
         (CURVE[:-10], "psd", "not the band"),
         ([*CURVE[:20], (CURVE[20][0], "0"), *CURVE[21:]], "psd", "zero.* at 66.1"),
         ([*CURVE[:20], ("70", "n/a"), *CURVE[21:]], "psd", "line 21"),
-        ([(*row, "1") for row in CURVE], "psd", "expected 2"),
+        ([(*row, "1") for row in CURVE], "psd", "give one of .*curve#2.*curve#3"),
         ([("#VALUE!", CURVE[0][1]), *CURVE[1:]], "psd", "line 1"),
         ([row[::-1] for row in CURVE], "psd", "frequency and then"),
         (CURVE + CURVE, "psd", "out of order"),

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +17,8 @@ _FILES = ("strain", "channel", "psd", "asd")
 _OBSERVED = ("chirp_mass", "prior", "waveform", "duration", "f_min", "f_max", "gate")
 _FLAGS_OF = {
     "injection": ("catalogue_seed",),
-    "event": ("data", *_OBSERVED),
-    "trigger": (*_FILES, *_OBSERVED),
+    "event": ("data", "gate_at", *_OBSERVED),
+    "trigger": (*_FILES, "gate_at", *_OBSERVED),
 }
 
 
@@ -33,7 +34,7 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
     one = command.add_mutually_exclusive_group(required=True).add_argument
     one("--injection", type=int, metavar="N", help="event N of the catalogue, from 0 to 999")
     one("--event", metavar="NAME", help="a published event, such as GW170817")
-    one("--trigger", type=float, metavar="GPS", help="your own event")
+    one("--trigger", metavar="TIME", help="your own event, at a GPS or UTC time")
     add = command.add_argument_group("with --injection").add_argument
     add("--catalogue-seed", type=whole, metavar="S", help="default: 0, the published catalogue")
     add = command.add_argument_group("with --event").add_argument
@@ -44,7 +45,7 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
         "--strain",
         metavar="H1=FILE",
         **pairs,
-        help="HDF5, GWF or text; a detector may have several",
+        help="HDF5, GWF, NumPy or text; a detector may have several",
     )
     add("--channel", metavar="H1=NAME", **pairs, help="default: the only strain channel")
     add("--psd", metavar="H1=FILE", **pairs, help="default: estimate the noise from the strain")
@@ -53,20 +54,46 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
     add("--chirp-mass", type=float, nargs=2, metavar=("LO", "HI"), help="detector frame")
     add("--prior", type=Path, metavar="FILE", help="other ranges, and fixed values")
     add("--waveform", metavar="NAME", help=f"{', '.join(WAVEFORMS)}; default: by the chirp mass")
-    add("--f-max", type=float, metavar="HZ", help="default: 2048, or what the data reach")
-    add("--gate", action="store_true", default=None, help="remove loud glitches")
     add("--duration", type=float, metavar="S", help="default: what the signal needs, up to 128")
-    add("--f-min", type=float, metavar="HZ", help="default: 20, or where the signal fits the data")
+    add("--f-min", metavar="[H1=]HZ", **pairs, help="default: 20, or what the data allow")
+    add("--f-max", metavar="[H1=]HZ", **pairs, help="default: 2048, or what the data allow")
+    add("--gate", action="store_true", default=None, help="remove the glitches that are found")
+    add("--gate-at", metavar="H1=GPS", **pairs, help="remove those, and one at this time")
+
+
+def _pair(flag: str, text: str) -> tuple[str, str]:
+    """The detector and the value of `H1=VALUE` or `H1:VALUE`."""
+    if not (match := re.fullmatch(r"(\w\w)[=:](.+)", text) or re.fullmatch(r"([\w*]+)=(.+)", text)):
+        raise InputError(f"--{flag} {text}: name the detector, as in H1={text}")
+    return match[1].upper(), match[2]
+
+
+def _number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--{flag}: {text!r} is not a number") from None
+
+
+def _frequency(flag: str, words: list[str] | None) -> float | dict[str, float] | None:
+    """One value, or some by detector; among those, a bare one is for the other detectors."""
+    pairs = (_pair(flag, word) if re.search("[=:]", word) else ("*", word) for word in words or [])
+    found = {detector: _number(flag, value) for detector, value in pairs}
+    return found if set(found) - {"*"} else found.get("*")
+
+
+def _gate_times(words: list[str] | None) -> dict[str, list[float]]:
+    times: dict[str, list[float]] = {}
+    for detector, value in (_pair("gate-at", word) for word in words or []):
+        times.setdefault(detector, []).append(_number("gate-at", value))
+    return times
 
 
 def _by_detector(flag: str, pairs: list[str]) -> dict[str, Any]:
     found: dict[str, list[str]] = {}
-    for pair in pairs:
-        detector, _, value = pair.partition("=")
-        if not value:
-            raise InputError(f"--{flag} {pair}: name the detector, as in H1={pair}")
+    for detector, value in (_pair(flag, pair) for pair in pairs):
         # A shell does not expand ~ after an equals sign.
-        found.setdefault(detector.upper(), []).append(os.path.expanduser(value))
+        found.setdefault(detector, []).append(os.path.expanduser(value))
     if flag == "strain":
         return found
     if twice := [detector for detector, values in found.items() if len(values) > 1]:
@@ -87,6 +114,9 @@ def load_event(args: argparse.Namespace) -> "Event":
     if args.injection is not None:
         return swig_paper.injection(args.injection, args.catalogue_seed or 0)
     options = {flag: getattr(args, flag) for flag in _OBSERVED}
+    options["f_min"] = _frequency("f-min", args.f_min)
+    options["f_max"] = _frequency("f-max", args.f_max)
+    options["gate"] = _gate_times(args.gate_at) or args.gate
     if args.event is not None:
         return swig_paper.from_gwosc(args.event, data=args.data, **options)
     options |= {flag: _by_detector(flag, getattr(args, flag) or []) for flag in _FILES}

@@ -1,18 +1,37 @@
 """Noise spectra, from a curve in a file or from strain. All are one-sided PSDs in 1/Hz."""
 
+import math
+import shlex
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from swig_paper.data.text import open_text, read_rows, reading, split_header
+from swig_paper.data.curve_files import read_tables
+from swig_paper.data.strain import detectors_in, runs
+from swig_paper.physics.excess import FILLER, ROLL_OFF, Hole, Segment, noise_level, power_in_time
 from swig_paper.support.errors import InputError
 
-ROLL_OFF = 0.4  # s at each end of the Tukey window
 MIN_OFF_SOURCE = 8.0  # s
 _NOISE_BELOW = 1e-10  # anything larger is a frequency or another column, not strain noise
+_BESIDE = 60  # Hz on each side of a notch: more than a forest of lines takes up
 _ASD_ABOVE = 1e-32  # detectors have ASDs near 1e-23 and PSDs near 1e-46
+
+
+def is_wide(low: float, high: float, duration: float) -> bool:
+    """Whether a band is wide enough to analyse."""
+    return high >= 2 * low and (high - low) * duration >= 128
+
+
+def narrowing(f: np.ndarray, low: float, high: float, detector: str) -> str | None:
+    """Advice that cuts the band of frequencies (n,) to two limits, unless too little is left."""
+    low, high = max(f[0], math.ceil(low - 1e-6)), min(f[-1], math.floor(high + 1e-6))
+    edges = [("--f-min", low, f[0]), ("--f-max", high, f[-1])]
+    flags = [f"{flag} {detector}={new:g}" for flag, new, old in edges if new != old]
+    return f"use {' '.join(flags)}" if is_wide(low, high, 1 / (f[1] - f[0])) else None
 
 
 class Curve(NamedTuple):
@@ -21,19 +40,27 @@ class Curve(NamedTuple):
     source: str
     frequencies: np.ndarray
     psd: np.ndarray
+    averages: float = math.inf  # independent ones, in an estimate
 
     @property
     def valid(self) -> np.ndarray:
         """Which rows (n,) can be used."""
         return np.isfinite(self.psd) & (self.psd > 0)
 
-    def on(self, f: np.ndarray) -> np.ndarray:
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The first and last frequency at which it is a measurement, and not filler."""
+        known = self.frequencies[self.valid & (self.psd < FILLER)]
+        return known[0], known[-1]
+
+    def on(self, f: np.ndarray, detector: str = "*") -> np.ndarray:
         """The PSD at a band's frequencies, interpolated linearly as bilby does."""
         known, psd = self.frequencies[self.valid], self.psd[self.valid]
         if known[0] > f[0] + 1e-6 or known[-1] < f[-1] - 1e-6:
+            remedy = narrowing(f, known[0], known[-1], detector) or "give another curve"
             raise InputError(
                 f"{self.source} covers {known[0]:g}-{known[-1]:g} Hz, not the band "
-                f"{f[0]:g}-{f[-1]:g} Hz: narrow it with --f-min and --f-max"
+                f"{f[0]:g}-{f[-1]:g} Hz: {remedy}"
             )
         bad = self.frequencies[~self.valid]
         if len(bad := bad[(bad >= f[0]) & (bad <= f[-1])]):
@@ -43,30 +70,58 @@ class Curve(NamedTuple):
         return np.interp(f, known, psd)
 
 
-def read_curve(path: Path, kind: str) -> Curve:
-    """A text file of frequency and either "psd" or "asd"."""
-    with reading(path), open_text(path) as file:
-        header, lines = split_header(file)
-        table = np.concatenate([np.empty((0, 2)), *read_rows(path, lines, 2, len(header) + 1)])
-    if len(table) < 2:
+def _kind(values: np.ndarray) -> str | None:
+    """Whether values have the size of a "psd" or an "asd". Up to nine tenths may be filler."""
+    small = values[(values > 0) & (values < _NOISE_BELOW)]
+    if len(small) <= np.count_nonzero(values >= _NOISE_BELOW) / 9:
+        return None
+    return "asd" if np.median(small) > _ASD_ABOVE else "psd"
+
+
+def _choose(path: Path, kind: str, detector: str | None) -> tuple[str, np.ndarray]:
+    """The name and table (n, 2) of the curve that `FILE#NAME` names, or of the detector's own."""
+    file, _, wanted = str(path).rpartition("#")
+    if not file or path.exists():
+        file, wanted = str(path), ""
+    tables = {name: t for name, t in read_tables(Path(file)).items() if len(t) > 1}
+    if not tables:
         raise InputError(
-            f"{path} does not hold two columns of numbers, frequency and {kind.upper()}"
+            f"{file} does not hold two columns of numbers, frequency and {kind.upper()}"
         )
+    if wanted in tables:
+        names = [wanted]
+    else:
+        names = [name for name in tables if wanted in name]
+        if detector:
+            own = [name for name in names if detector in detectors_in(name)]
+            names = own or [name for name in names if not detectors_in(name)]
+        names = [n for n in names if _kind(tables[n][:, 1]) in (kind, None)] or names
+    if not names or any(not np.array_equal(tables[n], tables[names[0]], True) for n in names):
+        choices = ", ".join(shlex.quote(f"{file}#{name}") for name in list(names or tables)[:12])
+        raise InputError(
+            f"{path} has no single curve for {detector or 'this'}: give one of {choices}"
+        )
+    return f"{file}#{names[0]}" if len(tables) > 1 else file, tables[names[0]].astype(float)
+
+
+def read_curve(path: Path, kind: str, detector: str | None = None) -> Curve:
+    """A detector's "psd" or "asd" from a file, which may hold several."""
+    source, table = _choose(path, kind, detector)
     f, values = (table[::-1] if table[0, 0] > table[-1, 0] else table).T
     if len(back := np.flatnonzero(~(np.diff(f) >= 0))):
-        raise InputError(f"{path}: the frequencies are out of order after {f[back[0]]:g} Hz")
-    curve = Curve(str(path), f, values * np.abs(values) if kind == "asd" else values)
+        raise InputError(f"{source}: the frequencies are out of order after {f[back[0]]:g} Hz")
+    curve = Curve(source, f, values * np.abs(values) if kind == "asd" else values)
     if not curve.valid.any():
-        raise InputError(f"{path} holds no positive, finite {kind.upper()}")
+        raise InputError(f"{source} holds no positive, finite {kind.upper()}")
     typical = np.median(values[curve.valid])
-    if typical > _NOISE_BELOW:
+    if not (found := _kind(values[curve.valid])):
         raise InputError(
-            f"{path}: values near {typical:.0e} are too large for strain noise; "
+            f"{source}: values near {typical:.0e} are too large for strain noise; "
             f"the columns must be frequency and then the unscaled {kind.upper()}"
         )
-    if (found := "asd" if typical > _ASD_ABOVE else "psd") != kind:
+    if found != kind:
         raise InputError(
-            f"{path} was given as {kind.upper()}, but its values near {typical:.0e} are those of "
+            f"{source} was given as {kind.upper()}, but its values near {typical:.0e} are those of "
             f"a{'n' * (found == 'asd')} {found.upper()}: use --{found}"
         )
     return curve
@@ -78,26 +133,81 @@ def tukey(samples: int, rate: float, roll_off: float = ROLL_OFF) -> np.ndarray:
     return np.sin(np.pi / 2 * np.minimum(edge * samples / rate / roll_off, 1)) ** 2
 
 
+def _scatter(averages: float, sigmas: float) -> float:
+    """A mean of so many exponential variates, this far from 1 (by Wilson and Hilferty's rule)."""
+    return max(0, 1 + sigmas / (3 * math.sqrt(averages))) ** 3
+
+
 def estimate(source: str, stretches: Sequence[np.ndarray], rate: int, duration: float) -> Curve:
     """Welch's mean over stretches of off-source strain, without the segments that hold a glitch."""
-    available = sum(map(len, stretches)) / rate
-    if available < MIN_OFF_SOURCE:
-        raise InputError(
-            f"{source}: {available:.1f} s away from the signal are too few to estimate the noise: "
-            "give --psd or --asd, more strain, or a shorter --duration"
-        )
     # At least 64 averages if there is data enough: a noisy PSD biases every weight upwards.
+    available = sum(map(len, stretches)) / rate
     length = int(rate * 2 ** np.floor(np.log2(np.clip(available / 32, 1, min(duration, 16)))))
+    length = min(length, rate * 2 ** int(np.log2(max(map(len, stretches)) / rate)))
     window = tukey(length, rate)  # the analysis's own, so that strong lines leak in it too
-    power = np.array(
-        [
-            np.abs(np.fft.rfft(window * x[first : first + length])) ** 2
-            for x in stretches
-            for first in range(0, len(x) - length + 1, length // 2)
-        ]
-    )
+    pieces = [sliding_window_view(x, length)[:: length // 2] for x in stretches if len(x) >= length]
+    power = np.abs(np.fft.rfft(window * np.concatenate(pieces))) ** 2
     f = np.fft.rfftfreq(length, 1 / rate)
     band = (f >= 20) & (f <= 500)
     loudness = np.mean(power[:, band] / (np.median(power[:, band], axis=0) + 1e-300), axis=1)
     quiet = loudness <= 1.5 * np.median(loudness)
-    return Curve(source, f, power[quiet].mean(0) * 2 / (rate * np.sum(window**2)))
+    psd = power[quiet].mean(0) * 2 / (rate * np.sum(window**2))
+    return Curve(source, f, psd, averages=0.6 * quiet.sum())  # the pieces overlap
+
+
+def notches(curve: Curve, low: float, high: float) -> list[tuple[float, float]]:
+    """The ranges in a band where an estimate dips far under the noise on both sides of it."""
+    f, psd, side = curve.frequencies, curve.psd, round(_BESIDE / curve.frequencies[1])
+    near = sliding_window_view(np.pad(psd, side, "edge"), side + 1)[:, :: 1 + side // 64]
+    medians = np.median(near, axis=1)
+    dip = psd / (np.minimum(medians[:-side], medians[side:]) + 1e-300)
+    return [
+        (float(f[first] - f[1]), float(f[end - 1] + f[1]))
+        for first, end in runs(dip < 0.7)
+        if dip[first:end].min() < min(0.25, _scatter(curve.averages, -6))
+        and low < f[end - 1]
+        and f[first] < high
+    ]
+
+
+class Misfit(NamedTuple):
+    """A range of frequency over which the strain's power is as far as `ratio` times a curve."""
+
+    low: float
+    high: float
+    ratio: float
+
+    def __str__(self) -> str:
+        ratio, how = float(f"{self.ratio:.2g}"), "up to" if self.ratio > 1 else "down to"
+        return f"{how} {ratio:g} times the curve's at {self.low:.0f}-{self.high:.0f} Hz"
+
+
+def misfits(
+    segment: Segment, factor: float, holes: Sequence[Hole], signal: float, slow: float
+) -> list[Misfit]:
+    """Where the lasting power, in bands of half an octave, is off the PSD by over a factor.
+
+    A signal, whose squared SNR is `signal`, may last long enough to count below `slow` Hz.
+    """
+    f, whitened, found = segment.frequencies, segment.whitened, list[Misfit]()
+    edges = [0]
+    while (edge := max(edges[-1] + 64, np.searchsorted(f, 1.4 * f[edges[-1]]))) < len(f) - 64:
+        edges.append(int(edge))
+    times = segment.start + segment.duration * (np.arange(4096) + 0.5) / 4096
+    live = (times > times[0] + ROLL_OFF) & (times < times[-1] - ROLL_OFF)
+    for hole in holes:
+        live &= (times < hole.start) | (times > hole.end)
+    for first, end in pairwise([*edges, len(f)]):
+        window = tukey(end - first, end - first, 0.1) * segment.trust[first:end]
+        if (count := window.sum() * live.mean()) < 16:
+            continue
+        power = power_in_time(whitened[first:end], window)
+        ratio = noise_level(power[np.flatnonzero(live) * len(power) // len(live)])
+        most = factor * (1 + (f[first] < slow) * signal / (2 * count))
+        if not _scatter(count / 3, -4) / factor < ratio < _scatter(count / 3, 4) * most:
+            low = f[first]
+            if found and found[-1].high == f[first - 1] and (found[-1].ratio > 1) == (ratio > 1):
+                low, _, other = found.pop()
+                ratio = max(ratio, other) if ratio > 1 else min(ratio, other)
+            found.append(Misfit(low, f[end - 1], ratio))
+    return found

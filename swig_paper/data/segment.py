@@ -1,100 +1,54 @@
-"""One detector's segment: cut, vetted, windowed and transformed."""
+"""From one detector's strain in time to its spectrum, without what lies below the band."""
 
-from typing import Any
+import functools
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
-from swig_paper.data.noise import Curve, estimate, tukey
+from swig_paper.data.noise import tukey
 from swig_paper.data.strain import Series
-from swig_paper.support.errors import InputError
 
-_GLITCH = 10.0  # standard deviations of the whitened strain
-_MERGER = 0.25  # s around the trigger, where the signal itself may be as loud
-_GATE_PAD, _MAX_GATES = 0.0625, 8  # s on either side of a glitch, and how many
-
-
-def _finite_stretches(values: np.ndarray) -> list[np.ndarray]:
-    edges = np.flatnonzero(np.diff(np.r_[0, np.isfinite(values) & (values != 0), 0]))
-    return [values[first:end] for first, end in edges.reshape(-1, 2)]
+_CUT, _SLOPE = 0.8, 0.04  # of the band's lowest frequency: the high-pass's middle, and its width
+_CYCLES = 40  # of that frequency, which the high-pass's response lasts
+_LEAK = 0.01  # of the power in the band's lowest part
 
 
-def _in_time(spectrum: np.ndarray, band: np.ndarray, samples: int) -> np.ndarray:
-    padded = np.zeros(samples // 2 + 1, complex)
-    padded[band] = spectrum
-    return np.fft.irfft(padded, samples)
+def _step(x: np.ndarray) -> np.ndarray:
+    """A rise from 0 to 1 over evenly spaced x (n,), whose slope is the standard normal density."""
+    rise = np.cumsum(np.exp(-np.minimum(x**2 / 2, 100)))
+    return rise / rise[-1]
 
 
-def _glitch(
-    strain: np.ndarray, psd: np.ndarray, band: np.ndarray, samples: int, hole: np.ndarray
-) -> np.ndarray:
-    """The spectrum of the best fit to the strain that is zero outside the samples in `hole`.
+@functools.lru_cache(maxsize=2)
+def _polynomials(samples: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, samples), degree)
+    return basis, np.linalg.pinv(basis.T @ basis, hermitian=True)
 
-    Subtracting it is inpainting. Zeroing the strain would scatter strong lines across the band.
+
+def high_pass(values: np.ndarray, rate: int, f_min: float) -> np.ndarray:
+    """Strain without its motion below f_min. The band is untouched, but for the very ends.
+
+    A filter would ring where large motion stops at the ends, so there it is first fitted away.
     """
-    column = _in_time(1 / psd, band, samples)[: len(hole)]
-    column[0] *= 1 + 1e-9  # the data say nothing outside the band
-    fit = np.zeros(samples)
-    fit[hole] = solve_toeplitz(column, _in_time(strain / psd, band, samples)[hole])
-    return np.fft.rfft(fit)[band]
+    x, samples = values.copy(), min(len(values), round(_CYCLES * rate / f_min))
+    basis, inverse = _polynomials(samples, int(np.pi * _CUT * f_min * samples / rate))
+    fade = _step(np.linspace(-6, 6, samples))[::-1]
+    for end in (x[:samples], x[::-1][:samples]):
+        end -= fade * (basis @ (inverse @ (end.copy() @ basis)))
+    size = rate * 4 * -(-(len(x) + samples) // (4 * rate))
+    f = np.fft.rfftfreq(size, 1 / rate)
+    return np.fft.irfft(np.fft.rfft(x, size) * _step((f / f_min - _CUT) / _SLOPE), size)[: len(x)]
 
 
-def condition(
-    name: str,
-    series: Series,
-    curve: Curve | None,
-    trigger: float,
-    end: float,
-    duration: int,
-    f: np.ndarray,
-    gate: bool,
-) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
-    """Strain and PSD at f (n,) for the `duration` s before GPS `end`, and a report on them."""
+def transform(series: Series, first: int, duration: int, f: np.ndarray) -> np.ndarray:
+    """The windowed spectrum at f (n,) of `duration` s from sample `first`, with time from there."""
     rate, samples = series.rate, duration * series.rate
-    first = int(
-        np.clip(round((end - duration - series.start) * rate), 0, len(series.values) - samples)
-    )
-    x, start = series.values[first : first + samples], series.start + first / rate
-    dead = np.convolve(x == 0, np.ones(16), "same") == 16  # some tools fill a gap with zeros
-    if len(missing := np.flatnonzero(~np.isfinite(x) | dead)):
-        raise InputError(
-            f"{name}: NaN or a gap in the segment, from GPS {start + missing[0] / rate:.3f} "
-            f"to {start + (missing[-1] + 1) / rate:.3f}: a shorter --duration may avoid it"
-        )
-    if curve is None:
-        around = [
-            *_finite_stretches(series.values[:first]),
-            *_finite_stretches(series.values[first + samples :]),
-        ]
-        curve = estimate(f"{name}'s off-source strain", around, rate, duration)
-    psd, band = curve.on(f), np.rint(f * duration).astype(int)
-
-    # The PSD is not scaled by the window's power: the signal lies where the window is 1.
-    strain = np.fft.rfft(x * tukey(samples, rate))[band] / rate
-    whiten = np.sqrt(2 / (psd * duration)) * tukey(len(f), len(f), 0.05)  # sharp edges would ring
-    away = np.abs(start - trigger + np.arange(samples) / rate) > _MERGER
-    gates: list[float] = []
-    while True:
-        size = np.abs(_in_time(strain * whiten, band, samples))
-        loudness = size * away * 0.6745 / np.median(size)
-        if not (height := loudness[peak := int(loudness.argmax())]) > _GLITCH:
-            break
-        if not gate or len(gates) == _MAX_GATES:
-            remedy = "gating does not clean these data" if gate else "--gate removes it"
-            raise InputError(
-                f"{name}: a loud glitch ({height:.0f} sigma) "
-                f"at GPS {start + peak / rate:.3f}: {remedy}"
-            )
-        loud = np.flatnonzero(loudness > max(_GLITCH, height / 10))
-        loud, pad = loud[np.abs(loud - peak) < rate / 2], round(_GATE_PAD * rate)
-        hole = np.arange(max(0, loud[0] - pad), min(samples, loud[-1] + pad))
-        strain = strain - _glitch(strain, psd, band, samples, hole)
-        gates.append(start + peak / rate)
-    level = np.median(np.abs(strain * whiten) ** 2) / np.log(2)
-    if not 0.1 < level < 10:
-        raise InputError(
-            f"{name}: the strain has {level:.2g} times the power of {curve.source}: "
-            "they do not belong together, or one is not in units of strain"
-        )
-    report = {"start": start, "sample_rate": rate, "noise": curve.source, "gates": gates}
-    return strain * np.exp(2j * np.pi * f * (trigger - start)), psd, report
+    margin = round(_CYCLES * rate / f[0])
+    before, after = series.values[:first][-margin:], series.values[first + samples :][:margin]
+    before, after = (x if np.all(np.isfinite(x) & (x != 0)) else x[:0] for x in (before, after))
+    x = np.nan_to_num(series.values[first : first + samples], posinf=0, neginf=0)
+    filtered = high_pass(np.concatenate([before, x, after]), rate, f[0])[len(before) :][:samples]
+    window, band = tukey(samples, rate), np.rint(f * duration).astype(int)
+    plain, filtered = (np.fft.rfft(y * window)[band] / rate for y in (x, filtered))
+    # Strain that does not leak stays exactly as other codes would analyse it.
+    leak, power = (np.sum(np.abs(y[f < 1.2 * f[0]]) ** 2) for y in (plain - filtered, filtered))
+    return filtered if leak > _LEAK * power else plain

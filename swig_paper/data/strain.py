@@ -1,7 +1,7 @@
-"""Reading a span of strain from HDF5, GWF and text files."""
+"""Reading a span of strain from HDF5, GWF, NumPy and text files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,17 @@ from swig_paper.support.errors import InputError
 
 RATES = (128, 65536)  # Hz, the lowest and highest
 Span = tuple[float, float]  # GPS
+# The attributes that hold the spacing and the start, for GWOSC, gwpy and PyCBC.
+_CLOCKS = {"Xspacing": "Xstart", "dx": "x0", "delta_t": "start_time"}
+_ALIASES = {"H1": "LHO|Hanford", "L1": "LLO|Livingston", "V1": "Virgo", "K1": "KAGRA", "G1": "GEO"}
+
+
+class Flag(NamedTuple):
+    """A stretch that fails one of GWOSC's checks."""
+
+    name: str
+    start: float  # GPS
+    end: float
 
 
 class Series(NamedTuple):
@@ -23,11 +34,26 @@ class Series(NamedTuple):
     rate: int  # Hz
     values: np.ndarray
     label: str = ""  # whatever the file says of its detector
+    flags: tuple[Flag, ...] = ()
 
     @property
     def end(self) -> float:
         """GPS time one sample after the last."""
         return self.start + len(self.values) / self.rate
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """Where each run of true values in a mask (n,) starts and ends, (k, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def detectors_in(text: str) -> list[str]:
+    """The detectors that a title or a file's name mentions."""
+    return [
+        detector
+        for detector, aliases in _ALIASES.items()
+        if re.search(rf"(?<![a-z0-9])({detector}|{aliases})(?![a-z0-9])", text, re.IGNORECASE)
+    ]
 
 
 def _rate(path: Path, rate: float) -> int:
@@ -60,25 +86,42 @@ def _choose(path: Path, names: Sequence[str], detector: str, channel: str | None
     return found[0]
 
 
+def _flags(file: h5py.File) -> Iterator[Flag]:
+    """The stretches in which a bit of GWOSC's masks is off, which is to say bad."""
+    for stem in ("quality/simple/DQ", "quality/injections/Inj"):
+        if f"{stem}mask" not in file or f"{stem}Shortnames" not in file:
+            continue
+        mask = file[f"{stem}mask"]
+        start = float(mask.attrs.get("Xstart", file["strain/Strain"].attrs["Xstart"]))
+        step, bits = float(mask.attrs.get("Xspacing", 1)), np.nan_to_num(mask[()]).astype(int)
+        for bit, name in enumerate(file[f"{stem}Shortnames"].asstr()):
+            for first, end in runs(bits >> bit & 1 == 0).tolist():
+                yield Flag(name, start + first * step, start + end * step)
+
+
 def _hdf5(path: Path, span: Span, detector: str, channel: str | None) -> Series:
     with open_bytes(path) as raw, h5py.File(raw) as file:
         if "strain/Strain" in file:  # GWOSC's layout
-            data, keys = file["strain/Strain"], ("Xstart", "Xspacing")
+            data, flags = file["strain/Strain"], tuple(_flags(file))
             label = str(np.asarray(file.get("meta/Detector", "")).astype(str))
-        else:  # gwpy's
-            names: list[str] = []
-            file.visititems(lambda name, item: names.append(name) if "dx" in item.attrs else None)
+        else:
+            items: dict[str, h5py.HLObject] = {}
+            file.visititems(items.__setitem__)
+            names = [name for name, item in items.items() if _CLOCKS.keys() & item.attrs.keys()]
             if not names:
-                raise InputError(f"{path} is HDF5, but holds no time series of GWOSC or gwpy")
-            data, keys = file[name := _choose(path, names, detector, channel)], ("x0", "dx")
+                raise InputError(
+                    f"{path} is HDF5, but holds no time series of GWOSC, gwpy or PyCBC"
+                )
+            data, flags = file[name := _choose(path, names, detector, channel)], ()
             label = f"{name} {data.attrs.get('channel', '')}"
             if data.attrs.get("xunit", "s") != "s":
                 raise InputError(
                     f"{path} holds a series over {data.attrs['xunit']}, not over seconds"
                 )
-        start, rate = float(data.attrs[keys[0]]), _rate(path, 1 / float(data.attrs[keys[1]]))
+        step = next((key for key in _CLOCKS if key in data.attrs), "Xspacing")
+        start, rate = float(data.attrs[_CLOCKS[step]]), _rate(path, 1 / float(data.attrs[step]))
         first, end = _within(span, start, rate, len(data))
-        return Series(start + first / rate, rate, data[first:end], label)
+        return Series(start + first / rate, rate, data[first:end], label, flags)
 
 
 def _gwf(path: Path, span: Span, detector: str, channel: str | None) -> Series:
@@ -130,11 +173,22 @@ def _text(path: Path, span: Span) -> Series:
             kept = [piece] if len(piece) and piece[0, 0] < span[0] else [*kept, piece]
             if len(piece) and piece[-1, 0] > span[1]:
                 break
-    times, values = np.concatenate(kept).T
-    if len(times) < 2:
+    return _timed(path, np.concatenate(kept), title)
+
+
+def _numpy(path: Path, span: Span, detector: str, channel: str | None) -> Series:
+    with open_bytes(path) as file:
+        table = np.load(file, allow_pickle=False)
+    return _timed(path, table.T if table.shape[:1] == (2,) else table, "")
+
+
+def _timed(path: Path, table: np.ndarray, title: str) -> Series:
+    """A series from rows (n, 2) of GPS time and strain."""
+    if table.shape[1:] != (2,) or len(table) < 2:
         raise InputError(
             f"{path} is not HDF5, GWF, GWOSC text, or two columns of GPS time and strain"
         )
+    times, values = table.T
     if not np.all((steps := np.diff(times)) > 0):
         raise InputError(f"{path}: its times do not increase; they may have too few digits")
     index = np.r_[0, np.cumsum(np.rint(steps / np.median(steps)))].astype(int)
@@ -155,7 +209,7 @@ def _read(path: Path, span: Span, detector: str, channel: str | None) -> Series:
     with reading(path):
         with open_bytes(path) as file:
             magic = file.read(4)
-        reader = {b"\x89HDF": _hdf5, b"IGWD": _gwf}.get(magic)
+        reader = {b"\x89HDF": _hdf5, b"IGWD": _gwf, b"\x93NUM": _numpy}.get(magic)
         series = reader(path, span, detector, channel) if reader else _text(path, span)
     pattern = r"(?<![A-Za-z0-9])[HLVKG]1(?![A-Za-z0-9])"
     # The content outranks the name, of which only GWOSC's prefix counts: H-H1_...
@@ -175,6 +229,7 @@ def read_strain(
     names, rate = ", ".join(map(str, paths)), parts[0].rate
     if any(part.rate != rate for part in parts):
         raise InputError(f"{names}: the files of {detector} differ in sample rate")
+    flags = tuple(flag for part in parts for flag in part.flags)
     cuts = [(part, *_within(span, part.start, rate, len(part.values))) for part in parts]
     parts = [
         Series(p.start + first / rate, rate, p.values[first:end])
@@ -193,4 +248,4 @@ def read_strain(
         ):
             raise InputError(f"{names}: the files of {detector} disagree from GPS {part.start:.4f}")
         np.copyto(there, part.values, where=np.isnan(there))
-    return Series(start, rate, values)
+    return Series(start, rate, values, flags=flags)

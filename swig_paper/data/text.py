@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,8 @@ _PLAIN = str.maketrans(
 _NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)"
 _STRAIN_SIZED = re.compile(r"\de-(1[6-9]|[2-5]\d)[\s,]*$", re.IGNORECASE)
 _COMMENT = re.compile(r"(#(?!(VALUE|REF|NUM|DIV/0)!|NAME\?|N/A)|%|//).*")  # no spreadsheet error
+_FORTRAN = re.compile(r"[dD](?<=[\d.].)(?=[-+]?\d)")  # 1.0D-46
+_FAILURES = (OSError, EOFError, KeyError, ValueError, RuntimeError)
 
 
 @contextmanager
@@ -31,7 +34,7 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, EOFError, KeyError, ValueError, RuntimeError, zlib.error) as error:
+    except (*_FAILURES, zlib.error, zipfile.BadZipFile) as error:
         cause = getattr(error, "strerror", None) or f"it is truncated or damaged ({error})"
         raise InputError(f"cannot read {path}: {cause}") from error
 
@@ -58,11 +61,15 @@ def open_text(path: Path) -> IO[str]:
     return io.TextIOWrapper(open_bytes(path), encoding, errors="replace")
 
 
+def _plain(text: str) -> str:
+    return _FORTRAN.sub("e", _COMMENT.sub("", text.translate(_PLAIN)))
+
+
 def split_header(file: IO[str]) -> tuple[list[str], Iterator[str]]:
     """The lines before the first row of numbers, and the rest."""
     header: list[str] = []
     for line in islice(file, 1000):
-        if len(line) < 1000 and _is_row(_COMMENT.sub("", line.translate(_PLAIN))):
+        if len(line) < 1000 and _is_row(_plain(line)):
             return header, chain([line], file)
         header.append(line)
     return header, iter(())
@@ -93,7 +100,7 @@ def read_rows(
     """The numbers, in pieces (n, columns). Commas separate, unless only decimal commas fit."""
     commas = [" ", "."]
     while chunk := list(islice(lines, _CHUNK)):
-        text = _COMMENT.sub("", "".join(chunk).translate(_PLAIN))
+        text = _plain("".join(chunk))
         tables = (_parse(text, columns, comma) for comma in commas)
         if (table := next((t for t in tables if t is not None), None)) is None:
             for number, line in enumerate(text.split("\n")):
@@ -105,3 +112,26 @@ def read_rows(
             raise InputError(f"{path}: its rows are not all laid out alike")
         yield table
         first_line += len(chunk)
+
+
+def _titles(header: list[str], columns: int) -> list[str]:
+    """The last line of a header that has a title for each column, if there is one."""
+    for line in reversed(header):
+        line = re.sub(r"\s*(\(.*?\)|\[.*?\])|^\s*(#|%|//)+ *", "", line).rstrip()  # no units
+        for separator in (r"\t", ";", ",", r"\|", r"\s\s+", r"\s+"):
+            if len(titles := re.split(separator, line)) == columns:
+                return [title.strip(" \"'") for title in titles]
+    return []
+
+
+def read_table(path: Path) -> tuple[np.ndarray, list[str]]:
+    """All the numbers (n, k) of a file with two or more columns, and their titles or none."""
+    with open_text(path) as file:
+        header, lines = split_header(file)
+        row = _plain(first := next(lines, ""))
+        # Between other separators, a comma inside a number that has no point is a decimal comma.
+        decimal = re.sub(r"(?<=\d),(?=\d)", ".", row).replace(",", " ").split()
+        fields = decimal if "." not in row and len(decimal) > 1 else row.replace(",", " ").split()
+        columns = max(2, len(fields))
+        pieces = read_rows(path, chain([first], lines), columns, len(header) + 1)
+        return np.concatenate(list(pieces)), _titles(header, columns)

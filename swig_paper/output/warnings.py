@@ -1,13 +1,18 @@
 """What a finished run says of its own data and prior."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from swig_paper.physics.event import Event
+from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, trust
+from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import Prior
+from swig_paper.physics.strain import strain
 
+_DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
 _NATURAL_EDGES = (0.0, np.pi)  # of spins, tides and angles; and equal masses
 
 
@@ -25,6 +30,56 @@ def piled_up(posterior: pd.DataFrame, prior: Prior, names: Sequence[str]) -> lis
     ]
 
 
+def no_signal(event: Event, log_bayes_factor: float) -> str:
+    """That nothing was found, and where it was looked for."""
+    window, masses = event.prior["geocent_time"], event.prior["chirp_mass"]
+    return (
+        f"no signal was found (ln Bayes factor {log_bayes_factor:.1f}) in the window from GPS "
+        f"{event.trigger + window.low:.3f} to {event.trigger + window.high:.3f} "
+        f"({window.low:g} to {window.high:g} s from the trigger), with chirp mass from "
+        f"{masses.low:g} to {masses.high:g}: check the trigger, and that the masses are in the "
+        "detector frame"
+    )
+
+
+def left_over(event: Event, best: Parameters) -> list[str]:
+    """A warning for each detector whose strain, less the best fit, still has excess power.
+
+    Only what the check of the data took for a signal is in question, so most long events, whose
+    power is spread thin, need no look.
+    """
+    excess = [tile["frequency"] for r in event.report.values() for tile in r.get("excess", ())]
+    if not excess:
+        return []
+    size = np.searchsorted(event.frequencies, max(4 * event.frequencies[0], 256, 2.5 * max(excess)))
+    f, data, psd = event.frequencies[:size], event.strain[:, :size], event.psd[:, :size]
+    fits = strain(replace(event, frequencies=f, strain=data, psd=psd), best)
+    found = []
+    for d, (name, report) in enumerate(event.report.items()):
+        if not report["excess"]:
+            continue
+        band = (f >= report["band"][0]) & (f <= report["band"][1])
+        start, residual, own = report["start"] - event.trigger, data[d] - fits[d], psd[d, band]
+        segment = Segment(start, event.duration, f[band], residual[band], own, trust(f[band], own))
+        snr = np.sqrt(np.sum(event.weights[d, :size] * np.abs(fits[d]) ** 2))
+        for tile in scan(segment, max(THRESHOLD, MISMATCH * snr)):
+            time, reach = event.trigger + tile.time, 2 * tile.width
+            # Glitches that the check found have been named, or gated along with the signal there.
+            if not any(first - reach < time < end + reach for first, end in report["glitches"]):
+                text = (
+                    f"{name}: the best fit leaves a glitch (SNR {tile.snr:.0f}) at GPS {time:.3f}, "
+                    f"so the posterior may be wrong: --gate-at {name}={time:.3f} removes it"
+                )
+                found.append((tile.snr, text))
+                break
+    return [text for _, text in sorted(found, reverse=True)]
+
+
 def warnings_for(event: Event, posterior: pd.DataFrame, log_bayes_factor: float) -> list[str]:
     """The gravest first. Rows hold the 17 parameters, with time from the trigger, and ln L."""
-    return piled_up(posterior, event.prior, event.watched)
+    best = posterior.iloc[int(posterior["log_likelihood"].to_numpy().argmax())]
+    of_data = [*left_over(event, best.to_dict()), *event.warnings]
+    # An injection is there however faint it is. Without a signal, the prior's edges are no news.
+    if log_bayes_factor < _DETECTION and not event.injection:
+        return [no_signal(event, log_bayes_factor), *of_data]
+    return [*of_data, *piled_up(posterior, event.prior, event.watched)]

@@ -22,7 +22,7 @@ class Event:
     duration: float  # s
     frequencies: np.ndarray  # (n,) Hz, spaced by 1 / duration
     strain: np.ndarray  # (D, n) 1/Hz, with time measured from the trigger
-    psd: np.ndarray  # (D, n) 1/Hz, one-sided
+    psd: np.ndarray  # (D, n) 1/Hz, one-sided; infinite outside a detector's own band
     prior: Prior
     waveform: str = "IMRPhenomPv2_NRTidalv2"
     injection: dict[str, float] | None = None  # the 17 true values, as the prior defines them
@@ -40,30 +40,39 @@ class Event:
     @cached_property
     def report(self) -> dict[str, dict[str, Any]]:
         """Each detector's segment and band, and its whitened variance, which should be near 1."""
-        simulated = {
+        simulated: dict[str, Any] = {
             "start": self.trigger + AFTER_TRIGGER - self.duration,
             "sample_rate": round(2 * self.frequencies[-1]),
             "noise": "a design curve",
             "gates": [],
         }
-        common = {"duration": self.duration, "band": self.frequencies[[0, -1]].tolist()}
-        variances = np.mean(self.weights * np.abs(self.strain) ** 2, axis=1) / 2
-        return {
-            name: (self.origins or {}).get(name, simulated)
-            | common
-            | {"whitened_variance": float(variance)}
-            for name, variance in zip(self.detectors, variances, strict=True)
-        }
+        report: dict[str, dict[str, Any]] = {}
+        for name, weights, strain in zip(self.detectors, self.weights, self.strain, strict=True):
+            used = weights > 0
+            report[name] = {"notes": [], "warnings": []} | (self.origins or {}).get(name, simulated)
+            report[name] |= {
+                "duration": self.duration,
+                "band": self.frequencies[used][[0, -1]].tolist(),
+                "whitened_variance": float(np.mean((weights * np.abs(strain) ** 2)[used]) / 2),
+            }
+        return report
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is doubtful about the data."""
+        return [f"{name}: {text}" for name, r in self.report.items() for text in r["warnings"]]
 
     def __str__(self) -> str:
         low, high = self.frequencies[[0, -1]]
         lines = [f"{self.name}: {self.duration:g} s, {low:g}-{high:g} Hz, {self.waveform}"]
         for name, r in self.report.items():
             lines.append(
-                f"  {name}: from GPS {r['start']:.4f} at {r['sample_rate']} Hz, noise from "
-                f"{r['noise']}, whitened variance {r['whitened_variance']:.3f}"
+                f"  {name}: from GPS {r['start']:.4f} at {r['sample_rate']} Hz, "
+                f"{r['band'][0]:g}-{r['band'][1]:g} Hz, noise from {r['noise']}, "
+                f"whitened variance {r['whitened_variance']:.3f}"
                 + "".join(f", glitch gated at GPS {time:.3f}" for time in r["gates"])
             )
+            lines += [f"    {note}" for note in r["notes"]]
         ranges = (f"{name} {bounds}" for name, bounds in self.prior.items())
         return "\n".join(
             [
@@ -71,5 +80,6 @@ class Event:
                 textwrap.fill(
                     ", ".join(ranges), 100, initial_indent="  prior: ", subsequent_indent="    "
                 ),
+                *(f"warning: {warning}" for warning in self.warnings),
             ]
         )

@@ -1,0 +1,94 @@
+"""Every noise curve that a file holds, by name: text, NumPy, LIGO_LW XML and HDF5."""
+
+import posixpath
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from xml.etree import ElementTree
+
+import h5py
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+
+from swig_paper.data.text import open_bytes, read_table, reading
+from swig_paper.support.errors import InputError
+
+Tables = dict[str, np.ndarray]  # each (n, 2): Hz, and the curve
+_FREQUENCY = re.compile(r"^\W*(f\b|hz\b|(sample_)?freq)", re.IGNORECASE)
+
+
+def _columns(table: np.ndarray, titles: list[str], name: str = "") -> Tables:
+    """Each column of a table (n, k), against the one titled as frequency or else the first."""
+    if table.shape[1] == 2:
+        return {name: table}
+    titles = titles or [str(number) for number in range(1, table.shape[1] + 1)]
+    first = next((i for i, title in enumerate(titles) if _FREQUENCY.search(title)), 0)
+    return {
+        posixpath.join(name, title if titles.count(title) == 1 else str(i + 1)): table[
+            :, [first, i]
+        ]
+        for i, title in enumerate(titles)
+        if i > first
+    }
+
+
+def _arrays(arrays: Mapping[str, np.ndarray | h5py.Dataset]) -> Tables:
+    """Tables, evenly spaced series as gwpy and PyCBC save them, and vectors beside frequencies."""
+    axes = {posixpath.dirname(n): n for n in arrays if _FREQUENCY.search(posixpath.basename(n))}
+    # A data release also holds samples and calibration envelopes, which are not to be read.
+    names = [name for name in arrays if re.search("[pa]sd", name, re.IGNORECASE)] or list(arrays)
+    tables: Tables = {}
+    for name in (name for name in names if name not in axes.values()):
+        attributes, axis = getattr(arrays[name], "attrs", {}), axes.get(posixpath.dirname(name))
+        values = np.asarray(arrays[name])
+        if titles := list(values.dtype.names or ()):
+            values = structured_to_unstructured(values)
+        if values.dtype.kind != "f" or values.size < 4:
+            continue
+        if values.ndim == 2:
+            wide = not titles and values.shape[0] < values.shape[1]
+            tables |= _columns(values.T if wide else values, titles, name)
+        elif step := attributes.get("delta_f", attributes.get("dx")):
+            if attributes.get("xunit", "Hz") == "Hz":
+                f = attributes.get("x0", 0) + step * np.arange(len(values))
+                tables[name] = np.column_stack([f, values])
+        elif axis and arrays[axis].shape == values.shape:
+            tables[name] = np.column_stack([arrays[axis], values])
+    return tables
+
+
+def _xml(root: ElementTree.Element) -> Tables:
+    """LAL's frequency series, whose first column counts from the parameter f0."""
+    tables: Tables = {}
+    for series in root.iter("LIGO_LW"):
+        axis, stream = series.find("Array/Dim"), series.find("Array/Stream")
+        if "FrequencySeries" not in series.get("Name", "") or axis is None or stream is None:
+            continue
+        given = {p.get("Name", "").split(":")[0]: p.text or "" for p in series.findall("Param")}
+        numbers = np.array((stream.text or "").replace(",", " ").split(), float)
+        values = numbers.reshape(int(axis.text or 0), -1)[:, -1]
+        f = float(given.get("f0", 0)) + float(axis.attrib["Scale"]) * np.arange(len(values))
+        name = given.get("instrument", "").strip()
+        tables[f"{name}/{len(tables) + 1}" if name in tables else name] = np.c_[f, values]
+    return tables
+
+
+def read_tables(path: Path) -> Tables:
+    """The curves in a file, whose format is told from its content. It may be gzipped."""
+    with reading(path), open_bytes(path) as file:
+        head = file.read(16)
+        file.seek(0)
+        if head.startswith(b"\x89HDF"):
+            with h5py.File(file) as groups:
+                items: dict[str, h5py.HLObject] = {}
+                groups.visititems(items.__setitem__)
+                return _arrays({n: i for n, i in items.items() if isinstance(i, h5py.Dataset)})
+        if head.startswith((b"\x93NUMPY", b"PK\x03\x04")):
+            loaded = np.load(file, allow_pickle=False)
+            return _arrays({"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded))
+        if re.search(rb"<(\?xml|LIGO_LW)", head):
+            try:
+                return _xml(ElementTree.parse(file).getroot())
+            except ElementTree.ParseError as error:
+                raise InputError(f"cannot read {path}: its XML is damaged ({error})") from error
+        return _columns(*read_table(path))

@@ -1,0 +1,74 @@
+"""Where strain is missing: padding at its ends, gaps, and gates that someone has applied."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from swig_paper.data.strain import Series, runs
+
+_ZEROS = 16  # samples in a row, with which some tools fill a gap
+_BLOCKS = 64  # a second, in which power is measured
+_SILENT = 1e-4  # of the usual power
+
+
+class Gap(NamedTuple):
+    """A stretch without data. A gate's includes its tapers."""
+
+    start: float  # GPS
+    end: float
+    gate: bool
+
+    def describe(self, where: str = "") -> str:
+        """What it is and when, with some words between."""
+        kind = f"a gate at GPS {(self.start + self.end) / 2:.3f}" if self.gate else "NaN or a gap"
+        return f"{kind}{where}, from GPS {self.start:.3f} to {self.end:.3f}"
+
+
+def _missing(values: np.ndarray) -> np.ndarray:
+    missing, zeros = ~np.isfinite(values), runs(values == 0)
+    for first, end in zeros[zeros[:, 1] - zeros[:, 0] >= _ZEROS]:
+        missing[first:end] = True
+    return missing
+
+
+def without_padding(series: Series, zeros: bool) -> Series:
+    """The series from its first datum to its last. Padding is NaN and, if asked, `zeros`."""
+    live = runs(~_missing(series.values) if zeros else np.isfinite(series.values))
+    first, end = (int(live[0, 0]), int(live[-1, 1])) if len(live) else (0, 0)
+    return series._replace(
+        start=series.start + first / series.rate, values=series.values[first:end]
+    )
+
+
+def find_gaps(series: Series, noisy: bool) -> list[Gap]:
+    """The gaps and gates, in order. Only in `noisy` strain is silence one of them."""
+    x, rate = series.values, series.rate
+    missing = _missing(x) if noisy else ~np.isfinite(x)
+    tapers = np.zeros(len(x), bool)
+    if noisy:
+        size = max(_ZEROS, rate // _BLOCKS)
+        # Second differences leave out the slow motion, which is most of the power.
+        rough = np.diff(np.where(np.isfinite(x), x, np.nan), 2)
+        power = np.mean(rough[: len(rough) // size * size].reshape(-1, size) ** 2, axis=1)
+        usual = np.median(power[power > 0]) if np.any(power > 0) else 0
+        for first, end in runs(power < usual / 4):
+            if first == 0 or end == len(power):  # a window that was applied to the whole file
+                continue
+            silent = np.flatnonzero(power[first:end] < _SILENT * usual)
+            # A gate fades in and out, and is still a quarter down halfway through each taper.
+            if len(silent) and (fade := max(silent[0], end - first - 1 - silent[-1])) > 1:
+                tapers[max(0, first - fade) * size : (end + fade) * size] = True
+            elif len(silent):
+                missing[(first + silent[0]) * size : (first + silent[-1] + 1) * size] = True
+    return [
+        Gap(series.start + first / rate, series.start + end / rate, bool(tapers[first:end].any()))
+        for first, end in runs(missing | tapers).tolist()
+    ]
+
+
+def stretches(series: Series, left_out: list[Gap]) -> list[np.ndarray]:
+    """The unbroken pieces of strain between gaps."""
+    live = np.ones(len(series.values), bool)
+    for gap in left_out:
+        live[slice(*(max(0, round((t - series.start) * series.rate)) for t in gap[:2]))] = False
+    return [series.values[first:end] for first, end in runs(live)]

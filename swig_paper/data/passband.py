@@ -1,0 +1,133 @@
+"""What the spectrum of strain says of how it was made: its filters, and whether it has noise.
+
+Apart from lines, a detector's noise rises on both sides of its most sensitive frequency. Where it
+falls instead, the strain has been filtered. Templates are not, so the band must stop there.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from swig_paper.data.noise import Curve
+from swig_paper.data.strain import Series
+
+_STEP = 0.02  # in ln f, between the points of a floor
+_OCTAVE = round(math.log(2) / _STEP)
+_KAISER = 20.0  # a window's sidelobes are then 155 dB down, under the deepest stop band
+_PIECES = 48  # at most, of which the median is taken
+_HUMP = 8.0  # Hz, half the width of the broadest peaks, such as Virgo's at 50 Hz
+QUIETEST, LOUDEST = 5e-26, 3e-21  # 1/sqrt(Hz): the best ASD of any detector, built or planned
+
+
+class Floor(NamedTuple):
+    """A PSD (n,) without its lines, at frequencies (n,) that are evenly spaced in ln f."""
+
+    frequencies: np.ndarray
+    psd: np.ndarray
+    error: np.ndarray  # of ln PSD
+    has_lines: bool  # on noise that is not white, as a real detector's is
+
+
+def _spectra(pieces: np.ndarray, rate: int) -> np.ndarray:
+    window = np.kaiser(pieces.shape[1], _KAISER)
+    return np.abs(np.fft.rfft(pieces * window)) ** 2 * 2 / (rate * np.sum(window**2))
+
+
+def _floor(f: np.ndarray, psd: np.ndarray, averages: float) -> Floor:
+    """From a PSD at evenly spaced frequencies from 0 Hz."""
+    centres = np.exp(np.arange(math.log(f[-1]) - _STEP / 2, math.log(4), -_STEP))[::-1]
+    first = np.searchsorted(f, centres * math.exp(-_STEP / 2) - f[1] / 2)
+    end = np.searchsorted(f, centres * math.exp(_STEP / 2) + f[1] / 2)
+    level = np.array([np.sort(psd[a:b])[(b - a) // 2] for a, b in zip(first, end, strict=True)])
+    # A running minimum and then a running maximum remove narrow peaks, and leave slopes in place.
+    middle = (centres + centres[:, None]) / 2
+    reach = np.maximum(0.04 * middle, np.clip(0.16 * middle, 2 + 3 * f[1], _HUMP))
+    near = np.abs(centres - centres[:, None]) < reach
+    level = np.where(near, np.where(near, level, np.inf).min(1), 0).max(1)
+    lines = (f > 30) & (psd > 100 * np.interp(f, centres, level))
+    lowest, highest = np.quantile(level[centres > 10], [0.05, 0.95])
+    error = 1.3 / np.sqrt(averages * (1 + (end - first) / 3))
+    return Floor(centres, level + 1e-100, error, bool(lines.any() and highest > 4 * lowest))
+
+
+def floor_of_strain(stretches: Sequence[np.ndarray], rate: int) -> Floor:
+    """The floor of unbroken stretches of strain, whatever signals and glitches they hold."""
+    longest = max(map(len, stretches))
+    length = min(longest, rate * 2 ** int(np.log2(np.clip(longest / rate / 8, 1, 4))))
+    hop = max(length // 4, sum(map(len, stretches)) // _PIECES)
+    pieces = [sliding_window_view(x, length)[::hop] for x in stretches if len(x) >= length]
+    power = _spectra(np.concatenate(pieces), rate)
+    median = np.sort(power, axis=0)[len(power) // 2]
+    return _floor(np.fft.rfftfreq(length, 1 / rate), median / math.log(2), len(power))
+
+
+def floor_of_curve(curve: Curve, rate: int) -> Floor:
+    """The floor of a curve, which is held level past its ends."""
+    f = np.arange(2 * rate + 1) / 4
+    return _floor(f, np.interp(f, curve.frequencies[curve.valid], curve.psd[curve.valid]), np.inf)
+
+
+class _Edge(NamedTuple):
+    frequency: float  # Hz, or 0 if there is no filter
+    margin: float  # the ratio of that to the knee's
+
+
+def _edge(f: np.ndarray, psd: np.ndarray, needed: np.ndarray, behind: int, ahead: int) -> _Edge:
+    """Where the first filter sets in, for points in order away from the sensitive band.
+
+    A filter is a fall by the factor `needed` (n,) within `behind` points, that lasts for `ahead`.
+    Its slope is about as long before its knee, where the PSD has halved, as from there to 1/100.
+    """
+    before = sliding_window_view(np.pad(psd, (behind, 0)), behind + 1).max(1)
+    fall = before / sliding_window_view(np.pad(psd, (0, ahead)), ahead + 1).max(1)
+    if not np.any(fall > needed):
+        return _Edge(0, 1)
+    inside = int(np.argmax(fall > needed))
+    depth = min(100, before[inside] / psd[inside:].min())
+    last = np.flatnonzero(fall[:inside] <= (half := min(2, depth**0.4))).max(initial=0)
+    knee = np.interp(math.log(half), np.log(fall[last : last + 2]), np.log(f[last : last + 2]))
+    drop = np.maximum.accumulate(np.log(before[last] / psd[last:]))
+    deep = np.interp(math.log(0.99 * depth), drop, np.log(f[last:]))
+    margin = math.exp(np.clip(knee - deep, -0.6, 0.25))
+    return _Edge(math.exp(knee) * margin, margin)
+
+
+def passband(floor: Floor) -> tuple[float, float]:
+    """The frequencies between which no filter shows: 0 and infinity if there is none."""
+    f, psd, noise = floor.frequencies, floor.psd, np.exp(5 * floor.error)
+    # The divisors take out the slopes of real noise. Its wall at low frequency would hide a gentle
+    # high-pass, but has ledges of its own under 20 Hz, and a simulation may have no wall.
+    down, level = np.flatnonzero(f < 250)[::-1], psd / (1 + (f / 400) ** 2)
+    plain, walled = (
+        _edge(f[down], y[down], np.maximum(noise, 3)[down], _OCTAVE, _OCTAVE // 2)
+        for y in (level, level / (1 + (40 / f) ** 4))
+    )
+    low = plain.frequency
+    if floor.has_lines and walled.frequency > 20:
+        # A filter that shows by itself is hidden in part, and the less so the steeper it is.
+        low = min(walled.frequency, low * plain.margin) if low > 18 else walled.frequency
+    up = f > min(60, f[-1] / 4)
+    f, level, noise = f[up], (psd / (1 + (100 / f) ** 2 + (50 / f) ** 6))[up], noise[up]
+    # A resampler's filter may only halve the PSD, just before the Nyquist frequency.
+    slight = np.where(f > 0.85 * f[-1], np.maximum(noise, 1.3), np.inf)
+    high = _edge(f, level, np.maximum(noise, 30), _OCTAVE, len(f)).frequency
+    if not high and (high := _edge(f, level, slight, _OCTAVE // 3, len(f)).frequency):
+        high = max(high, 0.75 * f[-1])
+    return math.ceil(low), math.floor(high) or math.inf
+
+
+def has_no_noise(series: Series, trigger: float, curve: Curve | None) -> bool:
+    """Whether the strain is a bare signal: silent most of the time, and after the merger."""
+    length, rate = series.rate // 4, series.rate
+    centre = round((trigger - series.start) * rate)
+    values = np.nan_to_num(series.values[max(0, centre - 16 * rate) : centre + rate])
+    f = np.fft.rfftfreq(length, 1 / rate)
+    band = (f >= min(120, f[-1] / 2)) & (f <= 300)
+    power = _spectra(sliding_window_view(values, length)[:: length // 2], rate)[:, band].mean(1)
+    quiet, noise = max(np.median(power), power[-2]), QUIETEST**2
+    if curve:
+        noise = np.interp(f[band], curve.frequencies[curve.valid], curve.psd[curve.valid]).min()
+    return bool(quiet < 1e-2 * noise and quiet < 1e-3 * power.mean())

@@ -1,0 +1,99 @@
+"""Where one detector's strain has more power than noise, by a scan with sine-Gaussians."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+THRESHOLD = 8.0  # SNR of a tile, which Gaussian noise does not reach
+MISMATCH = 0.1  # of a signal's SNR, which a tile may owe to its ringing or to the model's errors
+ROLL_OFF = 0.4  # s at each end of the segment's Tukey window
+LOUD = 25.0  # SNR of a glitch that is refused; the window's ends may hold less
+_BANDWIDTHS = (0.45, 0.15, 0.05)  # a tile's standard deviation in frequency, over its frequency
+FILLER = 1e-20  # 1/Hz: a larger PSD is no measurement, but a way to give no weight
+_SPREAD = 32.0  # Hz, past which a line does not leak
+_EDGE = 4.0  # Hz over which the band is tapered, because sharp edges would ring
+
+
+class Tile(NamedTuple):
+    """A sine-Gaussian that the strain holds."""
+
+    snr: float
+    time: float  # s from the trigger
+    frequency: float  # Hz
+    width: float  # s, the standard deviation of its envelope
+
+
+class Hole(NamedTuple):
+    """A stretch to remove, in s from the trigger, and the loudest glitch that was found in it."""
+
+    start: float
+    end: float
+    glitch: Tile | None = None
+
+
+def trust(f: np.ndarray, psd: np.ndarray) -> np.ndarray:
+    """How far (n,) whitened strain can be taken for white: near 1, or 0 by lines and edges.
+
+    The segment's window spreads a line further than a finely resolved PSD says.
+    """
+    known, step = np.where(psd < FILLER, psd, 0), f[1] - f[0]
+    offsets = np.arange(-round(_SPREAD / step), round(_SPREAD / step) + 1) * step
+    # The envelope of the power that a window of 2 s leaks: a longer one leaks as much, at its ends.
+    tails = 1 / (4 * np.pi**2 * (offsets**2 + 0.25) * (1 + (2 * ROLL_OFF * offsets) ** 2) ** 2)
+    size = 2 ** int(np.ceil(np.log2(len(f) + len(tails))))
+    leak = np.fft.irfft(np.fft.rfft(known, size) * np.fft.rfft(tails * step, size))
+    edges = np.sin(np.pi / 2 * np.minimum(np.minimum(f - f[0], f[-1] - f) / _EDGE, 1)) ** 2
+    return edges * known / (known + np.abs(leak[len(tails) // 2 :][: len(f)]) + 1e-100)
+
+
+class Segment(NamedTuple):
+    """One detector's data over the n frequencies of its own band, in the units of `Event`."""
+
+    start: float  # s from the trigger
+    duration: float
+    frequencies: np.ndarray
+    strain: np.ndarray
+    psd: np.ndarray
+    trust: np.ndarray  # from the function of that name
+
+    @property
+    def whitened(self) -> np.ndarray:
+        """The strain (n,), with time from the segment's start. Noise has a mean square of 2."""
+        shift = np.exp(2j * np.pi * self.frequencies * self.start)
+        return self.strain * shift * np.sqrt(4 / (self.duration * self.psd))
+
+
+def power_in_time(whitened: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """The squared SNR, at even times through the segment, of a filter `window` on a sub-band."""
+    filtered = (whitened * (window / np.linalg.norm(window))).astype(np.complex64)
+    z = np.fft.ifft(filtered, 2 ** int(np.ceil(np.log2(len(window) + 32))), norm="forward")
+    return z.real**2 + z.imag**2
+
+
+def noise_level(power: np.ndarray) -> float:
+    """The lasting part of `power_in_time`, over that of noise. Transients hardly move it."""
+    return float(np.median(power[:: 1 + len(power) // 2048]) / (2 * np.log(2)))
+
+
+def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
+    """The tiles that are past an SNR and louder than their neighbours in time, loudest first."""
+    f, whitened, taper = segment.frequencies, segment.whitened, segment.trust
+    tiles = []
+    for bandwidth in _BANDWIDTHS:
+        for centre in np.exp(np.arange(np.log(f[0] + _EDGE / 2), np.log(f[-1]), 1.2 * bandwidth)):
+            spread = bandwidth * centre
+            rows = slice(*np.searchsorted(f, [centre - 3 * spread, centre + 3 * spread]))
+            window = np.exp(-(((f[rows] - centre) / spread) ** 2) / 2) * taper[rows]
+            if not window.any():
+                continue
+            power = power_in_time(whitened[rows], window)
+            if power.max() < threshold**2:
+                continue
+            power /= max(1.0, noise_level(power))
+            peaks = (power > threshold**2) & (power >= np.roll(power, 1))
+            for peak in np.flatnonzero(peaks & (power > np.roll(power, -1))).tolist():
+                snr, time = float(power[peak]) ** 0.5, peak / len(power) * segment.duration
+                if snr > LOUD or ROLL_OFF < time < segment.duration - ROLL_OFF:
+                    width = 1 / (2 * np.pi * float(spread))
+                    tiles.append(Tile(snr, segment.start + time, float(centre), width))
+    return sorted(tiles, reverse=True)
