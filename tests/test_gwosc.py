@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pytest
 from astropy.utils.data import get_cached_urls, import_file_to_cache
+from scipy.signal import butter, sosfilt
 
 from swig_paper import InputError, from_gwosc
 from swig_paper.cli.main import main
@@ -51,6 +52,7 @@ def records(shared, site):
 
 def noise(path, detector, start, seconds):
     values = np.random.default_rng(ord(detector[0])).standard_normal(seconds * 4096)
+    values = sosfilt(butter(20, 1700, fs=4096, output="sos"), values)  # as against aliasing
     with h5py.File(path, "w") as file:
         file["meta/Detector"], file["strain/Strain"] = detector, values * np.sqrt(LEVEL * 2048)
         file["strain/Strain"].attrs.update(Xstart=start, Xspacing=1 / 4096)
@@ -73,6 +75,7 @@ def test_gw170817_is_downloaded_once(site, tmp_path):
         site.pages[f"/eventapi/json/{path}"] = noise(tmp_path / d, d, 1187008500, 400)
     event = from_gwosc("GW170817")
     assert (event.duration, event.frequencies[0]) == (128, 23)
+    assert 1400 < event.frequencies[-1] < 1700
     assert event.report["L1"]["start"] + 128 == pytest.approx(1187008884.43, abs=1e-3)
     assert event.report["L1"]["whitened_variance"] == pytest.approx(1, abs=0.04)
     assert np.median(event.psd) / LEVEL == pytest.approx(1, abs=0.02)
@@ -87,6 +90,15 @@ def test_any_other_event_is_looked_up_and_downloaded_with_a_bar(strain, capsys):
     for expected in ("IMRPhenomPv2 ", "L1: from GPS", "chirp_mass 19.4..31.82", "a_1 0..0.99"):
         assert expected in text
     assert "4096.hdf5:   0%|" in printed.err
+
+
+def test_what_our_models_lack_is_among_the_events_warnings(site, strain):
+    unequal = VALUES | {"mass_1_source": 55, "mass_2_source": 11}
+    site.publish({f"{NAME}-v1": record(NAME, 1, GPS, "GWTC-3-confident", ["L1"], **unequal)})
+    event = from_gwosc(NAME)
+    (warning,) = event.warnings
+    assert "mass ratio of 0.2 higher modes" in warning
+    assert f"warning: {warning}" in str(event)
 
 
 def test_an_event_without_files_of_its_own_is_found_in_its_runs(site, tmp_path):
@@ -238,5 +250,7 @@ def test_gw200311_is_served(records, site, shared):
     event = from_gwosc("GW200311_115853-v1")
     assert (event.detectors, event.trigger) == (("H1", "L1", "V1"), 1267963151.3)
     assert event.prior["geocent_time"].high > 0.087 + 0.1
+    assert not event.warnings
     for report in event.report.values():
+        assert 1400 < report["band"][1] <= 1700  # GWOSC says they are not valid higher up
         assert report["whitened_variance"] == pytest.approx(1, abs=0.15)

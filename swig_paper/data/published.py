@@ -1,14 +1,13 @@
 """A published event, from GWOSC or from a folder of its strain."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
 
 from swig_paper.data import gwosc
 from swig_paper.data.noise import read_curve
-from swig_paper.data.observed import check_settings, observed
+from swig_paper.data.observed import Frequency, Gate, check_settings, observed
 from swig_paper.data.own_prior import choose_model
 from swig_paper.data.published_prior import published_model
 from swig_paper.physics.event import Event
@@ -22,6 +21,18 @@ _KNOWN: dict[str, tuple[float, tuple[str, ...], Prior]] = {
     # The paper's 1187008882 would put the merger outside its window.
     "GW170817": (1187008882.43, ("H1", "L1", "V1"), GW170817_PRIOR),
 }
+
+
+@dataclass(frozen=True)
+class PublishedEvent(Event):
+    """An event of which enough is known to say where our models fall short."""
+
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is doubtful about the model, and then about the data."""
+        return [*self.caveats, *super().warnings]
 
 
 def _strain_in(folder: Path, detector: str) -> Path:
@@ -42,9 +53,9 @@ def from_gwosc(
     prior: str | PathLike[str] | None = None,
     waveform: str | None = None,
     duration: float | None = None,
-    f_min: float | None = None,
-    f_max: float | None = None,
-    gate: bool = False,
+    f_min: Frequency = None,
+    f_max: Frequency = None,
+    gate: Gate = False,
 ) -> Event:
     """A published event, ready for `analyse` (docs/published-events.md).
 
@@ -58,12 +69,13 @@ def from_gwosc(
             published values; GW170817 has the paper's priors (section V B).
         waveform: a model's name. By default it precesses, and has tides for two neutron stars.
         duration: of the segment, in whole seconds. By default what the signal needs, up to 128.
-        f_min: the band's lower end in Hz. By default 20, or where the signal and data allow.
-        f_max: its upper end in Hz. By default 2048, or as far as the data are usable.
-        gate: remove loud glitches, which are otherwise refused.
+        f_min: where the band starts, in Hz: one value, or {"V1": 30}, in which "*" stands for the
+            other detectors. By default 20, or above a filter, or where the signal fits the segment.
+        f_max: where it ends, likewise. By default below GWOSC's anti-aliasing filter.
+        gate: inpaint glitches, gates and short gaps. {"L1": [GPS, ...]} also inpaints those times.
 
-    Raises:
-        InputError: for a bad argument or file, or if GWOSC cannot give the event.
+    Unusable input, or an event that GWOSC cannot give, raises `InputError`. Doubts about the data,
+    and what our models lack for this event, are in the event's `warnings`.
     """
     check_settings(duration, f_min, f_max)
     if waveform:
@@ -84,12 +96,12 @@ def from_gwosc(
     else:
         strain = {d: [_strain_in(Path(data), d)] for d in detectors}
         paths = {d: Path(data, f"{d}_psd.txt") for d in detectors}
-        curves = {d: read_curve(path, "psd") for d, path in paths.items() if path.exists()}
-    for caveat in caveats:
-        warnings.warn(caveat, stacklevel=2)
+        curves = {d: read_curve(path, "psd", d) for d, path in paths.items() if path.exists()}
     event = observed(
         name, trigger, strain, curves, model.prior,
         duration=duration, f_min=f_min, f_max=f_max, gate=gate,
     )  # fmt: skip
     marginalise = "time" if stem == "GW170817" else None
-    return replace(event, waveform=model.waveform, watched=model.watched, marginalise=marginalise)
+    event = replace(event, waveform=model.waveform, watched=model.watched, marginalise=marginalise)
+    parts = {field.name: getattr(event, field.name) for field in fields(event)}
+    return PublishedEvent(**parts, caveats=tuple(caveats))
