@@ -16,7 +16,7 @@ from benchmarks.simulated_strain import TRIGGER, burst, merger, noise, save, sav
 from swig_paper import InputError, from_strain
 
 STRETCHES = 200
-_MASSES = [(1.2, 1.6), (5, 9), (10, 20), (25, 45), (50, 110)]
+_MASSES = [(1.2, 1.6), (5, 9), (10, 20), (25, 45), (50, 200)]
 
 
 def alarms(trigger: float, files: dict[str, Path], **options: Any) -> list[str]:

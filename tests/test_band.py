@@ -167,3 +167,23 @@ def test_the_default_band_fits_any_segment(load, duration, lightest):
     event = load(NOISE, chirp_mass=(lightest, 2 * lightest), duration=duration)
     chirp = 2.18 * (1.21 / lightest) ** (5 / 3) * (100 / event.frequencies[0]) ** (8 / 3)
     assert 0.8 < chirp / (duration - 2.4) < 1.01
+
+
+@pytest.mark.parametrize(
+    ("folder", "trigger", "masses", "band"),
+    [
+        ("gw150914", 1126259462.4, (25, 40), (20, 1600)),
+        ("gw170817", 1187008882.43, (1.18, 1.21), (40, 1000)),
+        ("gw190412", 1239082262.17, (13, 18), (20, 1600)),
+        ("gw200311", 1267963151.3, (25, 50), (20, 1600)),
+        ("gw200311/16kHz", 1267963151.3, (25, 50), (20, 2048)),
+    ],
+)
+def test_clean_files_raise_nothing(shared, folder, trigger, masses, band):
+    files = {p.name[2:4]: p for p in (shared / folder).glob("*.hdf5") if "RAW" not in p.name}
+    curves = {path.name[:2]: path for path in (shared / folder).glob("*_psd.txt")}
+    event = from_strain(trigger, files, chirp_mass=masses, psd=curves, gate=True)
+    assert event.warnings == []
+    for report in event.report.values():
+        assert report["band"] == pytest.approx(band, rel=0.01)
+        assert report["gates"] == []

@@ -26,6 +26,7 @@ def test_the_guides_commands_give_the_published_posterior(shared, tmp_path, monk
     result = swig_paper.Result.load("runs/mine")
     assert result.posterior.equals(names["result"].posterior)
     assert (result.summary["duration"], result.summary["waveform"]) == (4, "IMRPhenomPv2")
+    assert result.summary["warnings"] == []
     # Abbott et al., Phys. Rev. Lett. 116, 241102: the 90% intervals.
     medians = result.posterior.median()
     assert 32 < medians["mass_1_source"] < 41

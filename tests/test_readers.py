@@ -268,6 +268,16 @@ def series_of(path, library):
 CURVE_FILES = {
     "sites": lambda d: titled(d / "a", ["f (Hz)", "LHO PSD", "LLO ASD", "LLO PSD (1/Hz)"], "\t"),
     "prefixes": lambda d: titled(d / "a.gz", ["f", "psd_H1", "asd_L1", "psd_L1"], " "),
+    "frequency last, and units": lambda d: (
+        np.savetxt(
+            d / "a",
+            np.c_[OWN["L1"], OWN["H1"], EVEN],
+            "%.17g,",
+            "",
+            header="L1,H1,freq,\n1/Hz,1/Hz,Hz,",
+        )
+        or d / "a"
+    ),
     "npy": lambda d: npy(d / "a.npy", np.c_[EVEN, OWN["L1"]]),
     "npy, in rows": lambda d: npy(d / "a.npy", [EVEN, OWN["L1"]]),
     "npz": lambda d: np.savez(d / "a.npz", frequencies=EVEN, **OWN) or d / "a.npz",
@@ -299,6 +309,12 @@ def test_an_ambiguous_file_lists_choices_that_work(tmp_path):
 def test_half_a_file_of_curves_is_refused(tmp_path, form):
     with pytest.raises(InputError, match="cannot read"):
         read_curve(cut(CURVE_FILES[form](tmp_path)), "psd", "L1")
+
+
+def test_a_lone_curve_of_another_detector_gets_a_warning(load, tmp_path):
+    (tmp_path / "curve").write_text("f,L1,H1\n" + text(CURVE, ",", ",\n"))
+    with pytest.warns(UserWarning, match="named for L1, but was given for H1"):
+        load(gwosc(tmp_path / "a"), psd={"H1": tmp_path / "curve"})
 
 
 def test_pickles_are_not_loaded(tmp_path):

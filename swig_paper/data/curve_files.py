@@ -19,16 +19,14 @@ _FREQUENCY = re.compile(r"^\W*(f\b|hz\b|(sample_)?freq)", re.IGNORECASE)
 
 def _columns(table: np.ndarray, titles: list[str], name: str = "") -> Tables:
     """Each column of a table (n, k), against the one titled as frequency or else the first."""
-    if table.shape[1] == 2:
+    if table.shape[1] == 2 and not titles:
         return {name: table}
     titles = titles or [str(number) for number in range(1, table.shape[1] + 1)]
-    first = next((i for i, title in enumerate(titles) if _FREQUENCY.search(title)), 0)
+    axis = next((i for i, title in enumerate(titles) if _FREQUENCY.search(title)), 0)
     return {
-        posixpath.join(name, title if titles.count(title) == 1 else str(i + 1)): table[
-            :, [first, i]
-        ]
+        posixpath.join(name, title): table[:, [axis, i]]
         for i, title in enumerate(titles)
-        if i > first
+        if i != axis and title  # pandas writes its index without a title
     }
 
 

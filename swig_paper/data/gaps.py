@@ -48,7 +48,7 @@ def find_gaps(series: Series, noisy: bool) -> list[Gap]:
     if noisy:
         size = max(_ZEROS, rate // _BLOCKS)
         # Second differences leave out the slow motion, which is most of the power.
-        rough = np.diff(np.where(np.isfinite(x), x, np.nan), 2)
+        rough = np.diff(x, 2)
         power = np.mean(rough[: len(rough) // size * size].reshape(-1, size) ** 2, axis=1)
         usual = np.median(power[power > 0]) if np.any(power > 0) else 0
         for first, end in runs(power < usual / 4):

@@ -1,7 +1,7 @@
 """Telling glitches from signals, and removing them.
 
 Excess power is a signal if a merger in the prior explains it: if another detector has it too,
-within the prior's window, or if a chirp fits it as well as a sine-Gaussian does. The chirps are
+within the prior's window, or if a chirp fits it better than a sine-Gaussian does. The chirps are
 rough, so doubt goes to the signal, and the best fit's residual is looked at after the run.
 """
 
@@ -22,7 +22,9 @@ _PASSES = 32  # of finding a glitch, or more of one
 _SLACK = 0.04  # s: the light time from the Earth's centre, and the error of a rough chirp
 _RATE, _SECONDS = 1024, 2  # of the complex strain around a tile, to which chirps are fitted
 _RINGDOWNS = (0.038, 0.028, 0.052, 0.02, 0.07)  # frequency times chirp mass, for any spins
-_AS_WELL = 0.9  # of a tile's SNR
+# The share of a tile's SNR that a chirp must reach, against the heaviest chirp mass times the
+# frequency where the detector's sensitivity starts. A heavy merger is hardly more than a burst.
+_HEAVINESS, _SHARE = (1700, 5500), (1.05, 0.6)
 
 
 class Findings(NamedTuple):
@@ -88,6 +90,9 @@ class _Chirps:
         self.window, (low, high, _) = prior["geocent_time"], prior["chirp_mass"]
         # Spins and unequal masses make a chirp look like one of another mass.
         self.masses = np.exp(np.arange(np.log(low / 1.5), np.log(high * 1.7), 0.04))
+        heard = np.cumsum(self.gain**2)
+        onset = self.f[np.searchsorted(heard, 0.05 * heard[-1])]
+        self.share = float(np.interp(high * onset, _HEAVINESS, _SHARE))
 
     def snrs(self, tile: Tile, reach: float) -> Iterator[float]:
         """The SNR of each chirp through the tile, cut to about `reach` s on either side of it."""
@@ -99,9 +104,9 @@ class _Chirps:
         first, last = self.window.low - slack - tile.time, self.window.high + slack - tile.time
         leads = np.arange(max(first, 0), max(last, 0) + reach, reach)  # from the tile to the merger
         for lead, mass in product(leads, self.masses):
-            late, early = chirp_time(mass, tile.frequency * np.array([1.5, 1 / 1.5]))
+            least, most = chirp_time(mass, tile.frequency * np.array([1.5, 1 / 1.5]))
             allowed = (np.abs(shifts) <= reach) & (first <= lead + shifts) & (lead + shifts <= last)
-            if not (late - reach < lead < early + reach and allowed.any()):
+            if not (least - reach < lead < most + reach and allowed.any()):
                 continue
             left = chirp_time(mass, f)
             envelope = self.gain * np.exp(-np.minimum(((left - lead) / reach) ** 2 / 2, 50))
@@ -115,7 +120,9 @@ class _Chirps:
     def explain(self, tile: Tile) -> bool:
         """Whether one fits both the tile alone, and the tile with what leads up to it."""
         reaches = (min(0.03 + 2 * tile.width, 0.25), 0.25)
-        needed = _AS_WELL * tile.snr - 1  # noise moves an SNR by about 1
+        # A long tile follows a slow inspiral as well as so short a chirp can.
+        share = min(self.share, 0.8) if tile.width > 0.05 else self.share
+        needed = share * tile.snr - tile.noise  # noise moves an SNR by about 1
         return all(any(snr > needed for snr in self.snrs(tile, reach)) for reach in reaches)
 
 
@@ -129,7 +136,7 @@ def _unexplained(
     """The loudest tile that is no part of a signal. Louder ones are added to `signal`."""
     window, chirps = prior["geocent_time"], None
     for tile in tiles:
-        if tile.snr < THRESHOLD or any(
+        if tile.snr < THRESHOLD * tile.noise or any(
             abs(tile.time - part.time) < 0.02 + 2 * max(tile.width, part.width)
             or (abs(tile.time - part.time) < 1 and tile.snr < MISMATCH * part.snr)
             for part in signal

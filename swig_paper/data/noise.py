@@ -86,13 +86,14 @@ def _choose(path: Path, kind: str, detector: str | None) -> tuple[str, np.ndarra
     tables = {name: t for name, t in read_tables(Path(file)).items() if len(t) > 1}
     if not tables:
         raise InputError(
-            f"{file} does not hold two columns of numbers, frequency and {kind.upper()}"
+            f"{file} does not hold two columns of numbers, frequency and {kind.upper()}, "
+            "with no text between its rows or beside them"
         )
     if wanted in tables:
         names = [wanted]
     else:
         names = [name for name in tables if wanted in name]
-        if detector:
+        if detector and len(tables) > 1:
             own = [name for name in names if detector in detectors_in(name)]
             names = own or [name for name in names if not detectors_in(name)]
         names = [n for n in names if _kind(tables[n][:, 1]) in (kind, None)] or names
@@ -101,7 +102,8 @@ def _choose(path: Path, kind: str, detector: str | None) -> tuple[str, np.ndarra
         raise InputError(
             f"{path} has no single curve for {detector or 'this'}: give one of {choices}"
         )
-    return f"{file}#{names[0]}" if len(tables) > 1 else file, tables[names[0]].astype(float)
+    plain = len(tables) == 1 and detectors_in(names[0]) in ([], [detector])
+    return file if plain else f"{file}#{names[0]}", tables[names[0]].astype(float)
 
 
 def read_curve(path: Path, kind: str, detector: str | None = None) -> Curve:

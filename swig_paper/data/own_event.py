@@ -46,9 +46,9 @@ def _curves(psd: Mapping[str, File], asd: Mapping[str, File]) -> dict[str, Curve
                 raise InputError(f"{detector} has both --psd and --asd")
             curves[detector] = read_curve(Path(path), kind, detector)
             # Sharing a curve can be deliberate, so a name is no reason to refuse.
-            if (
-                named := detectors_in(Path(curves[detector].source).name)
-            ) and detector not in named:
+            title = curves[detector].source.partition("#")[2]
+            named = detectors_in(title) or detectors_in(Path(path).name)
+            if named and detector not in named:
                 warnings.warn(
                     f"{path} is named for {named[0]}, but was given for {detector}", stacklevel=3
                 )

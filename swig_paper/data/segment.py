@@ -45,7 +45,7 @@ def transform(series: Series, first: int, duration: int, f: np.ndarray) -> np.nd
     margin = round(_CYCLES * rate / f[0])
     before, after = series.values[:first][-margin:], series.values[first + samples :][:margin]
     before, after = (x if np.all(np.isfinite(x) & (x != 0)) else x[:0] for x in (before, after))
-    x = np.nan_to_num(series.values[first : first + samples], posinf=0, neginf=0)
+    x = np.nan_to_num(series.values[first : first + samples])
     filtered = high_pass(np.concatenate([before, x, after]), rate, f[0])[len(before) :][:samples]
     window, band = tukey(samples, rate), np.rint(f * duration).astype(int)
     plain, filtered = (np.fft.rfft(y * window)[band] / rate for y in (x, filtered))

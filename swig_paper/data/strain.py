@@ -247,5 +247,5 @@ def read_strain(
             np.abs(there - part.values) > 1e-6 * np.abs(there)
         ):
             raise InputError(f"{names}: the files of {detector} disagree from GPS {part.start:.4f}")
-        np.copyto(there, part.values, where=np.isnan(there))
+        np.copyto(there, part.values, where=np.isnan(there) & np.isfinite(part.values))
     return Series(start, rate, values, flags=flags)

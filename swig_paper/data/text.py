@@ -114,12 +114,15 @@ def read_rows(
         first_line += len(chunk)
 
 
-def _titles(header: list[str], columns: int) -> list[str]:
-    """The last line of a header that has a title for each column, if there is one."""
+def _titles(header: list[str], row: str, columns: int) -> list[str]:
+    """The last line of a header that gives each column of numbers its own title, if any does."""
     for line in reversed(header):
-        line = re.sub(r"\s*(\(.*?\)|\[.*?\])|^\s*(#|%|//)+ *", "", line).rstrip()  # no units
+        line = re.sub(r" *(\(.*?\)|\[.*?\])|^\s*(#|%|//)+ *", "", line).rstrip(" \n")  # no units
         for separator in (r"\t", ";", ",", r"\|", r"\s\s+", r"\s+"):
-            if len(titles := re.split(separator, line)) == columns:
+            titles, cells = re.split(separator, line), re.split(separator, row)
+            if len(titles) == len(cells) > columns:
+                titles = [title for title, cell in zip(titles, cells, strict=True) if cell.strip()]
+            if len(titles) == len(set(titles)) == columns:
                 return [title.strip(" \"'") for title in titles]
     return []
 
@@ -134,4 +137,4 @@ def read_table(path: Path) -> tuple[np.ndarray, list[str]]:
         fields = decimal if "." not in row and len(decimal) > 1 else row.replace(",", " ").split()
         columns = max(2, len(fields))
         pieces = read_rows(path, chain([first], lines), columns, len(header) + 1)
-        return np.concatenate(list(pieces)), _titles(header, columns)
+        return np.concatenate(list(pieces)), _titles(header, first, columns)

@@ -13,6 +13,7 @@ from swig_paper.physics.priors import Prior
 from swig_paper.physics.strain import strain
 
 _DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
+_RESIDUAL_SIZE = 2**15  # frequencies, to be quick: 256 Hz of a 128 s segment, all of a short one
 _NATURAL_EDGES = (0.0, np.pi)  # of spins, tides and angles; and equal masses
 
 
@@ -48,20 +49,18 @@ def left_over(event: Event, best: Parameters) -> list[str]:
     Only what the check of the data took for a signal is in question, so most long events, whose
     power is spread thin, need no look.
     """
-    excess = [tile["frequency"] for r in event.report.values() for tile in r.get("excess", ())]
-    if not excess:
+    if not any(report.get("excess") for report in event.report.values()):
         return []
-    size = np.searchsorted(event.frequencies, max(4 * event.frequencies[0], 256, 2.5 * max(excess)))
-    f, data, psd = event.frequencies[:size], event.strain[:, :size], event.psd[:, :size]
+    f, data, psd = (x[..., :_RESIDUAL_SIZE] for x in (event.frequencies, event.strain, event.psd))
     fits = strain(replace(event, frequencies=f, strain=data, psd=psd), best)
     found = []
     for d, (name, report) in enumerate(event.report.items()):
-        if not report["excess"]:
-            continue
         band = (f >= report["band"][0]) & (f <= report["band"][1])
+        if not report["excess"] or band.sum() < 128:
+            continue
         start, residual, own = report["start"] - event.trigger, data[d] - fits[d], psd[d, band]
         segment = Segment(start, event.duration, f[band], residual[band], own, trust(f[band], own))
-        snr = np.sqrt(np.sum(event.weights[d, :size] * np.abs(fits[d]) ** 2))
+        snr = np.sqrt(np.sum(event.weights[d, : len(f)] * np.abs(fits[d]) ** 2))
         for tile in scan(segment, max(THRESHOLD, MISMATCH * snr)):
             time, reach = event.trigger + tile.time, 2 * tile.width
             # Glitches that the check found have been named, or gated along with the signal there.

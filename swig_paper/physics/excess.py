@@ -21,6 +21,7 @@ class Tile(NamedTuple):
     time: float  # s from the trigger
     frequency: float  # Hz
     width: float  # s, the standard deviation of its envelope
+    noise: float  # the lasting SNR around it, over that of noise which fits the PSD: 1 or more
 
 
 class Hole(NamedTuple):
@@ -76,7 +77,10 @@ def noise_level(power: np.ndarray) -> float:
 
 
 def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
-    """The tiles that are past an SNR and louder than their neighbours in time, loudest first."""
+    """The tiles that are past an SNR and louder than their neighbours in time, loudest first.
+
+    Where the strain is noisier than its PSD all along, the threshold rises with it.
+    """
     f, whitened, taper = segment.frequencies, segment.whitened, segment.trust
     tiles = []
     for bandwidth in _BANDWIDTHS:
@@ -89,11 +93,11 @@ def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
             power = power_in_time(whitened[rows], window)
             if power.max() < threshold**2:
                 continue
-            power /= max(1.0, noise_level(power))
-            peaks = (power > threshold**2) & (power >= np.roll(power, 1))
+            level = max(1.0, noise_level(power))
+            peaks = (power > level * threshold**2) & (power >= np.roll(power, 1))
             for peak in np.flatnonzero(peaks & (power > np.roll(power, -1))).tolist():
                 snr, time = float(power[peak]) ** 0.5, peak / len(power) * segment.duration
-                if snr > LOUD or ROLL_OFF < time < segment.duration - ROLL_OFF:
+                if snr > LOUD * level**0.5 or ROLL_OFF < time < segment.duration - ROLL_OFF:
                     width = 1 / (2 * np.pi * float(spread))
-                    tiles.append(Tile(snr, segment.start + time, float(centre), width))
+                    tiles.append(Tile(snr, segment.start + time, float(centre), width, level**0.5))
     return sorted(tiles, reverse=True)
