@@ -3,8 +3,10 @@
 import math
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from numpy.polynomial import Chebyshev, Polynomial
 
 
 def horner(coefficients: list[float], x: Array) -> Array:
@@ -15,16 +17,23 @@ def horner(coefficients: list[float], x: Array) -> Array:
     return total
 
 
-_SIN = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10)]
-_COS = [(-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(10)]
+def _economised(terms: int) -> list[float]:
+    """sin(2 pi x) / x as a polynomial in x^2, for |x| up to a quarter turn."""
+    fit = Chebyshev.interpolate(lambda y: math.tau * np.sinc(2 * np.sqrt(y)), terms - 1, [0, 1 / 16])
+    return fit.convert(kind=Polynomial).coef.tolist()
+
+
+_SIN = {"float64": _economised(8), "float32": _economised(5)}
 _ATAN = [(-1) ** k / (2 * k + 1) for k in range(18)]
 
 
 def cos_sin(turns: ArrayLike) -> tuple[Array, Array]:
-    """Cosine and sine of 2 pi turns, to 1e-14, by doubling the half angle."""
+    """Cosine and sine of 2 pi turns, to 1e-14 in double precision and 2e-7 in single."""
     x = turns - jnp.rint(turns)
-    c, s = horner(_COS, x * x), x * horner(_SIN, x * x)
-    return 1 - 2 * s * s, 2 * s * c
+    size = jnp.abs(x)
+    cos, sin = 0.25 - size, jnp.where(size > 0.25, jnp.copysign(0.5, x) - x, x)
+    series = _SIN[x.dtype.name]
+    return cos * horner(series, cos * cos), sin * horner(series, sin * sin)
 
 
 def arctan(x: ArrayLike) -> Array:
