@@ -9,14 +9,14 @@ from typing import Any
 
 import jax
 import numpy as np
+from swig_paper.likelihood.model import build, max_lanes
+from swig_paper.likelihood.reconstruct import cube_point, reconstruct
 
 import swig_paper
 from swig_paper.data.catalogue import draw, simulate
 from swig_paper.inference.analysis import reference_at
 from swig_paper.inference.blocks import kernel
 from swig_paper.likelihood.audit import DRAWS, audit
-from swig_paper.likelihood.model import build, max_lanes
-from swig_paper.likelihood.reconstruct import cube_point, reconstruct
 from swig_paper.physics.parameters import binary_of
 from swig_paper.sampler import sample
 from swig_paper.sampler.nested import first_state, iterate, lane_count

@@ -1,6 +1,6 @@
 """`nox -s validate`: the coverage of `realtime`, and its agreement with `high-res`.
 
-It uses a tuning catalogue, so the published one stays unseen. Runs that results/ holds are kept.
+Its catalogue is neither the published one nor that of tuning. Runs that results/ holds are kept.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import swig_paper
-from benchmarks import black_holes
+from benchmarks import black_holes, reference_free
 from figures.common.markdown import RESULTS, publish, spread, table, tails
 from swig_paper.campaign.rows import Settings, row_of
 from swig_paper.campaign.table import read_events, run_campaign
@@ -22,7 +22,7 @@ from swig_paper.physics.event import Event
 from swig_paper.physics.priors import PARAMETERS
 
 FOLDER = RESULTS / "validation"
-CATALOGUE, EVENTS, COMPARED = 1, 100, 10
+CATALOGUE, EVENTS, COMPARED = 2, 200, 10
 SEEDS = {"realtime": 3, "high-res": 2}
 SECOND_LOOK = 8  # seeds of each
 SAMPLED, RECONSTRUCTED = PARAMETERS[:15], PARAMETERS[15:]
@@ -81,12 +81,13 @@ def _coverage() -> str:
             f"SNR 10 or more: search within {FOUND:.1%} in chirp mass",
             f"{(miss < FOUND).sum()} of {len(loud)}; worst {miss.max():.2%}",
         ],
-        [
-            "SNR 10 or more: audit passed",
-            f"{loud['audit_passed'].sum()} of {len(loud)}; "
-            f"{(loud['attempts'] > 1).sum()} after a rerun",
-        ],
+        ["SNR 10 or more: audit passed", f"{loud['audit_passed'].sum()} of {len(loud)}"],
         ["SNR below 10: audit passed", f"{quiet['audit_passed'].sum()} of {len(quiet)}"],
+        [
+            "largest scatter of the error in ln L: posterior, whole run",
+            f"{events['audit_std'].max():.3f}, {events['audit_whole_run_std'].max():.3f}",
+        ],
+        ["effective sample size: median and range", spread(events["effective_sample_size"])],
     ]
     return table(["Measure", "Measured"], rows)
 
@@ -175,18 +176,19 @@ def tables() -> dict[str, str]:
         "Agreement": agreement,
         "Second look": _second_look(flagged),
         "Black holes": _black_holes(),
+        **reference_free.tables(FOLDER),
     }
 
 
 def main() -> None:
     """Run what is missing, and write the report."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--data", type=Path, help="GW170817's folder, needed unless its rows are stored"
-    )
-    data = parser.parse_args().data
-    if not (data or (FOLDER / "gw170817.csv").exists()):
+    for flag, event in [("--data", "GW170817"), ("--gw150914", "GW150914")]:
+        parser.add_argument(flag, type=Path, help=f"{event}'s folder, unless its rows are stored")
+    args = parser.parse_args()
+    if not ((data := args.data) or (FOLDER / "gw170817.csv").exists()):
         parser.error("--data is needed for GW170817")
+    reference_free.run(FOLDER, data, args.gw150914)
     for name, seeds in SEEDS.items():
         for k in range(seeds):
             count = EVENTS if (name, k) == ("realtime", 0) else COMPARED

@@ -2,15 +2,14 @@
 
 import json
 import re
+from functools import partial
 
 import jax
-import numpy as np
-from jax.sharding import Mesh
 
 import swig_paper
 from swig_paper.campaign.rows import moments
 from swig_paper.sampler import nested, sample
-from swig_paper.sampler.step import AXIS, step
+from swig_paper.sampler.step import step
 from tests.toys import PAIR, ROUND
 
 COLLECTIVE = r" (all-gather|all-reduce|all-to-all|reduce-scatter|collective-\w+)(-start)?\("
@@ -22,9 +21,9 @@ def collectives(text):
     return [len(re.findall(COLLECTIVE, part)) for part in (text, entry)]
 
 
-def spy(*arguments):
-    calls[:] = arguments
-    return step(*arguments)
+def spy(*arguments, **options):
+    calls[:] = arguments, options
+    return step(*arguments, **options)
 
 
 calls, report = [], {}
@@ -33,8 +32,12 @@ for devices in (1, 2, 4):
     run = sample(ROUND, PAIR, devices=devices)
     report[devices] = [run.log_evidence / run.log_evidence_error, *(run.weights @ run.points)]
 
+arguments, options = calls
+compiled_text = jax.jit(partial(step.__wrapped__, **options)).lower(*arguments).compile().as_text()
+
 result = swig_paper.analyse(swig_paper.injection(0, 1), swig_paper.configuration(devices=4))
-assert calls[-1] == Mesh(np.array(jax.devices()), (AXIS,))
-report["shards"] = [shard.data.shape[0] for shard in calls[2].live.addressable_shards]
-report["collectives"] = collectives(step.lower(*calls).compile().as_text())
+arguments, options = calls
+assert options["devices"] == len(jax.devices()) == 4
+report["shards"] = [shard.data.shape[0] for shard in arguments[2].live.addressable_shards]
+report["collectives"] = collectives(compiled_text)
 print(json.dumps(report | {"summary": result.summary, "moments": moments(result)}))

@@ -1,5 +1,6 @@
 """Whole analyses of injections."""
 
+import io
 import json
 from dataclasses import replace
 
@@ -9,13 +10,15 @@ import pandas as pd
 import pytest
 
 import swig_paper
+from benchmarks.reference_free import aimed
 from swig_paper import InputError, Result, analyse, configuration
 from swig_paper.data.catalogue import draw, table
-from swig_paper.inference import analysis
+from swig_paper.inference.analysis import set_up
 from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import CONFIGS
+from swig_paper.inference.coordinates import COORDINATES
 from swig_paper.inference.search import search
-from swig_paper.likelihood.coordinates import COORDINATES
+from swig_paper.output.result import _csv
 from swig_paper.physics.priors import Range
 from swig_paper.physics.strain import arrivals
 from tests.conftest import ROOT, SAMPLES, command
@@ -26,6 +29,8 @@ def test_realtime_is_blind_and_passes_its_audit(result):
     s = result.summary
     assert (s["config"], s["likelihood"], s["reference"]) == ("realtime", "spline", "searched")
     assert s["audit"]["passed"]
+    assert s["audit"]["whole_run"]["max"] < 0.2
+    assert not s["warnings"]
     assert s["effective_sample_size"] > 3000
     assert len(s["credible_levels"]) == 17
     assert all(1e-3 < level < 1 - 1e-3 for level in s["credible_levels"].values())
@@ -70,7 +75,9 @@ def test_command_line_repeats_the_api_from_the_compilation_cache(result, tmp_pat
     assert done.returncode == 0, done.stderr
     assert "sampling 100%" in done.stderr
     assert "audit passed" in done.stdout
-    pd.testing.assert_frame_equal(Result.load(tmp_path).posterior, result.posterior)
+    # Given two cores, the command shares the chains between them, and the API does not.
+    again = Result.load(tmp_path).posterior
+    pd.testing.assert_frame_equal(again, result.posterior, check_exact=True)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert set(summary["seconds"]) == {"data", "reference", "compile", "sampling", "post", "total"}
     assert not list(tmp_path.glob("checkpoint*"))
@@ -88,41 +95,44 @@ def test_marginalising_time_or_distance_gives_the_same_evidence(event, result):
     assert abs(time["log_bayes_factor"] - np.log(10) - distance["log_bayes_factor"]) < 3 * error
 
 
-def test_baseline_takes_the_injected_reference_and_finds_the_same_peak(event, result):
-    baseline = analyse(event, configuration("baseline"))
-    assert baseline.summary["reference"] == "injected"
+def test_baseline_knows_nothing_and_finds_the_same_peak(event, result, monkeypatch):
+    monkeypatch.setattr("swig_paper.inference.analysis.search", None)
+    baseline = analyse(replace(event, injection=None, snr=None), configuration("baseline"))
+    assert baseline.summary["reference"] == "none"
     assert baseline.summary["audit"]["passed"]
     for name in ("chirp_mass", "luminosity_distance", "ra", "dec"):
         assert 0.05 < (result.posterior[name] < baseline.posterior[name].median()).mean() < 0.95
 
 
-def test_a_failed_audit_recentres_then_doubles_the_nodes(event, result, monkeypatch):
-    built, build = [], analysis.build
-    run = analysis.sample(
-        build(event, "spline", "distance", search(event), True),
-        kernel(configuration()),
-        max_lanes=64,
-    )
+def test_a_wrong_proposal_still_finds_the_peak_and_says_so(event, result):
+    astray = aimed(event, (-0.2, 0.05), event.seed)
+    assert "away from the peaks that the search found" in astray.summary["warnings"][0]
+    assert astray.summary["iterations"] > result.summary["iterations"]
+    for name in ("chirp_mass", "luminosity_distance", "ra", "dec"):
+        assert 0.05 < (result.posterior[name] < astray.posterior[name].median()).mean() < 0.95
 
-    def spy(event, name, marginalise, reference, sheared, refinement):
-        built.append((reference.intrinsic[0], refinement))
-        return build(event, name, marginalise, reference, sheared)
 
-    monkeypatch.setattr(analysis, "build", spy)
-    monkeypatch.setattr(analysis, "sample", lambda *_, **__: run)
-    monkeypatch.setattr(analysis, "audit", lambda *_: result.summary["audit"] | {"passed": False})
-    failed = analyse(event)
-    assert [refinement for _, refinement in built] == [1, 1, 2]
-    assert built[0][0] != built[1][0]
-    assert failed.summary["attempts"] == 3
-    assert "audit FAILED" in str(failed)
+def test_only_binned_takes_the_injected_reference(event):
+    origins = {
+        name: set_up(event, configuration(name, scale="paper")).origin
+        for name in ("baseline", "heterodyned")
+    }
+    assert origins == {"baseline": "none", "heterodyned": "injected"}
+
+
+def test_tables_are_written_to_the_last_bit_as_pandas_would():
+    rng = np.random.default_rng(0)
+    numbers = np.r_[rng.normal(size=200) * 10.0 ** rng.integers(-300, 300, 200), 0, 1, np.inf]
+    table = pd.DataFrame({"a,b": np.r_[numbers, -numbers, np.nan]}).assign(count=7)
+    again = pd.read_csv(io.BytesIO(_csv(table)), float_precision="round_trip")
+    pd.testing.assert_frame_equal(again, table, check_exact=True)
 
 
 @pytest.mark.parametrize("index", [1, 4, 21])  # SNR 94, 16 and 11
 def test_search_finds_the_signal_in_bare_strain(index):
     event = swig_paper.injection(index, 1)
-    found = search(replace(event, injection=None, snr=None, name="", seed=0))
-    assert found.intrinsic[0] == pytest.approx(event.injection["chirp_mass"], rel=2e-3)
+    found = search(replace(event, injection=None, snr=None, name="", seed=0))[0]
+    assert found.binary.chirp_mass == pytest.approx(event.injection["chirp_mass"], rel=2e-3)
     assert np.linalg.norm(found.snr) == pytest.approx(np.linalg.norm(event.snr), abs=3)
     loudest = np.argmax(event.snr)
     assert found.times[loudest] == pytest.approx(

@@ -2,12 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from swig_paper.likelihood.model import build
 
 import swig_paper
+from swig_paper.inference.model import build
+from swig_paper.inference.reconstruct import log_likelihood_at
 from swig_paper.likelihood.audit import exact_log_likelihood
-from swig_paper.likelihood.model import build
-from swig_paper.likelihood.reconstruct import _complete, cube_point
-from swig_paper.sampler.nested import map_points
+from swig_paper.likelihood.sums import full
 from tests.conftest import command
 from tests.oracle import bilby_log_likelihood, exported
 
@@ -35,12 +36,7 @@ def test_full_likelihood_at_the_published_point(real):
         "ra": COUNTERPART[0], "dec": COUNTERPART[1], "luminosity_distance": 21.2956,
         "geocent_time": 1187008882.427021 - real.trigger,
     }  # fmt: skip
-    likelihood = build(real, "full", "distance")
-    done = map_points(
-        likelihood, _complete, 1, cube_point(real, likelihood, p)[None], np.array([0.5])
-    )
-    scale = done.distance / p["luminosity_distance"]
-    ours = (done.z * np.exp(-2j * p["phase"])).real * scale - done.norm * scale**2 / 2
+    ours = log_likelihood_at(real, build(real, full(real)), pd.DataFrame([p]))
     assert ours[0] == pytest.approx(484.85, abs=0.05)
     assert exact_log_likelihood(real, pd.DataFrame([p]))[0] == pytest.approx(484.85, abs=0.05)
     assert bilby_log_likelihood(real, [exported(real, p)])[0] == pytest.approx(484.85, abs=0.05)

@@ -1,6 +1,7 @@
 """The three likelihoods and their marginals, against bilby and brute force."""
 
 import functools
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -10,16 +11,27 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import swig_paper
+from benchmarks.reference_free import HIGH_SPINS, prior_draws
 from swig_paper.data.catalogue import draw, simulate
-from swig_paper.inference.analysis import reference_at
-from swig_paper.likelihood import coordinates
-from swig_paper.likelihood.audit import audit, exact_log_likelihood
-from swig_paper.likelihood.model import build
-from swig_paper.likelihood.reconstruct import cube_point, reconstruct
+from swig_paper.inference.analysis import set_up
+from swig_paper.inference.coordinates import INTRINSIC, PROPOSED, Proposal, cube_point
+from swig_paper.inference.model import build
+from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
+from swig_paper.likelihood import pieces
+from swig_paper.likelihood.audit import audit, exact_log_likelihood, verdict
+from swig_paper.likelihood.spline import Spline
+from swig_paper.likelihood.sums import binned, full
+from swig_paper.physics.aligned import injected_reference
+from swig_paper.physics.priors import CATALOGUE_PRIOR, Range
 from swig_paper.physics.strain import strain
+from swig_paper.waveform.compiled import polarisations
 from tests.oracle import bilby_log_likelihood, exported
 
-LIKELIHOODS = ["full", "binned", "spline"]
+COMPRESSIONS = {
+    "full": full,
+    "binned": lambda event: binned(event, injected_reference(event)),
+    "spline": lambda event: Spline(event, pieces.choose_pieces(event)),
+}
 
 
 @functools.cache
@@ -31,32 +43,23 @@ def at_snr(snr):
     return simulate("", truth, 5)
 
 
-def likelihood_of(event, name, marginalise="distance", sheared=False):
-    return build(event, name, marginalise, reference_at(event, event.injection, event.snr), sheared)
+def model_of(event, name, marginalise="distance"):
+    return build(event, COMPRESSIONS[name](event), marginalise)
 
 
-def lanes(likelihood):
-    """Batches of the sizes that other tests compile too."""
-    return 64 if len(likelihood.rule.frequencies) == 128 else 1
-
-
-def marginal(likelihood, x, reused=False):
-    rows = np.tile(x, (lanes(likelihood), 1))
-    evaluate = jax.jit(jax.vmap(type(likelihood).fast, (None, 0, 0)))
-    cache = jax.vmap(likelihood.slow)(rows)
-    cache = jax.vmap(likelihood._for_fast_blocks)(cache) if reused else cache
-    return float(evaluate(likelihood, cache, rows)[0])
+def point(event, model):
+    return cube_point(event, event.injection, model.marginalisation.SAMPLED)
 
 
 @pytest.mark.parametrize("index", [0, 3, 4])  # SNR 30, 21 and 16
 def test_full_agrees_with_bilby_near_the_peak(index):
     event, rng = swig_paper.injection(index, 1), np.random.default_rng(index)
-    likelihood = build(event, "full", "distance")
+    model = model_of(event, "full")
     scales = np.r_[
         1e-5, 1e-3, 1e-3, 1e-3, 0.2, 1e-3, 1e-3, 0.2, 0.02, 0.02, 0.01, 1e-3, 1e-3, 0.02, 1e-4
     ]
-    x = cube_point(event, likelihood, event.injection) + scales * rng.normal(size=(4, 15))
-    rows = reconstruct(event, likelihood, np.clip(x, 1e-9, 1 - 1e-9), 1, rng)
+    x = point(event, model) + scales * rng.normal(size=(4, 15))
+    rows = reconstruct(event, model, np.clip(x, 1e-9, 1 - 1e-9), rng)
     theirs = bilby_log_likelihood(event, [exported(event, row) for row in rows.to_dict("records")])
     assert theirs.min() > 0.7 * np.sum(np.square(event.snr)) / 2 - 20
     np.testing.assert_allclose(rows["log_likelihood"], theirs, atol=0.05)
@@ -93,24 +96,35 @@ def brute_force(snr, name):
     return grid, total - np.log(1024) - norm / 2 + np.log(density)
 
 
-@pytest.mark.parametrize("name", LIKELIHOODS)
+@pytest.mark.parametrize("name", COMPRESSIONS)
 @pytest.mark.parametrize("marginalise", ["distance", "time"])
 @pytest.mark.parametrize("snr", [10, 140])
 def test_marginal_agrees_with_brute_force(snr, marginalise, name):
     event = at_snr(snr)
-    likelihood = likelihood_of(event, name, marginalise)
+    model = model_of(event, name, marginalise)
     grid, log_density = brute_force(snr, marginalise)
     expected = logsumexp(log_density) + np.log(grid[1] - grid[0])
-    x = cube_point(event, likelihood, event.injection)
+    x = point(event, model)
     if (name, snr) == ("spline", 140):
         # Brute force is on the full grid, and at ln L = 10^4 the spline's own error shows.
-        draws = reconstruct(event, likelihood, np.tile(x, (64, 1)), 64, np.random.default_rng(0))
-        verdict = audit(event, draws)
-        assert verdict["passed"]
-        expected += verdict["mean"]
-    found = marginal(likelihood, x)
-    assert found == pytest.approx(expected, abs=0.01)
-    assert marginal(likelihood, x, reused=True) == pytest.approx(found, abs=1e-8)
+        draws = reconstruct(event, model, np.tile(x, (16, 1)), np.random.default_rng(0))
+        error = verdict(event, draws)
+        assert error["passed"]
+        expected += error["mean"]
+    assert model.log_likelihood(x[None])[0] == pytest.approx(expected, abs=0.01)
+
+
+def test_a_reused_cache_gives_the_same_marginal_over_time():
+    event = at_snr(10)
+    model = model_of(event, "spline", "time")
+    binary = model.binary(x := point(event, model))
+    h = polarisations(event.waveform, model.nodes.frequencies, np.array([binary]))[:, 0]
+
+    @jax.jit
+    def reused(model):
+        return model.fast(model.for_fast_blocks(model._cache(binary, *h)), x)
+
+    assert reused(model) == pytest.approx(model.log_likelihood(x[None])[0], abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -119,9 +133,10 @@ def test_marginal_agrees_with_brute_force(snr, marginalise, name):
 @pytest.mark.parametrize("snr", [10, 140])
 def test_reconstruction_draws_from_the_conditional(snr, marginalise, column):
     event = at_snr(snr)
-    likelihood = likelihood_of(event, "spline", marginalise)
-    x = np.tile(cube_point(event, likelihood, event.injection), (1024, 1))
-    draws = reconstruct(event, likelihood, x, 64, np.random.default_rng(0))
+    model = model_of(event, "spline", marginalise)
+    draws = reconstruct(
+        event, model, np.tile(point(event, model), (1024, 1)), np.random.default_rng(0)
+    )
     grid, log_density = brute_force(snr, marginalise)
     cumulative = np.cumsum(np.exp(log_density - logsumexp(log_density)))
     levels = np.interp(draws[column], grid + (grid[1] - grid[0]) / 2, cumulative)
@@ -133,24 +148,96 @@ def test_reconstruction_draws_from_the_conditional(snr, marginalise, column):
     )
 
 
-def test_shears_leave_the_prior_as_it_is(event):
-    rng = np.random.default_rng(0)
-    likelihood = likelihood_of(event, "spline", sheared=True)
-    draws = reconstruct(event, likelihood, rng.random((4096, 15)), 64, rng)
-    for name in (*coordinates.INTRINSIC, "ra", "dec", "psi", "geocent_time"):
+def test_shears_and_proposal_leave_the_prior_as_it_is():
+    event, rng = swig_paper.injection(2, 1), np.random.default_rng(0)  # quiet, with three peaks
+    model = set_up(event, swig_paper.configuration()).model
+    assert model.coordinates.proposal.shares.all()
+    draws = reconstruct(event, model, rng.random((2**14, 15)), rng)
+    ratios = np.exp(draws["log_prior_ratio"])
+    assert ratios.mean() == pytest.approx(1, abs=3 * ratios.sem())
+    assert (ratios < 0.1).mean() > 0.3
+    draws = draws[rng.random(len(draws)) < ratios / ratios.max()]
+    for name in (*INTRINSIC, "ra", "dec", "psi", "geocent_time"):
         expected = event.prior[name].quantile(np.linspace(0, 1, 10**5))
         assert stats.ks_2samp(draws[name], expected).pvalue > 1e-3, name
         assert draws[name].between(*event.prior[name][:2]).all()
 
 
-def test_spline_fakes_no_peak_far_from_its_reference(event):
+def test_each_component_of_a_proposal_has_the_density_that_it_states():
     rng = np.random.default_rng(0)
-    likelihood = likelihood_of(event, "spline")
-    x = np.tile(cube_point(event, likelihood, event.injection), (2048, 1))
-    x[:, 0], x[:, 14] = (x[:, 0] + rng.uniform(0.03, 0.97, len(x))) % 1, rng.random(len(x))
-    assert (
-        reconstruct(event, likelihood, x, 64, rng)["log_likelihood"].max() < 20
-    )  # the peak is 480
+    shares, widths = np.array([0.2, 0.5, 0.3, 0]), rng.uniform(0.2, 1, (4, 3))
+    proposal = Proposal(shares, rng.random((4, 3)), widths)
+    named = jax.vmap(proposal.transform)(rng.random((2**16, 15)))
+    cells = np.histogramdd(
+        [np.asarray(named[name]) for name in PROPOSED],
+        bins=3,
+        range=[(0, 1)] * 3,
+        weights=np.exp(-jax.vmap(proposal.log_density)(named)),
+    )[0]
+    np.testing.assert_allclose(cells * 27 / 2**16, 1, atol=0.15)
+
+
+def over_the_prior(case, request):
+    if case == "GW170817":
+        folder = request.getfixturevalue("shared") / "gw170817"
+        return swig_paper.from_gwosc(case, data=folder, chirp_mass=(1.18, 2))
+    if case == "GW150914":
+        return swig_paper.from_gwosc(case, data=request.getfixturevalue("shared") / "gw150914")
+    changes = {"prior": HIGH_SPINS, "waveform": "IMRPhenomPv2"} if case == "spins" else {}
+    return replace(simulate("", draw(0, 1)[0], 0, duration=32), **changes)
+
+
+@pytest.mark.parametrize("case", ["catalogue", "spins", "GW170817", "GW150914"])
+def test_spline_holds_over_the_whole_prior(case, request):
+    event = over_the_prior(case, request)
+    rows = prior_draws(event)
+    ours = log_likelihood_at(event, model_of(event, "spline"), rows)
+    lal = bilby_log_likelihood(event, [exported(event, row) for row in rows.to_dict("records")])
+    for judge in (exact_log_likelihood(event, rows), lal):
+        assert np.std(ours - judge) < 0.03
+        assert np.abs(ours - judge).max() < 0.2
+
+
+@pytest.mark.parametrize("marginalise", ["distance", "time"])
+def test_spline_holds_for_detectors_with_bands_of_their_own(marginalise):
+    event, rng = at_snr(10), np.random.default_rng(0)
+    outside = np.array([event.frequencies < 20, event.frequencies > 700, event.frequencies < 45])
+    event = replace(event, psd=np.where(outside, np.inf, event.psd), strain=event.strain * ~outside)
+    rows = reconstruct(event, model_of(event, "spline", marginalise), rng.random((16, 15)), rng)
+    assert verdict(event, rows)["max"] < 0.05
+
+
+def test_spline_depends_on_the_prior_and_the_noise_alone(event):
+    bare = replace(event, strain=0 * event.strain, injection=None, snr=None)
+    np.testing.assert_equal(*(tuple(pieces.choose_pieces(e)) for e in (event, bare)))
+
+
+def test_a_prior_past_the_memory_limit_is_refused_with_a_range_that_fits(event):
+    low = replace(event, frequencies=event.frequencies - 14)
+    prior = {**CATALOGUE_PRIOR, "chirp_mass": Range(0.5, 3), "mass_ratio": Range(0.125, 1)}
+    prior |= dict.fromkeys(("a_1", "a_2"), Range(0, 0.5))
+    with pytest.raises(
+        swig_paper.InputError, match=r"memory.*--chirp-mass .* would fit"
+    ) as refusal:
+        pieces.choose_pieces(replace(low, prior=prior))
+    advised = Range(*map(float, str(refusal.value).split()[-4:-2]))
+    assert 0.5 < advised.low < advised.high == 3
+    pieces.choose_pieces(replace(low, prior=prior | {"chirp_mass": advised}))
+
+
+def test_whole_run_audit_fails_a_spline_that_is_too_coarse(event, result, monkeypatch):
+    monkeypatch.setitem(pieces.SIZES, 5, 2**17)
+    coarse = build(event, Spline(event, pieces.choose_pieces(event, 5)))
+    posterior, dead = (
+        rows.assign(geocent_time=rows["geocent_time"] - event.trigger)
+        for rows in (result.posterior, result.nested[::100])
+    )
+    dead["log_likelihood"] = log_likelihood_at(event, coarse, dead)
+    found = audit(event, posterior, dead)
+    assert found["std"] < 0.1 < found["whole_run"]["std"]
+    assert not found["whole_run"]["passed"]
+    assert not found["passed"]
+    assert audit(event, posterior, dead, everywhere=False)["passed"]
 
 
 @pytest.mark.parametrize(
@@ -162,4 +249,4 @@ def test_audit_fails_a_likelihood_that_is_off(shift, noise, passes):
     rows["log_likelihood"] = (
         exact_log_likelihood(event, rows) + shift + noise * np.tile([-1, 1], 32)
     )
-    assert audit(event, rows)["passed"] is passes
+    assert verdict(event, rows)["passed"] is passes

@@ -19,11 +19,11 @@ from swig_paper.physics.parameters import binary_of, derived
 from swig_paper.physics.priors import GW170817_PRIOR
 from swig_paper.support.fastmath import arctan, cos_sin
 from swig_paper.waveform import ripple
-from swig_paper.waveform.compiled import TILE, polarisations
+from swig_paper.waveform.compiled import polarisations
 from tests.oracle import SPINS
 
 NAME = "IMRPhenomPv2_NRTidalv2"
-F = np.geomspace(20, 2048, TILE[1])
+F = np.geomspace(20, 2048, 128)
 
 
 def test_rewritten_waveform_is_ripples():

@@ -6,12 +6,12 @@ from scipy.optimize import minimize_scalar
 
 from swig_paper.data.own_prior import choose_model
 from swig_paper.physics.parameters import binary_of, derived
-from swig_paper.waveform.compiled import TILE, polarisations
+from swig_paper.waveform.compiled import polarisations
 from swig_paper.waveform.models import WAVEFORMS
 from tests.oracle import lal_polarisations
 
 DF = 0.25
-F = np.round(np.geomspace(20, 1024, TILE[1]) / DF) * DF
+F = np.round(np.geomspace(20, 1024, 128) / DF) * DF
 
 
 @pytest.mark.parametrize("name", WAVEFORMS)
@@ -19,7 +19,7 @@ def test_waveform_is_lals(name):
     precession, tides = WAVEFORMS[name]
     prior = choose_model((1.1, 1.5) if tides else (5, 40), None, name).prior
     rng = np.random.default_rng(0)
-    rows = [{k: float(r.quantile(rng.random())) for k, r in prior.items()} for _ in range(TILE[0])]
+    rows = [{k: float(r.quantile(rng.random())) for k, r in prior.items()} for _ in range(64)]
     for row in rows:
         row["mass_ratio"] = 0.5 + row["mass_ratio"] / 2 if tides else row["mass_ratio"]
         if not precession:
@@ -31,6 +31,9 @@ def test_waveform_is_lals(name):
     # The full grid is computed in tiles, so a value must not depend on its neighbours.
     tile = np.array(polarisations(name, F[30] + np.arange(len(F)) / 128, binaries))
     np.testing.assert_allclose(tile[..., 0], ours[..., 30], rtol=1e-6)
+    # The spline's nodes are not in order, and some lie very close together.
+    mixed = np.array(polarisations(name, np.r_[F[30], F[30] + 1e-6, F[::-1]], binaries))
+    np.testing.assert_allclose(mixed[..., :1:-1], ours, rtol=1e-6, atol=1e-6 * np.abs(ours).max())
     for row, h in zip(rows[:8], ours.swapaxes(0, 1), strict=False):
         lal = lal_polarisations(name, row | derived(row), DF, 20.0, round(8192 / DF) + 1)
         theirs = np.array(list(lal.values()))[:, np.rint(F / DF).astype(int)]

@@ -19,6 +19,7 @@ from swig_paper.cli.options import (
     add_sampler_flags,
     config_of,
 )
+from swig_paper.cli.process import import_pictures, notices, prepare_pictures, share_cores
 from swig_paper.cli.sources import add_source_flags, check_flags, load_event, whole
 from swig_paper.support.errors import InputError
 
@@ -45,6 +46,17 @@ def _parser() -> _Parser:
     check.add_argument("--json", action="store_true", help="print each detector's report as JSON")
     check.set_defaults(action=_check)
 
+    warm = commands.add_parser("warm", help="compile before an event comes", allow_abbrev=False)
+    add = warm.add_argument
+    add(
+        "--detectors", nargs="+", default=["H1", "L1", "V1"], metavar="H1", help="default: H1 L1 V1"
+    )
+    add("--chirp-mass", type=float, nargs=2, metavar=("LO", "HI"), help="default: neutron stars")
+    add("--prior", type=Path, metavar="FILE", help="as for run")
+    add("--waveform", metavar="NAME", help="as for run")
+    add_sampler_flags(warm)
+    warm.set_defaults(action=_warm)
+
     export = commands.add_parser("export", help="convert a run for other tools", allow_abbrev=False)
     add = export.add_argument
     add("folder", type=Path, metavar="DIR", help="a finished run")
@@ -67,16 +79,16 @@ def _run(args: argparse.Namespace) -> int:
     from swig_paper.support.files import claim_folder, write_together
 
     with claim_folder(args.out, args.overwrite):
-        from swig_paper.support.runtime import request_devices, stopwatch
+        config = share_cores(config, chosen=args.devices is not None)
+        from swig_paper.support.runtime import stopwatch
 
-        request_devices(config.devices)
         loading: dict[str, float] = {}
         with stopwatch(loading, "data"):
             event = load_event(args)
-        print(f"{event}\nA first run compiles for about a minute.", file=sys.stderr)
-        result = swig_paper.analyse(
-            event, config, seed=args.seed, progress=True, checkpoints=args.out
-        )
+        print(event, file=sys.stderr)
+        analyse = swig_paper.analyse  # imported before any other thread imports
+        prepare_pictures()
+        result = analyse(event, config, seed=args.seed, progress=True, checkpoints=args.out)
         seconds = result.summary["seconds"]
         seconds |= {stage: seconds[stage] + spent for stage, spent in loading.items()}
         seconds["total"] = time.time() - start
@@ -91,6 +103,24 @@ def _check(args: argparse.Namespace) -> int:
     check_flags(args)
     event = load_event(args)
     print(json.dumps(event.report, indent=1) if args.json else event)
+    return DONE
+
+
+def _warm(args: argparse.Namespace) -> int:
+    config = share_cores(config_of(args), chosen=args.devices is not None)
+    from swig_paper.data.own_prior import choose_model
+    from swig_paper.inference.warm import warm
+    from swig_paper.physics.detectors import SITES
+    from swig_paper.physics.priors import CATALOGUE_PRIOR
+
+    detectors = tuple(dict.fromkeys(name.upper() for name in args.detectors))
+    if unknown := [name for name in detectors if name not in SITES]:
+        raise InputError(f"--detectors: {unknown[0]} is not one of {', '.join(SITES)}")
+    masses = {"chirp_mass": CATALOGUE_PRIOR["chirp_mass"]}
+    model = choose_model(args.chirp_mass, args.prior, args.waveform, masses)
+    warm(config, detectors, model.waveform, model.prior)
+    import_pictures()
+    print(f"ready for {config.name} with {model.waveform} in {len(detectors)} detector(s)")
     return DONE
 
 
@@ -109,7 +139,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     try:
         args = _parser().parse_args(arguments)
-        return int(args.action(args))
+        with notices():
+            return int(args.action(args))
     except InputError as error:
         print("swig-paper:", *str(error).splitlines(), file=sys.stderr)
         return BAD_INPUT

@@ -1,4 +1,4 @@
-"""From an event to a result: reference, likelihood, sampling, reconstruction and audit."""
+"""From an event to a result: search, likelihood, sampling, reconstruction and audit."""
 
 import time
 from dataclasses import replace
@@ -6,47 +6,72 @@ from functools import partial
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import Config, configuration
+from swig_paper.inference.guide import astray, guided
+from swig_paper.inference.model import Model, build
+from swig_paper.inference.reconstruct import reconstruct
+from swig_paper.inference.resume import checkpoint_in
 from swig_paper.inference.search import search
 from swig_paper.likelihood.audit import DRAWS, audit
-from swig_paper.likelihood.compress import ALIGNED, Reference
-from swig_paper.likelihood.model import build, max_lanes
-from swig_paper.likelihood.reconstruct import reconstruct
+from swig_paper.likelihood.parts import Compression
+from swig_paper.likelihood.pieces import choose_pieces
+from swig_paper.likelihood.spline import Spline
+from swig_paper.likelihood.sums import binned, full
 from swig_paper.output.coverage import credible_levels
 from swig_paper.output.result import FORMAT_VERSION, Result
 from swig_paper.output.sky import sky_areas
-from swig_paper.output.warnings import warnings_for
+from swig_paper.output.warnings import DETECTION, warnings_for
+from swig_paper.physics.aligned import Reference, injected_reference
 from swig_paper.physics.event import Event
-from swig_paper.physics.parameters import COSMOLOGY, binary_of, exported
-from swig_paper.physics.strain import arrivals
+from swig_paper.physics.parameters import COSMOLOGY, exported
 from swig_paper.sampler import Run, sample
 from swig_paper.sampler.nested import STOP
 from swig_paper.support.errors import InputError
 from swig_paper.support.runtime import hardware, request_devices, stopwatch, use_compilation_cache
 from swig_paper.waveform.models import REFERENCE_FREQUENCY
 
-_REFINEMENTS = (1, 1, 2)  # of the nodes, in each attempt; later ones re-centre on the best sample
 _PACKAGES = ("swig_paper", "jax", "jaxlib", "ripplegw", "blackjax", "numpy")
+_LIKELIHOOD_VERSIONS = {"full": 1, "binned": 1, "spline": 2}
 
 
-def reference_at(event: Event, p: Any, snr: Any) -> Reference:
-    """The aligned part of a binary with 17 known parameters."""
-    return Reference(binary_of(p)[ALIGNED], arrivals(event, p)[1], np.asarray(snr))
+class Setup(NamedTuple):
+    """All that is decided before sampling."""
+
+    model: Model
+    nodes: int
+    origin: str  # of the peaks: "none", "injected" or "searched"
+    peaks: list[Reference]  # the best first
 
 
-def _reference(event: Event, config: Config) -> tuple[str, Reference | None]:
-    if config.likelihood == "full" and config.kernel != "realtime":
-        return "none", None
-    if event.injection and not config.blind:
-        return "injected", reference_at(event, event.injection, event.snr)
-    return "searched", search(replace(event, injection=None, snr=None))
+@threadpool_limits.wrap(1)  # so that the order of sums does not depend on the cores
+def set_up(event: Event, config: Config) -> Setup:
+    """Only `binned` needs a reference, and only `realtime` takes a proposal from the search."""
+    tuned = config.kernel == "realtime"
+    pieces = choose_pieces(event) if config.likelihood == "spline" else None  # it may refuse
+    origin, peaks = "none", []
+    if config.likelihood == "binned" and event.injection and not config.blind:
+        origin, peaks = "injected", [injected_reference(event)]
+    elif config.likelihood == "binned" or tuned:
+        origin, peaks = "searched", search(replace(event, injection=None, snr=None))
+    compression: Compression
+    if pieces:
+        compression = Spline(event, pieces)
+    else:
+        compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
+    marginalise = config.marginalise if tuned else event.marginalise or config.marginalise
+    timed = marginalise != "time"
+    coordinates = guided(event, compression.nodes, peaks, timed) if tuned else None
+    return Setup(
+        build(event, compression, marginalise, coordinates), compression.size, origin, peaks
+    )
 
 
 def _advance(bar: tqdm, peak: float, log_z: float, log_z_live: float) -> None:
@@ -90,48 +115,49 @@ def analyse(
     seconds = dict.fromkeys(("data", "reference", "compile", "sampling", "post"), 0.0)
     request_devices(config.devices)
     use_compilation_cache()
-    tuned = config.kernel == "realtime"
-    marginalise = config.marginalise if tuned else event.marginalise or config.marginalise
     with stopwatch(seconds, "reference"):
-        origin, reference = _reference(event, config)
+        model, nodes, origin, peaks = set_up(event, config)
 
-    runs, found = [], reference
-    for attempt, refinement in enumerate(_REFINEMENTS):
-        with stopwatch(seconds, "reference"):
-            likelihood = build(event, config.likelihood, marginalise, reference, tuned, refinement)
-        lanes = max_lanes(likelihood)
-        layout = "sampling {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-        with (
-            stopwatch(seconds, "sampling"),
-            tqdm(total=1, bar_format=layout, disable=not progress) as bar,
-        ):
-            peak = float(np.sum(reference.snr**2) / 2 - 40) if reference else -np.inf
-            run = sample(
-                likelihood,
-                kernel(config, event.prior),
-                seed=seed,
-                live_points=config.live_points,
-                devices=config.devices,
-                max_lanes=lanes,
-                progress=partial(_advance, bar, peak) if progress else None,
-                checkpoint=checkpoints and Path(checkpoints, f"checkpoint-{attempt}.npz"),
-            )
-        runs.append(run)
-        with stopwatch(seconds, "post"):
-            chosen = _equal_weights(run, rng)
-            points = reconstruct(event, likelihood, run.points, min(lanes, 64), rng)
-            verdict = audit(event, points.iloc[chosen])
-        if verdict["passed"] or reference is None or config.likelihood == "full":
-            break
-        reference = reference_at(event, points.iloc[-1], reference.snr)
+    checkpoint = checkpoints and checkpoint_in(Path(checkpoints), config)
+    peak = float(np.sum(peaks[0].snr ** 2) / 2 - 40) if peaks else -np.inf
+    layout = "sampling {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+    with (
+        stopwatch(seconds, "sampling"),
+        tqdm(total=1, bar_format=layout, disable=not progress, delay=0.01) as bar,
+    ):
+        run = sample(
+            model,
+            kernel(config, event.prior),
+            seed=seed,
+            live_points=config.live_points,
+            devices=config.devices,
+            max_lanes=model.max_lanes,
+            progress=partial(_advance, bar, peak) if progress else None,
+            checkpoint=checkpoint,
+            log_likelihood=model.log_likelihood,
+            for_fast_blocks=Model.for_fast_blocks,
+        )
+    with stopwatch(seconds, "post"):
+        chosen = _equal_weights(run, rng)
+        points = reconstruct(event, model, run.points, rng)
+        ratios = points.pop("log_prior_ratio")
+        posterior = points.iloc[chosen]
+        # Far from its reference, `binned` is not meant to hold.
+        verdict = audit(event, posterior, points, everywhere=config.likelihood != "binned")
+        warnings = warnings_for(event, posterior, run.log_evidence)
+        if run.log_evidence > DETECTION:  # noise has peaks all over the prior
+            warnings += astray(model.coordinates.proposal, ratios.to_numpy()[chosen])
+        if verdict["passed"] and not verdict["whole_run"]["passed"]:
+            warnings.append("far from its reference, `binned` departs from the full grid")
 
     summary = {
         "format_version": FORMAT_VERSION,
         "event": event.name,
         "config": config.name,
         "likelihood": config.likelihood,
-        "nodes": len(likelihood.rule.frequencies),
-        "marginalised": ["phase", "geocent_time" if likelihood.clock else "luminosity_distance"],
+        "likelihood_version": _LIKELIHOOD_VERSIONS[config.likelihood],
+        "nodes": nodes,
+        "marginalised": ["phase", model.marginalisation.MARGINALISED],
         "reference": origin,
         "waveform": event.waveform,
         "reference_frequency": REFERENCE_FREQUENCY,
@@ -148,20 +174,20 @@ def analyse(
         "log_bayes_factor": run.log_evidence,
         "log_bayes_factor_error": run.log_evidence_error,
         "effective_sample_size": run.effective_sample_size,
-        "attempts": len(runs),
-        "iterations": sum(r.iterations for r in runs),
-        "waveform_evaluations": sum(r.slow_evaluations for r in runs),
-        "likelihood_evaluations": sum(r.slow_evaluations + r.fast_evaluations for r in runs),
-        "stuck_slices": sum(r.stuck_slices for r in runs),
-        "sky_area": sky_areas(points.iloc[chosen]),
-        "warnings": warnings_for(event, points.iloc[chosen], run.log_evidence),
+        "attempts": 1,
+        "iterations": run.iterations,
+        "waveform_evaluations": run.slow_evaluations,
+        "likelihood_evaluations": run.slow_evaluations + run.fast_evaluations,
+        "stuck_slices": run.stuck_slices,
+        "sky_area": sky_areas(posterior),
+        "warnings": warnings,
         "seconds": seconds,
         "audit": verdict,
         "versions": {package: version(package) for package in _PACKAGES},
         "hardware": hardware(),
     }
-    if found is not None:
-        summary["reference_chirp_mass"] = float(found.intrinsic[0])
+    if peaks:
+        summary["reference_chirp_mass"] = float(peaks[0].binary.chirp_mass)
     if event.injection:
         summary["injection"] = (
             exported(pd.DataFrame([event.injection]), event.trigger).iloc[0].to_dict()
@@ -170,7 +196,11 @@ def analyse(
         summary["credible_levels"] = credible_levels(points, run.weights, event.injection)
     points = exported(points, event.trigger)
     nested = points.assign(
-        weights=run.weights, logL=run.log_likelihood, logL_birth=run.birth, nlive=run.live_points
+        log_prior_ratio=ratios,
+        weights=run.weights,
+        logL=run.log_likelihood,
+        logL_birth=run.birth,
+        nlive=run.live_points,
     )
     seconds["total"] = time.time() - start
     return Result(points.iloc[chosen].reset_index(drop=True), nested, summary)

@@ -1,7 +1,7 @@
 """The blocks of each kernel."""
 
 from swig_paper.inference.configurations import Config
-from swig_paper.likelihood.coordinates import COORDINATES, INTRINSIC
+from swig_paper.inference.coordinates import COORDINATES, INTRINSIC
 from swig_paper.physics.priors import CATALOGUE_PRIOR, Prior
 from swig_paper.sampler import Block, Kernel
 

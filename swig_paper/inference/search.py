@@ -1,4 +1,4 @@
-"""Finding a reference from the data and the prior alone.
+"""Finding the likelihood's peaks from the data and the prior alone.
 
 A bank of post-Newtonian templates finds the chirp. Differential evolution then maximises the
 likelihood of the real waveform, with time, phase and amplitude free in each detector.
@@ -8,32 +8,37 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
-from swig_paper.likelihood.compress import NODES, Reference, aligned_binary, carrier, spline
-from swig_paper.likelihood.quadrature import TABLE_RATE, Quadrature
+from swig_paper.physics.aligned import Aligned, Reference, aligned_binary, aligned_part
 from swig_paper.physics.detectors import MAX_DELAY, network
 from swig_paper.physics.event import Event
 from swig_paper.physics.inspiral import POWERS, SOLAR_TIME, chirp_time, phase_terms, regress
 from swig_paper.physics.priors import Prior
+from swig_paper.support.fastmath import phasor
 from swig_paper.waveform.compiled import polarisations
 
 _SCAN_BAND = 512.0  # Hz above the lowest frequency; little SNR lies higher
 _SUB_BAND = 0.5  # Hz, into which heterodyned data are summed
+_FINE_BAND, _FINE_SUB_BAND = 768.0, 1.0  # the same for the real waveform
 _GROUP_SPAN = 0.5  # s of chirp time that share one heterodyne
 _SPACING = 0.7  # rad of root-mean-square phase between templates
 _MAX_SHAPES, _CANDIDATES = 12, 3
 _SLACK = 0.03  # s by which a rough template may miss the time of merger
-_POPULATION, _GENERATIONS = 64, 30
+_POPULATION, _GENERATIONS = 48, 20
+# Arrays of binaries end with an axis of the fields of `Aligned`.
+_MASS = Aligned._fields.index("chirp_mass")
 
 
 def _draw(prior: Prior, rng: np.random.Generator, count: int) -> np.ndarray:
-    """Rows (count, 6) like `Reference.intrinsic`, from the prior."""
     p = {name: bounds.quantile(rng.random(count)) for name, bounds in prior.items()}
-    spins = [p[f"a_{i}"] * np.cos(p[f"tilt_{i}"]) for i in "12"]
-    return np.column_stack([p["chirp_mass"], p["mass_ratio"], *spins, p["lambda_1"], p["lambda_2"]])
+    return np.column_stack(aligned_part(p))
 
 
-def _terms(intrinsic: np.ndarray) -> np.ndarray:
-    return np.stack(phase_terms(*np.moveaxis(intrinsic, -1, 0)), axis=-1)
+def _named(binaries: np.ndarray) -> Aligned:
+    return Aligned(*np.moveaxis(binaries, -1, 0))
+
+
+def _terms(binaries: np.ndarray) -> np.ndarray:
+    return np.stack(phase_terms(*_named(binaries)), axis=-1)
 
 
 def _coincide(event: Event, power: np.ndarray, rate: float) -> np.ndarray:
@@ -49,7 +54,7 @@ def _bank(event: Event, metric: np.ndarray, rng: np.random.Generator) -> np.ndar
     """Templates (n, shapes, 6): even in chirp_mass^(-5/3), for a few of the other five."""
     masses = event.prior["chirp_mass"]
     draws = _draw(event.prior, rng, 512)
-    draws[:, 0] = masses.low
+    draws[:, _MASS] = masses.low
     # Cover greedily what is left of the phase once the chirp mass has been fitted too.
     residual = _terms(draws) @ metric[1:].T
     close = np.linalg.norm(residual[:, None] - residual, axis=-1) < _SPACING / 2
@@ -61,7 +66,7 @@ def _bank(event: Event, metric: np.ndarray, rng: np.random.Generator) -> np.ndar
     ends = np.array([masses.high, masses.low]) ** (-5 / 3)
     phase = abs(metric[0, 0]) * _terms(draws[0])[0] * (1 - ends[0] / ends[1])
     bank = np.tile(draws[shapes], (16 + int(phase / _SPACING), 1, 1))
-    bank[:, :, 0] = np.linspace(ends[0], ends[1], len(bank))[:, None] ** (-3 / 5)
+    bank[:, :, _MASS] = np.linspace(ends[0], ends[1], len(bank))[:, None] ** (-3 / 5)
     return bank
 
 
@@ -73,20 +78,14 @@ def _scan(event: Event, band: int, bank: np.ndarray) -> np.ndarray:
     amplitude = f ** (-7 / 6) / np.sqrt(weights @ f ** (-7 / 3))[:, None]
     window = event.prior["geocent_time"]
     reach = MAX_DELAY + _SLACK
-    data = (
-        weights * amplitude * event.strain[:, :band] * np.exp(2j * np.pi * f * (window.low - reach))
-    )
+    data = weights * amplitude * event.strain[:, :band] * phasor(f * (window.low - reach))
     data = data.astype(np.complex64).reshape(len(data), -1, width)
-    fine, coarse = (g ** POWERS[:, None] for g in (f, f.reshape(-1, width).mean(1)))
+    fine, coarse = (g ** POWERS[:, None] / (2 * np.pi) for g in (f, f.reshape(-1, width).mean(1)))
     size = fft.next_fast_len(round(2 * _SCAN_BAND * event.duration / width))
     rate = size * width / event.duration
     samples = int((window.high - window.low + 2 * reach) * rate) + 1
 
-    def phasor(phase: np.ndarray) -> np.ndarray:
-        angle = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
-        return np.cos(angle) + 1j * np.sin(angle)
-
-    span = np.ptp(chirp_time(bank[:, 0, 0], f[0]))
+    span = np.ptp(chirp_time(bank[:, 0, _MASS], f[0]))
     scores = []
     for group in np.array_split(_terms(bank), min(len(bank), 1 + int(span / _GROUP_SPAN))):
         centre = group.mean((0, 1))
@@ -96,56 +95,87 @@ def _scan(event: Event, band: int, bank: np.ndarray) -> np.ndarray:
     return np.concatenate(scores)
 
 
-def _match(event: Event, rule: Quadrature, intrinsic: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Squared SNRs and arrival times, each (n, D), of binaries (n, 6)."""
-    f, table = np.asarray(rule.frequencies), np.asarray(rule.overlap)
-    h = np.nan_to_num(polarisations(event.waveform, f, aligned_binary(intrinsic))[0])
-    norm = np.abs(h) ** 2 @ rule.norm.T + 1e-300
-    h = h.conj() / (1 + (rule.stiffness * (intrinsic[:, :1] ** (-5 / 3) - rule.centre)) ** 8)
-    power = np.abs(np.tensordot(h, table, (1, 2))) ** 2 / norm[..., None]
-    best = _coincide(event, power, TABLE_RATE)
-    best = np.take_along_axis(best, best.sum(1).argmax(-1)[:, None, None], -1)
-    rows = np.argmax(power == best, axis=-1)
-    late = np.linspace(-1, 1, 65) / TABLE_RATE
-    z = (h[:, None] * table[np.arange(len(table)), rows]).reshape(-1, len(f)) @ np.exp(
-        2j * np.pi * np.outer(f, late)
-    )
-    z = np.abs(z).reshape(*rows.shape, -1)
-    return z.max(-1) ** 2 / norm, rule.first_time + rows / TABLE_RATE + late[z.argmax(-1)]
+class _Matcher:
+    """Filters the data with waveforms that are near a post-Newtonian template (6,)."""
+
+    def __init__(self, event: Event, template: np.ndarray) -> None:
+        window = event.prior["geocent_time"]
+        sub_band = min(_FINE_SUB_BAND, 1 / (3 * (window.high - window.low)))
+        width = max(1, round(sub_band * event.duration))
+        count = min(round(_FINE_BAND * event.duration), len(event.frequencies)) // width
+        f, weights, strain = (
+            a[..., : count * width].reshape(*a.shape[:-1], count, width)
+            for a in (event.frequencies, event.weights, event.strain)
+        )
+        self.event, self.f = event, f.mean(1)
+        # Within a sub-band, a waveform is taken to vary as the template does.
+        fine, coarse = (np.dot(g[..., None] ** POWERS, _terms(template)) for g in (f, self.f))
+        offsets, amplitude = f - self.f[:, None], (f / self.f[:, None]) ** (-7 / 6)
+        turns = (fine - coarse[:, None]) / (2 * np.pi) + offsets * (window.low + window.high) / 2
+        self.first = window.low - MAX_DELAY
+        self.data = np.sum(weights * strain * amplitude * phasor(turns), -1) * phasor(
+            self.f * self.first
+        )
+        self.weights = np.sum(weights * amplitude**2, -1)
+        self.size = fft.next_fast_len(2 * count)
+        self.rate = self.size * width / event.duration
+        self.samples = min(
+            int((window.high + MAX_DELAY - self.first) * self.rate) + 2, self.size - 2
+        )
+
+    def __call__(self, binaries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Squared SNRs and arrival times, each (n, D), of binaries (n, 6)."""
+        h = polarisations(self.event.waveform, self.f, aligned_binary(_named(binaries)))[0]
+        h[~np.isfinite(h)] = 0
+        norm = (h.real**2 + h.imag**2) @ self.weights.T + 1e-300
+        products = h.conj().astype(np.complex64)[:, None] * self.data.astype(np.complex64)
+        z = fft.ifft(products, self.size, norm="forward")[..., np.arange(-1, self.samples + 1)]
+        power = np.abs(z) ** 2 / norm[..., None]
+        best = _coincide(self.event, power[..., 1:-1], self.rate)
+        best = np.take_along_axis(best, best.sum(1).argmax(-1)[:, None, None], -1)
+        at = np.argmax(power[..., 1:-1] == best, axis=-1)
+        # The top of the parabola through the best sample and its neighbours.
+        before, top, after = np.moveaxis(
+            np.take_along_axis(power, at[..., None] + np.arange(3), -1), -1, 0
+        )
+        shift = np.clip(
+            (after - before) / 2 / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5
+        )
+        return top + shift * (after - before) / 4, self.first + (at + shift) / self.rate
 
 
 def _refine(
     event: Event, start: np.ndarray, metric: np.ndarray, rng: np.random.Generator
 ) -> Reference:
     """The best binary near a template (6,)."""
-    rule = spline(event, carrier(event, start), NODES["spline"])
+    match = _Matcher(event, start)
     population = _draw(event.prior, rng, _POPULATION)
     low, high = population.min(0), population.max(0)
-    low[0], high[0] = event.prior["chirp_mass"][:2]
+    low[_MASS], high[_MASS] = event.prior["chirp_mass"][:2]
 
     def binaries(genes: np.ndarray) -> np.ndarray:
         # The first gene is the phase along the best-measured direction, relative to the template.
-        rows = np.column_stack([np.full(len(genes), start[0]), genes[:, 1:]])
+        rows = np.column_stack([np.full(len(genes), start[_MASS]), genes[:, 1:]])
         excess = (genes[:, 0] - (_terms(rows) - _terms(start)) @ metric[0]) / metric[0, 0]
-        rows[:, 0] *= np.maximum(1 + excess / _terms(start)[0], 0.01) ** (-3 / 5)
+        rows[:, _MASS] *= np.maximum(1 + excess / _terms(start)[0], 0.01) ** (-3 / 5)
         return np.clip(rows, low, high)
 
     population[0], population[:, 0] = start, np.r_[0, rng.normal(0, _SPACING, _POPULATION - 1)]
-    score = _match(event, rule, binaries(population))[0].sum(1)
+    score = match(binaries(population))[0].sum(1)
     for _ in range(_GENERATIONS):
         elite = population[rng.choice(np.argsort(-score)[: _POPULATION // 8], _POPULATION)]
         spread = rng.permutation(population) - rng.permutation(population)
         trial = population + rng.uniform(0.3, 0.9, (_POPULATION, 1)) * (elite - population + spread)
         trial[:, 1:] = np.clip(trial[:, 1:], low[1:], high[1:])
-        new = _match(event, rule, binaries(trial))[0].sum(1)
+        new = match(binaries(trial))[0].sum(1)
         population[new > score], score = trial[new > score], np.fmax(new, score)
-    power, times = _match(event, rule, binaries(population))
+    power, times = match(binaries(population))
     best = np.argmax(score)
-    return Reference(binaries(population)[best], times[best], np.sqrt(power[best]))
+    return Reference(_named(binaries(population)[best]), times[best], np.sqrt(power[best] + 1e-6))
 
 
-def search(event: Event) -> Reference:
-    """The most likely aligned binary. It is a function of the data and the prior alone."""
+def search(event: Event) -> list[Reference]:
+    """The most likely aligned binary, and up to two rivals. It reads no injected value."""
     rng, f = np.random.default_rng(0), event.frequencies
     # Templates have no merger, so they stop where the lightest binary has merged.
     merger = 0.03 / (SOLAR_TIME * event.prior["chirp_mass"].low * 4**0.6)
@@ -159,4 +189,4 @@ def search(event: Event) -> Reference:
     rivals = np.flatnonzero((peaks == maximum_filter1d(peaks, 41)) & (peaks >= 0.75 * peaks.max()))
     rivals = rivals[np.argsort(-peaks[rivals])[:_CANDIDATES]]
     found = [_refine(event, bank[i, scores[i].argmax()], metric, rng) for i in rivals]
-    return max(found, key=lambda reference: np.sum(reference.snr**2))
+    return sorted(found, key=lambda peak: -np.sum(peak.snr**2))

@@ -1,4 +1,4 @@
 """ln L of an `Event`: the compressions, the marginalisations, and the audit against the full grid.
 
-Which of them a run uses is decided in `inference`.
+`parts` says how they fit together. Which of them a run uses is decided in `inference`.
 """

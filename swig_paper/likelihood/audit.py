@@ -1,4 +1,4 @@
-"""The check of a compressed likelihood against the full grid, where the posterior lies."""
+"""The check of a compressed likelihood against the full grid."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ import pandas as pd
 from swig_paper.physics.event import Event
 from swig_paper.physics.strain import inner_products
 
-DRAWS = 64
+DRAWS, WHOLE_RUN_DRAWS = 64, 32
 MAX_STD, MAX_MEAN = 0.1, 0.2
 
 
@@ -19,16 +19,26 @@ def exact_log_likelihood(event: Event, table: pd.DataFrame) -> np.ndarray:
     return overlap - norm / 2
 
 
-def audit(event: Event, posterior: pd.DataFrame) -> dict[str, Any]:
-    """Statistics of the error in `log_likelihood`, over the first rows of a shuffled posterior."""
-    rows = posterior.head(DRAWS)
+def verdict(event: Event, rows: pd.DataFrame) -> dict[str, Any]:
+    """Statistics of the error in the rows' `log_likelihood`, and whether they are small enough."""
     errors = rows["log_likelihood"].to_numpy() - exact_log_likelihood(event, rows)
     mean, std = float(errors.mean()), float(errors.std(ddof=1))
-    passed = std < MAX_STD and abs(mean) < MAX_MEAN
     return {
         "draws": len(rows),
         "mean": mean,
         "std": std,
         "max": float(np.abs(errors).max()),
-        "passed": passed,
+        "passed": std < MAX_STD and abs(mean) < MAX_MEAN,
     }
+
+
+def audit(
+    event: Event, posterior: pd.DataFrame, dead: pd.DataFrame, everywhere: bool = True
+) -> dict[str, Any]:
+    """The verdict on the first rows of a shuffled posterior, and under "whole_run" on rows from
+    the first of the dead points to the last. Both must pass, if ln L is meant to hold `everywhere`.
+    """
+    found = verdict(event, posterior.head(DRAWS))
+    whole = verdict(event, dead.iloc[np.linspace(0, len(dead) - 1, WHOLE_RUN_DRAWS).astype(int)])
+    passed = found["passed"] and (whole["passed"] or not everywhere)
+    return found | {"passed": passed, "whole_run": whole}

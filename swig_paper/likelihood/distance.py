@@ -3,52 +3,96 @@
 With z and <h|h> taken at 1 Mpc, the phase marginal at distance r is I0(|z|/r) exp(-<h|h>/2r^2).
 """
 
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import i0e
 
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+from swig_paper.likelihood.parts import (
+    Completion,
+    Compression,
+    OverlapFilter,
+    Response,
+    Waveform,
+    inverse_cdf,
+)
+from swig_paper.physics.event import Event
+
+_POINTS, _WEIGHTS = np.array(np.polynomial.legendre.leggauss(24), np.float32)
 _CELLS = 256
 _DEPTH = 12.0  # how far below its peak, in ln, the integrand is followed
 
 
-def _support(size: Array, norm: Array, bounds: Array) -> tuple[Array, Array, Array]:
-    """The range of ln(1/r) that matters within the prior, and the exponent's maximum there."""
-    near, far = 1 / bounds[0], 1 / bounds[1]
-    norm = norm + 1e-30
-    centre = size / norm
-    peak = jnp.clip(centre, far, near)
-    depth = _DEPTH + 3 * jnp.log(peak / far)  # the prior can make up for this much
-    reach = jnp.sqrt((peak - centre) ** 2 + 2 * depth / norm)
-    low, high = jnp.maximum(centre - reach, far), jnp.minimum(centre + reach, near)
-    return jnp.log(low), jnp.log(high), size * peak - norm * peak**2 / 2
+class _Integrand:
+    """The posterior of s = 1/r, in ln(s / peak), where the exponent peaks within the prior."""
+
+    def __init__(self, size: Array, norm: Array, distances: Array | np.ndarray) -> None:
+        near, far = 1 / distances[0], 1 / distances[1]
+        norm = norm + 1e-30
+        centre = size / norm
+        self.peak = peak = jnp.clip(centre, far, near)
+        depth = _DEPTH + 3 * jnp.log(peak / far)  # the prior can make up for this much
+        reach = jnp.sqrt((peak - centre) ** 2 + 2 * depth / norm)
+        self.low = jnp.log(jnp.maximum(centre - reach, far) / peak)
+        self.width = jnp.log(jnp.minimum(centre + reach, near) / peak) - self.low
+        self.top = size * peak - norm * peak**2 / 2 - 3 * jnp.log(peak)
+        # With the large numbers taken out, single precision is enough.
+        shape = self.low, self.width, size * peak, norm * peak * (centre - peak), norm * peak**2
+        self._shape = jax.lax.optimization_barrier([a.astype(np.float32) for a in shape])
+
+    def __call__(self, shares: np.ndarray) -> Array:
+        """The phase marginal times r^3, over exp(top), at shares (n,) of the range that matters."""
+        low, width, size, slope, curvature = self._shape
+        log_s = low + width * shares
+        rise = jnp.exp(log_s) - 1
+        return i0e(size * (1 + rise)) * jnp.exp(rise * (slope - curvature * rise / 2) - 3 * log_s)
 
 
-def _integrand(size: Array, norm: Array, log_s: Array, top: Array) -> Array:
-    """The phase marginal over exp(top), times r^3, which is the prior's density in ln(1/r)."""
-    s = jnp.exp(log_s)
-    return i0e(size * s) * jnp.exp(size * s - norm * s * s / 2 - 3 * log_s - top)
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class OverDistance:
+    """The `Marginalisation` over phase and distance, with a prior proportional to r^2."""
 
+    MARGINALISED: ClassVar[str] = "luminosity_distance"
+    SAMPLED: ClassVar[str] = "geocent_time"
 
-def log_marginal(size: Array, norm: Array, bounds: Array) -> Array:
-    """ln L, given |z| and <h|h>, for a prior proportional to r^2 between bounds (2,) in Mpc."""
-    low, high, top = _support(size, norm, bounds)
-    half = (high - low) / 2
-    total = half * (_integrand(size, norm, low + half * (1 + _POINTS), top) @ _WEIGHTS)
-    return top + jnp.log(total * 3 / (bounds[1] ** 3 - bounds[0] ** 3))
+    filter: OverlapFilter
+    distances: np.ndarray  # (2,) Mpc
+    window: np.ndarray  # (2,) s from the trigger
 
+    @classmethod
+    def of(cls, event: Event, compression: Compression) -> Self:
+        ranges = (
+            np.array(event.prior[name][:2], float) for name in (cls.MARGINALISED, cls.SAMPLED)
+        )
+        return cls(compression.overlap_filter(), *ranges)
 
-def pick(masses: Array, u: Array) -> tuple[Array, Array]:
-    """The cell in which the cumulative mass reaches the share u, and how far into that cell."""
-    cumulative = jnp.cumsum(masses)
-    cell = jnp.minimum(jnp.sum(cumulative <= u * cumulative[-1]), len(masses) - 1)
-    return cell, jnp.clip(1 - (cumulative[cell] - u * cumulative[-1]) / masses[cell], 0, 1)
+    def template(self, waveform: Waveform) -> Any:
+        return self.filter.template(waveform)
 
+    def for_reuse(self, template: Any) -> Any:
+        return template
 
-def quantile(size: Array, norm: Array, bounds: Array, u: Array) -> Array:
-    """A distance in Mpc from its conditional posterior, for uniform u (paper, appendix A)."""
-    low, high, top = _support(size, norm, bounds)
-    width = (high - low) / _CELLS
-    cell, share = pick(_integrand(size, norm, low + width * (np.arange(_CELLS) + 0.5), top), u)
-    return jnp.exp(-low - width * (cell + share))
+    def _time(self, sampled: Array) -> Array:
+        return self.window[0] + sampled * (self.window[1] - self.window[0])
+
+    def log_marginal(self, template: Any, response: Response, norm: Array, sampled: Array) -> Array:
+        z = self.filter.overlap(template, response, self._time(sampled))
+        integrand = _Integrand(jnp.sqrt(z.real**2 + z.imag**2), norm, self.distances)
+        values = jax.lax.optimization_barrier(integrand((1 + _POINTS) / 2) * _WEIGHTS)
+        volume = (self.distances[1] ** 3 - self.distances[0] ** 3) / 3
+        return integrand.top + jnp.log(values.sum() * integrand.width / 2 / volume)
+
+    def complete(
+        self, template: Any, response: Response, norm: Array, sampled: Array, u: Array
+    ) -> Completion:
+        z = self.filter.overlap(template, response, time := self._time(sampled))
+        integrand = _Integrand(jnp.abs(z), norm, self.distances)
+        masses = integrand((np.arange(_CELLS, dtype=np.float32) + 0.5) / _CELLS)
+        cell, share = inverse_cdf(masses.astype(float), u)
+        log_s = integrand.low + integrand.width * (cell + share) / _CELLS
+        return Completion(time, jnp.exp(-log_s) / integrand.peak, z)

@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+import orjson
 import pandas as pd
 
 from swig_paper.output.corner import corner
@@ -16,6 +18,23 @@ from swig_paper.support.errors import InputError
 from swig_paper.support.files import claim_folder, write_together
 
 FORMAT_VERSION = 1
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    """What pandas would write, to the last bit of each number, but many times sooner."""
+    if not len(table) or any(dtype not in (float, int) for dtype in table.dtypes):
+        return table.to_csv(index=False).encode()
+    columns = []
+    for _, column in table.items():
+        values = np.ascontiguousarray(column)
+        cells = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
+        for row in np.flatnonzero(~np.isfinite(values)):  # JSON has no such numbers
+            cells[row] = str(values[row]).encode()
+        columns.append(cells)
+    rows = map(b",".join, zip(*columns, strict=True))
+    return (
+        table.head(0).to_csv(index=False, lineterminator="\n").encode() + b"\n".join(rows) + b"\n"
+    )
 
 
 @dataclass(frozen=True)
@@ -41,10 +60,10 @@ class Result:
 
     def _files(self) -> dict[str, bytes]:
         # anesthetic takes the first two columns for an index and the weights.
-        nested = self.nested.set_index("weights", append=True)
+        nested = self.nested.set_index("weights", append=True).reset_index(names=["", "weights"])
         return {
-            "posterior.csv": self.posterior.to_csv(index=False).encode(),
-            "nested.csv": nested.to_csv().encode(),
+            "posterior.csv": _csv(self.posterior),
+            "nested.csv": _csv(nested),
             "corner.png": corner(self.posterior, self.summary),
             "sky.png": sky_picture(self.posterior, self.summary),
             "summary.json": (json.dumps(self.summary, indent=1) + "\n").encode(),

@@ -12,7 +12,7 @@ from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import Prior
 from swig_paper.physics.strain import strain
 
-_DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
+DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
 _RESIDUAL_SIZE = 2**15  # frequencies, to be quick: 256 Hz of a 128 s segment, all of a short one
 _NATURAL_EDGES = (0.0, np.pi)  # of spins, tides and angles; and equal masses
 
@@ -79,6 +79,6 @@ def warnings_for(event: Event, posterior: pd.DataFrame, log_bayes_factor: float)
     best = posterior.iloc[int(posterior["log_likelihood"].to_numpy().argmax())]
     of_data = [*left_over(event, best.to_dict()), *event.warnings]
     # An injection is there however faint it is. Without a signal, the prior's edges are no news.
-    if log_bayes_factor < _DETECTION and not event.injection:
+    if log_bayes_factor < DETECTION and not event.injection:
         return [no_signal(event, log_bayes_factor), *of_data]
     return [*of_data, *piled_up(posterior, event.prior, event.watched)]

@@ -1,5 +1,6 @@
 """Where the detectors are, and how they respond. Vectors are in the Earth-fixed frame."""
 
+import functools
 from typing import NamedTuple
 
 import erfa
@@ -30,6 +31,7 @@ class Network(NamedTuple):
     tensors: Array | np.ndarray  # (D, 3, 3)
 
 
+@functools.cache
 def network(names: tuple[str, ...]) -> Network:
     """The geometry of the named detectors."""
     positions, tensors = [], []

@@ -4,17 +4,27 @@ import io
 import json
 import time
 import zipfile
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from blackjax.ns.integrator import NSIntegrator
 
 from swig_paper.sampler.step import State
 from swig_paper.support.errors import InputError
 from swig_paper.support.files import write_together
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INTERVAL = 5.0  # s between saves, or 50 times as long as a save takes
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
+
+
+def format_of(path: Path) -> int | None:
+    """The version of a checkpoint's format, if there is such a file and it can be read."""
+    with suppress(*_UNREADABLE), np.load(path, allow_pickle=False) as file:
+        return int(file["format_version"])
+    return None
 
 
 class Checkpoint:
@@ -26,25 +36,30 @@ class Checkpoint:
         self.probe = np.asarray(first.live[:, -2])  # ln L at the first points identifies a model
         self.due = time.monotonic() + INTERVAL
 
-    def resume(self) -> tuple[State, list[np.ndarray]]:
+    def resume(self, log_likelihood: Callable[[np.ndarray], Any]) -> tuple[State, list[np.ndarray]]:
         """The saved state and each iteration's dead points; the first state if there is no file."""
         if not self.path.exists():
             return self.first, []
         try:
             with np.load(self.path, allow_pickle=False) as file:
-                if file["format_version"] > FORMAT_VERSION:
+                if (found := file["format_version"]) > FORMAT_VERSION:
                     raise ValueError("it needs a later release")
                 saved, probe = json.loads(str(file["settings"])), file["probe"]
-                state = State(
-                    file["live"], NSIntegrator(*file["integrator"]), file["counts"], file["key"]
-                )
+                state = State(*(file[name] for name in State._fields))
                 dead = list(file["dead"])
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        except _UNREADABLE as error:
             raise InputError(
                 f"cannot read the checkpoint {self.path} ({error}): delete it to start again"
             ) from error
         changed = [name for name, value in self.settings.items() if saved.get(name) != value]
-        if changed or not np.allclose(probe, self.probe, rtol=1e-6, atol=1e-4):
+        # Single precision rounds differently on another kind of CPU.
+        same = not changed and np.allclose(probe, self.probe, rtol=1e-6, atol=2e-3)
+        if not (same or changed) and found == 1:
+            # Its release may have chosen another reference, or summed less exactly. What counts
+            # is that ln L is the same where the run has got to.
+            now = log_likelihood(state.live[:, :-3])
+            same = np.allclose(state.live[:, -2], now, rtol=0, atol=0.05)
+        if not same:
             raise InputError(
                 f"the checkpoint {self.path} belongs to a run with other settings "
                 f"({', '.join(changed) or 'data, prior or likelihood'}): restore them, or delete it"

@@ -1,6 +1,8 @@
 """The Slice-within-Gibbs kernel, which replaces points above a contour (paper, section III B)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from swig_paper.sampler.slices import Model, draw_slices, slice_chains
+from swig_paper.sampler.draws import child, uniform
+from swig_paper.sampler.slices import Model, Slices, draw_slices, slice_chains
+from swig_paper.support.fastmath import cos_sin, rows_at
 
 FLOOR = -1e20  # stands in for NaN and -inf; anesthetic would drop anything below -1e30
 _TIE_BREAK = 1e-10
@@ -51,9 +55,9 @@ def floored(log_l: Array) -> Array:
     return jnp.where(log_l > FLOOR, log_l, FLOOR)
 
 
-def rank(log_l: Array, label: Array) -> Array:
+def rank(log_l: Any, label: Any) -> Any:
     """ln L plus a trace of the point's exponential random label, which orders a plateau."""
-    return log_l + _TIE_BREAK * (1 + jnp.abs(log_l)) * label
+    return log_l + _TIE_BREAK * (1 + abs(log_l)) * label
 
 
 def _mask(kernel: Kernel, coordinates: tuple[int, ...]) -> np.ndarray:
@@ -62,7 +66,8 @@ def _mask(kernel: Kernel, coordinates: tuple[int, ...]) -> np.ndarray:
 
 def block_factors(kernel: Kernel, live: Array) -> Array:
     """Each block's Cholesky factor of the covariance of live (m, d), times its width: (B, d, d)."""
-    centre = jnp.angle(jnp.exp(2j * jnp.pi * live).sum(0)) / (2 * jnp.pi)
+    cos, sin = cos_sin(live)
+    centre = jnp.arctan2(sin.sum(0), cos.sum(0)) / (2 * jnp.pi)
     unwrapped = live - jnp.rint(live - centre) * _mask(kernel, kernel.periodic)
     covariance = jnp.atleast_2d(jnp.cov(unwrapped.T))
     covariance += jnp.diag(1e-10 * jnp.diag(covariance) + 1e-30)
@@ -87,42 +92,58 @@ def _schedule(kernel: Kernel, slow: bool) -> tuple[np.ndarray, np.ndarray]:
 
 
 def replace_points(
-    model: Model, kernel: Kernel, factors: Array, contour: Array, key: Array, start: Array
+    model: Model,
+    kernel: Kernel,
+    factors: Array,
+    contour: Array,
+    seeds: Array,
+    start: Array,
+    lanes: int,
+    for_fast_blocks: Callable[[Any, Any], Any] | None,
 ) -> tuple[Array, Array, Counts]:
-    """Evolve n chains above `contour`. Rows of start (n, d + 1) end with the point's label.
+    """Evolve n chains above the contour.
+
+    Args:
+        model, kernel, for_fast_blocks: as for `sample`.
+        factors: from `block_factors`.
+        contour: the rank that a point must exceed.
+        seeds: (n,) one for each chain.
+        start: (n, d + 1) points, each with its label.
+        lanes: how many chains are evaluated at once.
 
     Returns the new rows, their ranks (n,) and the work done.
     """
     periodic = jnp.asarray(_mask(kernel, kernel.periodic))
     x, label = start[:, :-1], start[:, -1]
 
-    def fast(cache: Any, y: Array) -> tuple[Array, Array]:
+    def judge(cache: Any, chains: Array, y: Array) -> tuple[Array, Array]:
         log_l = floored(jax.vmap(model.fast)(cache, y))
-        return rank(log_l, label) > contour, log_l
+        return rank(log_l, label[chains]) > contour, log_l
 
-    def slow(y: Array) -> tuple[Array, Any]:
+    def slow(chains: Array, y: Array) -> tuple[Array, Any]:
         cache = jax.vmap(model.slow)(y)
-        inside, log_l = fast(cache, y)
+        inside, log_l = judge(cache, chains, y)
         return inside, (log_l, cache)
 
-    def draw(is_slow: bool, index: Array) -> Any:
+    def fast(caches: Any, chains: Array, y: Array) -> tuple[Array, Array]:
+        cache = jax.tree.map(lambda a: rows_at(a, chains), caches)
+        return judge(cache, chains, y)
+
+    def draw(is_slow: bool, index: Array) -> Slices:
         blocks, columns = _schedule(kernel, is_slow)
-        own = jax.random.fold_in(key, index)
-        return draw_slices(own, len(x), factors[blocks], columns, kernel.max_steps)
+        one = partial(draw_slices, factors=factors[blocks], columns=columns)
+        return jax.vmap(partial(one, max_steps=kernel.max_steps))(child(seeds, index))
 
     def sweep(index: Array, carry: tuple[Array, Array, Counts]) -> tuple[Array, Array, Counts]:
         x, log_l, counts = carry
-        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(jax.vmap(model.slow), x))
         slices = draw(True, 2 * index + 1)
-        x, (log_l, cache), work, stuck = slice_chains(slow, x, slices, periodic, (log_l, blank))
+        x, (log_l, caches), work, stuck = slice_chains(slow, x, slices, periodic, lanes)
         counts = Counts(counts.slow + work, counts.fast, counts.stuck + stuck)
         if not all(block.slow for block in kernel.blocks):
-            if hasattr(model, "_for_fast_blocks"):  # work that pays only if the cache is reused
-                cache = jax.vmap(model._for_fast_blocks)(cache)
+            if for_fast_blocks:
+                caches = jax.vmap(partial(for_fast_blocks, model))(caches)
             slices = draw(False, 2 * index + 2)
-            x, log_l, work, stuck = slice_chains(
-                lambda y: fast(cache, y), x, slices, periodic, log_l
-            )
+            x, log_l, work, stuck = slice_chains(partial(fast, caches), x, slices, periodic, lanes)
             counts = Counts(counts.slow, counts.fast + work, counts.stuck + stuck)
         return x, log_l, counts
 
@@ -132,6 +153,6 @@ def replace_points(
 
     # A Gibbs step for the label: exponential, above the least value that clears the contour.
     least = jnp.maximum(0, (contour - log_l) / (_TIE_BREAK * (1 + jnp.abs(log_l))))
-    label = least + jax.random.exponential(jax.random.fold_in(key, 0), label.shape)
+    label = least - jnp.log(uniform(seeds, 0))
     ranks = jnp.maximum(rank(log_l, label), jnp.nextafter(contour, jnp.inf))
     return jnp.column_stack([x, label]), ranks, counts

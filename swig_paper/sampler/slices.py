@@ -1,16 +1,21 @@
 """Slice sampling (Neal 2003) of many chains at once, each at its own pace.
 
-Every pass of the one loop evaluates one likelihood for every chain. A chain is a small state
-machine: it steps out to the left, then to the right, then shrinks, then starts its next slice.
+A chain is a small state machine: it steps out to the left, then to the right, then shrinks, then
+starts its next slice. Every pass of the one loop evaluates a likelihood for the chains that are
+furthest behind, so that all finish at about the same time and few lanes stand idle.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from swig_paper.sampler.draws import child, uniform
+from swig_paper.support.fastmath import rows_at
 
 MAX_SHRINKS = 60
 
@@ -32,7 +37,7 @@ class Slices(NamedTuple):
     offset: Array  # (S,) share of the bracket that lies to the left
     left_steps: Array  # (S,) budgets for stepping out
     right_steps: Array  # (S,)
-    shrink: Array  # (S, MAX_SHRINKS) uniform
+    seed: Array  # (S,) for shrinking
 
 
 class _Chain(NamedTuple):
@@ -48,22 +53,22 @@ class _Chain(NamedTuple):
     stuck: Array
 
 
-def draw_slices(
-    key: Array, chains: int, factors: Array, columns: np.ndarray, max_steps: int
-) -> Slices:
-    """Draw every chain's slices from factors (S, d, d), mixing only the marked columns (S, d)."""
-    count, size, _ = factors.shape
-    u = jax.random.uniform(key, (chains, count, 2 + size + MAX_SHRINKS), minval=1e-15)
-    left = jnp.floor(u[..., 1] * (max_steps + 1))  # a random split keeps the move reversible
-    normal = jax.lax.erf_inv(2 * u[..., 2 : 2 + size] - 1) * columns
-    unit = normal / jnp.linalg.norm(normal, axis=-1, keepdims=True)
-    direction = jnp.einsum("sij,nsj->nsi", factors, unit)
-    return Slices(direction, u[..., 0], left, max_steps - left, u[..., 2 + size :])
+def draw_slices(seed: Array, factors: Array, columns: np.ndarray, max_steps: int) -> Slices:
+    """Draw one chain's slices from factors (S, d, d), mixing only the marked columns (S, d)."""
+    seeds = child(seed, np.arange(len(columns)))
+    width = np.flatnonzero(columns.any(0))[-1] + 1
+    weights = columns[:, :width].astype(float)
+    if columns.sum(1).max() > 1:  # the bracket is placed at random, so one column needs no sign
+        weights = weights * jax.lax.erf_inv(2 * uniform(seeds[:, None], 3 + np.arange(width)) - 1)
+        weights /= jnp.linalg.norm(weights, axis=-1, keepdims=True)
+    direction = (factors[..., :width] * weights[:, None]).sum(-1)
+    left = jnp.floor(uniform(seeds, 1) * (max_steps + 1))  # a random split keeps it reversible
+    return Slices(direction, uniform(seeds, 0), left, max_steps - left, child(seeds, 2))
 
 
 def _propose(chain: _Chain, slices: Slices, periodic: Array) -> tuple[_Chain, Array, Array]:
     """The chain with its bracket and budgets brought up to date, its next step, and that point."""
-    now = jax.tree.map(lambda a: a.at[chain.slice].get(mode="clip"), slices._replace(shrink=None))  # type: ignore[arg-type]
+    now = jax.tree.map(lambda a: a.at[chain.slice].get(mode="clip"), slices)
     low, high, left, right = (
         jnp.where(chain.fresh, new, old)
         for new, old in [
@@ -81,22 +86,22 @@ def _propose(chain: _Chain, slices: Slices, periodic: Array) -> tuple[_Chain, Ar
     left, right = left * (low > first), right * (high < last)
     low, high = jnp.maximum(low, first), jnp.minimum(high, last)
 
-    uniform = slices.shrink.at[chain.slice, chain.shrinks].get(mode="clip")
-    step = jnp.where(left > 0, low, jnp.where(right > 0, high, low + uniform * (high - low)))
-    # A finished or stuck chain evaluates its own point, so the last pass leaves the right cache.
+    within = low + uniform(now.seed, chain.shrinks) * (high - low)
+    step = jnp.where(left > 0, low, jnp.where(right > 0, high, within))
+    # A finished or stuck chain evaluates its own point.
     step *= (chain.slice < len(slices.offset)) & (chain.shrinks < MAX_SHRINKS)
     y = chain.x + step * now.direction
     y = jnp.where(periodic, y - jnp.floor(y), jnp.clip(y, 0, 1))
     return chain._replace(low=low, high=high, left_steps=left, right_steps=right), step, y
 
 
-def _advance(chain: _Chain, step: Array, y: Array, inside: Array, active: Array) -> _Chain:
+def _advance(chain: _Chain, step: Array, y: Array, inside: Array) -> _Chain:
     """The chain after learning whether its proposal `y` is inside the contour."""
     left = chain.left_steps > 0
     right = ~left & (chain.right_steps > 0)
     shrinking = ~left & ~right
     stuck = chain.shrinks >= MAX_SHRINKS
-    accept = active & shrinking & (inside | stuck)
+    accept = shrinking & (inside | stuck)
     return _Chain(
         x=jnp.where(accept, y, chain.x),
         slice=chain.slice + accept,
@@ -106,34 +111,63 @@ def _advance(chain: _Chain, step: Array, y: Array, inside: Array, active: Array)
         left_steps=jnp.where(left & inside, chain.left_steps - 1, 0),
         right_steps=jnp.where(right, (chain.right_steps - 1) * inside, chain.right_steps),
         shrinks=jnp.where(accept, 0, chain.shrinks + shrinking),
-        evaluations=chain.evaluations + active,
+        evaluations=chain.evaluations + 1,
         stuck=chain.stuck + (accept & stuck),
     )
 
 
+def _queue(progress: Array, lanes: int) -> tuple[Array, Array]:
+    """The chains (lanes,) that have got least far, and each chain's place (n,) in that order."""
+    index = np.arange(len(progress), dtype=np.int32)
+    if lanes == len(index):
+        return jnp.asarray(index), jnp.asarray(index)
+    # Counting is quicker than XLA's sort for so few, and fuses with the rest of the pass.
+    key = progress.astype(np.int32) * len(index) + index
+    place = (key[:, None] > key).sum(1, dtype=np.int32)
+    return ((place == index[:lanes, None]) * index).sum(1, dtype=np.int32), place
+
+
 def slice_chains(
-    evaluate: Callable[[Array], tuple[Array, Any]],
+    evaluate: Callable[[Array, Array], tuple[Array, Any]],
     x: Array,
     slices: Slices,
     periodic: Array,
-    result: Any,
+    lanes: int,
 ) -> tuple[Array, Any, Array, Array]:
-    """Take the chains x (n, d) through their slices.
+    """Take n chains through their slices.
 
-    `evaluate` maps points (n, d) to whether they are inside the contour, and anything else, of the
-    shapes in `result`. Returns the final points, that result at them, and for each chain the
-    number of evaluations that it needed and of slices in which it got stuck.
+    Args:
+        evaluate: maps the indices of some chains (lanes,) and their points (lanes, d) to whether
+            those are inside the contour (lanes,), and to any other result.
+        x: the first points (n, d).
+        slices: of each chain, so with a leading axis of n.
+        periodic: (d,) marks the coordinates that wrap.
+        lanes: divides n.
+
+    Returns the final points, the other result at them, and for each chain the number of
+    evaluations that it needed and of slices in which it got stuck.
     """
     count = slices.offset.shape[1]
 
-    def one_pass(carry: tuple[_Chain, Any]) -> tuple[_Chain, Any]:
+    def one_pass(last: Array, carry: tuple[_Chain, Any, Array]) -> tuple[_Chain, Any, Array]:
         chains, step, y = jax.vmap(_propose, (0, 0, None))(carry[0], slices, periodic)
-        inside, result = evaluate(y)
-        return jax.vmap(_advance)(chains, step, y, inside, chains.slice < count), result
+        active = chains.slice < count
+        chosen, place = _queue(chains.slice, lanes)
+        chosen = jnp.where(active.any(), chosen, last)
+        inside, result = evaluate(chosen, jax.lax.optimization_barrier(rows_at(y, chosen)))
+        moved = jax.vmap(_advance)(chains, step, y, inside.at[place].get(mode="clip"))
+        served = active & (place < lanes)
+        chains = jax.tree.map(lambda a, b: jnp.where(served, a.T, b.T).T, moved, carry[0])
+        return chains, result, active.any()
+
+    def finish(chains: _Chain, last: Array) -> tuple[_Chain, Any]:
+        """Run any slices that are left, and then one pass for the results of the chains `last`."""
+        shapes = jax.eval_shape(evaluate, last, x[:lanes])[1]
+        carry = chains, jax.tree.map(jnp.zeros_like, shapes), jnp.array(True)
+        return jax.lax.while_loop(lambda c: c[2], partial(one_pass, last), carry)[:2]
 
     real, whole = jnp.zeros(len(x)), jnp.zeros(len(x), int)
-    start = _Chain(x, whole, whole == 0, real, real, real, real, whole, whole, whole)
-    end, result = jax.lax.while_loop(
-        lambda c: (c[0].slice < count).any(), one_pass, (start, result)
-    )
-    return end.x, result, end.evaluations, end.stuck
+    start = _Chain(x, whole, whole == 0, real, real, real, real, whole, whole + 1, whole)
+    end, results = jax.lax.scan(finish, start, np.arange(len(x), dtype=np.int32).reshape(-1, lanes))
+    results = jax.tree.map(lambda a: a.reshape(len(x), *a.shape[2:]), results)
+    return end.x, results, end.evaluations, end.stuck

@@ -1,76 +1,89 @@
 """One iteration of nested sampling, on one device or several (paper, section III C)."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from blackjax.ns import base
-from blackjax.ns.integrator import NSIntegrator, update_integrator
+import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
 from swig_paper.sampler.kernel import Kernel, block_factors, replace_points
 from swig_paper.sampler.slices import Model
-from swig_paper.support.runtime import CPU_OPTIONS
+from swig_paper.support.programs import kept
+from swig_paper.support.sizes import LIVE_PER_DELETION
 
 AXIS = "live"
 _GENERATOR = "philox4x32"  # JAX's default is slow to compile on a CPU
+_CHAINS_PER_LANE, _LONGEST_QUEUE = 4, 256
 
 
 class State(NamedTuple):
     """Everything that an iteration needs from the one before."""
 
-    live: Array  # (m, d + 3): position, label, ln L, and the contour of birth
-    integrator: NSIntegrator
-    counts: Array  # (3,): slow evaluations, fast evaluations, stuck slices
-    key: Array
+    live: Array | np.ndarray  # (m, d + 3): position, label, ln L, and the contour of birth
+    integrator: Array | np.ndarray  # (3,): ln X, ln Z of the dead and of the live points
+    counts: Array | np.ndarray  # (3,): slow evaluations, fast evaluations, stuck slices
+    key: Array | np.ndarray
 
 
 STATE_LAYOUT = State(PartitionSpec(AXIS), PartitionSpec(), PartitionSpec(), PartitionSpec())  # type: ignore[arg-type]
 
 
-def particles(rows: Array) -> base.StateWithLogLikelihood:
-    """Rows of `State.live`, as blackjax holds them."""
-    return base.StateWithLogLikelihood(rows[:, :-2], jnp.zeros(len(rows)), rows[:, -2], rows[:, -1])
+def mesh_of(devices: int) -> Mesh:
+    """The first so many devices, in a row."""
+    return Mesh(np.array(jax.devices()[:devices]), (AXIS,))
 
 
-def _rows(points: base.StateWithLogLikelihood) -> Array:
-    return jnp.column_stack([points.position, points.loglikelihood, points.loglikelihood_birth])
+def _divisor(number: int, most: int) -> int:
+    return max(n for n in range(1, max(most, 1) + 1) if number % n == 0)
 
 
-@partial(
-    jax.jit,
-    static_argnames=("deletions", "lanes", "mesh"),
-    compiler_options=CPU_OPTIONS,
-)
+@kept
 def step(
-    model: Model, kernel: Kernel, state: State, deletions: int, lanes: int, mesh: Mesh
-) -> tuple[State, Array]:
-    """Replace the worst points, `lanes` chains at a time on each device. Also returns the dead.
+    model: Model,
+    kernel: Kernel,
+    state: State,
+    *,
+    max_lanes: int,
+    devices: int,
+    for_fast_blocks: Callable[[Any, Any], Any] | None,
+) -> tuple[Array, ...]:
+    """Replace the worst points. Returns the fields of the next state, and then the dead points.
 
     Devices exchange two arrays, the live points and the new points; the rest is replicated.
     """
+    # Slow to import, and not needed once the trace is kept.
+    from blackjax.ns import base
+    from blackjax.ns.integrator import NSIntegrator, update_integrator
+
+    deletions = len(state.live) // LIVE_PER_DELETION
+    lanes = _divisor(deletions // devices, max_lanes)
+    sharing = min(_CHAINS_PER_LANE, _LONGEST_QUEUE // lanes)
+    queue = lanes * _divisor(deletions // devices // lanes, sharing)
+
+    def particles(rows: Array) -> Any:
+        return base.StateWithLogLikelihood(rows[:, :-2], jnp.zeros(len(rows)), *rows[:, -2:].T)
+
+    def rows_of(points: Any) -> Array:
+        return jnp.column_stack([points.position, points.loglikelihood, points.loglikelihood_birth])
 
     def share(rows: Array) -> Array:
-        return rows.reshape(mesh.size, -1, *rows.shape[1:])[jax.lax.axis_index(AXIS)]
+        return rows.reshape(devices, -1, *rows.shape[1:])[jax.lax.axis_index(AXIS)]
 
-    def on_device(model: Model, kernel: Kernel, state: State) -> tuple[State, Array]:
-        def inner(
-            key: Array, now: base.NSState, contour: Array
-        ) -> tuple[base.StateWithLogLikelihood, Array]:
-            points, keys = now.particles, jax.random.split(key, deletions // lanes + 1)
-            order = jnp.argsort(points.loglikelihood)
-            chosen = order[
-                jax.random.choice(
-                    keys[0], jnp.arange(deletions, len(order)), (deletions,), replace=False
-                )
-            ]
+    def on_device(model: Model, kernel: Kernel, state: State) -> tuple[Array, ...]:
+        def inner(key: Array, now: Any, contour: Array) -> tuple[Any, Array]:
+            points, (start_key, chain_key) = now.particles, jax.random.split(key)
+            survivors = jnp.argsort(points.loglikelihood)[deletions:]
+            chosen = jax.random.choice(start_key, survivors, (deletions,), replace=False)
+            seeds = jax.random.bits(chain_key, (deletions // queue, queue), np.uint64)
+            starts = points.position[chosen].reshape(*seeds.shape, -1)
             factors = block_factors(kernel, points.position[:, :-1])
-            starts = points.position[chosen].reshape(deletions // lanes, lanes, -1)
-            batches = share(keys[1:]), share(starts)
+            evolve = partial(replace_points, model, kernel, factors, contour)
             out = jax.lax.map(
-                lambda b: replace_points(model, kernel, factors, contour, *b), batches
+                lambda batch: evolve(*batch, lanes, for_fast_blocks), (share(seeds), share(starts))
             )
             rows, ranks, counts = jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:]), out)
             packed = jnp.column_stack([rows, ranks, jnp.full_like(ranks, contour), *counts])
@@ -81,17 +94,20 @@ def step(
         outer = base.build_kernel(partial(base.delete_fn, num_delete=deletions), inner)
         live = jax.lax.all_gather(state.live, AXIS, tiled=True)
         new, info = outer(step_key, base.NSState(particles(live)))
-        integrator = update_integrator(state.integrator, new.particles, info.particles)
-        counts = state.counts + info.update_info
-        return State(
-            share(_rows(new.particles)), integrator, counts, jax.random.key_data(key)
-        ), _rows(info.particles)
+        before = NSIntegrator(*state.integrator)
+        return (
+            share(rows_of(new.particles)),
+            jnp.stack(update_integrator(before, new.particles, info.particles)),
+            state.counts + info.update_info,
+            jax.random.key_data(key),
+            rows_of(info.particles),
+        )
 
     everywhere = PartitionSpec()
     return jax.shard_map(
         on_device,
-        mesh=mesh,
+        mesh=mesh_of(devices),
         in_specs=(everywhere, everywhere, STATE_LAYOUT),
-        out_specs=(STATE_LAYOUT, everywhere),
+        out_specs=(*STATE_LAYOUT, everywhere),
         check_vma=False,
     )(model, kernel, state)

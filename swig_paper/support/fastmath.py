@@ -1,7 +1,9 @@
-"""Trigonometry from polynomials, because XLA's own is not vectorised on CPUs."""
+"""Trigonometry and sums in forms that XLA vectorises on CPUs, which its own are not."""
 
 import math
+from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,14 +19,19 @@ def horner(coefficients: list[float], x: Array) -> Array:
     return total
 
 
-def _economised(terms: int) -> list[float]:
-    """sin(2 pi x) / x as a polynomial in x^2, for |x| up to a quarter turn."""
-    fit = Chebyshev.interpolate(lambda y: math.tau * np.sinc(2 * np.sqrt(y)), terms - 1, [0, 1 / 16])
+def _economised(
+    function: Callable[[np.ndarray], np.ndarray], reach: float, terms: int
+) -> list[float]:
+    """An odd function over x, as a polynomial in x^2 for |x| up to `reach`."""
+    fit = Chebyshev.interpolate(lambda y: function(y**0.5) / y**0.5, terms - 1, [0, reach**2])
     return fit.convert(kind=Polynomial).coef.tolist()
 
 
-_SIN = {"float64": _economised(8), "float32": _economised(5)}
-_ATAN = [(-1) ** k / (2 * k + 1) for k in range(18)]
+_SIN = {
+    precision: _economised(lambda x: np.sin(math.tau * x), 0.25, terms)
+    for precision, terms in [("float64", 8), ("float32", 5)]
+}
+_ATAN = _economised(np.arctan, math.sqrt(2) - 1, 10)
 
 
 def cos_sin(turns: ArrayLike) -> tuple[Array, Array]:
@@ -36,8 +43,31 @@ def cos_sin(turns: ArrayLike) -> tuple[Array, Array]:
     return cos * horner(series, cos * cos), sin * horner(series, sin * sin)
 
 
+def short_sum(*factors: Array) -> Array:
+    """The sum of a product over its last axis, written out in runs of 8 if that is short.
+
+    XLA hands longer sums to a library, and a loop that calls one is not compiled as a whole.
+    """
+    if (size := factors[0].shape[-1]) % 8 or size > 2048:
+        return math.prod(factors).sum(-1)  # type: ignore[attr-defined]
+    factors = jax.lax.optimization_barrier(factors)
+    runs = sum(math.prod(a[..., i : i + 8] for a in factors) for i in range(0, size, 8))
+    return jax.lax.optimization_barrier(runs).sum(-1)
+
+
+def rows_at(table: ArrayLike, index: Array | np.ndarray) -> Array:
+    """table[index], for indices that are known to lie within it."""
+    return jnp.asarray(table).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def phasor(turns: np.ndarray) -> np.ndarray:
+    """exp(2 pi i turns) in single precision, for which numpy's trigonometry is vectorised."""
+    angle = (math.tau * (turns - np.rint(turns))).astype(np.float32)
+    return np.stack([np.cos(angle), np.sin(angle)], axis=-1).view(np.complex64)[..., 0]
+
+
 def arctan(x: ArrayLike) -> Array:
-    """Arctangent, to 1e-15, from the series about 0, pi/4 or pi/2, whichever is nearest."""
+    """Arctangent, to 1e-14, from the series about 0, pi/4 or pi/2, whichever is nearest."""
     a = jnp.abs(x)
     low, high = a < math.sqrt(2) - 1, a > math.sqrt(2) + 1
     y = jnp.where(low, a, jnp.where(high, -1, a - 1)) / jnp.where(low, 1, jnp.where(high, a, a + 1))

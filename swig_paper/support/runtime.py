@@ -30,7 +30,6 @@ if "xla_cpu_collective" not in (_flags := os.environ.get("XLA_FLAGS", "")):
         for limit in ("warn_stuck", "terminate")
     )
 
-CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}  # for jit; other devices ignore it
 _CACHE_BYTES = 2**31
 _compile_spans: list[tuple[float, float]] = []
 
@@ -75,16 +74,30 @@ def cache_folder() -> Path:
 
 
 @functools.cache
+def program_folder() -> Path:
+    """The part of the cache folder for this kind of CPU."""
+    # Nodes of a cluster share a home folder, but not always an instruction set.
+    cpu = hashlib.sha256((_cpu_field("flags") or _cpu_name()).encode()).hexdigest()[:8]
+    (folder := cache_folder() / f"programs-{cpu}").mkdir(exist_ok=True)
+    return folder
+
+
+@functools.cache
 def use_compilation_cache() -> None:
     """Keep compiled programs on disk, unless the user has configured JAX's cache already."""
     if jax.config.values["jax_compilation_cache_dir"]:
         return
-    # Nodes of a cluster share a home folder, but not always an instruction set.
-    cpu = hashlib.sha256((_cpu_field("flags") or _cpu_name()).encode()).hexdigest()[:8]
-    jax.config.update("jax_compilation_cache_dir", str(cache_folder() / f"compiled-{cpu}"))
+    jax.config.update("jax_compilation_cache_dir", str(program_folder() / "compiled"))
     # A size limit also makes JAX lock the folder, so that concurrent runs can share it.
     jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+def compiler_options() -> dict[str, int]:
+    """For `jax.jit`. On a CPU, LLVM's first level compiles a third sooner, and runs as fast."""
+    if jax.default_backend() != "cpu":
+        return {}
+    return {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
 
 
 def request_devices(count: int) -> None:

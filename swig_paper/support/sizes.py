@@ -3,6 +3,7 @@
 from swig_paper.support.errors import InputError
 
 LIVE_PER_DELETION = 8
+CPU_LANES = 16  # chains that a CPU evaluates at once
 _MAX_LIVE, _MAX_DEVICES = 2**16, 256
 
 

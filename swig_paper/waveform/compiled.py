@@ -1,93 +1,107 @@
 """Waveforms that are traced once for all shapes, and then kept in the user's cache folder."""
 
 import functools
-import hashlib
 from collections.abc import Callable, Iterator
-from importlib.metadata import version
-from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, export
 
-from swig_paper.support import fastmath
-from swig_paper.support.files import write_together
-from swig_paper.support.runtime import CPU_OPTIONS, cache_folder, use_compilation_cache
-from swig_paper.waveform import models, rewrite, ripple
+from swig_paper.support.programs import digest, kept, stored
+from swig_paper.waveform import models, ripple
 
-# Binaries and frequencies. Each shape compiles the waveform again, so all that can shares this one.
-TILE = (64, 128)
+# Each shape compiles the waveform again, so all but the sampler share this one: a stack of tiles,
+# each of so many binaries and frequencies.
+STACK, BINARIES, FREQUENCIES = 16, 16, 256
 
 
 @functools.cache
 def _traced(name: str, platform: str) -> export.Exported:
-    sources = [Path(str(m.__file__)).read_text() for m in (fastmath, models, rewrite, ripple)]
-    versions = [version(package) for package in ("jax", "jaxlib", "ripplegw")]
-    key = hashlib.sha256(repr((platform, sources, versions)).encode()).hexdigest()[:16]
-    path = cache_folder() / f"{name}-{key}.stablehlo"
-    if not path.exists():
+    def trace() -> export.Exported:
         function = ripple.vectorised if platform == "cpu" else ripple.stock
         b, n = export.symbolic_shape("b, n", constraints=["n >= 32"])
         shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in [(n,), (b, len(models.BINARY))]]
-        with jax.core.eval_context():  # the caller may be tracing, and ripple builds tables
-            model = functools.partial(function, ripple.load(name))
-            exported = export.export(jax.jit(model))(*shapes)
-        write_together(path.parent, {path.name: bytes(exported.serialize())})
-    return export.deserialize(bytearray(path.read_bytes()))
+        return export.export(jax.jit(functools.partial(function, ripple.load(name))))(*shapes)
+
+    return stored(name, digest("waveform/*.py", "support/fastmath.py"), trace)
 
 
-def _polarisations(name: str, f: Array | np.ndarray, binaries: Array) -> tuple[Array, Array]:
+def _call(name: str, f: Array | np.ndarray, binaries: Array) -> tuple[Array, Array]:
     # Without the barrier XLA repeats the waveform's last stage in everything that reads it.
     return jax.lax.optimization_barrier(_traced(name, jax.default_backend()).call(f, binaries))
 
 
-_alone = jax.jit(_polarisations, static_argnums=0, compiler_options=CPU_OPTIONS)
-
-
-def polarisations(
-    name: str, f: Array | np.ndarray, binaries: Array | np.ndarray
-) -> tuple[Array, Array]:
-    """h+ and hx, each (b, n) in 1/Hz, of binaries (b, 11) at 32 or more frequencies (n,) in Hz."""
-    use_compilation_cache()
-    if isinstance(binaries, jax.core.Tracer):  # only the outermost jit may have options
-        return _polarisations(name, f, binaries)
-    return _alone(name, f, binaries)
-
-
 @functools.cache
 def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, Array]]:
-    """`polarisations` of one binary (11,), which under `vmap` becomes one call for the batch."""
+    """For use in a trace: h+ and hx (n,) of one binary (11,), at 32 or more frequencies (n,).
+
+    Under `vmap` it becomes one call for the batch.
+    """
 
     @jax.custom_batching.custom_vmap
     def one(f: Array | np.ndarray, binary: Array) -> tuple[Array, Array]:
-        plus, cross = polarisations(name, f, binary[None])
+        plus, cross = _call(name, f, binary[None])
         return plus[0], cross[0]
 
     @one.def_vmap
     def many(
         _: int, __: list[bool], f: Array, binaries: Array
     ) -> tuple[tuple[Array, Array], tuple[bool, bool]]:
-        return polarisations(name, f, binaries), (True, True)
+        return _call(name, f, binaries), (True, True)
 
     return one
 
 
-def in_tiles(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[tuple[Array, Array]]:
-    """`polarisations` of up to 64 binaries on a grid of any length, as tiles of shape `TILE`.
+@kept
+def _stack(f: Array, binaries: Array, count: int, *, name: str) -> Array:
+    """h+ and hx (STACK, 2, BINARIES, FREQUENCIES) of the first `count` tiles, and then zeros."""
 
-    Spare rows and columns of a tile hold finite values that mean nothing. The tiles end early once
-    every waveform is past its cutoff, and so is zero.
-    """
-    rows = jax.device_put(np.pad(binaries, ((0, TILE[0] - len(binaries)), (0, 0)), mode="edge"))
+    def tile(i: Array, h: Array) -> Array:
+        plus, cross = _call(name, f[i], binaries[i])
+        return h.at[i, 0].set(plus).at[i, 1].set(cross)
+
+    return jax.lax.fori_loop(0, count, tile, jnp.zeros((STACK, 2, BINARIES, FREQUENCIES), complex))
+
+
+def _rows(f: np.ndarray) -> np.ndarray:
     # ripple divides by the first spacing, so frequencies may not repeat.
-    pieces = np.r_[f, f[-1] + 1 + np.arange(-len(f) % TILE[1])].reshape(-1, TILE[1])
-    for count, piece in enumerate(pieces, 1):
-        yield (tile := polarisations(name, piece, rows))
-        if count % 32 == 0 and not np.asarray(tile[0]).any():  # looking makes the device wait
+    return np.r_[f, f.max() + 1 + np.arange(-len(f) % FREQUENCIES)].reshape(-1, FREQUENCIES)
+
+
+def _padded(rows: np.ndarray, multiple: int) -> np.ndarray:
+    return rows.take(range(len(rows) + -len(rows) % multiple), axis=0, mode="clip")
+
+
+def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Array]:
+    """h+ and hx (STACK, 2, BINARIES, FREQUENCIES) of up to 16 binaries, up a rising grid (n,).
+
+    Spare entries are finite and mean nothing. The stacks end early once every waveform is past its
+    cutoff, and so is zero.
+    """
+    rows, batch = _rows(f), np.tile(_padded(binaries, BINARIES), (STACK, 1, 1))
+    for first in range(0, len(rows), STACK):
+        some = rows[first : first + STACK]
+        yield (h := _stack(_padded(some, STACK), batch, len(some), name=name))
+        if not np.asarray(h)[0, 0, :, 0].any():
             return
 
 
 def on_grid(name: str, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
-    """h+ and hx (2, n) of one binary (11,) at any number of frequencies (n,)."""
-    tiles = [[np.asarray(h)[0].copy() for h in tile] for tile in in_tiles(name, f, binary[None])]
-    return np.concatenate([*tiles, np.zeros((2, len(f)))], axis=1)[:, : len(f)]
+    """h+ and hx (2, n) in 1/Hz, of one binary (11,) on a rising grid (n,) in Hz."""
+    parts = [np.hstack(np.asarray(h)[:, :, 0]) for h in along_grid(name, f, binary[None])]
+    return np.hstack([*parts, np.zeros((2, len(f)))])[:, : len(f)]
+
+
+def polarisations(name: str, f: np.ndarray, binaries: np.ndarray) -> np.ndarray:
+    """h+ and hx (2, b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in Hz."""
+    rows, batches = _rows(f), _padded(binaries, BINARIES).reshape(-1, BINARIES, binaries.shape[1])
+    h = np.empty((2, len(batches), BINARIES, *rows.shape), complex)
+    tiles = np.indices((len(batches), len(rows))).reshape(2, -1).T
+    for first in range(0, len(tiles), STACK):
+        batch, row = tiles[first : first + STACK].T
+        stack = _stack(
+            _padded(rows[row], STACK), _padded(batches[batch], STACK), len(row), name=name
+        )
+        h[:, batch, :, row] = np.asarray(stack)[: len(row)]
+    return h.reshape(2, -1, rows.size)[:, : len(binaries), : len(f)]

@@ -1,0 +1,136 @@
+"""The parts of a likelihood, and what each must offer.
+
+For a signal h = F+ h+ + Fx hx that reaches a detector at time t, ln L needs two numbers from each
+(paper, section III A):
+
+    z = 4 df sum_f d conj(h) exp(2 pi i f t) / S        <h|h> = 4 df sum_f |h|^2 / S
+
+A `Compression` turns these into sums over a few nodes, and makes the `Filter` that gives z. A
+`Marginalisation` integrates the phase and one more parameter out of ln L = Re z - <h|h> / 2.
+"""
+
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from swig_paper.likelihood.fourier import Terms
+from swig_paper.support.fastmath import short_sum
+
+
+class Nodes(NamedTuple):
+    """Where the waveform is evaluated, for D detectors."""
+
+    frequencies: np.ndarray  # (J,) Hz
+    norm: np.ndarray  # (D, J): <h|h> is the sum of these times |h|^2
+    pairs: np.ndarray  # (2, G) indices of nodes so close together that they give a group delay
+
+    def norms(self, plus: Array, cross: Array) -> Array:
+        """<h+|h+>, <h+|hx> and <hx|hx> (3, D), of polarisations (J,)."""
+        pairs = (plus, plus), (plus, cross), (cross, cross)
+        products = jnp.stack([a.real * b.real + a.imag * b.imag for a, b in pairs])
+        return short_sum(products[:, None], self.norm)
+
+    def group_delays(self, plus: Any, cross: Any) -> Any:
+        """Seconds (..., G) from the merger to each pair's frequency, for polarisations (..., J).
+
+        They are negative during the inspiral, and zero past the cutoff.
+        """
+        low, high = self.pairs
+        turn = sum(h[..., low] * h[..., high].conj() for h in (plus, cross))
+        step = 2 * np.pi * (self.frequencies[high] - self.frequencies[low])
+        return turn.imag / (turn.real * step + 1e-200)
+
+
+class Waveform(NamedTuple):
+    """A binary at the nodes, at 1 Mpc and phase 0."""
+
+    chirp_mass: Array
+    plus: Array  # (J,) 1/Hz
+    cross: Array
+    group_delays: Array  # (G,) s
+
+
+class Response(NamedTuple):
+    """How the detectors see it, from one direction and with one angle of polarisation."""
+
+    plus: Array  # (D,) F+
+    cross: Array
+    delays: Array  # (D,) s after the geocentre
+
+
+class Filter(Protocol):
+    """The data, weighted so that z is a sum over the nodes. A pytree."""
+
+    def template(self, waveform: Waveform) -> Any:
+        """The waveform in the form that this filter reads."""
+
+
+class OverlapFilter(Filter, Protocol):
+    """Gives z at one time."""
+
+    def overlap(self, template: Any, response: Response, time: Array) -> Array:
+        """The network's z, for a merger at the geocentre at `time` s from the trigger."""
+
+
+class FourierFilter(Filter, Protocol):
+    """Gives z at all times of the prior."""
+
+    def coefficients(self, template: Any, f_plus: Array, f_cross: Array) -> Array:
+        """Of each detector's z(t) in the filter's `Terms`: complex (blocks, D, BLOCK)."""
+
+
+class Compression(Protocol):
+    """`full`, `binned` or `spline`, for one event."""
+
+    @property
+    def nodes(self) -> Nodes: ...
+
+    @property
+    def size(self) -> int:
+        """The number of nodes, as reported."""
+
+    def overlap_filter(self) -> OverlapFilter: ...
+
+    def fourier_filter(self, terms: Terms) -> FourierFilter: ...
+
+
+class Completion(NamedTuple):
+    """What a sampled point lacks, but for its phase."""
+
+    time: Array  # s from the trigger
+    distance: Array  # Mpc
+    z: Array  # at 1 Mpc and phase 0
+
+
+class Marginalisation(Protocol):
+    """ln L over the phase and one of time and distance, while the other is sampled. A pytree.
+
+    In its methods, `norm` is the network's <h|h> at 1 Mpc, and `sampled` is the share of the prior
+    that lies below the sampled parameter.
+    """
+
+    MARGINALISED: ClassVar[str]
+    SAMPLED: ClassVar[str]
+
+    def template(self, waveform: Waveform) -> Any:
+        """The waveform in the form that the other methods read."""
+
+    def for_reuse(self, template: Any) -> Any:
+        """The same, in the form that is best for many responses."""
+
+    def log_marginal(self, template: Any, response: Response, norm: Array, sampled: Array) -> Array:
+        """ln L over noise."""
+
+    def complete(
+        self, template: Any, response: Response, norm: Array, sampled: Array, u: Array
+    ) -> Completion:
+        """Draw from the conditional posterior, at its quantile u (paper, appendix A)."""
+
+
+def inverse_cdf(masses: Array, u: Array) -> tuple[Array, Array]:
+    """The cell in which the cumulative mass reaches the share u, and how far into that cell."""
+    cumulative = jnp.cumsum(masses)
+    cell = jnp.minimum(jnp.sum(cumulative <= u * cumulative[-1]), len(masses) - 1)
+    return cell, jnp.clip(1 - (cumulative[cell] - u * cumulative[-1]) / masses[cell], 0, 1)

@@ -1,0 +1,191 @@
+"""Cutting the band into the pieces of `spline`, from the prior and the noise alone.
+
+Within a piece, a waveform is a carrier times a polynomial. The carrier is a post-Newtonian chirp
+from the nearest of the piece's classes of chirp mass, delayed by the nearest of its rows.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
+
+from swig_paper.likelihood.parts import Nodes
+from swig_paper.physics.detectors import MAX_DELAY
+from swig_paper.physics.event import Event
+from swig_paper.physics.inspiral import POWERS, chirp_time, phase_terms
+from swig_paper.physics.parameters import binary_of
+from swig_paper.physics.priors import Prior
+from swig_paper.support.errors import InputError
+from swig_paper.waveform.compiled import polarisations
+
+# Numbers of pieces, each with the rows that its table holds. Each is a program to compile.
+SIZES = {22: 2**16, 40: 2**18, 64: 2**20}
+ORDER = 7  # nodes of a piece's polynomial
+# A piece's nodes, from -1 to 1. The last is paired with the middle one, for the group delay.
+PLACES = np.r_[leggauss(ORDER)[0], 1e-6]
+TOLERANCE = 0.025  # of the root-mean-square error in ln L
+
+_CURVATURE, _TILT = 0.4, 0.6  # rad at a piece's edge that the nearest class and row may leave
+_LEAST_SNR = 50.0  # at which the tolerance must hold, even if the prior's signals are quieter
+_DRAWS, _ROUNDS = 64, 8
+_CHECKS, _CHECK_WEIGHTS = leggauss(ORDER + 1)  # between the nodes, where the error peaks
+
+
+def lagrange(knots: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The polynomials (len(knots), n) that are 1 at one knot and 0 at the others, on -1 to 1."""
+    degree = len(knots) - 1
+    return np.linalg.inv(legvander(knots, degree)).T @ legvander(x, degree).T
+
+
+class Pieces(NamedTuple):
+    """G pieces, and the carriers that the prior needs in each. A pytree."""
+
+    edges: np.ndarray  # (G + 1,) Hz
+    chirps: np.ndarray  # (2,) the prior's range of chirp_mass^(-5/3), which classes divide evenly
+    mass_ratio: float  # of the carriers
+    classes: np.ndarray  # (G,) how many
+    # A waveform's group delay, less `drift` times its class, lies in the range `delays`.
+    drift: np.ndarray  # (G,) s
+    delays: np.ndarray  # (2, G) s
+
+    @property
+    def middles(self) -> np.ndarray:
+        """Hz (G,)."""
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def half_widths(self) -> np.ndarray:
+        """Hz (G,)."""
+        return (self.edges[1:] - self.edges[:-1]) / 2
+
+    @property
+    def spacing(self) -> np.ndarray:
+        """Seconds (G,) between rows."""
+        return _TILT / (np.pi * self.half_widths)
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """Hz (G, n) at places (n,) from -1 to 1 in each piece."""
+        return self.middles[:, None] + self.half_widths[:, None] * places
+
+    def rows(self, window: float) -> np.ndarray:
+        """How many (G,) a class needs, if the merger may arrive within so many seconds."""
+        return 2 + ((self.delays[1] - self.delays[0] + window) / self.spacing).astype(int)
+
+    def class_of(self, chirp_mass: Any) -> Any:
+        """The nearest class (..., G), as a real number, of chirp masses (..., 1)."""
+        share = (chirp_mass ** (-5 / 3) - self.chirps[0]) / (self.chirps[1] - self.chirps[0])
+        return (share.clip(0, 1 - 1e-9) * self.classes) // 1
+
+    def phase(self, classes: np.ndarray, piece: Any, f: np.ndarray) -> np.ndarray:
+        """Turns by which the classes' carriers lag at f, less the tangent at the middle."""
+        chirps = self.chirps[0] + np.ptp(self.chirps) * (classes + 0.5) / self.classes[piece]
+        terms = phase_terms(chirps ** (-3 / 5), self.mass_ratio, 0, 0, 0, 0)
+        middle = self.middles[piece]
+        shapes = (f**p - middle**p * (1 + p * (f / middle - 1)) for p in POWERS)
+        return sum(c * shape for c, shape in zip(terms[:4], shapes, strict=False)) / (2 * np.pi)
+
+
+def pairs_of(count: int) -> np.ndarray:
+    """`Nodes.pairs` for so many pieces."""
+    return np.array([[ORDER // 2], [ORDER]]) + len(PLACES) * np.arange(count)
+
+
+def window_of(prior: Prior) -> tuple[float, float]:
+    """The first and last time at which a merger can reach a detector, in s from the trigger."""
+    return prior["geocent_time"].low - MAX_DELAY, prior["geocent_time"].high + MAX_DELAY
+
+
+def _draws(prior: Prior) -> tuple[np.ndarray, np.ndarray]:
+    """Binaries (2 _DRAWS, 11) and distances: from the prior, and then from its corners."""
+    rng = np.random.default_rng(0)
+    p = {}
+    for name, bounds in prior.items():
+        even = (rng.permutation(_DRAWS) + 0.5) / _DRAWS
+        p[name] = bounds.quantile(np.r_[even, np.clip(even.round()[::-1], 1e-3, 1 - 1e-3)])
+    lightest, heaviest = np.array(prior["chirp_mass"][:2]) ** (-5 / 3)
+    p["chirp_mass"][_DRAWS:] = np.linspace(lightest, heaviest, _DRAWS) ** (-3 / 5)
+    return binary_of(p).T, p["luminosity_distance"][:_DRAWS]
+
+
+def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[Pieces, np.ndarray]:
+    """The pieces with these edges, and what each adds to the variance of the error in ln L (G,).
+
+    `power` (n,) is the cumulative sum of the network's weights times f^(-7/3).
+    """
+    (binaries, distances), count = _draws(event.prior), len(edges) - 1
+    masses, ratios = np.array(event.prior["chirp_mass"][:2]), event.prior["mass_ratio"]
+    empty = np.zeros(count)
+    pieces = Pieces(
+        edges, masses[::-1] ** (-5 / 3), (ratios.low * ratios.high) ** 0.5, empty, empty, empty
+    )
+    middles, checks = pieces.middles, pieces.at(_CHECKS)
+    spread = np.ptp(chirp_time(masses[:, None], middles), axis=0)
+    curvature = 8 / 3 * np.pi * spread * pieces.half_widths**2 / middles
+    pieces = pieces._replace(classes=1 + (curvature / (2 * _CURVATURE)).astype(int))
+
+    f = np.stack([pieces.at(PLACES), checks])
+    h = np.nan_to_num(polarisations(event.waveform, f.ravel(), binaries))
+    delays = Nodes(f.ravel(), empty, pairs_of(count)).group_delays(*h)
+    classes = pieces.class_of(binaries[:, :1])
+    centred = classes - classes.mean(0)
+    drift = np.sum(centred * delays, 0) / (np.sum(centred**2, 0) + 1e-9)
+    rest = delays - drift * classes
+    margin = 0.1 * np.ptp(rest, axis=0) + np.abs(drift) / 10
+    pieces = pieces._replace(
+        drift=drift, delays=np.array([rest.min(0) - margin, rest.max(0) + margin])
+    )
+
+    # The error of z is the noise's overlap with that of h, so its variance is the latter's norm.
+    classes, delays, h = classes[:_DRAWS], delays[:_DRAWS], h[:, :_DRAWS]
+    delays += pieces.spacing * np.linspace(-0.5, 0.5, _DRAWS)[:, None]
+    index = np.arange(count)[:, None]
+    turns = pieces.phase(classes[:, None, :, None], index, f) + delays[:, None, :, None] * f
+    smooth = h.reshape(2, *turns.shape) * np.exp(2j * np.pi * turns) * f ** (7 / 6)
+    nodes, truth = smooth[:, :, 0, :, :ORDER], smooth[:, :, 1]
+    error = nodes @ lagrange(PLACES[:ORDER], _CHECKS) - truth
+    cells = pieces.at(np.r_[0, np.cumsum(_CHECK_WEIGHTS)] - 1)
+    weights = np.diff(np.interp(cells, event.frequencies, power))
+    errors, norms = (np.sum(np.abs(a) ** 2 * weights, axis=(0, 3)) for a in (error, truth))
+    norms = norms.sum(1) + 1e-300
+    # A fifth is the mean square of an antenna pattern.
+    squared_snr = max(np.mean(norms / distances**2) / 5, _LEAST_SNR**2)
+    return pieces, squared_snr * np.mean(errors / norms[:, None], axis=0)
+
+
+def _place(event: Event, count: int, power: np.ndarray) -> tuple[Pieces, float, float]:
+    """So many pieces, their error in ln L, and the share of the table that they fill."""
+    window = np.ptp(window_of(event.prior))
+    low, high = event.frequencies[[0, -1]] + np.array([-0.5, 0.5]) / event.duration
+    edges, tried = np.geomspace(low, high, count + 1), []
+    for _ in range(_ROUNDS):
+        pieces, variances = _fit(event, edges, power)
+        fill = pieces.classes * pieces.rows(window) / SIZES[count]
+        tried.append((pieces, float(np.sqrt(variances.sum())), float(fill.sum())))
+        # Narrow the pieces that cost the most accuracy or memory, and widen the others.
+        costs = variances / TOLERANCE**2 + count**3 * (1.5 * fill) ** 4
+        shares = np.r_[0, np.cumsum((costs + 1e-3 * costs.mean()) ** 0.1)]
+        edges = np.exp(np.interp(np.linspace(0, shares[-1], count + 1), shares, np.log(edges)))
+    return min(tried, key=lambda found: (max(found[2], 1), found[1]))
+
+
+def choose_pieces(event: Event, count: int | None = None) -> Pieces:
+    """The fewest pieces that meet the tolerance, or else the most; or `count`, if that is given."""
+    power = np.cumsum(event.weights.sum(0) * event.frequencies ** (-7 / 3))
+    for size in [count] if count else SIZES:
+        pieces, error, fill = _place(event, size, power)
+        if fill <= 1 and error < TOLERANCE:
+            break
+    if fill <= 1:
+        return pieces
+
+    masses = event.prior["chirp_mass"]
+    problem = f"the prior needs {fill:.1f} times the memory that the `spline` likelihood may take"
+    for halvings in range(1, 12):
+        chirp = pieces.chirps[0] + np.ptp(pieces.chirps) / 2**halvings
+        narrow = masses._replace(
+            low=min(np.ceil(1000 * chirp ** (-3 / 5)) / 1000, masses.high - 1e-3)
+        )
+        if _place(replace(event, prior={**event.prior, "chirp_mass": narrow}), size, power)[2] <= 1:
+            raise InputError(f"{problem}: --chirp-mass {narrow.low:g} {narrow.high:g} would fit")
+    raise InputError(f"{problem}: allow smaller spins, or raise --f-min")

@@ -1,0 +1,233 @@
+"""`spline`: a heterodyne that follows the template, piece by piece, and so needs no reference.
+
+In each of the `pieces`, h is a carrier u times the polynomial through its ratio at the nodes f_j:
+
+    z = sum_pieces sum_j W[class, row, j] conj(h(f_j)) exp(2 pi i f_j t)
+    W[class, row, j] = 4 df sum_f d conj(u) L_j / S / conj(u(f_j))
+
+L_j are Lagrange's polynomials. A template takes the class nearest to its chirp mass, and the row
+nearest to its time of arrival plus its own group delay. The tables are in single precision.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.lax import optimization_barrier as hold
+
+from swig_paper.likelihood.fourier import BLOCK, Terms
+from swig_paper.likelihood.parts import Nodes, Response, Waveform
+from swig_paper.likelihood.pieces import ORDER, PLACES, SIZES, Pieces, lagrange, pairs_of, window_of
+from swig_paper.physics.event import Event
+from swig_paper.support.errors import InputError
+from swig_paper.support.fastmath import cos_sin, phasor, rows_at, short_sum
+
+_MOST_BYTES = 2**30  # of the table for marginalising time
+# So many Chebyshev nodes stand in for a run of frequencies over which a wave turns so far each way.
+_THIN_NODES, _THIN_TURNS = np.polynomial.chebyshev.chebpts1(24), 1.25
+
+
+class _Template(NamedTuple):
+    parts: tuple[Array, ...]  # each (J,): real and imaginary parts of h+, and of hx
+    classes: Array  # (G,)
+    rows: Array  # (G,) real numbers, for a merger at the trigger
+
+
+def _template(pieces: Pieces, earliest: float, waveform: Waveform) -> _Template:
+    classes = pieces.class_of(waveform.chirp_mass)
+    delays = waveform.group_delays - pieces.drift * classes - pieces.delays[0] - earliest
+    parts = (part for h in (waveform.plus, waveform.cross) for part in (h.real, h.imag))
+    return _Template(
+        tuple(part.astype(np.float32) for part in parts),
+        classes.astype(np.int32),
+        (delays / pieces.spacing).astype(np.float32),
+    )
+
+
+def _project(template: _Template, f_plus: Array, f_cross: Array) -> tuple[Array, Array]:
+    """Real and imaginary parts (D, J) of each detector's waveform."""
+    f_plus, f_cross = (gain.astype(np.float32)[:, None] for gain in (f_plus, f_cross))
+    plus_re, plus_im, cross_re, cross_im = template.parts
+    return f_plus * plus_re + f_cross * cross_re, f_plus * plus_im + f_cross * cross_im
+
+
+def _nearest(template: _Template, rows: Array, counts: np.ndarray) -> Array:
+    """The index within a piece's table, of the template's class and the nearest row (..., G)."""
+    return template.classes * counts + jnp.clip(jnp.rint(rows).astype(np.int32), 0, counts - 1)
+
+
+class _Overlap(NamedTuple):
+    pieces: Pieces
+    earliest: float  # s from the trigger, of any arrival
+    frequencies: np.ndarray  # (J,) Hz
+    rates: np.ndarray  # (G,) rows in a second
+    rows: np.ndarray  # (G,) in each class
+    starts: np.ndarray  # (D, G) of each piece in the table
+    table: tuple[np.ndarray, ...]  # each (D SIZES[G], 8): real and imaginary parts of W
+
+    def template(self, waveform: Waveform) -> _Template:
+        return _template(self.pieces, self.earliest, waveform)
+
+    def overlap(self, template: _Template, response: Response, time: Array) -> Array:
+        times = (time + response.delays).astype(np.float32)[:, None]
+        index = self.starts + _nearest(template, template.rows + times * self.rates, self.rows)
+        gains = [gain.astype(np.float32) for gain in response[:2]]
+        times, index, gains = hold((times, index, gains))
+        # Barriers and flat rows keep each step a loop that XLA vectorises.
+        w_re, w_im = hold([rows_at(part, index).reshape(len(index), -1) for part in self.table])
+        cos, sin = hold(cos_sin(times * self.frequencies))
+        re, im = _project(template, *gains)
+        re, im = w_re * re + w_im * im, w_im * re - w_re * im
+        turned = re * cos - im * sin, re * sin + im * cos
+        real, imag = (short_sum(reduce(jnp.add, part)) for part in turned)
+        return jax.lax.complex(real.astype(float), imag.astype(float))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Fourier:
+    pieces: Pieces
+    rows: np.ndarray  # (G,) in each class
+    owners: np.ndarray  # (tiles,) the piece and...
+    blocks: np.ndarray  # (tiles,) ...the block of terms that it feeds
+    starts: np.ndarray  # (tiles,) in the table
+    table: (
+        np.ndarray
+    )  # (2 ORDER rows, D, BLOCK): a row's real part at each node, then its imaginary
+    block_count: int = field(metadata={"static": True})
+
+    def template(self, waveform: Waveform) -> _Template:
+        return _template(self.pieces, 0.0, waveform)
+
+    def coefficients(self, template: _Template, f_plus: Array, f_cross: Array) -> Array:
+        index = self.starts + _nearest(template, template.rows, self.rows)[self.owners]
+        parts = (a.reshape(len(a), -1, len(PLACES)).T for a in _project(template, f_plus, f_cross))
+        re, im = ([rows_at(node, self.owners)[..., None] for node in a[:ORDER]] for a in parts)
+        index, re, im = hold((index, re, im))
+        # With a look-up for each node and one complex result, XLA reads the table where it lies.
+        w = [rows_at(self.table, 2 * ORDER * index + k) for k in range(2 * ORDER)]
+        real = sum(w[j] * re[j] + w[ORDER + j] * im[j] for j in range(ORDER))
+        imag = sum(w[ORDER + j] * re[j] - w[j] * im[j] for j in range(ORDER))
+        tiles = hold(jax.lax.complex(real, imag))
+        return jax.ops.segment_sum(tiles, self.blocks, self.block_count, indices_are_sorted=True)
+
+
+def _thinned(f: np.ndarray, data: np.ndarray, run: int) -> tuple[np.ndarray, np.ndarray]:
+    """Fewer frequencies and data (D, .), with the same sums against what is smooth over a run."""
+    run = min(run, len(f))
+    if run < 1.5 * len(_THIN_NODES):
+        return f, data
+    runs = np.pad(data, ((0, 0), (0, -len(f) % run))).reshape(len(data), -1, run)
+    weights = lagrange(_THIN_NODES, np.linspace(-1, 1, run)).T.astype(data.dtype)
+    nodes = f[::run, None] + (_THIN_NODES + 1) / 2 * (f[run - 1] - f[0])
+    return nodes.ravel(), (runs @ weights).reshape(len(data), -1)
+
+
+class _Piece:
+    """The sums over one piece's frequencies, for all of its carriers."""
+
+    def __init__(self, event: Event, pieces: Pieces, g: int, times: np.ndarray, reach: float):
+        """`times` (rows,) are the rows' delays. Any other factor is limited to `reach` s."""
+        middle, edges = pieces.middles[g], pieces.edges[g : g + 2]
+        classes, delay = np.arange(pieces.classes[g])[:, None], times.mean()
+
+        def turns(c: Any, f: np.ndarray) -> np.ndarray:
+            return pieces.phase(c, g, f) + pieces.drift[g] * c * (f - middle)
+
+        def central(f: np.ndarray) -> np.ndarray:
+            return turns(classes.mean(), f) + delay * (f - middle)
+
+        # With the central carrier taken out, what is left winds slowly, so few frequencies do.
+        within = slice(*np.searchsorted(event.frequencies, edges))
+        f, self.nodes = event.frequencies[within], pieces.at(PLACES[:ORDER])[g]
+        data = event.weights[:, within] * event.strain[:, within] * f ** (-7 / 6)
+        ends = turns(classes[[0, -1]], edges[0] + np.array([0, 1e-6]))
+        reach += np.ptp(np.diff(ends)) / 2e-6 + np.ptp(times) / 2
+        run = int(2 * _THIN_TURNS / reach * event.duration)
+        self.f, data = _thinned(f, data.astype(np.complex64) * phasor(central(f)), run)
+        basis = lagrange(PLACES[:ORDER], (self.f - middle) / pieces.half_widths[g])
+        self.data = data[:, None] * basis.astype(np.float32)  # (D, ORDER, n)
+        self.classes = phasor(turns(classes, self.f) - turns(classes.mean(), self.f))
+        self.rows = phasor(np.outer(times - delay, self.f - middle))
+        at_nodes = turns(classes, self.nodes)[:, None] + np.outer(times, self.nodes - middle)
+        self.inverse = phasor(-at_nodes) * (self.nodes ** (7 / 6)).astype(np.float32)
+
+    def weights(self, factors: np.ndarray) -> np.ndarray:
+        """W (classes rows, ORDER, D, m), with each of the factors (m, n) of `self.f` in the sum."""
+        used = np.flatnonzero(factors.any(0))
+        data = (self.data[:, :, None, used] * factors[:, used]).swapaxes(0, 1)
+        flat = data.reshape(np.prod(data.shape[:-1]), len(used))
+        few, many = sorted([self.classes[:, used], self.rows[:, used]], key=len)
+        sums = np.stack([many @ (flat * one).T for one in few])
+        if len(self.classes) > len(self.rows):
+            sums = sums.swapaxes(0, 1)
+        sums = sums.reshape(*self.inverse.shape, *data.shape[1:3]) * self.inverse[..., None, None]
+        return sums.reshape(-1, *data.shape[:-1])
+
+
+class Spline:
+    """The `Compression` of an event into these pieces."""
+
+    def __init__(self, event: Event, pieces: Pieces) -> None:
+        self.event, self.pieces, f = event, pieces, pieces.at(PLACES)
+        norm = np.zeros((len(event.detectors), *f.shape))
+        cuts = np.searchsorted(event.frequencies, pieces.edges)
+        for g, within in enumerate(map(slice, cuts[:-1], cuts[1:])):
+            grid = event.frequencies[within]
+            basis = lagrange(PLACES[:ORDER], (grid - pieces.middles[g]) / pieces.half_widths[g])
+            norm[:, g, :ORDER] = event.weights[:, within] * grid ** (-7 / 3) @ basis.T
+        self.nodes = Nodes(
+            f.ravel(), (norm * f ** (7 / 3)).reshape(len(norm), -1), pairs_of(len(f))
+        )
+        self.size = f.size
+
+    def _sums(self, rows: np.ndarray, earliest: float, reach: float = 0.0) -> Iterator[_Piece]:
+        pieces = self.pieces
+        for g, count in enumerate(rows):
+            times = earliest + pieces.delays[0, g] + pieces.spacing[g] * np.arange(count)
+            yield _Piece(self.event, pieces, g, times, reach)
+
+    def overlap_filter(self) -> _Overlap:
+        pieces, (earliest, latest) = self.pieces, window_of(self.event.prior)
+        rows, detectors = pieces.rows(latest - earliest), len(self.event.detectors)
+        starts = np.r_[0, np.cumsum(rows * pieces.classes)]
+        # Its length is fixed, so that events share a compiled program.
+        table = np.zeros((2, detectors, SIZES[len(rows)], len(PLACES)), np.float32)
+        for start, piece in zip(starts, self._sums(rows, earliest), strict=False):
+            w = piece.weights(np.ones((1, len(piece.f)), np.float32))[..., 0].transpose(2, 0, 1)
+            table[:, :, start : start + w.shape[1], :ORDER] = w.real, w.imag
+        return _Overlap(
+            pieces,
+            earliest,
+            frequencies=self.nodes.frequencies.astype(np.float32),
+            rates=(1 / pieces.spacing).astype(np.float32),
+            rows=rows.astype(np.int32),
+            starts=(starts[:-1] + table.shape[2] * np.arange(detectors)[:, None]).astype(np.int32),
+            table=tuple(table.reshape(2, -1, len(PLACES))),
+        )
+
+    def fourier_filter(self, terms: Terms) -> _Fourier:
+        pieces, rows = self.pieces, self.pieces.rows(0.0)
+        owners, blocks = terms.tiles(pieces.edges[:-1], pieces.edges[1:])
+        starts = np.r_[0, np.cumsum((rows * pieces.classes)[owners])]
+        shape = starts[-1], 2 * ORDER, len(self.event.detectors), BLOCK
+        if (excess := 4 * np.prod(shape) / _MOST_BYTES) > 1:
+            raise InputError(
+                f"marginalising time over this prior needs {excess:.1f} times the memory that the "
+                "`spline` likelihood may take: narrow --chirp-mass as many times, or use `realtime`"
+            )
+        table = np.empty(shape, np.float32)
+        reach = abs(terms.centre) + terms.period
+        for g, piece in enumerate(self._sums(rows, 0.0, reach)):
+            for tile in np.flatnonzero(owners == g):
+                kernel = terms.kernel(piece.f - terms.frequencies[blocks[tile], :, None])
+                w = piece.weights(kernel.astype(np.float32) * phasor(piece.f * terms.centre))
+                table[starts[tile] : starts[tile + 1]] = np.hstack([w.real, w.imag])
+        rows, owners, blocks, starts = (a.astype(np.int32) for a in (rows, owners, blocks, starts))
+        table = table.reshape(-1, *shape[2:])
+        return _Fourier(pieces, rows, owners, blocks, starts[:-1], table, len(terms.frequencies))

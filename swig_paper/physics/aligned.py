@@ -1,0 +1,49 @@
+"""Binaries whose spins lie along the orbit: what a search finds, and what `binned` starts from."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swig_paper.physics.event import Event
+from swig_paper.physics.parameters import Parameters
+from swig_paper.physics.strain import arrivals
+from swig_paper.waveform.models import BINARY
+
+
+class Aligned(NamedTuple):
+    """Numbers, or arrays of one shape. These are the arguments of `phase_terms`."""
+
+    chirp_mass: Any
+    mass_ratio: Any
+    spin_1z: Any
+    spin_2z: Any
+    lambda_1: Any
+    lambda_2: Any
+
+
+class Reference(NamedTuple):
+    """A binary near a peak of the likelihood."""
+
+    binary: Aligned
+    times: np.ndarray  # (D,) arrivals, in s from the trigger
+    snr: np.ndarray  # (D,)
+
+
+def aligned_part(p: Parameters) -> Aligned:
+    """Of a binary with all its parameters."""
+    spins = {f"spin_{i}z": p[f"a_{i}"] * np.cos(p[f"tilt_{i}"]) for i in "12"}
+    return Aligned(*({**p, **spins}[name] for name in Aligned._fields))
+
+
+def aligned_binary(binary: Aligned) -> np.ndarray:
+    """The waveform's vectors (..., 11), face on."""
+    # ripple can return NaN with no in-plane spin at all.
+    values = dict.fromkeys(BINARY, 0.0) | {"spin_1x": 1e-5} | binary._asdict()
+    return np.stack(np.broadcast_arrays(*values.values()), axis=-1)
+
+
+def injected_reference(event: Event) -> Reference:
+    """The reference that an injection's true values give."""
+    assert event.injection
+    times = arrivals(event, event.injection)[1]
+    return Reference(aligned_part(event.injection), times, np.asarray(event.snr))
