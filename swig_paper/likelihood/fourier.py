@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import i0
 
 BLOCK = 16  # terms that are handled together
-_KAISER = 13.0  # the kernel's ripple is below 1e-6
+_KAISER = 15.0  # the ripple of its kernel is a few times 1e-7, for ln L up to 10^4
 
 
 class Terms(NamedTuple):
