@@ -116,9 +116,16 @@ def catalogue(session: nox.Session) -> None:
 
 @nox.session(python=PYTHON)
 def benchmark(session: nox.Session) -> None:
-    """Time us and Jim on one core, into results/benchmark.md. Linux only; it takes over an hour."""
+    """Time us, the first release and Jim on one core, for an hour. Linux and a git clone only."""
     _install(session, "benchmark")
     session.run("python", "-m", "benchmarks.speed", *session.posargs)
+
+
+@nox.session(python=PYTHON)
+def jim(session: nox.Session) -> None:
+    """Compare our likelihood with Jim's on GW170817, point by point, into results/jim.md."""
+    _install(session, "benchmark")
+    session.run("python", "-m", "benchmarks.beside_jim", *session.posargs)
 
 
 @nox.session(python=PYTHON)

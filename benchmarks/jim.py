@@ -22,7 +22,10 @@ from jimgw.core import prior as priors
 from jimgw.core.jim import Jim
 from jimgw.core.single_event import detector, transforms
 from jimgw.core.single_event.data import Data, PowerSpectrum
-from jimgw.core.single_event.likelihood import HeterodynedTransientLikelihoodFD
+from jimgw.core.single_event.likelihood import (
+    HeterodynedTransientLikelihoodFD,
+    TransientLikelihoodFD,
+)
 from jimgw.samplers.config import BlackJAXSwiGConfig
 from scipy.special import i0e
 
@@ -63,9 +66,8 @@ def _translate(p: Parameters) -> dict[str, float]:
     return values | {"phase_c": 0.0} | {name: p[name] for name in ("ra", "dec", "psi")}
 
 
-def likelihood(event: Event, bins: int, fixed: dict[str, float] | None = None) -> Any:
-    """Jim's relative binning about the injected values, marginalised over phase."""
-    assert event.injection
+def _setting(event: Event) -> dict[str, Any]:
+    """The arguments that Jim's likelihoods share."""
     f, before = event.frequencies, event.duration - AFTER_TRIGGER
     sites = []
     for name, strain, psd in zip(event.detectors, event.strain, event.psd, strict=True):
@@ -77,12 +79,31 @@ def likelihood(event: Event, bins: int, fixed: dict[str, float] | None = None) -
         grid = np.asarray(site.data.frequencies)
         site.set_psd(PowerSpectrum(np.interp(grid, f, psd), grid))
         sites.append(site)
+    waveform = ripplegw.waveform(event.waveform, f_ref=REFERENCE_FREQUENCY)
+    return {"detectors": sites, "waveform": waveform, "f_min": f[0], "f_max": f[-1]}
+
+
+def full_log_likelihood(event: Event, draws: pd.DataFrame) -> np.ndarray:
+    """Jim's ln L on the full grid, with nothing marginalised, at rows of posterior.csv."""
+    evaluate = jax.jit(TransientLikelihoodFD(**_setting(event)).evaluate)
+    rows: list[Any] = draws.to_dict("records")
+    spins = {f"s{i}_{axis}": f"spin_{i}{axis}" for i in "12" for axis in "xy"}
+
+    def one(row: dict[str, float]) -> float:
+        turned = {theirs: row[ours] for theirs, ours in spins.items()} | {"phase_c": row["phase"]}
+        return float(
+            evaluate(_translate(row) | turned | {"t_c": row["geocent_time"] - event.trigger})
+        )
+
+    return np.array([one(row) for row in rows])
+
+
+def likelihood(event: Event, bins: int, fixed: dict[str, float] | None = None) -> Any:
+    """Jim's relative binning about the injected values, marginalised over phase."""
+    assert event.injection
     return HeterodynedTransientLikelihoodFD(
-        sites,
-        ripplegw.waveform(event.waveform, f_ref=REFERENCE_FREQUENCY),
+        **_setting(event),
         fixed_parameters=fixed,
-        f_min=f[0],
-        f_max=f[-1],
         n_bins=bins,
         reference_parameters=_translate(event.injection),
         phase_marginalization=True,

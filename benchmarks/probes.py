@@ -9,33 +9,27 @@ from typing import Any
 
 import jax
 import numpy as np
-from swig_paper.likelihood.model import build, max_lanes
-from swig_paper.likelihood.reconstruct import cube_point, reconstruct
 
 import swig_paper
 from swig_paper.data.catalogue import draw, simulate
-from swig_paper.inference.analysis import reference_at
+from swig_paper.inference.analysis import set_up
 from swig_paper.inference.blocks import kernel
-from swig_paper.likelihood.audit import DRAWS, audit
+from swig_paper.inference.reconstruct import log_likelihood_at
+from swig_paper.likelihood.audit import DRAWS, verdict
 from swig_paper.physics.parameters import binary_of
-from swig_paper.sampler import sample
-from swig_paper.sampler.nested import first_state, iterate, lane_count
-from swig_paper.support.runtime import CPU_OPTIONS, stopwatch
+from swig_paper.sampler.nested import first_state, iterate
+from swig_paper.support.runtime import compiler_options, stopwatch
+from swig_paper.support.sizes import CPU_LANES
 from swig_paper.waveform import ripple
-from swig_paper.waveform.compiled import TILE
 
-EVENT = 0  # of the published catalogue, on which nothing was tuned
-
-
-def _likelihood(index: int, name: str) -> tuple[Any, Any]:
-    event = swig_paper.injection(index)
-    return event, build(event, name, "distance", reference_at(event, event.injection, event.snr))
+EVENT, CATALOGUE = 0, 1  # the tuning catalogue
+_TILE = CPU_LANES, 176  # the sampler's batch on the smallest `spline`
 
 
 def waveform() -> dict[str, float]:
-    """Microseconds for one waveform at 128 frequencies, in a loop over batches of 64."""
-    model, f = ripple.load("IMRPhenomPv2_NRTidalv2"), np.geomspace(20, 2048, TILE[1])
-    binaries = np.array([binary_of(draw(i, 0)[0]) for i in range(TILE[0])])
+    """Microseconds for one waveform in a compiled loop over batches."""
+    model, f = ripple.load("IMRPhenomPv2_NRTidalv2"), np.geomspace(20, 2048, _TILE[1])
+    binaries = np.array([binary_of(draw(i, 0)[0]) for i in range(_TILE[0])])
     repeats = 500
 
     def time_of(function: Any) -> float:
@@ -43,49 +37,30 @@ def waveform() -> dict[str, float]:
             def once(i: jax.Array, _: Any) -> Any:
                 return jax.lax.optimization_barrier(function(model, f, binaries * (1 - 1e-9 * i)))
 
-            return jax.lax.fori_loop(0, repeats, once, (np.zeros(TILE, complex),) * 2)
+            return jax.lax.fori_loop(0, repeats, once, (np.zeros(_TILE, complex),) * 2)
 
-        compiled = jax.jit(loop, compiler_options=CPU_OPTIONS).lower(f, binaries).compile()
+        compiled = jax.jit(loop, compiler_options=compiler_options()).lower(f, binaries).compile()
         start = time.perf_counter()
         jax.block_until_ready(compiled(f, binaries))
-        return (time.perf_counter() - start) / repeats / TILE[0] * 1e6
+        return (time.perf_counter() - start) / repeats / _TILE[0] * 1e6
 
     return {"stock": time_of(ripple.stock), "ours": time_of(ripple.vectorised)}
 
 
-def baseline(events: int) -> dict[str, Any]:
-    """Whole runs of the paper's kernel on `spline`."""
-    rows = []
-    for index in range(events):
-        (event, likelihood), seconds = _likelihood(index, "spline"), dict[str, float]()
-        with stopwatch(seconds, "sampling"):
-            run = sample(
-                likelihood,
-                kernel(swig_paper.configuration("baseline")),
-                seed=event.seed,
-                max_lanes=64,
-            )
-        rows.append({"sampling": seconds["sampling"], "iterations": run.iterations})
-    return {"events": rows}
-
-
 def iterations(name: str, count: int, run: str) -> dict[str, Any]:
     """First iterations of the paper's kernel on a likelihood, and its error at a run's points."""
-    event, likelihood = _likelihood(EVENT, name)
-    lanes, times = lane_count(64, max_lanes(likelihood)), []
-    start = first_state(likelihood, 15, 512, lanes, event.seed)
-    steps = iterate(likelihood, kernel(swig_paper.configuration("baseline")), start, lanes, 1)
+    event = swig_paper.injection(EVENT, CATALOGUE)
+    config = swig_paper.configuration("baseline", likelihood=name)
+    model, schedule, times = set_up(event, config).model, kernel(config), []
+    start = first_state(model.log_likelihood, schedule.dimension, config.live_points, event.seed)
+    steps = iterate(model, schedule, start, model.max_lanes, 1, type(model).for_fast_blocks)
     for _ in range(count):
         with stopwatch(seconds := dict[str, float](), "step"):
             jax.block_until_ready(next(steps))
         times.append(seconds["step"])
-    rng = np.random.default_rng(0)
-    rows = _draws(run).to_dict("records")
-    points = np.array([cube_point(event, likelihood, row) for row in rows])
-    return {
-        "seconds": times,
-        "error": audit(event, reconstruct(event, likelihood, points, lanes, rng)),
-    }
+    rows = _draws(run)
+    found = rows.assign(log_likelihood=log_likelihood_at(event, model, rows))
+    return {"seconds": times, "error": verdict(event, found)}
 
 
 def _draws(run: str) -> Any:
@@ -98,7 +73,7 @@ def jim(bins: int, count: int, run: str) -> dict[str, Any]:
     """Jim's first iterations, after the one that compiles, and its error at a run's points."""
     from benchmarks import jim  # slow to import
 
-    event = swig_paper.injection(EVENT)
+    event = swig_paper.injection(EVENT, CATALOGUE)
     times = list(islice(jim.iteration_seconds(event, bins), 1, count + 1))
     errors = jim.errors(event, bins, _draws(run))
     return {"seconds": times, "error": {"mean": errors.mean(), "std": errors.std(ddof=1)}}
@@ -106,7 +81,7 @@ def jim(bins: int, count: int, run: str) -> dict[str, Any]:
 
 def duration(seconds: int) -> dict[str, Any]:
     """`realtime` on the same signal in a segment of another length."""
-    truth, noise_seed, seed = draw(EVENT, 0)
+    truth, noise_seed, seed = draw(EVENT, CATALOGUE)
     return swig_paper.analyse(simulate("", truth, noise_seed, seconds), seed=seed).summary
 
 

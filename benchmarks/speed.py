@@ -1,10 +1,13 @@
 """`nox -s benchmark`: every measurement in a fresh process on one core, one after another."""
 
 import argparse
+import io
 import json
 import os
+import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -14,21 +17,34 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.speed_report import write_report
-from figures.common.markdown import RESULTS
+from benchmarks.probes import CATALOGUE
+from benchmarks.speed_report import RELEASE, write_report
+from figures.common.markdown import RESULTS, ROOT
 
-EVENTS, COLD_EVENTS = 20, 3
+EVENTS, COLD_EVENTS, FEW_EVENTS = 20, 3, 5
+SCRATCH = ROOT / "runs" / "benchmark"
+# `python -m` takes the package from the working directory, so both run on the same libraries.
+CHECKOUTS = {"ours": ROOT, "release": SCRATCH / "release"}
+_KEPT = (
+    "seconds", "iterations", "likelihood_version", "network_snr", "sky_area",
+    "effective_sample_size", "audit", "hardware", "versions",
+)  # fmt: skip
 
 
-def _process(
-    *arguments: object, cores: int = 1, **environment: str
-) -> tuple[str, dict[str, float]]:
+def _unpack_release() -> None:
+    line = ["git", "-C", str(ROOT), "archive", RELEASE]
+    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(line))) as archive:
+        archive.extractall(CHECKOUTS["release"], filter="data")
+
+
+def _process(*arguments: object, who: str = "ours", cores: int = 1) -> tuple[str, dict[str, float]]:
     """Run a module. Returns its output, and its wall time and peak memory."""
     pin = partial(os.sched_setaffinity, 0, sorted(os.sched_getaffinity(0))[:cores])
     line, start = [sys.executable, "-m", *map(str, arguments)], time.perf_counter()
+    environment = os.environ | {"SWIG_PAPER_CACHE": str(SCRATCH / f"cache-{who}")}
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
         child = subprocess.Popen(
-            line, stdout=out, stderr=errors, preexec_fn=pin, env=os.environ | environment
+            line, stdout=out, stderr=errors, preexec_fn=pin, env=environment, cwd=CHECKOUTS[who]
         )
         _, status, usage = os.wait4(child.pid, 0)
         cost = {"wall": time.perf_counter() - start, "gigabytes": usage.ru_maxrss * 1024 / 1e9}
@@ -43,70 +59,67 @@ def _probe(name: str, *arguments: object) -> dict[str, Any]:
     return json.loads(output.splitlines()[-1]) | cost
 
 
-def _run(folder: Path, *flags: object, cores: int = 1, cache: str = "") -> dict[str, Any]:
-    line = "swig_paper", "run", "--out", folder, "--overwrite", *flags
-    cost = _process(*line, cores=cores, **({"SWIG_PAPER_CACHE": cache} if cache else {}))[1]
-    summary = json.loads((folder / "summary.json").read_text())
-    kept = (
-        "seconds",
-        "iterations",
-        "attempts",
-        "network_snr",
-        "sky_area",
-        "effective_sample_size",
-        "audit",
-        "hardware",
-        "versions",
-    )
-    return {key: summary[key] for key in kept if key in summary} | cost
+def _run(*flags: object, who: str = "ours", cores: int = 1, out: str = "run") -> dict[str, Any]:
+    """A run as the cache stands. That is enough for its sampling, which leaves out compiling."""
+    line = "swig_paper", "run", "--out", SCRATCH / out, "--overwrite", *flags
+    cost = _process(*line, who=who, cores=cores)[1]
+    summary = json.loads((SCRATCH / out / "summary.json").read_text())
+    return {key: summary[key] for key in _KEPT if key in summary} | cost
 
 
-def _warm(*arguments: Any, **options: Any) -> dict[str, Any]:
+def _warm(*flags: object, **options: Any) -> dict[str, Any]:
     """A run whose programs are in the cache: one that had to compile them is run again."""
-    first = _run(*arguments, **options)
-    return _run(*arguments, **options) if first["seconds"]["compile"] > 15 else first
+    first = _run(*flags, **options)
+    return _run(*flags, **options) if first["seconds"]["compile"] > 12 else first
 
 
-def _gw150914(folder: Path, data: Path, waveform: str) -> dict[str, Any]:
-    flags = folder, "--event=GW150914", f"--data={data}", f"--waveform={waveform}"
-    with tempfile.TemporaryDirectory() as cache:
-        first, second = (_run(*flags, cache=cache) for _ in range(2))
+def _cold(*flags: object, who: str) -> dict[str, Any]:
+    shutil.rmtree(SCRATCH / f"cache-{who}", ignore_errors=True)
+    return _run(*flags, who=who)
+
+
+def _gw150914(data: Path, waveform: str, who: str) -> dict[str, Any]:
+    flags = "--event=GW150914", f"--data={data.resolve()}", f"--waveform={waveform}"
+    runs = [_warm(*flags, who=who), *(_run(*flags, who=who) for _ in range(2))]
     names = ["mass_1_source", "mass_2_source", "luminosity_distance"]
-    rows = pd.read_csv(folder / "posterior.csv")[names]
-    return second | {"cold": first["wall"], **rows.quantile([0.5, 0.05, 0.95]).to_dict("list")}
+    rows = pd.read_csv(SCRATCH / "run" / "posterior.csv")[names]
+    middle = sorted(runs, key=lambda run: run["wall"])[1]
+    return middle | rows.quantile([0.5, 0.05, 0.95]).to_dict("list")
 
 
-def _cold(*arguments: Any) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as empty:
-        return _run(*arguments, cache=empty)
+def _injection(index: int, config: str = "realtime") -> tuple[str, ...]:
+    return f"--injection={index}", f"--catalogue-seed={CATALOGUE}", f"--config={config}"
 
 
-def _measurements(
-    scratch: Path, gw150914: Path | None
-) -> Iterator[tuple[str, Callable[[], dict[str, Any]]]]:
-    draws, other, first = scratch / "draws", scratch / "other", "--injection=0"
-    yield "warm 0", partial(_warm, draws, first)
-    for bins, count in [(128, 20), (5000, 3)]:
-        yield f"jim {bins}", partial(_probe, "jim", bins, count, str(draws))
-    for index in range(1, EVENTS):
-        yield f"warm {index}", partial(_warm, other, f"--injection={index}")
+def _measurements(gw150914: Path | None) -> Iterator[tuple[str, Callable[[], dict[str, Any]]]]:
+    def in_turn(name: str, measure: Callable[..., Any], *flags: object) -> Iterator[Any]:
+        yield name, partial(measure, *flags, who="ours")
+        yield f"release {name}", partial(measure, *flags, who="release")
+
     for index in range(COLD_EVENTS):
-        yield f"cold {index}", partial(_cold, other, f"--injection={index}")
-    yield "baseline", partial(_probe, "baseline", EVENTS)
-    yield "baseline cold", partial(_cold, other, first, "--config=baseline")
-    for name, count in [("spline", 20), ("binned", 4), ("full", 2)]:
-        yield name, partial(_probe, "iterations", name, count, str(draws))
-    yield "waveform", partial(_probe, "waveform")
+        yield from in_turn(f"cold {index}", _cold, *_injection(index))
+    for index in range(EVENTS):
+        yield from in_turn(f"warm {index}", _warm, *_injection(index))
+        if index < FEW_EVENTS:
+            yield f"two cores {index}", partial(_warm, *_injection(index), cores=2)
+    for index in range(FEW_EVENTS):
+        yield from in_turn(f"high-res {index}", _run, *_injection(index, "high-res"))
+    if gw150914:
+        yield from in_turn("GW150914 IMRPhenomPv2", _gw150914, gw150914, "IMRPhenomPv2")
+        yield "GW150914 IMRPhenomD", partial(_gw150914, gw150914, "IMRPhenomD", "ours")
+    for index in range(COLD_EVENTS):
+        for name in ("baseline", "time-marginalised"):
+            yield f"{name} {index}", partial(_run, *_injection(index, name))
     for live in (1024, 2048):
-        yield f"live {live}", partial(_warm, other, first, "--live-points", live)
+        yield f"live {live}", partial(_warm, *_injection(0), "--live-points", live)
     for seconds in (128, 1280):
         yield f"duration {seconds}", partial(_probe, "duration", seconds)
-    for cores, devices in [(1, 1), (2, 1), (2, 2)]:
-        flags = "--config", "sharded", "--devices", devices
-        yield f"cores {cores} devices {devices}", partial(_run, other, first, *flags, cores=cores)
-    if gw150914:
-        for waveform in ("IMRPhenomPv2", "IMRPhenomD"):
-            yield f"GW150914 {waveform}", partial(_gw150914, other, gw150914, waveform)
+    yield "waveform", partial(_probe, "waveform")
+    yield "draws", partial(_run, *_injection(0), out="draws")
+    for name, count in [("spline", 20), ("binned", 4), ("full", 2)]:
+        yield name, partial(_probe, "iterations", name, count, str(SCRATCH / "draws"))
+    for bins, count in [(128, 20), (5000, 3)]:
+        yield f"jim {bins}", partial(_probe, "jim", bins, count, str(SCRATCH / "draws"))
 
 
 def main() -> None:
@@ -116,9 +129,9 @@ def main() -> None:
     parser.add_argument("--gw150914", type=Path, metavar="DIR", help="its strain, to time it too")
     args, path = parser.parse_args(), RESULTS / "benchmark.json"
     done = json.loads(path.read_text()) if args.resume and path.exists() else {}
-    scratch = RESULTS.parent / "runs" / "benchmark"
-    for name, measure in _measurements(scratch, args.gw150914):
-        if name not in done or (name == "warm 0" and not (scratch / "draws").exists()):
+    _unpack_release()
+    for name, measure in _measurements(args.gw150914):
+        if name not in done or (name == "draws" and not (SCRATCH / name).exists()):
             done[name] = measure()
             print(f"{name}: {done[name]['wall']:.0f} s", flush=True)
             path.write_text(json.dumps(done, indent=1) + "\n")

@@ -1,250 +1,180 @@
 """The benchmark's tables, from results/benchmark.json."""
 
 import json
+import re
+from collections.abc import Callable
 from statistics import mean, median
 from typing import Any
 
 from figures.common.markdown import RESULTS, ROOT, publish, spread, table
 
-SEGMENT = 128.0  # s
+RELEASE = "2e4335d"  # the first release, which is timed in turn with this one
+Measured = dict[str, Any]
 
 
-def _per_iteration(run: dict[str, Any]) -> float:
-    return float(run.get("seconds", run)["sampling"] / run["iterations"])
+def _runs(m: Measured, kind: str) -> list[Measured]:
+    return [m[key] for key in m if re.fullmatch(rf"{kind} \d+", key)]
 
 
-def iteration_seconds(m: dict[str, Any]) -> dict[str, list[float]]:
-    """The timed iterations of each likelihood, and of Jim."""
-    # As for Jim, the first iteration is left out, because it loads the program.
-    ours = {name: m[name]["seconds"][1:] for name in ("spline", "binned", "full")}
-    return ours | {name: m[name]["seconds"] for name in ("jim 128", "jim 5000")}
+def _wall(run: Measured) -> float:
+    return float(run["wall"])
 
 
-def _error(run: dict[str, Any]) -> str:
-    return "{mean:.2g} ± {std:.2g}".format(**run.get("error") or run["audit"])
+def _sampling(run: Measured) -> float:
+    return float(run["seconds"]["sampling"])
 
 
-def _gw150914(m: dict[str, Any]) -> str:
-    def row(name: str, run: dict[str, Any]) -> list[object]:
+def _headline(m: Measured) -> str:
+    warm, high_res = _runs(m, "warm"), _runs(m, "high-res")
+    first = median(map(_wall, _runs(m, "cold")))
+    return table(
+        ["", "Hardware", "Likelihood", "Sampling [s]", "Whole process [s]"],
+        [
+            [
+                f"`realtime`, blind, {len(warm)} injections",
+                f"one core, {warm[0]['hardware']['device']}",
+                "`spline`",
+                spread(map(_sampling, warm), 1),
+                f"{spread(map(_wall, warm), 1)}; a first run {first:.0f}",
+            ],
+            [
+                f"the paper's High-Res, blind, {len(high_res)} injections",
+                "the same",
+                "`spline`",
+                spread(map(_sampling, high_res), 1),
+                "-",
+            ],
+        ],
+    )
+
+
+def _beside_release(m: Measured) -> str:
+    def row(what: str, kind: str, measure: Callable[..., float], over: Any = median) -> list[Any]:
+        runs = [_runs(m, key) or [m[key]] for key in (kind, f"release {kind}")]
+        ours, theirs = (over(map(measure, each)) for each in runs)
+        return [what, len(runs[0]), f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"]
+
+    rows = [
+        row("`realtime`, whole process: median [s]", "warm", _wall),
+        row("its sampling: median [s]", "warm", _sampling),
+        row("the slowest whole process [s]", "warm", _wall, max),
+        row("with an empty cache: median [s]", "cold", _wall),
+        row("most memory, with a warm cache [GB]", "warm", lambda run: run["gigabytes"], max),
+        row("most memory, with an empty cache [GB]", "cold", lambda run: run["gigabytes"], max),
+        row("`high-res`, sampling: median [s]", "high-res", _sampling),
+    ]
+    if (kind := "GW150914 IMRPhenomPv2") in m:
+        rows.append(row("GW150914, whole process: median of 3 runs [s]", kind, _wall))
+    return table(["Measure", "Events", "This version", RELEASE, "Ratio"], rows)
+
+
+def _beside_jim(m: Measured) -> str:
+    baseline, realtime = m["baseline 0"], m["warm 0"]
+
+    def row(what: str, run: Measured, timed: str, each: float, whole: float) -> list[str]:
+        error = "{mean:.2g} ± {std:.2g}".format(**run.get("error") or run["audit"])
+        seconds = f"{whole:.1f}" if "audit" in run else f"{whole:.0f} (projected)"
+        ratio, memory = f"{whole / _sampling(realtime):.1f}", f"{run['gigabytes']:.1f}"
+        return [what, timed, f"{each:.3g}", seconds, ratio, error, memory]
+
+    def projected(what: str, key: str) -> list[str]:
+        # The first iteration loads the program. Jim's probe leaves it out itself.
+        times = m[key]["seconds"][not key.startswith("jim") :]
+        return row(what, m[key], str(len(times)), mean(times), mean(times) * baseline["iterations"])
+
+    def whole(what: str, run: Measured) -> list[str]:
+        count = run["iterations"]
+        return row(what, run, f"all {count}", _sampling(run) / count, _sampling(run))
+
+    header = ["Sampler and likelihood", "Iterations timed", "s each", "Sampling [s]"]
+    return table(
+        [*header, "Over `realtime`'s", "ln L error", "GB"],
+        [
+            *(projected(f"Jim, {bins} bins", f"jim {bins}") for bins in (5000, 128)),
+            *(projected(f"paper's kernel, `{key}`", key) for key in ("full", "binned", "spline")),
+            whole("paper's kernel, `spline`", baseline),
+            whole("`realtime`, `spline`", realtime),
+        ],
+    )
+
+
+def _breakdown(m: Measured) -> str:
+    def seconds(run: Measured, stage: str) -> float:
+        named = sum(t for key, t in run["seconds"].items() if key != "total")
+        return float(run["seconds"].get(stage, run["wall"] - named))
+
+    stages = {
+        "simulating the injection": "data", "search and likelihood weights": "reference",
+        "tracing, and compiling or reading the cache": "compile", "sampling": "sampling",
+        "reconstruction and audit": "post", "start-up, imports and output": "other",
+    }  # fmt: skip
+    kinds = _runs(m, "warm"), _runs(m, "cold")
+    return table(
+        ["Stage", "Warm cache [s]", "Empty cache [s]"],
+        [
+            [what, *(f"{median(seconds(run, stage) for run in runs):.1f}" for runs in kinds)]
+            for what, stage in stages.items()
+        ],
+    )
+
+
+def _scaling(title: str, runs: dict[int, Measured]) -> str:
+    def row(size: int, run: Measured) -> list[object]:
+        stages = (run["seconds"][stage] for stage in ("reference", "sampling", "post"))
+        costs = (f"{value:.1f}" for value in (*stages, run["wall"], run["gigabytes"]))
+        return [size, *costs, f"{run['effective_sample_size']:.0f}"]
+
+    stages = ["Search and weights [s]", "Sampling [s]", "Reconstruction and audit [s]"]
+    header = [title, *stages, "Whole process [s]", "GB", "Effective sample size"]
+    return table(header, [row(*pair) for pair in runs.items()])
+
+
+def _paired(m: Measured, kinds: dict[str, str], measures: dict[str, Callable[..., float]]) -> str:
+    """Two kinds of run on the same events: their medians, and the ratios event by event."""
+    pairs, rows = list(zip(*(_runs(m, kind) for kind in kinds.values()), strict=False)), []
+    for what, measure in measures.items():
+        medians = (f"{median(map(measure, runs)):.1f}" for runs in zip(*pairs, strict=True))
+        rows.append([what, *medians, spread((measure(a) / measure(b) for a, b in pairs), 2)])
+    return table([f"{len(pairs)} events", *kinds, "Ratio"], rows)
+
+
+def _gw150914(m: Measured) -> str:
+    def row(name: str, run: Measured) -> list[object]:
         names = ("mass_1_source", "mass_2_source", "luminosity_distance")
-        times = (f"{run[key]:.0f}" if key in run else "-" for key in ("wall", "cold"))
         intervals = ("{:.0f} ({:.0f}-{:.0f})".format(*run[name]) for name in names)
-        return [name, *intervals, f"{run['sky_area']['90']:.0f}", *times]
+        wall = f"{run['wall']:.0f}" if "wall" in run else "-"
+        return [name, *intervals, f"{run['sky_area']['90']:.0f}", wall]
 
     published = json.loads((ROOT / "data" / "published.json").read_text())["GW150914"]
     ours = {f"ours, {key.split()[1]}": m[key] for key in m if key.startswith("GW150914")}
     header = ["", "Source mass 1", "Source mass 2", "Distance [Mpc]", "90% area [deg²]"]
-    return table(
-        [*header, "Whole process [s]", "With an empty cache [s]"],
-        [row(name, run) for name, run in (published | ours).items()],
-    )
+    rows = [row(name, run) for name, run in (published | ours).items()]
+    return table([*header, "Whole process [s]"], rows)
 
 
 def tables() -> dict[str, str]:
     """Every table, by title."""
     m = json.loads((RESULTS / "benchmark.json").read_text())
-    warm, cold = ([m[key] for key in m if key.startswith(kind)] for kind in ("warm ", "cold "))
-    baseline, first = m["baseline"]["events"], warm[0]
-    each = iteration_seconds(m)
-    length = baseline[0]["iterations"]
-    whole = median(run["wall"] for run in warm)
-    worst = max(run["wall"] for run in warm if run["network_snr"] >= 10)
-    extra = median(c["wall"] - w["wall"] for c, w in zip(cold, warm, strict=False))
-
-    def target(what: str, value: float, goal: float, unit: str) -> list[str]:
-        met = value >= goal if unit == "times less" else value <= goal
-        return [
-            what,
-            f"{value:.{0 if value > 99 else 1}f} {unit}",
-            f"{goal:g}",
-            "yes" if met else "**no**",
-        ]
-
-    def timed(what: str, key: str) -> list[object]:
-        seconds = mean(each[key])
-        return [
-            what,
-            len(each[key]),
-            f"{seconds:.3g}",
-            f"{seconds * length:.0f} (projected)",
-            _error(m[key]),
-            f"{m[key]['gigabytes']:.1f}",
-        ]
-
-    def stages(run: dict[str, Any]) -> list[str]:
-        return [f"{run['seconds'][stage]:.1f}" for stage in ("reference", "sampling", "post")]
-
-    def stage_of(run: dict[str, Any], stage: str) -> float:
-        named = sum(t for key, t in run["seconds"].items() if key != "total")
-        return float(run["seconds"].get(stage, run["wall"] - named))
-
-    breakdown = {
-        "simulating the injection": "data", "search and likelihood weights": "reference",
-        "tracing, and compiling or reading the cache": "compile", "sampling": "sampling",
-        "reconstruction and audit": "post", "start-up, imports and output": "other",
-    }  # fmt: skip
-    targets = [
-        target("`realtime`, whole process, warm cache", whole, SEGMENT / 4, "s"),
-        target("the same, worst event of SNR 10 or more", worst, SEGMENT / 2, "s"),
-        target(
-            f"the same, empty cache (median of {len(cold)})",
-            median(c["wall"] for c in cold),
-            SEGMENT,
-            "s",
-        ),
-        target(f"the same, empty cache (projected to {len(warm)})", whole + extra, SEGMENT, "s"),
-        target(
-            "peak memory of any of these", max(run["gigabytes"] for run in warm + cold), 3, "GB"
-        ),
-        target(
-            "paper's kernel on `spline`: sampling", median(e["sampling"] for e in baseline), 32, "s"
-        ),
-        target(
-            "the same: compiling, empty cache (one event)",
-            m["baseline cold"]["seconds"]["compile"],
-            55,
-            "s",
-        ),
-        target(
-            "the same: an iteration, against Jim at 5000 bins",
-            mean(each["jim 5000"]) / median(map(_per_iteration, baseline)),
-            250,
-            "times less",
-        ),
-        target(
-            "`realtime`: an iteration, against Jim at 128 bins",
-            mean(each["jim 128"]) / median(map(_per_iteration, warm)),
-            30,
-            "times less",
-        ),
-        target(
-            "paper's kernel on `binned`, against Jim at 5000 bins (one event)",
-            mean(each["jim 5000"]) / mean(each["binned"]),
-            5,
-            "times less",
-        ),
-    ]
+    waveforms = {"stock ripple": m["waveform"]["stock"], "rewritten": m["waveform"]["ours"]}
+    live = {512: m["warm 0"]} | {count: m[f"live {count}"] for count in (1024, 2048)}
+    sampling = {"Sampling [s]": _sampling}
     return {
-        "Headline": table(
-            ["", "Hardware", "Likelihood", "Sampling [s]", "Whole process [s]"],
-            [
-                [
-                    f"`realtime`, blind, {len(warm)} injections",
-                    f"one core, {first['hardware']['device']}",
-                    "`spline`",
-                    spread((run["seconds"]["sampling"] for run in warm), 1),
-                    f"{spread((run['wall'] for run in warm), 1)}; "
-                    f"a first run {median(c['wall'] for c in cold):.0f}",
-                ],
-                [
-                    f"paper's kernel, reference injected, {len(baseline)} injections",
-                    "the same",
-                    "`spline`",
-                    spread((e["sampling"] for e in baseline), 1),
-                    "-",
-                ],
-            ],
-        ),
-        "Targets": table(["Measure", "Measured", "Target", "Met"], targets),
-        "Beside Jim": table(
-            [
-                "Sampler and likelihood",
-                "Iterations timed",
-                "s each",
-                "Sampling [s]",
-                "ln L error",
-                "GB",
-            ],
-            [
-                timed("Jim, 5000 bins", "jim 5000"),
-                timed("Jim, 128 bins", "jim 128"),
-                *(
-                    timed(f"paper's kernel, `{name}`", name)
-                    for name in ("full", "binned", "spline")
-                ),
-                [
-                    "paper's kernel, `spline`",
-                    f"all {length}",
-                    f"{_per_iteration(baseline[0]):.3g}",
-                    f"{baseline[0]['sampling']:.1f}",
-                    _error(m["spline"]),
-                    f"{m['baseline']['gigabytes']:.1f}",
-                ],
-                [
-                    "`realtime`, `spline`",
-                    f"all {first['iterations']}",
-                    f"{_per_iteration(first):.3g}",
-                    f"{first['seconds']['sampling']:.1f}",
-                    _error(first),
-                    f"{first['gigabytes']:.1f}",
-                ],
-            ],
-        ),
+        "Headline": _headline(m),
+        "Beside the first release": _beside_release(m),
+        "Beside Jim": _beside_jim(m),
         "One waveform": table(
-            ["Waveform", "Microseconds"],
-            [
-                [name, f"{m['waveform'][key]:.1f}"]
-                for name, key in [("stock ripple", "stock"), ("rewritten", "ours")]
-            ],
+            ["Waveform", "Microseconds"], [[name, f"{t:.1f}"] for name, t in waveforms.items()]
         ),
-        "Breakdown": table(
-            ["Stage", "Warm cache [s]", "Empty cache [s]"],
-            [
-                [
-                    what,
-                    *(
-                        f"{median(stage_of(run, stage) for run in runs):.1f}"
-                        for runs in (warm, cold)
-                    ),
-                ]
-                for what, stage in breakdown.items()
-            ],
+        "Breakdown": _breakdown(m),
+        "Live points": _scaling("Live points", live),
+        "Duration": _scaling("Data [s]", {s: m[f"duration {s}"] for s in (128, 1280)}),
+        "Marginalising time": _paired(
+            m, {"Time": "time-marginalised", "Distance": "baseline"}, sampling
         ),
-        "Live points": table(
-            ["Live points", "Sampling [s]", "Whole process [s]", "GB", "Effective sample size"],
-            [
-                [
-                    live,
-                    f"{run['seconds']['sampling']:.1f}",
-                    f"{run['wall']:.1f}",
-                    f"{run['gigabytes']:.1f}",
-                    f"{run['effective_sample_size']:.0f}",
-                ]
-                for live, run in [(512, first), (1024, m["live 1024"]), (2048, m["live 2048"])]
-            ],
-        ),
-        "Duration": table(
-            [
-                "Data [s]",
-                "Search and weights [s]",
-                "Sampling [s]",
-                "Reconstruction and audit [s]",
-                "Process, with simulation [s]",
-                "GB",
-            ],
-            [
-                [
-                    s,
-                    *stages(run := m[f"duration {s}"]),
-                    f"{run['wall']:.1f}",
-                    f"{run['gigabytes']:.1f}",
-                ]
-                for s in (128, 1280)
-            ],
+        "Two cores": _paired(
+            m, {"One core": "warm", "Two": "two cores"}, {"Whole process [s]": _wall} | sampling
         ),
         "GW150914": _gw150914(m),
-        "Two cores": table(
-            ["Cores", "Devices", "Sampling [s]", "ms an iteration"],
-            [
-                [
-                    *key.split()[1::2],
-                    f"{m[key]['seconds']['sampling']:.1f}",
-                    f"{1000 * _per_iteration(m[key]):.1f}",
-                ]
-                for key in m
-                if key.startswith("cores ")
-            ],
-        ),
     }
 
 

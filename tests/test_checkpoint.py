@@ -6,7 +6,8 @@ import time
 import numpy as np
 import pytest
 
-from swig_paper import InputError
+from swig_paper import InputError, configuration
+from swig_paper.inference.resume import checkpoint_in
 from swig_paper.sampler import checkpoint, sample
 from tests.conftest import ROOT, SAMPLES
 from tests.toys import PAIR, ROUND
@@ -44,11 +45,37 @@ def saved(tmp_path):
     return shutil.copy(SAMPLES / "checkpoint-1.npz", tmp_path)
 
 
-def test_checkpoint_of_format_1_resumes(saved):
-    run = sample(ROUND, PAIR, live_points=32, checkpoint=saved)
-    dead = np.concatenate(np.load(SAMPLES / "checkpoint-1.npz")["dead"])
+@pytest.mark.parametrize("version", [1, 2])
+def test_checkpoint_of_each_format_resumes(version, tmp_path):
+    path = SAMPLES / f"checkpoint-{version}.npz"
+    assert checkpoint.format_of(path) == version
+    run = sample(ROUND, PAIR, live_points=32, checkpoint=shutil.copy(path, tmp_path))
+    dead = np.concatenate(np.load(path)["dead"])
     np.testing.assert_array_equal(run.points[: len(dead)], dead[:, :2])
     assert abs(run.log_evidence) < 3 * run.log_evidence_error
+
+
+@pytest.mark.parametrize(
+    ("name", "likelihood", "continues"),
+    [
+        ("baseline", "spline", False),
+        ("realtime", "full", False),
+        ("baseline", "full", True),
+        ("heterodyned", "binned", True),
+    ],
+)
+def test_a_checkpoint_that_cannot_be_continued_is_kept_aside(
+    name, likelihood, continues, tmp_path, caplog
+):
+    old, config = (
+        (SAMPLES / "checkpoint-1.npz").read_bytes(),
+        configuration(name, likelihood=likelihood),
+    )
+    for _ in range(2):  # the second must not replace the first
+        (tmp_path / "checkpoint-0.npz").write_bytes(old)
+        assert checkpoint_in(tmp_path, config).exists() is continues
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [old] * (1 if continues else 2)
+    assert ("starts again" not in caplog.text) is continues
 
 
 @pytest.mark.parametrize(

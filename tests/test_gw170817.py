@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from swig_paper.likelihood.model import build
 
 import swig_paper
 from swig_paper.inference.model import build

@@ -101,16 +101,12 @@ def brute_force(snr, name):
 @pytest.mark.parametrize("snr", [10, 140])
 def test_marginal_agrees_with_brute_force(snr, marginalise, name):
     event = at_snr(snr)
-    model = model_of(event, name, marginalise)
+    # With many pieces, the error of interpolation, which is tested below, cannot hide another.
+    fine = {"spline": lambda event: Spline(event, pieces.choose_pieces(event, 40))}
+    model = build(event, (COMPRESSIONS | fine)[name](event), marginalise)
     grid, log_density = brute_force(snr, marginalise)
     expected = logsumexp(log_density) + np.log(grid[1] - grid[0])
     x = point(event, model)
-    if (name, snr) == ("spline", 140):
-        # Brute force is on the full grid, and at ln L = 10^4 the spline's own error shows.
-        draws = reconstruct(event, model, np.tile(x, (16, 1)), np.random.default_rng(0))
-        error = verdict(event, draws)
-        assert error["passed"]
-        expected += error["mean"]
     assert model.log_likelihood(x[None])[0] == pytest.approx(expected, abs=0.01)
 
 
@@ -121,10 +117,10 @@ def test_a_reused_cache_gives_the_same_marginal_over_time():
     h = polarisations(event.waveform, model.nodes.frequencies, np.array([binary]))[:, 0]
 
     @jax.jit
-    def reused(model):
+    def reused(model, binary, h, x):
         return model.fast(model.for_fast_blocks(model._cache(binary, *h)), x)
 
-    assert reused(model) == pytest.approx(model.log_likelihood(x[None])[0], abs=1e-3)
+    assert reused(model, binary, h, x) == pytest.approx(model.log_likelihood(x[None])[0], abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -213,15 +209,15 @@ def test_spline_depends_on_the_prior_and_the_noise_alone(event):
 
 
 def test_a_prior_past_the_memory_limit_is_refused_with_a_range_that_fits(event):
-    low = replace(event, frequencies=event.frequencies - 14)
-    prior = {**CATALOGUE_PRIOR, "chirp_mass": Range(0.5, 3), "mass_ratio": Range(0.125, 1)}
+    low = replace(event, frequencies=event.frequencies - 15)
+    prior = {**CATALOGUE_PRIOR, "chirp_mass": Range(0.1, 3), "mass_ratio": Range(0.125, 1)}
     prior |= dict.fromkeys(("a_1", "a_2"), Range(0, 0.5))
     with pytest.raises(
         swig_paper.InputError, match=r"memory.*--chirp-mass .* would fit"
     ) as refusal:
         pieces.choose_pieces(replace(low, prior=prior))
     advised = Range(*map(float, str(refusal.value).split()[-4:-2]))
-    assert 0.5 < advised.low < advised.high == 3
+    assert 0.1 < advised.low < advised.high == 3
     pieces.choose_pieces(replace(low, prior=prior | {"chirp_mass": advised}))
 
 

@@ -6,6 +6,7 @@ import anesthetic
 import jax
 import numpy as np
 import pytest
+from scipy import stats
 
 from swig_paper import InputError
 from swig_paper.sampler import Block, Kernel, sample
@@ -16,10 +17,19 @@ def assert_evidence(run, expected):
     assert abs(run.log_evidence - expected) < 3 * run.log_evidence_error
 
 
-def assert_mean(run, values, expected):
-    mean = run.weights @ values
-    error = np.sqrt(run.weights**2 @ (values - mean) ** 2)
-    assert np.all(np.abs(mean - expected) < 3 * error)
+def assert_mean(runs, function, expected):
+    """The error is the scatter between seeds: the weights alone do not show that of the volumes,
+    or of how the live points divide between modes."""
+    values = [function(run.points).reshape(len(run.points), -1) for run in runs]
+    means = np.array([run.weights @ v for run, v in zip(runs, values, strict=True)])
+    error = np.sqrt(means.var(0, ddof=1).mean() / len(runs))
+    assert error < np.sqrt(np.mean(runs[0].weights ** 2 @ (values[0] - means[0]) ** 2))
+    limit = stats.t.isf(stats.norm.sf(3) / means.shape[1], means.size - means.shape[1])
+    assert np.all(np.abs(means.mean(0) - expected) < limit * error)
+
+
+def seeds(count, model, kernel):
+    return [sample(model, kernel, seed=seed) for seed in range(count)]
 
 
 @pytest.mark.parametrize("axes", [False, True])
@@ -34,46 +44,44 @@ def test_correlated_gaussian_in_15_dimensions(axes):
     )
     # The stated errors assume independent points, and random directions need more sweeps for that.
     kernel = Kernel(15, blocks, (), steps, sweeps=5 if axes else 12)
-    run = sample(mixture([centre], covariance, slow=10), kernel)
-    offset = run.points - centre
-    assert_evidence(run, 0)
-    assert_mean(run, offset, 0)
-    assert_mean(run, offset**2, covariance[0, 0])
-    assert_mean(run, offset[:, 9] * offset[:, 10], covariance[9, 10])
-    assert run.stuck_slices == 0
+    runs = seeds(6, mixture([centre], covariance, slow=10), kernel)
+    assert_evidence(runs[0], 0)
+    assert_mean(runs, lambda x: x - centre, 0)
+    assert_mean(runs, lambda x: (x - centre) ** 2, covariance[0, 0])
+    assert_mean(runs, lambda x: (x - centre)[:, 9:11].prod(1), covariance[9, 10])
+    assert not any(run.stuck_slices for run in runs)
 
 
 def test_two_separated_modes():
     model = mixture([[0.2, 0.5], [0.8, 0.5]], 0.02**2 * np.eye(2), shares=(0.3, 0.7))
-    run = sample(model, PAIR)
-    assert_evidence(run, 0)
-    assert_mean(run, run.points[:, 0] > 0.5, 0.7)
-    assert_mean(run, (run.points[:, 1] - 0.5) ** 2, 0.02**2)
+    runs = seeds(40, model, PAIR)
+    assert_evidence(runs[0], 0)
+    assert_mean(runs, lambda x: x[:, 0] > 0.5, 0.7)
+    assert_mean(runs, lambda x: (x[:, 1] - 0.5) ** 2, 0.02**2)
 
 
 def test_mode_across_a_periodic_edge():
     model = mixture([[0.01, 0.5]], 0.03**2 * np.eye(2), periodic=[0])
-    run = sample(model, Kernel(2, PAIR.blocks, periodic=(0,)))
-    offset = (run.points[:, 0] + 0.5) % 1 - 0.51
+    run, *_ = runs = seeds(10, model, Kernel(2, PAIR.blocks, periodic=(0,)))
     assert_evidence(run, 0)
-    assert_mean(run, offset, 0)
-    assert_mean(run, offset**2, 0.03**2)
+    assert_mean(runs, lambda x: (x[:, 0] + 0.5) % 1 - 0.51, 0)
+    assert_mean(runs, lambda x: ((x[:, 0] + 0.5) % 1 - 0.51) ** 2, 0.03**2)
     assert np.all((run.points >= 0) & (run.points <= 1))
 
 
 @pytest.mark.parametrize("level", [0.0, 1234.5])
 def test_flat_likelihood_on_a_torus(level):
-    run = sample(Step(level, level), Kernel(2, PAIR.blocks, periodic=(0, 1)))
+    run, *_ = runs = seeds(10, Step(level, level), Kernel(2, PAIR.blocks, periodic=(0, 1)))
     assert run.log_evidence == pytest.approx(level, abs=1e-6)
-    assert_mean(run, run.points, 0.5)
+    assert_mean(runs, lambda x: x, 0.5)
 
 
 @pytest.mark.parametrize("bad", [np.nan, -np.inf])
 def test_likelihood_that_fails_on_half_the_prior(bad):
-    run = sample(Step(bad, 0.0), PAIR)
+    run, *_ = runs = seeds(10, Step(bad, 0.0), PAIR)
     assert_evidence(run, np.log(0.5))
     assert run.log_evidence_error < 0.06
-    assert_mean(run, run.points[:, 0], 0.75)
+    assert_mean(runs, lambda x: x[:, 0], 0.75)
     # anesthetic drops any point that is not above its birth contour.
     theirs = anesthetic.NestedSamples(run.points, logL=run.log_likelihood, logL_birth=run.birth)
     assert len(theirs) == len(run.points)

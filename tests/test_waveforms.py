@@ -33,7 +33,9 @@ def test_waveform_is_lals(name):
     np.testing.assert_allclose(tile[..., 0], ours[..., 30], rtol=1e-6)
     # The spline's nodes are not in order, and some lie very close together.
     mixed = np.array(polarisations(name, np.r_[F[30], F[30] + 1e-6, F[::-1]], binaries))
-    np.testing.assert_allclose(mixed[..., :1:-1], ours, rtol=1e-6, atol=1e-6 * np.abs(ours).max())
+    # ripple rounds IMRPhenomD's cutoff down to the first spacing, where little is left.
+    atol = np.abs(ours).max() * np.where(ours == 0, 1e-5, 1e-6)
+    assert np.isclose(mixed[..., :1:-1], ours, rtol=1e-6, atol=atol).all()
     for row, h in zip(rows[:8], ours.swapaxes(0, 1), strict=False):
         lal = lal_polarisations(name, row | derived(row), DF, 20.0, round(8192 / DF) + 1)
         theirs = np.array(list(lal.values()))[:, np.rint(F / DF).astype(int)]

@@ -62,7 +62,7 @@ def cost(job: Job) -> float:
         return float(rows["wall_seconds"].median())
     benchmark = json.loads((RESULTS / "benchmark.json").read_text())
     each = mean(benchmark[job.config.likelihood]["seconds"][1:])  # the first loads the program
-    return float(each * benchmark["baseline"]["events"][0]["iterations"] * job.config.sweeps)
+    return float(each * benchmark["baseline 0"]["iterations"] * job.config.sweeps)
 
 
 def _on_gw170817(folder: Path, data: Path | None) -> dict[str, Any]:

@@ -143,4 +143,4 @@ def cube_point(event: Event, p: Parameters, sampled: str = "geocent_time") -> np
     named = {name: event.prior[name].mass_below(p[name]) for name in (*INTRINSIC, "psi")}
     named |= {"azimuth": np.arctan2(y, x) / (2 * np.pi) % 1, "zenith": (z + 1) / 2}
     named["arrival"] = event.prior[sampled].mass_below(p[sampled])
-    return np.nan_to_num([named[name] for name in COORDINATES])
+    return np.array([named[name] for name in COORDINATES])

@@ -42,9 +42,9 @@ class Range(NamedTuple):
         return _RESTORE[self.kind](first + (last - first) * np.asarray(u))
 
     def mass_below(self, value: float) -> float:
-        """The inverse of `quantile`."""
+        """The inverse of `quantile`; 0 if the value is fixed."""
         first, last = self.edges
-        return float((_FLATTEN[self.kind](value) - first) / (last - first))
+        return float((_FLATTEN[self.kind](value) - first) / (last - first or np.inf))
 
 
 Prior = Mapping[str, Range]
