@@ -2,12 +2,13 @@ import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pytest
 
-from swig_paper import InputError, configuration
-from swig_paper.inference.resume import checkpoint_in
+from swig_paper import InputError, analyse, configuration
+from swig_paper.inference.resume import resumed
 from swig_paper.sampler import checkpoint, sample
 from tests.conftest import ROOT, SAMPLES
 from tests.toys import PAIR, ROUND
@@ -33,11 +34,11 @@ def test_a_killed_run_resumes_to_the_result_of_an_unbroken_one(tmp_path):
             time.sleep(0.5)
             process.kill()
     steps = []
-    resumed = sample(ROUND, PAIR, checkpoint=path, progress=lambda *state: steps.append(state))
+    again = sample(ROUND, PAIR, checkpoint=path, progress=lambda *state: steps.append(state))
     unbroken = sample(ROUND, PAIR)
     assert 0 < len(steps) < unbroken.iterations - 1
-    np.testing.assert_array_equal(resumed.points, unbroken.points)
-    assert resumed.slow_evaluations == unbroken.slow_evaluations
+    np.testing.assert_array_equal(again.points, unbroken.points)
+    assert again.slow_evaluations == unbroken.slow_evaluations
 
 
 @pytest.fixture
@@ -56,26 +57,38 @@ def test_checkpoint_of_each_format_resumes(version, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "likelihood", "continues"),
+    ("name", "likelihood", "shift", "continues"),
     [
-        ("baseline", "spline", False),
-        ("realtime", "full", False),
-        ("baseline", "full", True),
-        ("heterodyned", "binned", True),
+        ("baseline", "spline", 0, False),
+        ("realtime", "full", 0, False),
+        ("baseline", "full", 0.01, False),
+        ("baseline", "full", 0, True),
+        ("heterodyned", "binned", 0, True),
     ],
 )
 def test_a_checkpoint_that_cannot_be_continued_is_kept_aside(
-    name, likelihood, continues, tmp_path, caplog
+    name, likelihood, shift, continues, tmp_path, caplog
 ):
-    old, config = (
-        (SAMPLES / "checkpoint-1.npz").read_bytes(),
-        configuration(name, likelihood=likelihood),
-    )
+    old = SAMPLES / "checkpoint-1.npz"
+    model, steps = ROUND._replace(means=ROUND.means + shift), []
+    sampler = partial(sample, model, PAIR, live_points=32, progress=lambda *_: steps.append(1))
     for _ in range(2):  # the second must not replace the first
-        (tmp_path / "checkpoint-0.npz").write_bytes(old)
-        assert checkpoint_in(tmp_path, config).exists() is continues
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [old] * (1 if continues else 2)
+        shutil.copy(old, tmp_path / "checkpoint-0.npz")
+        run = resumed(sampler, tmp_path, configuration(name, likelihood=likelihood))
+        assert (len(steps) < run.iterations) is continues
+        steps.clear()
+    kept = [path.read_bytes() for path in tmp_path.glob("earlier-*")]
+    assert kept == [old.read_bytes()] * (0 if continues else 2)
     assert ("starts again" not in caplog.text) is continues
+
+
+def test_the_first_releases_run_on_binned_resumes(event, tmp_path):
+    old = shutil.copy(SAMPLES / "checkpoint-1-binned.npz", tmp_path / "checkpoint-0.npz")
+    dead = np.concatenate(np.load(old)["dead"])
+    config = configuration("heterodyned", scale="paper", live_points=32)
+    result = analyse(event, config, checkpoints=tmp_path)
+    np.testing.assert_array_equal(result.nested["logL"][: len(dead)], dead[:, -2])
+    assert result.summary["audit"]["passed"]
 
 
 @pytest.mark.parametrize(

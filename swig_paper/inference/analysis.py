@@ -18,7 +18,7 @@ from swig_paper.inference.configurations import Config, configuration
 from swig_paper.inference.guide import astray, guided
 from swig_paper.inference.model import Model, build
 from swig_paper.inference.reconstruct import reconstruct
-from swig_paper.inference.resume import checkpoint_in
+from swig_paper.inference.resume import resumed
 from swig_paper.inference.search import search
 from swig_paper.likelihood.audit import DRAWS, audit
 from swig_paper.likelihood.parts import Compression
@@ -118,14 +118,14 @@ def analyse(
     with stopwatch(seconds, "reference"):
         model, nodes, origin, peaks = set_up(event, config)
 
-    checkpoint = checkpoints and checkpoint_in(Path(checkpoints), config)
     peak = float(np.sum(peaks[0].snr ** 2) / 2 - 40) if peaks else -np.inf
     layout = "sampling {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     with (
         stopwatch(seconds, "sampling"),
         tqdm(total=1, bar_format=layout, disable=not progress, delay=0.01) as bar,
     ):
-        run = sample(
+        sampler = partial(
+            sample,
             model,
             kernel(config, event.prior),
             seed=seed,
@@ -133,10 +133,10 @@ def analyse(
             devices=config.devices,
             max_lanes=model.max_lanes,
             progress=partial(_advance, bar, peak) if progress else None,
-            checkpoint=checkpoint,
             log_likelihood=model.log_likelihood,
             for_fast_blocks=Model.for_fast_blocks,
         )
+        run = resumed(sampler, Path(checkpoints), config) if checkpoints else sampler()
     with stopwatch(seconds, "post"):
         chosen = _equal_weights(run, rng)
         points = reconstruct(event, model, run.points, rng)

@@ -20,6 +20,10 @@ INTERVAL = 5.0  # s between saves, or 50 times as long as a save takes
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
+class OutdatedCheckpointError(InputError):
+    """A checkpoint of format 1 has the run's settings, but not its likelihood."""
+
+
 def format_of(path: Path) -> int | None:
     """The version of a checkpoint's format, if there is such a file and it can be read."""
     with suppress(*_UNREADABLE), np.load(path, allow_pickle=False) as file:
@@ -60,7 +64,7 @@ class Checkpoint:
             now = log_likelihood(state.live[:, :-3])
             same = np.allclose(state.live[:, -2], now, rtol=0, atol=0.05)
         if not same:
-            raise InputError(
+            raise (OutdatedCheckpointError if found == 1 and not changed else InputError)(
                 f"the checkpoint {self.path} belongs to a run with other settings "
                 f"({', '.join(changed) or 'data, prior or likelihood'}): restore them, or delete it"
             )
