@@ -183,8 +183,8 @@ def tables() -> dict[str, str]:
 def main() -> None:
     """Run what is missing, and write the report."""
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag, event in [("--data", "GW170817"), ("--gw150914", "GW150914")]:
-        parser.add_argument(flag, type=Path, help=f"{event}'s folder, unless its rows are stored")
+    for flag, name in [("--data", "GW170817"), ("--gw150914", "GW150914")]:
+        parser.add_argument(flag, type=Path, help=f"{name}'s folder, unless its rows are stored")
     args = parser.parse_args()
     if not ((data := args.data) or (FOLDER / "gw170817.csv").exists()):
         parser.error("--data is needed for GW170817")

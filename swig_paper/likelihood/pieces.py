@@ -83,7 +83,8 @@ class Pieces(NamedTuple):
         terms = phase_terms(chirps ** (-3 / 5), self.mass_ratio, 0, 0, 0, 0)
         middle = self.middles[piece]
         shapes = (f**p - middle**p * (1 + p * (f / middle - 1)) for p in POWERS)
-        return sum(c * shape for c, shape in zip(terms[:4], shapes, strict=False)) / (2 * np.pi)
+        radians = sum(c * shape for c, shape in zip(terms[:4], shapes, strict=False))
+        return np.asarray(radians) / (2 * np.pi)
 
 
 def pairs_of(count: int) -> np.ndarray:

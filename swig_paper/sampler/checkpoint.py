@@ -61,7 +61,7 @@ class Checkpoint:
         if not (same or changed) and found == 1:
             # Its release may have chosen another reference, or summed less exactly. What counts
             # is that ln L is the same where the run has got to.
-            now = log_likelihood(state.live[:, :-3])
+            now = log_likelihood(np.asarray(state.live[:, :-3]))
             same = np.allclose(state.live[:, -2], now, rtol=0, atol=0.05)
         if not same:
             raise (OutdatedCheckpointError if found == 1 and not changed else InputError)(

@@ -160,7 +160,7 @@ def slice_chains(
         chains = jax.tree.map(lambda a, b: jnp.where(served, a.T, b.T).T, moved, carry[0])
         return chains, result, active.any()
 
-    def finish(chains: _Chain, last: Array) -> tuple[_Chain, Any]:
+    def finish(chains: _Chain, last: Any) -> tuple[_Chain, Any]:
         """Run any slices that are left, and then one pass for the results of the chains `last`."""
         shapes = jax.eval_shape(evaluate, last, x[:lanes])[1]
         carry = chains, jax.tree.map(jnp.zeros_like, shapes), jnp.array(True)

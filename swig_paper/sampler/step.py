@@ -81,16 +81,16 @@ def step(
             seeds = jax.random.bits(chain_key, (deletions // queue, queue), np.uint64)
             starts = points.position[chosen].reshape(*seeds.shape, -1)
             factors = block_factors(kernel, points.position[:, :-1])
-            evolve = partial(replace_points, model, kernel, factors, contour)
-            out = jax.lax.map(
-                lambda batch: evolve(*batch, lanes, for_fast_blocks), (share(seeds), share(starts))
-            )
+            options: dict[str, Any] = {"lanes": lanes, "for_fast_blocks": for_fast_blocks}
+            evolve = partial(replace_points, model, kernel, factors, contour, **options)
+            out = jax.lax.map(lambda batch: evolve(*batch), (share(seeds), share(starts)))
             rows, ranks, counts = jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:]), out)
             packed = jnp.column_stack([rows, ranks, jnp.full_like(ranks, contour), *counts])
             packed = jax.lax.all_gather(packed, AXIS, tiled=True)
             return particles(packed[:, :-3]), packed[:, -3:].sum(0)
 
-        key, step_key = jax.random.split(jax.random.wrap_key_data(state.key, impl=_GENERATOR))
+        key = jax.random.wrap_key_data(jnp.asarray(state.key), impl=_GENERATOR)
+        key, step_key = jax.random.split(key)
         outer = base.build_kernel(partial(base.delete_fn, num_delete=deletions), inner)
         live = jax.lax.all_gather(state.live, AXIS, tiled=True)
         new, info = outer(step_key, base.NSState(particles(live)))

@@ -43,13 +43,13 @@ def cos_sin(turns: ArrayLike) -> tuple[Array, Array]:
     return cos * horner(series, cos * cos), sin * horner(series, sin * sin)
 
 
-def short_sum(*factors: Array) -> Array:
+def short_sum(*factors: Array | np.ndarray) -> Array:
     """The sum of a product over its last axis, written out in runs of 8 if that is short.
 
     XLA hands longer sums to a library, and a loop that calls one is not compiled as a whole.
     """
     if (size := factors[0].shape[-1]) % 8 or size > 2048:
-        return math.prod(factors).sum(-1)  # type: ignore[attr-defined]
+        return jnp.sum(math.prod(factors), -1)
     factors = jax.lax.optimization_barrier(factors)
     runs = sum(math.prod(a[..., i : i + 8] for a in factors) for i in range(0, size, 8))
     return jax.lax.optimization_barrier(runs).sum(-1)

@@ -89,7 +89,7 @@ def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Array
 
 def on_grid(name: str, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
     """h+ and hx (2, n) in 1/Hz, of one binary (11,) on a rising grid (n,) in Hz."""
-    parts = [np.hstack(np.asarray(h)[:, :, 0]) for h in along_grid(name, f, binary[None])]
+    parts = [np.concatenate(np.asarray(h)[:, :, 0], 1) for h in along_grid(name, f, binary[None])]
     return np.hstack([*parts, np.zeros((2, len(f)))])[:, : len(f)]
 
 
