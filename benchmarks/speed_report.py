@@ -90,7 +90,7 @@ def _beside_jim(m: Measured) -> str:
     return table(
         [*header, "Over `realtime`'s", "ln L error", "GB"],
         [
-            *(projected(f"Jim, {bins} bins", f"jim {bins}") for bins in (5000, 128)),
+            *(projected(f"Jim, {key[4:]} bins", key) for key in m if key.startswith("jim ")),
             *(projected(f"paper's kernel, `{key}`", key) for key in ("full", "binned", "spline")),
             whole("paper's kernel, `spline`", baseline),
             whole("`realtime`, `spline`", realtime),
