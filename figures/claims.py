@@ -20,7 +20,6 @@ from figures.common.stored import (
     made_with,
     posteriors,
     rows_of,
-    timed,
     times,
 )
 from figures.figure_snr import network_snr
@@ -97,7 +96,7 @@ def _likelihood(*runs: pd.DataFrame) -> str:
 
 
 def _benchmarked(run: dict[str, Any]) -> str:
-    """The likelihood of one of the benchmark's runs of `realtime`."""
+    """The likelihood of one of the benchmark's runs."""
     return likelihood_name("spline", run.get("likelihood_version", 1)) + SUBSTITUTE
 
 
@@ -162,8 +161,7 @@ def _coverage(results: Path) -> Iterator[Claim]:
 
 
 def _costs(results: Path, benchmark: dict[str, Any]) -> Iterator[Claim]:
-    names = ("baseline", "high-res", "time-marginalised")
-    base, three, marginalised = (rows_of(results / name, 100) for name in names)
+    base, three = (rows_of(results / name, 100) for name in ("baseline", "high-res"))
     worst = base["sampling_seconds"].max() if len(base) else np.nan
     compressed = len(base) == 100 and base["likelihood"].iloc[0] != "full"
     yield Claim(
@@ -175,11 +173,19 @@ def _costs(results: Path, benchmark: dict[str, Any]) -> Iterator[Claim]:
     ratio = _median(three, "waveform_evaluations") / _median(base, "waveform_evaluations")
     what = "High-Res's cost over Baseline's (ours in waveforms)"
     yield _near(what, 3, ratio, 1.25, _likelihood(three, base))
-    slow, fast = timed(marginalised), timed(base)
-    ratio = next((slow[cpu].median() / fast[cpu].median() for cpu in fast if cpu in slow), np.nan)
-    what = "Marginalising time over marginalising distance: ratio of times (ours on one CPU)"
+    pairs = [
+        (benchmark[key], benchmark[key.replace("time-marginalised", "baseline")])
+        for key in benchmark
+        if key.startswith("time-marginalised")
+    ]
+    ratio = float(
+        np.median([a["seconds"]["sampling"] / b["seconds"]["sampling"] for a, b in pairs])
+    )
+    what = (
+        "Marginalising time over marginalising distance: ratio of times (ours from the benchmark)"
+    )
     premium = PAPER["time_marginalised"]["premium"]
-    yield _headline(_near(what, premium, ratio, 1.25, _likelihood(marginalised, base)))
+    yield _headline(_near(what, premium, ratio, 1.25, _benchmarked(benchmark["warm 0"])))
     size = _median(base, "effective_sample_size")
     what = "Median effective sample size (ours is Kish's)"
     yield _near(what, PAPER["effective_sample_size"], size, 1.25, _likelihood(base))

@@ -9,6 +9,7 @@ from figures.common.paper import TITLES
 from figures.common.stored import counted, likelihood_of, rows_of
 
 CONFIGS, SEEDS, EVENTS = ("baseline", "high-res", "realtime"), 10, 100
+MISSED = 3  # in ln Z: a run that falls so far short has missed the main peak, or most of it
 
 
 def needs(scale: str) -> list[Job]:
@@ -39,4 +40,5 @@ def make(results: Path) -> Outputs:
                 f"{gap.mean():.2f} ± {gap.sem():.2f}, {gap.std():.2f} (N = {len(gap)}; "
                 f"{likelihood_of(events)} less {likelihood_of(realtime)})"
             )
+            table[-1][f"Events more than {MISSED} below Realtime"] = str((gap < -MISSED).sum())
     return {"table_evidence": frame(table)}
