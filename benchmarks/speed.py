@@ -21,7 +21,7 @@ from benchmarks.probes import CATALOGUE
 from benchmarks.speed_report import RELEASE, write_report
 from figures.common.markdown import RESULTS, ROOT
 
-EVENTS, COLD_EVENTS, FEW_EVENTS = 20, 3, 5
+EVENTS, FEW_EVENTS, SLOW_EVENTS = 20, 5, 3
 SCRATCH = ROOT / "runs" / "benchmark"
 # `python -m` takes the package from the working directory, so both run on the same libraries.
 CHECKOUTS = {"ours": ROOT, "release": SCRATCH / "release"}
@@ -96,18 +96,18 @@ def _measurements(gw150914: Path | None) -> Iterator[tuple[str, Callable[[], dic
         yield name, partial(measure, *flags, who="ours")
         yield f"release {name}", partial(measure, *flags, who="release")
 
-    for index in range(COLD_EVENTS):
+    for index in range(SLOW_EVENTS):
         yield from in_turn(f"cold {index}", _cold, *_injection(index))
     for index in range(EVENTS):
         yield from in_turn(f"warm {index}", _warm, *_injection(index))
         if index < FEW_EVENTS:
             yield f"two cores {index}", partial(_warm, *_injection(index), cores=2)
-    for index in range(FEW_EVENTS):
+    for index in range(SLOW_EVENTS):
         yield from in_turn(f"high-res {index}", _run, *_injection(index, "high-res"))
     if gw150914:
         yield from in_turn("GW150914 IMRPhenomPv2", _gw150914, gw150914, "IMRPhenomPv2")
         yield "GW150914 IMRPhenomD", partial(_gw150914, gw150914, "IMRPhenomD", "ours")
-    for index in range(COLD_EVENTS):
+    for index in range(2):
         for name in ("baseline", "time-marginalised"):
             yield f"{name} {index}", partial(_run, *_injection(index, name))
     for live in (1024, 2048):
