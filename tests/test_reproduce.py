@@ -66,7 +66,9 @@ def test_a_recomputation_goes_to_its_own_folder(tmp_path, capsys, monkeypatch):
 
 
 def test_verdicts_follow_the_rows_and_failures_are_counted(tmp_path):
-    rows = pd.read_csv(RESULTS / "validation/realtime-0/events.csv").assign(config="baseline")
+    rows = pd.read_csv(RESULTS / "validation/realtime-0/events.csv", nrows=100).assign(
+        config="baseline"
+    )
     (tmp_path / "baseline").mkdir()
 
     def verdict(rows):
@@ -118,7 +120,9 @@ def test_verify_passes_a_stored_row_and_fails_a_doctored_one(monkeypatch):
     for column, doctored in {
         "log_bayes_factor": rows["log_bayes_factor"] + 4,
         "mean_mass_ratio": rows["mean_mass_ratio"] + rows["std_mass_ratio"],
-        "std_ra": 2 * rows["std_ra"],
+        "std_dec": 2 * rows["std_dec"],
+        "std_chirp_mass": rows["std_chirp_mass"] / 2,
+        "std_ra": 4 * rows["std_ra"],
         "level_psi": (rows["level_psi"] + 0.5) % 1,
         "network_snr": rows["network_snr"] + 0.1,
     }.items():

@@ -14,7 +14,9 @@ def _measures(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {
         "ln Z": rows[["log_bayes_factor"]],
         "means": rows.filter(regex="^mean_") / width.groupby(level=0).transform("mean").to_numpy(),
-        "widths": np.log(width),
+        "widths": np.log(width.drop(columns="std_ra")),
+        # A few samples across the wrap at 2 pi can double it, which would blunt all the others.
+        "width of ra": np.log(width[["std_ra"]]),
         "levels": np.arcsin(np.sqrt(rows.filter(regex="^level_"))),  # a share's variance, made even
     }
 
