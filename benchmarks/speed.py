@@ -118,8 +118,7 @@ def _measurements(gw150914: Path | None) -> Iterator[tuple[str, Callable[[], dic
     yield "draws", partial(_run, *_injection(0), out="draws")
     for name, count in [("spline", 20), ("binned", 4), ("full", 2)]:
         yield name, partial(_probe, "iterations", name, count, str(SCRATCH / "draws"))
-    for bins, count in [(128, 20), (5000, 3)]:
-        yield f"jim {bins}", partial(_probe, "jim", bins, count, str(SCRATCH / "draws"))
+    yield "jim 128", partial(_probe, "jim", 128, 20, str(SCRATCH / "draws"))
 
 
 def main() -> None:
