@@ -56,7 +56,7 @@ def _priors(gw170817: Path | None, gw150914: Path | None) -> Iterator[tuple[str,
 
 
 def _errors(name: str, event: Event) -> dict[str, object]:
-    spline, rows = Spline(event, choose_pieces(event)), prior_draws(event)
+    spline, rows = Spline(event, *choose_pieces(event)), prior_draws(event)
     found = rows.assign(log_likelihood=log_likelihood_at(event, build(event, spline), rows))
     return {"prior": name, "nodes": spline.size, **verdict(event, found)}
 

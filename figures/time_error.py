@@ -47,7 +47,7 @@ def scan() -> pd.DataFrame:
     event, steps = swig_paper.injection(0), np.linspace(-2, 2, 128)
     rows = _posterior(event, swig_paper.analyse(event)).iloc[[0] * len(steps)]
     rows = rows.assign(geocent_time=rows["geocent_time"] + steps / 1000).reset_index(drop=True)
-    times, spline = injected_reference(event).times, Spline(event, choose_pieces(event))
+    times, spline = injected_reference(event).times, Spline(event, *choose_pieces(event))
     columns = {
         "full": exact_log_likelihood(event, rows),
         **{

@@ -30,7 +30,7 @@ from tests.oracle import bilby_log_likelihood, exported
 COMPRESSIONS = {
     "full": full,
     "binned": lambda event: binned(event, injected_reference(event)),
-    "spline": lambda event: Spline(event, pieces.choose_pieces(event)),
+    "spline": lambda event: Spline(event, *pieces.choose_pieces(event)),
 }
 
 
@@ -102,7 +102,7 @@ def brute_force(snr, name):
 def test_marginal_agrees_with_brute_force(snr, marginalise, name):
     event = at_snr(snr)
     # With many pieces, the error of interpolation, which is tested below, cannot hide another.
-    fine = {"spline": lambda event: Spline(event, pieces.choose_pieces(event, 40))}
+    fine = {"spline": lambda event: Spline(event, *pieces.choose_pieces(event, 40))}
     model = build(event, (COMPRESSIONS | fine)[name](event), marginalise)
     grid, log_density = brute_force(snr, marginalise)
     expected = logsumexp(log_density) + np.log(grid[1] - grid[0])
@@ -118,7 +118,7 @@ def test_a_reused_cache_gives_the_same_marginal_over_time():
 
     @jax.jit
     def reused(model, binary, h, x):
-        return model.fast(model.for_fast_blocks(model._cache(binary, *h)), x)
+        return model.fast(model.for_fast_blocks(model._cache(x, binary, *h)), x)
 
     assert reused(model, binary, h, x) == pytest.approx(model.log_likelihood(x[None])[0], abs=1e-3)
 
@@ -205,7 +205,7 @@ def test_spline_holds_for_detectors_with_bands_of_their_own(marginalise):
 
 def test_spline_depends_on_the_prior_and_the_noise_alone(event):
     bare = replace(event, strain=0 * event.strain, injection=None, snr=None)
-    np.testing.assert_equal(*(tuple(pieces.choose_pieces(e)) for e in (event, bare)))
+    np.testing.assert_equal(*(tuple(*pieces.choose_pieces(e)) for e in (event, bare)))
 
 
 def test_a_prior_past_the_memory_limit_is_refused_with_a_range_that_fits(event):
@@ -223,7 +223,7 @@ def test_a_prior_past_the_memory_limit_is_refused_with_a_range_that_fits(event):
 
 def test_whole_run_audit_fails_a_spline_that_is_too_coarse(event, result, monkeypatch):
     monkeypatch.setitem(pieces.SIZES, 5, 2**17)
-    coarse = build(event, Spline(event, pieces.choose_pieces(event, 5)))
+    coarse = build(event, Spline(event, *pieces.choose_pieces(event, 5)))
     posterior, dead = (
         rows.assign(geocent_time=rows["geocent_time"] - event.trigger)
         for rows in (result.posterior, result.nested[::100])

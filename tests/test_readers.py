@@ -373,7 +373,7 @@ def test_broken_curves_are_refused_with_their_cause(tmp_path, rows, kind, cause)
 def test_prior_file(tmp_path):
     path = tmp_path / "prior.txt"
     path.write_text("# NGC 4993\r\nra = 3.446\ndec: -0.408\n\nmass_ratio = [0.5, 1]\n", "utf-16")
-    assert {k: v[:2] for k, v in read_prior(path).items()} == {
+    assert {k: v[:2] for k, v in read_prior(path).ranges.items()} == {
         "ra": (3.446, 3.446),
         "dec": (-0.408, -0.408),
         "mass_ratio": (0.5, 1),

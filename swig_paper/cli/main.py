@@ -54,6 +54,7 @@ def _parser() -> _Parser:
     add("--chirp-mass", type=float, nargs=2, metavar=("LO", "HI"), help="default: neutron stars")
     add("--prior", type=Path, metavar="FILE", help="as for run")
     add("--waveform", metavar="NAME", help="as for run")
+    add("--calibration", action="store_true", help="for runs that have that flag")
     add_sampler_flags(warm)
     warm.set_defaults(action=_warm)
 
@@ -118,7 +119,7 @@ def _warm(args: argparse.Namespace) -> int:
         raise InputError(f"--detectors: {unknown[0]} is not one of {', '.join(SITES)}")
     masses = {"chirp_mass": CATALOGUE_PRIOR["chirp_mass"]}
     model = choose_model(args.chirp_mass, args.prior, args.waveform, masses)
-    warm(config, detectors, model.waveform, model.prior)
+    warm(config, detectors, args.calibration, **model.fields)
     import_pictures()
     print(f"ready for {config.name} with {model.waveform} in {len(detectors)} detector(s)")
     return DONE

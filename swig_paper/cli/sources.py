@@ -15,10 +15,11 @@ if TYPE_CHECKING:
 
 _FILES = ("strain", "channel", "psd", "asd")
 _OBSERVED = ("chirp_mass", "prior", "waveform", "duration", "f_min", "f_max", "gate")
+_CALIBRATION = ("calibration", "calibration_convention")
 _FLAGS_OF = {
     "injection": ("catalogue_seed",),
-    "event": ("data", "gate_at", *_OBSERVED),
-    "trigger": (*_FILES, "gate_at", *_OBSERVED),
+    "event": ("data", "gate_at", *_OBSERVED, *_CALIBRATION),
+    "trigger": (*_FILES, "gate_at", *_OBSERVED, *_CALIBRATION),
 }
 
 
@@ -52,13 +53,20 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
     add("--asd", metavar="H1=FILE", **pairs, help="in place of --psd")
     add = command.add_argument_group("with --event or --trigger").add_argument
     add("--chirp-mass", type=float, nargs=2, metavar=("LO", "HI"), help="detector frame")
-    add("--prior", type=Path, metavar="FILE", help="other ranges, and fixed values")
+    add("--prior", type=Path, metavar="FILE", help="other ranges and fixed values, or bilby's")
     add("--waveform", metavar="NAME", help=f"{', '.join(WAVEFORMS)}; default: by the chirp mass")
     add("--duration", type=float, metavar="S", help="default: what the signal needs, up to 128")
     add("--f-min", metavar="[H1=]HZ", **pairs, help="default: 20, or what the data allow")
     add("--f-max", metavar="[H1=]HZ", **pairs, help="default: 2048, or what the data allow")
     add("--gate", action="store_true", default=None, help="remove the glitches that are found")
     add("--gate-at", metavar="H1=GPS", **pairs, help="remove those, and one at this time")
+    add("--calibration", metavar="H1=FILE", **pairs, help="LVK's envelope; default: no error")
+    add(
+        "--calibration-convention",
+        metavar="H1=data|template",
+        **pairs,
+        help="what the envelope corrects; default: template for V1, otherwise data",
+    )
 
 
 def _pair(flag: str, text: str) -> tuple[str, str]:
@@ -117,6 +125,8 @@ def load_event(args: argparse.Namespace) -> "Event":
     options["f_min"] = _frequency("f-min", args.f_min)
     options["f_max"] = _frequency("f-max", args.f_max)
     options["gate"] = _gate_times(args.gate_at) or args.gate
+    for flag in _CALIBRATION:
+        options[flag] = _by_detector(flag.replace("_", "-"), getattr(args, flag) or [])
     if args.event is not None:
         return swig_paper.from_gwosc(args.event, data=args.data, **options)
     options |= {flag: _by_detector(flag, getattr(args, flag) or []) for flag in _FILES}

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import erfa
 
+from swig_paper.data.envelopes import Files, with_envelopes
 from swig_paper.data.noise import Curve, read_curve
 from swig_paper.data.observed import Frequency, Gate, observed
 from swig_paper.data.own_prior import choose_model
@@ -69,6 +70,8 @@ def from_strain(
     f_min: Frequency = None,
     f_max: Frequency = None,
     gate: Gate = False,
+    calibration: Files = None,
+    calibration_convention: Mapping[str, str] | None = None,
 ) -> Event:
     """A merger near `trigger`, from each detector's files, read and vetted (docs/own-event.md).
 
@@ -77,7 +80,7 @@ def from_strain(
         strain: each detector's file or files, as in {"H1": "H1.hdf5"}: HDF5, GWF, NumPy or text.
         chirp_mass: the range to search, in solar masses in the detector frame. It is needed unless
             `prior` sets it.
-        prior: a file of other ranges and fixed values.
+        prior: a file of other ranges and fixed values, or one of bilby's .prior files.
         waveform: the model's name; by default one for neutron stars or black holes, by chirp mass.
         channel: by detector, for a file with several channels that could be the strain.
         psd: by detector, a file with its noise curve; "FILE#NAME" picks one of several. Without
@@ -88,6 +91,9 @@ def from_strain(
             other detectors. By default 20, or above a filter, or where the signal fits the segment.
         f_max: where it ends, likewise. By default 2048, or below a filter.
         gate: inpaint glitches, gates and short gaps. {"L1": [GPS, ...]} also inpaints those times.
+        calibration: by detector, an envelope file of LVK's, over whose errors to marginalise.
+        calibration_convention: by detector, whether its envelope corrects the "data" or the
+            "template". By default "template" for V1, and "data" for the others.
 
     Input that is unusable raises `InputError`; what is doubtful is in the event's `warnings`.
     """
@@ -100,7 +106,7 @@ def from_strain(
     for flag, given in [("--channel", channel), ("--psd", psd), ("--asd", asd)]:
         if extra := set(given or ()) - set(strain):
             raise InputError(f"{flag} names {min(extra)}, which has no --strain")
-    model = choose_model(chirp_mass, prior, waveform)
+    model = choose_model(chirp_mass, prior, waveform, trigger=trigger)
     listed = {
         d: [files] if isinstance(files, str | PathLike) else files for d, files in strain.items()
     }
@@ -116,4 +122,4 @@ def from_strain(
         f_max=f_max,
         gate=gate,
     )
-    return replace(event, waveform=model.waveform, watched=model.watched)
+    return with_envelopes(replace(event, **model.fields), calibration, calibration_convention)

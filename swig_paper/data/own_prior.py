@@ -1,17 +1,20 @@
 """The prior of a user's event: defaults, and a file that is parsed and never evaluated."""
 
-import math
 import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from swig_paper.data.bilby_prior import Chosen, read_bilby
 from swig_paper.data.text import open_text, reading
-from swig_paper.physics.priors import GW170817_PRIOR, Prior, Range
+from swig_paper.physics.factors import Factor, normalised
+from swig_paper.physics.priors import GW170817_PRIOR, LIMITS, Prior, Range
 from swig_paper.support.errors import InputError
 from swig_paper.waveform.models import WAVEFORMS, absent
 
+_LONGEST = 2**20  # characters
+_LEAST_ALLOWED = 0.02  # so that several of the first live points lie within the constraints
 _HEAVIEST_NEUTRON_STARS = 3.0  # chirp mass
 _NEUTRON_STARS = {
     **GW170817_PRIOR,
@@ -22,18 +25,6 @@ _BLACK_HOLES = {
     **_NEUTRON_STARS,
     **dict.fromkeys(("a_1", "a_2"), Range(0.0, 0.99)),
     "luminosity_distance": Range(10.0, 10000.0, "volume"),
-}
-# What may be set, and how far.
-LIMITS = {
-    "chirp_mass": (0.5, 200.0),
-    "mass_ratio": (0.05, 1.0),
-    **dict.fromkeys(("a_1", "a_2"), (0.0, 0.99)),
-    **dict.fromkeys(("lambda_1", "lambda_2"), (0.0, 10000.0)),
-    **dict.fromkeys(("iota", "tilt_1", "tilt_2", "psi"), (0.0, math.pi)),
-    "luminosity_distance": (0.1, 30000.0),
-    "geocent_time": (-0.5, 0.5),
-    "ra": (0.0, 2 * math.pi),
-    "dec": (-math.pi / 2, math.pi / 2),
 }
 TIDAL_LIMITS = {
     "chirp_mass": (0.5, _HEAVIEST_NEUTRON_STARS),
@@ -58,13 +49,11 @@ def checked(source: str, name: str, values: list[float]) -> Range:
     return Range(values[0], values[-1], _NEUTRON_STARS[name].kind)
 
 
-def read_prior(path: Path) -> dict[str, Range]:
-    """The ranges in a file of lines like `mass_ratio = 0.5 1` (docs/own-event.md)."""
-    with reading(path), open_text(path) as file:
-        lines = file.read(2**20).replace("\u2212", "-").splitlines()
+def _read_plain(lines: dict[str, str]) -> dict[str, Range]:
+    """The ranges in lines like `mass_ratio = 0.5 1`."""
     ranges: dict[str, Range] = {}
-    for number, line in enumerate(lines, 1):
-        source, text = f"{path}, line {number}", line.partition("#")[0]
+    for source, line in lines.items():
+        text = line.partition("#")[0]
         if re.search(r"\d,\d", text):
             raise InputError(f"{source}: write decimals with a point, and a space between numbers")
         if not (fields := re.sub(r"[=:,;\[\]]", " ", text).split()):
@@ -78,11 +67,31 @@ def read_prior(path: Path) -> dict[str, Range]:
         if fields[0] in ranges:
             raise InputError(f"{source}: {fields[0]} is given twice")
         ranges[fields[0]] = checked(source, fields[0], values)
-    if not ranges:
-        raise InputError(f"{path} sets no prior")
-    if ("ra" in ranges) != ("dec" in ranges):
-        raise InputError(f"{path}: ra and dec must be fixed together")
     return ranges
+
+
+def read_prior(
+    path: Path, trigger: float | None = None, chirp_mass: Sequence[float] | None = None
+) -> Chosen:
+    """A file of ours or of bilby's, told apart by what it holds (docs/priors.md)."""
+    with reading(path), open_text(path) as file:
+        text = file.read(_LONGEST + 1).replace("\u2212", "-").replace("\xa0", " ")
+    if len(text) > _LONGEST:
+        raise InputError(f"{path} is too long for a prior: the limit is {_LONGEST} characters")
+    lines = {
+        f"{path}, line {number}": line
+        for number, line in enumerate(text.splitlines(), 1)
+        if line.partition("#")[0].strip()
+    }
+    if any(re.match(r"[^#]*(\w\s*\(|\bpi\b)", line) for line in lines.values()):
+        chosen = read_bilby(lines, trigger, chirp_mass)
+    else:
+        chosen = Chosen(_read_plain(lines))
+    if not (chosen.ranges or chosen.stated):
+        raise InputError(f"{path} sets no prior")
+    if ("ra" in chosen.ranges) != ("dec" in chosen.ranges):
+        raise InputError(f"{path}: ra and dec must be fixed together")
+    return chosen
 
 
 def default_prior(black_hole: bool) -> Prior:
@@ -96,13 +105,15 @@ class Model(NamedTuple):
     waveform: str
     prior: Prior
     chosen: tuple[str, ...]  # the parameters that the user set
+    factors: dict[str, Factor]  # see `Event`
+    stated_prior: dict[str, Any]
 
     @property
-    def watched(self) -> tuple[str, ...]:
-        """See `Event`."""
-        return tuple(
-            dict.fromkeys(("luminosity_distance", "geocent_time", "chirp_mass", *self.chosen))
-        )
+    def fields(self) -> dict[str, Any]:
+        """Those of an `Event`."""
+        fields, always = self._asdict(), ("luminosity_distance", "geocent_time", "chirp_mass")
+        watched = tuple(dict.fromkeys((*always, *fields.pop("chosen"))))
+        return fields | {"watched": watched}
 
 
 def choose_model(
@@ -111,13 +122,15 @@ def choose_model(
     waveform: str | None,
     defaults: Prior | None = None,
     black_hole: bool = False,
+    trigger: float | None = None,
 ) -> Model:
     """The user's choices, then `defaults`, then those for neutron stars or for black holes.
 
     Those for black holes apply if the chirp mass may be large, or if `black_hole` says so.
     """
-    chosen = read_prior(Path(file)) if file else {}
-    if chirp_mass is not None:
+    read = read_prior(Path(file), trigger, chirp_mass) if file else Chosen()
+    chosen = read.ranges
+    if chirp_mass is not None and not (read.stated and "chirp_mass" in chosen):
         if "chirp_mass" in chosen:
             raise InputError(f"both --chirp-mass and {file} set the chirp mass")
         chosen["chirp_mass"] = checked("--chirp-mass", "chirp_mass", [float(m) for m in chirp_mass])
@@ -125,8 +138,14 @@ def choose_model(
     if "chirp_mass" not in given:
         raise InputError("--chirp-mass LO HI is needed, or a --prior file that sets it")
     black_hole |= given["chirp_mass"].high > _HEAVIEST_NEUTRON_STARS
-    waveform = waveform or ("IMRPhenomPv2" if black_hole else "IMRPhenomPv2_NRTidalv2")
+    family = "IMRPhenomD" if read.aligned else "IMRPhenomPv2"
+    waveform = waveform or family + "_NRTidalv2" * (not black_hole)
     zeros = dict.fromkeys(absent(waveform), Range(0.0, 0.0))
+    if read.aligned and WAVEFORMS[waveform].precession:
+        raise InputError(
+            f"{read.lines[read.aligned[0]]}: this prior on {read.aligned[0]} needs aligned spins, "
+            f"but --waveform {waveform} precesses"
+        )
     for name in zeros.keys() & chosen.keys():
         if chosen[name].high > 0:
             raise InputError(f"{file} sets {name}, but --waveform {waveform} has no tides")
@@ -137,4 +156,10 @@ def choose_model(
                 f"{waveform} is for neutron stars, so {name} must lie from {low:g} to {high:g}: "
                 "narrow it, or choose a --waveform without tides"
             )
-    return Model(waveform, prior, tuple(chosen))
+    factors, allowed = normalised(prior, read.factors) if read.factors else ({}, 1.0)
+    if allowed < _LEAST_ALLOWED:
+        raise InputError(
+            f"{file}: its constraints allow only {allowed:.1%} of the ranges of chirp_mass and "
+            f"mass_ratio: narrow those, until it is {_LEAST_ALLOWED:.0%}"
+        )
+    return Model(waveform, prior, tuple(chosen), factors, read.stated)

@@ -1,11 +1,12 @@
 """A published event, from GWOSC or from a folder of its strain."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
 
 from swig_paper.data import gwosc
+from swig_paper.data.envelopes import Files, with_envelopes
 from swig_paper.data.noise import read_curve
 from swig_paper.data.observed import Frequency, Gate, check_settings, observed
 from swig_paper.data.own_prior import choose_model
@@ -56,6 +57,8 @@ def from_gwosc(
     f_min: Frequency = None,
     f_max: Frequency = None,
     gate: Gate = False,
+    calibration: Files = None,
+    calibration_convention: Mapping[str, str] | None = None,
 ) -> Event:
     """A published event, ready for `analyse` (docs/published-events.md).
 
@@ -65,14 +68,17 @@ def from_gwosc(
         data: a folder of strain like `H-H1_*.hdf5`, and perhaps PSDs like `H1_psd.txt`. By
             default the strain is downloaded and cached, and the noise is estimated from it.
         chirp_mass: the two ends of its prior, in solar masses in the detector frame.
-        prior: a file of other ranges and fixed values. What neither sets holds the event's
-            published values; GW170817 has the paper's priors (section V B).
+        prior: a file of other ranges and fixed values, or bilby's. What neither sets holds the
+            event's published values; GW170817 has the paper's priors (section V B).
         waveform: a model's name. By default it precesses, and has tides for two neutron stars.
         duration: of the segment, in whole seconds. By default what the signal needs, up to 128.
         f_min: where the band starts, in Hz: one value, or {"V1": 30}, in which "*" stands for the
             other detectors. By default 20, or above a filter, or where the signal fits the segment.
         f_max: where it ends, likewise. By default below GWOSC's anti-aliasing filter.
         gate: inpaint glitches, gates and short gaps. {"L1": [GPS, ...]} also inpaints those times.
+        calibration: by detector, an envelope file of LVK's, over whose errors to marginalise.
+        calibration_convention: by detector, whether its envelope corrects the "data" or the
+            "template". By default "template" for V1, and "data" for the others.
 
     Unusable input, or an event that GWOSC cannot give, raises `InputError`. Doubts about the data,
     and what our models lack for this event, are in the event's `warnings`.
@@ -84,12 +90,13 @@ def from_gwosc(
     name = stem if version is None else f"{stem}-v{version}"
     if stem in _KNOWN:
         trigger, detectors, defaults = _KNOWN[stem]
-        model, caveats = choose_model(chirp_mass, prior, waveform, defaults), list[str]()
+        model = choose_model(chirp_mass, prior, waveform, defaults, trigger=trigger)
+        caveats: list[str] = []
         if data is None:
             files = gwosc.cleaned_gw170817() if name == "GW170817" else gwosc.look_up(name).files
     else:
         trigger, files, values = gwosc.look_up(name)
-        model, caveats = published_model(name, values, chirp_mass, prior, waveform)
+        model, caveats = published_model(name, values, chirp_mass, prior, waveform, trigger)
         detectors = tuple(files)
     if data is None:
         strain, curves = {d: [gwosc.download(url) for url in files[d]] for d in files}, {}
@@ -102,6 +109,7 @@ def from_gwosc(
         duration=duration, f_min=f_min, f_max=f_max, gate=gate,
     )  # fmt: skip
     marginalise = "time" if stem == "GW170817" else None
-    event = replace(event, waveform=model.waveform, watched=model.watched, marginalise=marginalise)
+    event = replace(event, **model.fields, marginalise=marginalise)
+    event = with_envelopes(event, calibration, calibration_convention)
     parts = {field.name: getattr(event, field.name) for field in fields(event)}
     return PublishedEvent(**parts, caveats=tuple(caveats))

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from os import PathLike
 
 from swig_paper.data.gwosc import Record
-from swig_paper.data.own_prior import LIMITS, TIDAL_LIMITS, Model, choose_model, default_prior
-from swig_paper.physics.priors import Range
+from swig_paper.data.own_prior import TIDAL_LIMITS, Model, choose_model, default_prior
+from swig_paper.physics.priors import LIMITS, Range
 from swig_paper.support.errors import InputError
+from swig_paper.waveform.models import WAVEFORMS
 
 _HEAVIEST_NEUTRON_STAR = 3.0  # solar masses
 _HIGHER_MODES = 1 / 3  # mass ratio; they were first measured in GW190412, at about 0.3
@@ -52,7 +53,7 @@ def _ranges(values: Record, black_hole: bool) -> dict[str, Range]:
     }
 
 
-def _shortcomings(values: Record) -> list[str]:
+def _shortcomings(values: Record, waveform: str) -> list[str]:
     mass_1, mass_2 = values["mass_1_source"], values["mass_2_source"]
     least, most = LIMITS["mass_ratio"][0], LIMITS["chirp_mass"][1]
     found = {
@@ -66,9 +67,9 @@ def _shortcomings(values: Record) -> list[str]:
         "ours fits one beside a black hole: by default it is taken for a black hole too": (
             mass_2 < _HEAVIEST_NEUTRON_STAR < mass_1
         ),
-        f"at its published mass ratio of {mass_2 / mass_1:.2g} higher modes matter, and no model "
-        "of ours has them: expect wider, perhaps shifted, intervals": (
-            mass_2 / mass_1 < _HIGHER_MODES
+        f"at its published mass ratio of {mass_2 / mass_1:.2g} higher modes matter: without "
+        "--waveform IMRPhenomXPHM, expect wider, perhaps shifted, intervals": (
+            mass_2 / mass_1 < _HIGHER_MODES and not WAVEFORMS[waveform].harmonics[1:]
         ),
     }
     return [text for text, holds in found.items() if holds]
@@ -80,6 +81,7 @@ def published_model(
     chirp_mass: Sequence[float] | None,
     file: str | PathLike[str] | None,
     waveform: str | None,
+    trigger: float | None = None,
 ) -> tuple[Model, list[str]]:
     """The user's choices, then what holds the catalogue's values; and where no model fits."""
     defaults = {"geocent_time": _WINDOW}
@@ -88,11 +90,11 @@ def published_model(
         if chirp_mass is None and not file:
             hint = f"; its search found {mass:g}" if (mass := values.get("chirp_mass")) else ""
             raise InputError(f"GWOSC gives no masses for {name}: use --chirp-mass LO HI{hint}")
-        return choose_model(chirp_mass, file, waveform, defaults), []
+        return choose_model(chirp_mass, file, waveform, defaults, trigger=trigger), []
     too_heavy_for_tides = _chirp_mass(values, 1)[1] > TIDAL_LIMITS["chirp_mass"][1]
     black_hole = values["mass_1_source"] > _HEAVIEST_NEUTRON_STAR or too_heavy_for_tides
     model = choose_model(
-        chirp_mass, file, waveform, defaults | _ranges(values, black_hole), black_hole
+        chirp_mass, file, waveform, defaults | _ranges(values, black_hole), black_hole, trigger
     )
     ratio, least = values["mass_2_source"] / values["mass_1_source"], LIMITS["mass_ratio"][0]
     if ratio < least and "mass_ratio" not in model.chosen:
@@ -101,4 +103,4 @@ def published_model(
             f"{least:g}; to analyse it all the same, set mass_ratio in a --prior file"
         )
     model = model._replace(chosen=(*model.chosen, "mass_ratio"))  # so that its edge is watched
-    return model, [f"{name}: {text}" for text in _shortcomings(values)]
+    return model, [f"{name}: {text}" for text in _shortcomings(values, model.waveform)]

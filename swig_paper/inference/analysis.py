@@ -21,6 +21,7 @@ from swig_paper.inference.reconstruct import reconstruct
 from swig_paper.inference.resume import resumed
 from swig_paper.inference.search import search
 from swig_paper.likelihood.audit import DRAWS, audit
+from swig_paper.likelihood.modes import Modes
 from swig_paper.likelihood.parts import Compression
 from swig_paper.likelihood.pieces import choose_pieces
 from swig_paper.likelihood.spline import Spline
@@ -36,7 +37,7 @@ from swig_paper.sampler import Run, sample
 from swig_paper.sampler.nested import STOP
 from swig_paper.support.errors import InputError
 from swig_paper.support.runtime import hardware, request_devices, stopwatch, use_compilation_cache
-from swig_paper.waveform.models import REFERENCE_FREQUENCY
+from swig_paper.waveform.models import REFERENCE_FREQUENCY, WAVEFORMS
 
 _PACKAGES = ("swig_paper", "jax", "jaxlib", "ripplegw", "blackjax", "numpy")
 _LIKELIHOOD_VERSIONS = {"full": 1, "binned": 1, "spline": 2}
@@ -55,6 +56,13 @@ class Setup(NamedTuple):
 def set_up(event: Event, config: Config) -> Setup:
     """Only `binned` needs a reference, and only `realtime` takes a proposal from the search."""
     tuned = config.kernel == "realtime"
+    higher_modes = len(WAVEFORMS[event.waveform].harmonics) > 1
+    marginalise = (not (tuned or higher_modes) and event.marginalise) or config.marginalise
+    if higher_modes and (config.likelihood, marginalise) != ("spline", "distance"):
+        raise InputError(
+            f"{event.waveform} has higher modes, so it needs the `spline` likelihood, and a "
+            "configuration that marginalises distance"
+        )
     pieces = choose_pieces(event) if config.likelihood == "spline" else None  # it may refuse
     origin, peaks = "none", []
     if config.likelihood == "binned" and event.injection and not config.blind:
@@ -63,10 +71,9 @@ def set_up(event: Event, config: Config) -> Setup:
         origin, peaks = "searched", search(replace(event, injection=None, snr=None))
     compression: Compression
     if pieces:
-        compression = Spline(event, pieces)
+        compression = (Modes if higher_modes else Spline)(event, *pieces)
     else:
         compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
-    marginalise = config.marginalise if tuned else event.marginalise or config.marginalise
     timed = marginalise != "time"
     coordinates = guided(event, compression.nodes, peaks, timed) if tuned else None
     return Setup(
@@ -127,7 +134,7 @@ def analyse(
         sampler = partial(
             sample,
             model,
-            kernel(config, event.prior),
+            kernel(config, event.prior, len(event.detectors) * bool(event.calibration)),
             seed=seed,
             live_points=config.live_points,
             devices=config.devices,
@@ -186,6 +193,13 @@ def analyse(
         "versions": {package: version(package) for package in _PACKAGES},
         "hardware": hardware(),
     }
+    if event.stated_prior:
+        summary["stated_prior"] = event.stated_prior
+    if event.calibration:
+        summary["calibration"] = {
+            detector: {key: np.asarray(value).tolist() for key, value in envelope._asdict().items()}
+            for detector, envelope in event.calibration.items()
+        }
     if peaks:
         summary["reference_chirp_mass"] = float(peaks[0].binary.chirp_mass)
     if event.injection:

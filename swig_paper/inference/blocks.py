@@ -1,7 +1,11 @@
 """The blocks of each kernel."""
 
+from itertools import batched
+from math import prod
+
 from swig_paper.inference.configurations import Config
 from swig_paper.inference.coordinates import COORDINATES, INTRINSIC
+from swig_paper.physics.calibration import SHAPE
 from swig_paper.physics.priors import CATALOGUE_PRIOR, Prior
 from swig_paper.sampler import Block, Kernel
 
@@ -36,8 +40,8 @@ _BLOCKS: dict[str, list[tuple[str, ...]]] = {
 }
 
 
-def kernel(config: Config, prior: Prior = CATALOGUE_PRIOR) -> Kernel:
-    """The sampler's kernel for a configuration, fitted to the prior."""
+def kernel(config: Config, prior: Prior = CATALOGUE_PRIOR, calibrated: int = 0) -> Kernel:
+    """The sampler's kernel, fitted to the prior and to so many detectors' calibration."""
     tuned, groups = config.kernel == "realtime", _BLOCKS[config.kernel]
     if config.kernel == "swig" and max(prior["a_1"].high, prior["a_2"].high) > _LARGE_SPIN:
         groups = [sum(groups[:3], ()), *groups[3:]]  # paper, section VI D
@@ -56,5 +60,8 @@ def kernel(config: Config, prior: Prior = CATALOGUE_PRIOR) -> Kernel:
     if fixed:  # their coordinates change nothing, so they need no waveform
         blocks.append(Block(tuple(map(COORDINATES.index, fixed)), slices=1, slow=False))
     periodic = (*_PERIODIC, "chirp_mass", "arrival") if tuned else _PERIODIC  # shears wrap
-    indices = tuple(map(COORDINATES.index, periodic))
-    return Kernel(len(COORDINATES), tuple(blocks), indices, 0 if tuned else 9, config.sweeps)
+    # Paper, section VI D: a fast block for each detector, whose slices go all round the cube.
+    errors = range(len(COORDINATES), len(COORDINATES) + calibrated * prod(SHAPE))
+    blocks += [Block(own, 2, slow=False, width=24.0) for own in batched(errors, prod(SHAPE))]
+    indices = (*map(COORDINATES.index, periodic), *errors)
+    return Kernel(errors.stop, tuple(blocks), indices, 0 if tuned else 9, config.sweeps)

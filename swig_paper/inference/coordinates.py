@@ -7,12 +7,16 @@ The paper's coordinates are the prior's own, with the sky in a frame along a det
 from typing import Any, NamedTuple
 
 import erfa
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.special import ndtr
 
+from swig_paper.physics.calibration import Calibration, calibration_at, values_of
 from swig_paper.physics.detectors import SIDEREAL_RATE, baseline_frame, network, sidereal_time
 from swig_paper.physics.event import Event
+from swig_paper.physics.factors import masses
 from swig_paper.physics.inspiral import POWERS, phase_terms
 from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import PARAMETERS
@@ -20,7 +24,7 @@ from swig_paper.support.fastmath import arctan, cos_sin
 from swig_paper.waveform.models import BINARY
 
 INTRINSIC = PARAMETERS[: PARAMETERS.index("iota") + 1]
-# The last is time or distance, whichever is not marginalised.
+# The last is time or distance, whichever is not marginalised. Those of calibration may follow.
 COORDINATES = (*INTRINSIC, "azimuth", "zenith", "psi", "arrival")
 PROPOSED = ("chirp_mass", "zenith", "arrival")
 COMPONENTS = 4  # of a proposal
@@ -39,8 +43,8 @@ class Proposal(NamedTuple):
     widths: np.ndarray = np.ones((COMPONENTS, len(PROPOSED)))
 
     def transform(self, x: Array) -> dict[str, Array]:
-        """The coordinates by name, at a point (15,) of the cube. The first picks the component."""
-        named, ends = dict(zip(COORDINATES, x, strict=True)), jnp.cumsum(self.shares)
+        """The coordinates by name, at a point of the cube. The first picks the component."""
+        named, ends = dict(zip(COORDINATES, x, strict=False)), jnp.cumsum(self.shares)
         chosen = np.arange(COMPONENTS) == jnp.sum((ends <= named["chirp_mass"]) & (ends < 1 - 1e-9))
         within = 1 + (named["chirp_mass"] - (chosen * ends).sum()) / (chosen * self.shares).sum()
         centre, width = ((chosen[:, None] * a).sum(0) for a in (self.centres, self.widths))
@@ -110,6 +114,12 @@ class Coordinates(NamedTuple):
         p["iota"] = jnp.arccos(p["iota"])
         return jnp.stack([p[name] for name in BINARY])
 
+    def intrinsic(self, named: dict[str, Array], binary: Array) -> dict[str, Array]:
+        """The parameters that need a waveform, and every measure of mass."""
+        p = {name: self._at(name, named[name]) for name in INTRINSIC}
+        p |= {name: jnp.arccos(p[name]) for name in ("tilt_1", "tilt_2", "iota")}
+        return p | masses(binary[BINARY.index("chirp_mass")], p["mass_ratio"])
+
     def direction(self, named: dict[str, Array]) -> Array:
         """The Earth-fixed unit vector (3,) to the source."""
         (cos, sin), height = cos_sin(named["azimuth"]), 2 * named["zenith"] - 1
@@ -137,10 +147,25 @@ def plain(event: Event, pairs: int, baseline: tuple[int, ...] = (0, 1)) -> Coord
 
 
 def cube_point(event: Event, p: Parameters, sampled: str = "geocent_time") -> np.ndarray:
-    """The inverse of the `plain` map: where parameters lie (15,) in the cube."""
+    """The inverse of the `plain` map: where parameters lie in the cube."""
     longitude = p["ra"] - sidereal_time(event.trigger) - SIDEREAL_RATE * p["geocent_time"]
-    x, y, z = plain(event, 0).frame @ erfa.s2c(longitude, p["dec"])
+    first, second, z = plain(event, 0).frame @ erfa.s2c(longitude, p["dec"])
     named = {name: event.prior[name].mass_below(p[name]) for name in (*INTRINSIC, "psi")}
-    named |= {"azimuth": np.arctan2(y, x) / (2 * np.pi) % 1, "zenith": (z + 1) / 2}
+    named |= {"azimuth": np.arctan2(second, first) / (2 * np.pi) % 1, "zenith": (z + 1) / 2}
     named["arrival"] = event.prior[sampled].mass_below(p[sampled])
-    return np.array([named[name] for name in COORDINATES])
+    x = np.array([named[name] for name in COORDINATES])
+    if not (prior := calibration_at(event.calibration, event.detectors, event.frequencies[:2])):
+        return x
+    pulls = (values_of(p, event.detectors) - prior.means) / (prior.sigmas + 1e-300)
+    return np.r_[x, (1 + ndtr(pulls.ravel())) / 2]
+
+
+def calibration_errors(calibration: Calibration, x: Array) -> Array:
+    """Its parameters (D, *SHAPE) at a point of the cube.
+
+    Each coordinate runs from one tail to the other and back, so it wraps smoothly. A long slice
+    then winds through the prior, and where the data allow it, its first step is a fresh draw.
+    """
+    u = (jnp.abs(4 * x[len(COORDINATES) :] - 2) - 1).astype(np.float32)
+    pulls = 2**0.5 * jax.lax.erf_inv(jnp.clip(u, -1 + 1e-7, 1 - 1e-7))
+    return calibration.means + calibration.sigmas * pulls.reshape(calibration.means.shape)

@@ -64,7 +64,7 @@ def guided(event: Event, nodes: Nodes, peaks: Sequence[Reference], timed: bool) 
         pairs=np.arange(nodes.pairs.size).reshape(2, -1),
     )
     lags = (
-        paired.group_delays(*polarisations(event.waveform, paired.frequencies, binaries))
+        paired.group_delays(*polarisations(event.waveform, paired.frequencies, binaries)[:2])
         @ shear.lag
     )
 

@@ -2,18 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import batched
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from swig_paper.inference.coordinates import Coordinates, plain
+from swig_paper.inference.coordinates import Coordinates, calibration_errors, plain
 from swig_paper.likelihood.distance import OverDistance
-from swig_paper.likelihood.parts import Compression, Marginalisation, Nodes, Response, Waveform
+from swig_paper.likelihood.modes import Modes
+from swig_paper.likelihood.norms import Recalibrated, Summed
+from swig_paper.likelihood.parts import (
+    Compression,
+    Marginalisation,
+    Nodes,
+    Norm,
+    Response,
+    Waveform,
+)
+from swig_paper.likelihood.phases import OverPhases
 from swig_paper.likelihood.time import OverTime
+from swig_paper.physics.calibration import Calibration, calibration_at, factor
 from swig_paper.physics.detectors import Network, network, respond
 from swig_paper.physics.event import Event
+from swig_paper.physics.factors import Factor, product
 from swig_paper.support.programs import kept
 from swig_paper.support.sizes import CPU_LANES
 from swig_paper.waveform.compiled import BINARIES, pointwise, polarisations
@@ -29,8 +43,9 @@ class Cache(NamedTuple):
     """What the fast parameters need of a waveform at 1 Mpc."""
 
     template: Any  # in the form that the marginalisation reads
-    norms: Array  # (3, D)
+    norms: Any  # in the form that the norm reads
     lag: Array  # of the shear
+    factor: Array | None  # on the prior of the intrinsic parameters
 
 
 @jax.tree_util.register_dataclass
@@ -40,66 +55,87 @@ class Model:
 
     waveform: str = field(metadata={"static": True})
     nodes: Nodes
+    norm: Norm
     marginalisation: Marginalisation
     network: Network
     coordinates: Coordinates
+    factors: dict[str, Factor]  # the marginalisation applies those of time and distance
+    calibration: Calibration | None
 
     def binary(self, x: Array) -> Array:
-        """The waveform's vector (11,) at a point (15,)."""
+        """The waveform's vector (11,) at a point (d,)."""
         return self.coordinates.binary(self.coordinates.proposal.transform(x))
 
     def slow(self, x: Array) -> Cache:
         """Call the waveform."""
         binary = self.binary(x)
-        return self._cache(binary, *pointwise(self.waveform)(self.nodes.frequencies, binary))
+        return self._cache(x, binary, *pointwise(self.waveform)(self.nodes.frequencies, binary))
 
-    def _cache(self, binary: Array, plus: Array, cross: Array) -> Cache:
-        delays = self.nodes.group_delays(plus, cross)
-        waveform = Waveform(binary[BINARY.index("chirp_mass")], plus, cross, delays)
-        lag = (self.coordinates.shear.lag * delays).sum()
-        cache = Cache(self.marginalisation.template(waveform), self.nodes.norms(plus, cross), lag)
-        return jax.lax.optimization_barrier(cache)
+    def _cache(self, x: Array, binary: Array, *components: Array) -> Cache:
+        harmonics = [
+            Waveform(binary[BINARY.index("chirp_mass")], *pair, self.nodes.group_delays(*pair))
+            for pair in batched(components, 2)
+        ]
+        lag = (self.coordinates.shear.lag * harmonics[0].group_delays).sum()
+        p = self.coordinates.intrinsic(self.coordinates.proposal.transform(x), binary)
+        templates = (part.template(*harmonics) for part in (self.marginalisation, self.norm))
+        factor = jnp.asarray(product(self.factors, p), float) if self.factors else None
+        return jax.lax.optimization_barrier(Cache(*templates, lag=lag, factor=factor))
 
     def for_fast_blocks(self, cache: Cache) -> Cache:
         """The cache, with whatever else pays once it is reused."""
+        if self.calibration:  # it changes the waveform at every node
+            return cache
         return cache._replace(template=self.marginalisation.for_reuse(cache.template))
 
-    def _project(self, cache: Cache, named: dict[str, Array]) -> tuple[Any, Response, Array, Array]:
+    def _project(
+        self, cache: Cache, x: Array, named: dict[str, Array]
+    ) -> tuple[Any, Response, Array, Array]:
         """The arguments of a marginalisation."""
         direction, psi = self.coordinates.direction(named), self.coordinates.psi(named)
         seen = Response(*jax.lax.optimization_barrier(respond(self.network, direction, psi)))
-        plus, mixed, cross = cache.norms
-        norm = seen.plus**2 * plus + 2 * seen.plus * seen.cross * mixed + seen.cross**2 * cross
+        if self.calibration:
+            errors = jax.lax.optimization_barrier(calibration_errors(self.calibration, x))
+            error = jax.lax.optimization_barrier(factor(errors, self.calibration.basis))
+            seen = seen._replace(calibration=error)
         sampled = self.coordinates.sampled(named, cache.lag, seen.delays)
-        return cache.template, seen, norm.sum(), sampled
+        return cache.template, seen, self.norm.at(cache.norms, seen), sampled
+
+    def _log_prior_ratio(self, cache: Cache, named: dict[str, Array]) -> Array:
+        ratio = -self.coordinates.proposal.log_density(named)
+        if cache.factor is None:
+            return ratio
+        psi = {"psi": self.coordinates.psi(named)}
+        return ratio + jnp.log(cache.factor * product(self.factors, psi))
 
     def fast(self, cache: Cache, x: Array) -> Array:
         """Project the cached waveform onto the detectors."""
-        proposal = self.coordinates.proposal
-        named = jax.lax.optimization_barrier(proposal.transform(x))
-        log_l = self.marginalisation.log_marginal(*self._project(cache, named))
-        return log_l - proposal.log_density(named)
+        named = jax.lax.optimization_barrier(self.coordinates.proposal.transform(x))
+        log_l = self.marginalisation.log_marginal(*self._project(cache, x, named))
+        return log_l + self._log_prior_ratio(cache, named)
 
-    def _complete(self, x: Array, u: Array, plus: Array, cross: Array) -> dict[str, Array]:
+    def _complete(self, x: Array, u: Array, *components: Array) -> dict[str, Any]:
         binary, named = self.binary(x), self.coordinates.proposal.transform(x)
-        cache = self._cache(binary, plus, cross)
-        template, response, norm, sampled = self._project(cache, named)
+        cache = self._cache(x, binary, *components)
+        template, response, norm, sampled = self._project(cache, x, named)
         done = self.marginalisation.complete(template, response, norm, sampled, u)
         return {
             "sampled_log_likelihood": self.fast(cache, x),
-            "log_prior_ratio": -self.coordinates.proposal.log_density(named),
+            "log_prior_ratio": self._log_prior_ratio(cache, named),
             "chirp_mass": binary[BINARY.index("chirp_mass")],
             "direction": self.coordinates.direction(named),
             "geocent_time": done.time,
             "luminosity_distance": done.distance,
+            "phase": done.phase,
             "z": done.z / done.distance,
             "norm": norm / done.distance**2,
+            "calibration": self.calibration and calibration_errors(self.calibration, x),
         }
 
     def evaluate(self, x: np.ndarray, u: np.ndarray | None = None) -> dict[str, np.ndarray]:
-        """All that is known at points (n, 15), with what is marginalised drawn at quantiles (n,).
+        """All that is known at points (n, d), with what is marginalised drawn at quantiles (n,).
 
-        At phase p, ln L is Re(z exp(-2i p)) - norm / 2. This compiles no waveform of its own.
+        `unmarginalised` gives ln L from z and norm. This compiles no waveform of its own.
         """
         size = int(np.clip(2**17 // len(self.nodes.frequencies), BINARIES, 256))
         model, u, batches = jax.device_put(self), np.zeros(len(x)) if u is None else u, []
@@ -111,7 +147,7 @@ class Model:
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(x)], *batches)
 
     def log_likelihood(self, x: np.ndarray) -> np.ndarray:
-        """What `slow` and `fast` give, at points (n, 15)."""
+        """What `slow` and `fast` give, at points (n, d)."""
         return self.evaluate(x)["sampled_log_likelihood"]
 
     @property
@@ -140,6 +176,19 @@ def build(
     coordinates: Coordinates | None = None,
 ) -> Model:
     """The model of an event, by default in the paper's coordinates."""
-    nodes, marginalisation = compression.nodes, MARGINALISATIONS[marginalise](event, compression)
-    coordinates = coordinates or plain(event, nodes.pairs.shape[1])
-    return Model(event.waveform, nodes, marginalisation, network(event.detectors), coordinates)
+    nodes, parts = compression.nodes, tuple[Any, ...]()
+    if isinstance(compression, Modes):
+        parts = compression.norm(), OverPhases.of(event, compression)
+    else:
+        norm = Recalibrated if event.calibration else Summed
+        parts = norm(nodes.norm), MARGINALISATIONS[marginalise](event, compression)
+    calibration = calibration_at(event.calibration, event.detectors, nodes.frequencies)
+    return Model(
+        event.waveform,
+        nodes,
+        *parts,
+        network=network(event.detectors),
+        coordinates=coordinates or plain(event, nodes.pairs.shape[1]),
+        factors=event.factors,
+        calibration=jax.tree.map(lambda a: a.astype(np.float32), calibration),
+    )

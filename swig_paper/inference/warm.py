@@ -1,24 +1,32 @@
 """Filling the cache with the programs that an event will need, before it comes."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import Config
 from swig_paper.inference.model import Model, build
+from swig_paper.likelihood.modes import Modes
 from swig_paper.likelihood.pieces import SIZES, choose_pieces
 from swig_paper.likelihood.spline import Spline
+from swig_paper.physics.calibration import KNOTS, SHAPE, Envelope
 from swig_paper.physics.event import Event
-from swig_paper.physics.priors import Prior
+from swig_paper.physics.factors import Factor
 from swig_paper.physics.strain import inner_products
 from swig_paper.sampler.nested import first_state, iterate
 from swig_paper.support.errors import InputError
 from swig_paper.support.runtime import request_devices
 
+_ONE = Factor.of(np.ones_like, -1e5, 1e5)
 
-def warm(config: Config, detectors: tuple[str, ...], waveform: str, prior: Prior) -> None:
-    """Compile for every size of `spline`, by taking one iteration on a short, silent event."""
+
+def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields: Any) -> None:
+    """Compile for every size of `spline`, by taking one iteration on a short, silent event.
+
+    `fields` are those of the `Event` that say what is fitted.
+    """
     if config.likelihood != "spline" or config.marginalise != "distance":
         raise InputError(
             "only `spline` with distance marginalised has programs that serve any data: "
@@ -27,13 +35,18 @@ def warm(config: Config, detectors: tuple[str, ...], waveform: str, prior: Prior
     request_devices(config.devices)
     f = np.arange(40.0, 512.0)
     ones = np.ones((len(detectors), len(f)))
-    event = Event("", detectors, 1e9, 1.0, f, 0j * ones, 1e-46 * ones, prior, waveform)
+    exact = Envelope(np.geomspace(f[0], f[-1], KNOTS), np.zeros(SHAPE), np.zeros(SHAPE))
+    fields["calibration"], prior = dict.fromkeys(detectors * calibrated, exact), fields["prior"]
+    event = Event("", detectors, 1e9, 1.0, f, 0j * ones, 1e-46 * ones, **fields)
     inner_products(event, [{name: bounds.high for name, bounds in prior.items()}])
     masses = prior["chirp_mass"]  # their range shapes no program, and a narrow one always fits
     narrow = replace(event, prior={**prior, "chirp_mass": masses._replace(low=0.999 * masses.high)})
-    schedule = kernel(config, prior)
+    # Their values shape none either, and a constraint might allow no draw.
+    narrow = replace(narrow, factors=dict.fromkeys(event.factors, _ONE))
+    schedule = kernel(config, prior, len(event.calibration))
     for size in SIZES:
-        model = build(narrow, Spline(narrow, choose_pieces(narrow, size)))
+        pieces = choose_pieces(narrow, size)
+        model = build(narrow, (Modes if pieces[1:] else Spline)(narrow, *pieces))
         state = first_state(model.log_likelihood, schedule.dimension, config.live_points, 0)
         steps = iterate(
             model, schedule, state, model.max_lanes, config.devices, Model.for_fast_blocks

@@ -21,16 +21,20 @@ from swig_paper.likelihood.parts import (
     inverse_cdf,
 )
 from swig_paper.physics.event import Event
+from swig_paper.physics.factors import Factor, product
 
 _POINTS, _WEIGHTS = np.array(np.polynomial.legendre.leggauss(24), np.float32)
 _CELLS = 256
 _DEPTH = 12.0  # how far below its peak, in ln, the integrand is followed
 
 
-class _Integrand:
+class Integrand:
     """The posterior of s = 1/r, in ln(s / peak), where the exponent peaks within the prior."""
 
-    def __init__(self, size: Array, norm: Array, distances: Array | np.ndarray) -> None:
+    def __init__(self, size: Array, norm: Array, over: "OverDistance", bessel: bool = True) -> None:
+        """With `bessel` the phase is marginalised and `size` is |z|; otherwise it is Re z."""
+        distances, self.factors, self.bessel = over.distances, over.factors, bessel
+        self.volume = (distances[1] ** 3 - distances[0] ** 3) / 3
         near, far = 1 / distances[0], 1 / distances[1]
         norm = norm + 1e-30
         centre = size / norm
@@ -45,17 +49,30 @@ class _Integrand:
         self._shape = jax.lax.optimization_barrier([a.astype(np.float32) for a in shape])
 
     def __call__(self, shares: np.ndarray) -> Array:
-        """The phase marginal times r^3, over exp(top), at shares (n,) of the range that matters."""
+        """The likelihood times r^3, over exp(top), at shares (n,) of the range that matters."""
         low, width, size, slope, curvature = self._shape
         log_s = low + width * shares
         rise = jnp.exp(log_s) - 1
-        return i0e(size * (1 + rise)) * jnp.exp(rise * (slope - curvature * rise / 2) - 3 * log_s)
+        values = jnp.exp(rise * (slope - curvature * rise / 2) - 3 * log_s)
+        values *= product(self.factors, {"luminosity_distance": jnp.exp(-log_s) / self.peak})
+        return i0e(size * (1 + rise)) * values if self.bessel else values
+
+    def log_integral(self) -> Array:
+        """ln L, marginalised."""
+        values = jax.lax.optimization_barrier(self((1 + _POINTS) / 2) * _WEIGHTS)
+        return self.top + jnp.log(values.sum() * self.width / 2 / self.volume)
+
+    def quantile(self, u: Array) -> Array:
+        """Mpc, with a share u of the posterior beyond."""
+        masses = self((np.arange(_CELLS, dtype=np.float32) + 0.5) / _CELLS)
+        cell, share = inverse_cdf(masses.astype(float), u)
+        return jnp.exp(-(self.low + self.width * (cell + share) / _CELLS)) / self.peak
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class OverDistance:
-    """The `Marginalisation` over phase and distance, with a prior proportional to r^2."""
+    """The `Marginalisation` over phase and distance, whose simple prior is proportional to r^2."""
 
     MARGINALISED: ClassVar[str] = "luminosity_distance"
     SAMPLED: ClassVar[str] = "geocent_time"
@@ -63,16 +80,18 @@ class OverDistance:
     filter: OverlapFilter
     distances: np.ndarray  # (2,) Mpc
     window: np.ndarray  # (2,) s from the trigger
+    factors: dict[str, Factor]  # on the priors of distance and time
 
     @classmethod
     def of(cls, event: Event, compression: Compression) -> Self:
         ranges = (
             np.array(event.prior[name][:2], float) for name in (cls.MARGINALISED, cls.SAMPLED)
         )
-        return cls(compression.overlap_filter(), *ranges)
+        factors = {n: v for n, v in event.factors.items() if n in (cls.MARGINALISED, cls.SAMPLED)}
+        return cls(compression.overlap_filter(), *ranges, factors=factors)
 
-    def template(self, waveform: Waveform) -> Any:
-        return self.filter.template(waveform)
+    def template(self, *harmonics: Waveform) -> Any:
+        return self.filter.template(*harmonics)
 
     def for_reuse(self, template: Any) -> Any:
         return template
@@ -80,19 +99,15 @@ class OverDistance:
     def _time(self, sampled: Array) -> Array:
         return self.window[0] + sampled * (self.window[1] - self.window[0])
 
+    def _over(self, z: Array, norm: Array) -> Array:
+        return Integrand(jnp.sqrt(z.real**2 + z.imag**2), norm, self).log_integral()
+
     def log_marginal(self, template: Any, response: Response, norm: Array, sampled: Array) -> Array:
-        z = self.filter.overlap(template, response, self._time(sampled))
-        integrand = _Integrand(jnp.sqrt(z.real**2 + z.imag**2), norm, self.distances)
-        values = jax.lax.optimization_barrier(integrand((1 + _POINTS) / 2) * _WEIGHTS)
-        volume = (self.distances[1] ** 3 - self.distances[0] ** 3) / 3
-        return integrand.top + jnp.log(values.sum() * integrand.width / 2 / volume)
+        z = self.filter.overlap(template, response, time := self._time(sampled))
+        return self._over(z, norm) + jnp.log(product(self.factors, {self.SAMPLED: time}))
 
     def complete(
         self, template: Any, response: Response, norm: Array, sampled: Array, u: Array
     ) -> Completion:
         z = self.filter.overlap(template, response, time := self._time(sampled))
-        integrand = _Integrand(jnp.abs(z), norm, self.distances)
-        masses = integrand((np.arange(_CELLS, dtype=np.float32) + 0.5) / _CELLS)
-        cell, share = inverse_cdf(masses.astype(float), u)
-        log_s = integrand.low + integrand.width * (cell + share) / _CELLS
-        return Completion(time, jnp.exp(-log_s) / integrand.peak, z)
+        return Completion(time, Integrand(jnp.abs(z), norm, self).quantile(u), z)

@@ -6,7 +6,8 @@ For a signal h = F+ h+ + Fx hx that reaches a detector at time t, ln L needs two
     z = 4 df sum_f d conj(h) exp(2 pi i f t) / S        <h|h> = 4 df sum_f |h|^2 / S
 
 A `Compression` turns these into sums over a few nodes, and makes the `Filter` that gives z. A
-`Marginalisation` integrates the phase and one more parameter out of ln L = Re z - <h|h> / 2.
+`Norm` gives <h|h>. A `Marginalisation` integrates the phase and one more parameter out of
+ln L = Re z - <h|h> / 2.
 """
 
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -16,7 +17,6 @@ import numpy as np
 from jax import Array
 
 from swig_paper.likelihood.fourier import Terms
-from swig_paper.support.fastmath import short_sum
 
 
 class Nodes(NamedTuple):
@@ -25,12 +25,6 @@ class Nodes(NamedTuple):
     frequencies: np.ndarray  # (J,) Hz
     norm: np.ndarray  # (D, J): <h|h> is the sum of these times |h|^2
     pairs: np.ndarray  # (2, G) indices of nodes so close together that they give a group delay
-
-    def norms(self, plus: Array, cross: Array) -> Array:
-        """<h+|h+>, <h+|hx> and <hx|hx> (3, D), of polarisations (J,)."""
-        pairs = (plus, plus), (plus, cross), (cross, cross)
-        products = jnp.stack([a.real * b.real + a.imag * b.imag for a, b in pairs])
-        return short_sum(products[:, None], self.norm)
 
     def group_delays(self, plus: Any, cross: Any) -> Any:
         """Seconds (..., G) from the merger to each pair's frequency, for polarisations (..., J).
@@ -44,7 +38,7 @@ class Nodes(NamedTuple):
 
 
 class Waveform(NamedTuple):
-    """A binary at the nodes, at 1 Mpc and phase 0."""
+    """A binary at the nodes, at 1 Mpc and phase 0. With higher modes, each harmonic is one."""
 
     chirp_mass: Array
     plus: Array  # (J,) 1/Hz
@@ -58,6 +52,7 @@ class Response(NamedTuple):
     plus: Array  # (D,) F+
     cross: Array
     delays: Array  # (D,) s after the geocentre
+    calibration: tuple[Array, Array] | None = None  # (D, J) real and imaginary parts of its factor
 
 
 class Filter(Protocol):
@@ -77,8 +72,18 @@ class OverlapFilter(Filter, Protocol):
 class FourierFilter(Filter, Protocol):
     """Gives z at all times of the prior."""
 
-    def coefficients(self, template: Any, f_plus: Array, f_cross: Array) -> Array:
+    def coefficients(self, template: Any, response: Response) -> Array:
         """Of each detector's z(t) in the filter's `Terms`: complex (blocks, D, BLOCK)."""
+
+
+class Norm(Protocol):
+    """Gives <h|h>. A pytree."""
+
+    def template(self, *harmonics: Waveform) -> Any:
+        """The waveform in the form that `at` reads."""
+
+    def at(self, template: Any, response: Response) -> Array:
+        """The network's, at 1 Mpc."""
 
 
 class Compression(Protocol):
@@ -97,11 +102,12 @@ class Compression(Protocol):
 
 
 class Completion(NamedTuple):
-    """What a sampled point lacks, but for its phase."""
+    """What a sampled point lacks."""
 
     time: Array  # s from the trigger
     distance: Array  # Mpc
     z: Array  # at 1 Mpc and phase 0
+    phase: Array | None = None  # None if it is left to be drawn from z
 
 
 class Marginalisation(Protocol):
@@ -114,7 +120,7 @@ class Marginalisation(Protocol):
     MARGINALISED: ClassVar[str]
     SAMPLED: ClassVar[str]
 
-    def template(self, waveform: Waveform) -> Any:
+    def template(self, *harmonics: Waveform) -> Any:
         """The waveform in the form that the other methods read."""
 
     def for_reuse(self, template: Any) -> Any:

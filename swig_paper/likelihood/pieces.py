@@ -4,6 +4,7 @@ Within a piece, a waveform is a carrier times a polynomial. The carrier is a pos
 from the nearest of the piece's classes of chirp mass, delayed by the nearest of its rows.
 """
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from swig_paper.physics.parameters import binary_of
 from swig_paper.physics.priors import Prior
 from swig_paper.support.errors import InputError
 from swig_paper.waveform.compiled import polarisations
+from swig_paper.waveform.models import WAVEFORMS
 
 # Numbers of pieces, each with the rows that its table holds. Each is a program to compile.
 SIZES = {22: 2**16, 40: 2**18, 64: 2**20}
@@ -48,6 +50,7 @@ class Pieces(NamedTuple):
     # A waveform's group delay, less `drift` times its class, lies in the range `delays`.
     drift: np.ndarray  # (G,) s
     delays: np.ndarray  # (2, G) s
+    stretch: np.ndarray  # of each term of the carriers' phase, from that of the dominant mode
 
     @property
     def middles(self) -> np.ndarray:
@@ -83,13 +86,23 @@ class Pieces(NamedTuple):
         terms = phase_terms(chirps ** (-3 / 5), self.mass_ratio, 0, 0, 0, 0)
         middle = self.middles[piece]
         shapes = (f**p - middle**p * (1 + p * (f / middle - 1)) for p in POWERS)
-        radians = sum(c * shape for c, shape in zip(terms[:4], shapes, strict=False))
+        radians = sum(map(math.prod, zip(self.stretch, terms[:4], shapes, strict=False)))
         return np.asarray(radians) / (2 * np.pi)
 
 
 def pairs_of(count: int) -> np.ndarray:
     """`Nodes.pairs` for so many pieces."""
     return np.array([[ORDER // 2], [ORDER]]) + len(PLACES) * np.arange(count)
+
+
+def beats(harmonics: tuple[int, ...]) -> list[tuple[int, int]]:
+    """The indices of each two harmonics, the higher first."""
+    return [(a, b) for a, m in enumerate(harmonics) for b, n in enumerate(harmonics) if m > n]
+
+
+def capacity(event: Event, count: int) -> int:
+    """The rows in each table of so many pieces."""
+    return SIZES[count] // len(WAVEFORMS[event.waveform].harmonics)
 
 
 def window_of(prior: Prior) -> tuple[float, float]:
@@ -109,59 +122,78 @@ def _draws(prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     return binary_of(p).T, p["luminosity_distance"][:_DRAWS]
 
 
-def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[Pieces, np.ndarray]:
+def _carriers(pieces: Pieces, chirp_masses: np.ndarray, delays: np.ndarray) -> Pieces:
+    """With the classes and rows that draws (n, 1) with these group delays (n, G) need."""
+    spread = np.ptp(chirp_time(pieces.chirps[:, None] ** (-3 / 5), pieces.middles), axis=0)
+    curvature = 8 / 3 * np.pi * spread * pieces.stretch[0] * pieces.half_widths**2 / pieces.middles
+    pieces = pieces._replace(classes=1 + (curvature / (2 * _CURVATURE)).astype(int))
+    classes = pieces.class_of(chirp_masses)
+    centred = classes - classes.mean(0)
+    drift = np.sum(centred * delays, 0) / (np.sum(centred**2, 0) + 1e-9)
+    rest = delays - drift * classes
+    margin = 0.1 * np.ptp(rest, axis=0) + np.abs(drift) / 10
+    return pieces._replace(
+        drift=drift, delays=np.array([rest.min(0) - margin, rest.max(0) + margin])
+    )
+
+
+def _squares(
+    pieces: Pieces, chirp_masses: np.ndarray, delays: np.ndarray, h: np.ndarray, f: np.ndarray
+) -> np.ndarray:
+    """Of the polynomials' error and of h, (2, draws, G, checks), over that of f^(-7/6)."""
+    classes, index = pieces.class_of(chirp_masses), np.arange(len(pieces.classes))[:, None]
+    delays = delays + pieces.spacing * np.linspace(-0.5, 0.5, len(delays))[:, None]
+    turns = pieces.phase(classes[:, None, :, None], index, f) + delays[:, None, :, None] * f
+    smooth = h.reshape(2, *turns.shape) * np.exp(2j * np.pi * turns) * f ** (7 / 6)
+    nodes, truth = smooth[:, :, 0, :, :ORDER], smooth[:, :, 1]
+    error = nodes @ lagrange(PLACES[:ORDER], _CHECKS) - truth
+    return np.sum(np.abs([error, truth]) ** 2, axis=1)
+
+
+def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[list[Pieces], np.ndarray]:
     """The pieces with these edges, and what each adds to the variance of the error in ln L (G,).
 
     `power` (n,) is the cumulative sum of the network's weights times f^(-7/3).
     """
     (binaries, distances), count = _draws(event.prior), len(edges) - 1
     masses, ratios = np.array(event.prior["chirp_mass"][:2]), event.prior["mass_ratio"]
-    empty = np.zeros(count)
-    pieces = Pieces(
-        edges, masses[::-1] ** (-5 / 3), (ratios.low * ratios.high) ** 0.5, empty, empty, empty
-    )
-    middles, checks = pieces.middles, pieces.at(_CHECKS)
-    spread = np.ptp(chirp_time(masses[:, None], middles), axis=0)
-    curvature = 8 / 3 * np.pi * spread * pieces.half_widths**2 / middles
-    pieces = pieces._replace(classes=1 + (curvature / (2 * _CURVATURE)).astype(int))
+    empty, harmonics = np.zeros(count), WAVEFORMS[event.waveform].harmonics
+    bare = Pieces(edges, masses[::-1] ** (-5 / 3), (ratios.low * ratios.high) ** 0.5, *[empty] * 4)
 
-    f = np.stack([pieces.at(PLACES), checks])
+    f = np.stack([bare.at(PLACES), bare.at(_CHECKS)])
     h = np.nan_to_num(polarisations(event.waveform, f.ravel(), binaries))
-    delays = Nodes(f.ravel(), empty, pairs_of(count)).group_delays(*h)
-    classes = pieces.class_of(binaries[:, :1])
-    centred = classes - classes.mean(0)
-    drift = np.sum(centred * delays, 0) / (np.sum(centred**2, 0) + 1e-9)
-    rest = delays - drift * classes
-    margin = 0.1 * np.ptp(rest, axis=0) + np.abs(drift) / 10
-    pieces = pieces._replace(
-        drift=drift, delays=np.array([rest.min(0) - margin, rest.max(0) + margin])
-    )
+    h = h.reshape(len(harmonics), 2, *h.shape[1:])
+    delays = [Nodes(f.ravel(), empty, pairs_of(count)).group_delays(*each) for each in h]
+    # The harmonic m has m/2 times the phase that the dominant one has at 2f/m.
+    stretches = [(m / 2) ** (1 - POWERS) for m in harmonics]
+    for each in (delays, stretches):
+        each += [each[a] - each[b] for a, b in beats(harmonics)]
+    pieces = [
+        _carriers(bare._replace(stretch=stretch), binaries[:, :1], delay)
+        for stretch, delay in zip(stretches, delays, strict=True)
+    ]
 
     # The error of z is the noise's overlap with that of h, so its variance is the latter's norm.
-    classes, delays, h = classes[:_DRAWS], delays[:_DRAWS], h[:, :_DRAWS]
-    delays += pieces.spacing * np.linspace(-0.5, 0.5, _DRAWS)[:, None]
-    index = np.arange(count)[:, None]
-    turns = pieces.phase(classes[:, None, :, None], index, f) + delays[:, None, :, None] * f
-    smooth = h.reshape(2, *turns.shape) * np.exp(2j * np.pi * turns) * f ** (7 / 6)
-    nodes, truth = smooth[:, :, 0, :, :ORDER], smooth[:, :, 1]
-    error = nodes @ lagrange(PLACES[:ORDER], _CHECKS) - truth
-    cells = pieces.at(np.r_[0, np.cumsum(_CHECK_WEIGHTS)] - 1)
-    weights = np.diff(np.interp(cells, event.frequencies, power))
-    errors, norms = (np.sum(np.abs(a) ** 2 * weights, axis=(0, 3)) for a in (error, truth))
+    squares = sum(
+        _squares(one, binaries[:_DRAWS, :1], delay[:_DRAWS], each[:, :_DRAWS], f)
+        for one, delay, each in zip(pieces, delays, h, strict=False)
+    )
+    cells = bare.at(np.r_[0, np.cumsum(_CHECK_WEIGHTS)] - 1)
+    errors, norms = np.sum(squares * np.diff(np.interp(cells, event.frequencies, power)), axis=-1)
     norms = norms.sum(1) + 1e-300
     # A fifth is the mean square of an antenna pattern.
     squared_snr = max(np.mean(norms / distances**2) / 5, _LEAST_SNR**2)
     return pieces, squared_snr * np.mean(errors / norms[:, None], axis=0)
 
 
-def _place(event: Event, count: int, power: np.ndarray) -> tuple[Pieces, float, float]:
-    """So many pieces, their error in ln L, and the share of the table that they fill."""
+def _place(event: Event, count: int, power: np.ndarray) -> tuple[list[Pieces], float, float]:
+    """So many pieces, their error in ln L, and the share of the fullest table that they fill."""
     window = np.ptp(window_of(event.prior))
     low, high = event.frequencies[[0, -1]] + np.array([-0.5, 0.5]) / event.duration
     edges, tried = np.geomspace(low, high, count + 1), []
     for _ in range(_ROUNDS):
         pieces, variances = _fit(event, edges, power)
-        fill = pieces.classes * pieces.rows(window) / SIZES[count]
+        fill = max((p.classes * p.rows(window) for p in pieces), key=sum) / capacity(event, count)
         tried.append((pieces, float(np.sqrt(variances.sum())), float(fill.sum())))
         # Narrow the pieces that cost the most accuracy or memory, and widen the others.
         costs = variances / TOLERANCE**2 + count**3 * (1.5 * fill) ** 4
@@ -170,8 +202,11 @@ def _place(event: Event, count: int, power: np.ndarray) -> tuple[Pieces, float, 
     return min(tried, key=lambda found: (max(found[2], 1), found[1]))
 
 
-def choose_pieces(event: Event, count: int | None = None) -> Pieces:
-    """The fewest pieces that meet the tolerance, or else the most; or `count`, if that is given."""
+def choose_pieces(event: Event, count: int | None = None) -> list[Pieces]:
+    """The fewest pieces that meet the tolerance, or else the most; or `count`, if that is given.
+
+    They come with the carriers of each harmonic, and then with those of each of the `beats`.
+    """
     power = np.cumsum(event.weights.sum(0) * event.frequencies ** (-7 / 3))
     for size in [count] if count else SIZES:
         pieces, error, fill = _place(event, size, power)

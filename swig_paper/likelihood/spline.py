@@ -22,7 +22,15 @@ from jax.lax import optimization_barrier as hold
 
 from swig_paper.likelihood.fourier import BLOCK, Terms
 from swig_paper.likelihood.parts import Nodes, Response, Waveform
-from swig_paper.likelihood.pieces import ORDER, PLACES, SIZES, Pieces, lagrange, pairs_of, window_of
+from swig_paper.likelihood.pieces import (
+    ORDER,
+    PLACES,
+    Pieces,
+    capacity,
+    lagrange,
+    pairs_of,
+    window_of,
+)
 from swig_paper.physics.event import Event
 from swig_paper.support.errors import InputError
 from swig_paper.support.fastmath import cos_sin, phasor, rows_at, short_sum
@@ -32,60 +40,76 @@ _MOST_BYTES = 2**30  # of the table for marginalising time
 _THIN_NODES, _THIN_TURNS = np.polynomial.chebyshev.chebpts1(24), 1.25
 
 
-class _Template(NamedTuple):
+class Template(NamedTuple):
+    """A waveform, and where in the table its weights lie."""
+
     parts: tuple[Array, ...]  # each (J,): real and imaginary parts of h+, and of hx
     classes: Array  # (G,)
     rows: Array  # (G,) real numbers, for a merger at the trigger
 
 
-def _template(pieces: Pieces, earliest: float, waveform: Waveform) -> _Template:
+def _template(pieces: Pieces, earliest: float, waveform: Waveform) -> Template:
     classes = pieces.class_of(waveform.chirp_mass)
     delays = waveform.group_delays - pieces.drift * classes - pieces.delays[0] - earliest
     parts = (part for h in (waveform.plus, waveform.cross) for part in (h.real, h.imag))
-    return _Template(
+    return Template(
         tuple(part.astype(np.float32) for part in parts),
         classes.astype(np.int32),
         (delays / pieces.spacing).astype(np.float32),
     )
 
 
-def _project(template: _Template, f_plus: Array, f_cross: Array) -> tuple[Array, Array]:
+def project(template: Template, response: Response) -> tuple[Array, Array]:
     """Real and imaginary parts (D, J) of each detector's waveform."""
-    f_plus, f_cross = (gain.astype(np.float32)[:, None] for gain in (f_plus, f_cross))
+    f_plus, f_cross = (gain.astype(np.float32)[:, None] for gain in response[:2])
     plus_re, plus_im, cross_re, cross_im = template.parts
-    return f_plus * plus_re + f_cross * cross_re, f_plus * plus_im + f_cross * cross_im
+    re, im = f_plus * plus_re + f_cross * cross_re, f_plus * plus_im + f_cross * cross_im
+    if not response.calibration:
+        return re, im
+    cos, sin = response.calibration
+    return re * cos - im * sin, re * sin + im * cos
 
 
-def _nearest(template: _Template, rows: Array, counts: np.ndarray) -> Array:
+def _nearest(template: Template, rows: Array, counts: np.ndarray) -> Array:
     """The index within a piece's table, of the template's class and the nearest row (..., G)."""
     return template.classes * counts + jnp.clip(jnp.rint(rows).astype(np.int32), 0, counts - 1)
 
 
-class _Overlap(NamedTuple):
+class Overlap(NamedTuple):
+    """The `OverlapFilter`."""
+
     pieces: Pieces
     earliest: float  # s from the trigger, of any arrival
     frequencies: np.ndarray  # (J,) Hz
     rates: np.ndarray  # (G,) rows in a second
     rows: np.ndarray  # (G,) in each class
     starts: np.ndarray  # (D, G) of each piece in the table
-    table: tuple[np.ndarray, ...]  # each (D SIZES[G], 8): real and imaginary parts of W
+    table: tuple[np.ndarray, ...]  # each (D capacity, 8): real and imaginary parts of W
 
-    def template(self, waveform: Waveform) -> _Template:
+    def template(self, waveform: Waveform) -> Template:
         return _template(self.pieces, self.earliest, waveform)
 
-    def overlap(self, template: _Template, response: Response, time: Array) -> Array:
-        times = (time + response.delays).astype(np.float32)[:, None]
+    def weigh(self, template: Template, times: Any, re: Array, im: Array) -> tuple[Array, Array]:
+        """Real and imaginary parts (D, J) of W conj(h), for arrivals (D, 1)."""
         index = self.starts + _nearest(template, template.rows + times * self.rates, self.rows)
-        gains = [gain.astype(np.float32) for gain in response[:2]]
-        times, index, gains = hold((times, index, gains))
+        index = hold(index)
         # Barriers and flat rows keep each step a loop that XLA vectorises.
         w_re, w_im = hold([rows_at(part, index).reshape(len(index), -1) for part in self.table])
+        return w_re * re + w_im * im, w_im * re - w_re * im
+
+    def overlap(self, template: Template, response: Response, time: Array) -> Array:
+        times = (time + response.delays).astype(np.float32)[:, None]
+        times, plus, cross = hold((times, *(gain.astype(np.float32) for gain in response[:2])))
         cos, sin = hold(cos_sin(times * self.frequencies))
-        re, im = _project(template, *gains)
-        re, im = w_re * re + w_im * im, w_im * re - w_re * im
-        turned = re * cos - im * sin, re * sin + im * cos
-        real, imag = (short_sum(reduce(jnp.add, part)) for part in turned)
-        return jax.lax.complex(real.astype(float), imag.astype(float))
+        signal = project(template, response._replace(plus=plus, cross=cross))
+        re, im = self.weigh(template, times, *signal)
+        return total(re * cos - im * sin, re * sin + im * cos)
+
+
+def total(re: Array, im: Array) -> Array:
+    """The sum over detectors and nodes."""
+    real, imag = (short_sum(reduce(jnp.add, part)) for part in (re, im))
+    return jax.lax.complex(real.astype(float), imag.astype(float))
 
 
 @jax.tree_util.register_dataclass
@@ -101,12 +125,12 @@ class _Fourier:
     )  # (2 ORDER rows, D, BLOCK): a row's real part at each node, then its imaginary
     block_count: int = field(metadata={"static": True})
 
-    def template(self, waveform: Waveform) -> _Template:
+    def template(self, waveform: Waveform) -> Template:
         return _template(self.pieces, 0.0, waveform)
 
-    def coefficients(self, template: _Template, f_plus: Array, f_cross: Array) -> Array:
+    def coefficients(self, template: Template, response: Response) -> Array:
         index = self.starts + _nearest(template, template.rows, self.rows)[self.owners]
-        parts = (a.reshape(len(a), -1, len(PLACES)).T for a in _project(template, f_plus, f_cross))
+        parts = (a.reshape(len(a), -1, len(PLACES)).T for a in project(template, response))
         re, im = ([rows_at(node, self.owners)[..., None] for node in a[:ORDER]] for a in parts)
         index, re, im = hold((index, re, im))
         # With a look-up for each node and one complex result, XLA reads the table where it lies.
@@ -192,16 +216,17 @@ class Spline:
             times = earliest + pieces.delays[0, g] + pieces.spacing[g] * np.arange(count)
             yield _Piece(self.event, pieces, g, times, reach)
 
-    def overlap_filter(self) -> _Overlap:
-        pieces, (earliest, latest) = self.pieces, window_of(self.event.prior)
+    def overlap_filter(self, window: tuple[float, float] | None = None) -> Overlap:
+        """For arrivals within the window, which by default is what the prior allows."""
+        pieces, (earliest, latest) = self.pieces, window or window_of(self.event.prior)
         rows, detectors = pieces.rows(latest - earliest), len(self.event.detectors)
         starts = np.r_[0, np.cumsum(rows * pieces.classes)]
         # Its length is fixed, so that events share a compiled program.
-        table = np.zeros((2, detectors, SIZES[len(rows)], len(PLACES)), np.float32)
+        table = np.zeros((2, detectors, capacity(self.event, len(rows)), len(PLACES)), np.float32)
         for start, piece in zip(starts, self._sums(rows, earliest), strict=False):
             w = piece.weights(np.ones((1, len(piece.f)), np.float32))[..., 0].transpose(2, 0, 1)
             table[:, :, start : start + w.shape[1], :ORDER] = w.real, w.imag
-        return _Overlap(
+        return Overlap(
             pieces,
             earliest,
             frequencies=self.nodes.frequencies.astype(np.float32),

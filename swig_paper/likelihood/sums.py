@@ -4,7 +4,7 @@ z = sum_j W[j] conj(h(f_j)) exp(2 pi i f_j t)
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,11 @@ _STEP = 1e-6  # Hz between the nodes of a pair
 _GROUP = 64  # nodes that feed the Fourier terms together
 
 
+def _recalibrated(weights: Any, response: Response) -> Any:
+    error = response.calibration
+    return weights * jax.lax.complex(*error).conj() if error else weights
+
+
 class _Overlap(NamedTuple):
     frequencies: np.ndarray  # (J,)
     weights: np.ndarray  # (D, J)
@@ -33,9 +38,9 @@ class _Overlap(NamedTuple):
         return waveform.plus, waveform.cross
 
     def overlap(self, template: tuple[Array, Array], response: Response, time: Array) -> Array:
-        plus, cross = template
+        (plus, cross), each = template, _recalibrated(self.weights, response)
         terms = jnp.zeros((), complex)
-        for weights, f_plus, f_cross, delay in zip(self.weights, *response, strict=True):
+        for weights, f_plus, f_cross, delay in zip(each, *response[:3], strict=True):
             shift = jax.lax.complex(*cos_sin((time + delay) * self.frequencies))
             terms += weights * (f_plus * plus + f_cross * cross).conj() * shift
         return terms.sum()
@@ -53,10 +58,9 @@ class _Fourier:
     def template(self, waveform: Waveform) -> tuple[Array, Array]:
         return waveform.plus, waveform.cross
 
-    def coefficients(self, template: tuple[Array, Array], f_plus: Array, f_cross: Array) -> Array:
-        waves = (
-            self.weights * (f_plus[:, None] * template[0] + f_cross[:, None] * template[1]).conj()
-        )
+    def coefficients(self, template: tuple[Array, Array], response: Response) -> Array:
+        signal = response.plus[:, None] * template[0] + response.cross[:, None] * template[1]
+        waves = _recalibrated(self.weights, response) * signal.conj()
         parts = jnp.stack([waves.real, waves.imag])[..., self.members]
         tiles = jnp.einsum("pdtj,tjm->ptdm", parts, self.kernel)
         return jax.ops.segment_sum(jax.lax.complex(*tiles), self.blocks, self.block_count)

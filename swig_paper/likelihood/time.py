@@ -28,6 +28,7 @@ from swig_paper.likelihood.parts import (
 from swig_paper.likelihood.pieces import lagrange
 from swig_paper.physics.detectors import MAX_DELAY
 from swig_paper.physics.event import Event
+from swig_paper.physics.factors import Factor, product
 from swig_paper.support.fastmath import cos_sin
 
 _RATE = 4096  # Hz, or twice the top of a higher band
@@ -51,7 +52,7 @@ class _Fresh(NamedTuple):
     template: Any
 
     def coefficients(self, data: FourierFilter, response: Response) -> Array:
-        return data.coefficients(self.template, response.plus, response.cross)
+        return data.coefficients(self.template, response)
 
 
 class _Filtered(NamedTuple):
@@ -77,6 +78,7 @@ class OverTime:
     volumes: np.ndarray  # (2,) the prior's range of distance cubed
     window: np.ndarray  # (2,) s from the trigger
     frequencies: np.ndarray  # (blocks, BLOCK) Hz, of the terms
+    factors: dict[str, Factor]  # on the priors of time and distance
     detectors: int = field(metadata={"static": True})
     rate: int = field(metadata={"static": True})  # Hz
     samples: int = field(metadata={"static": True})  # in the window
@@ -93,15 +95,16 @@ class OverTime:
         f = terms.frequencies
         sizes = len(event.detectors), rate, math.ceil(np.ptp(window) * rate), size
         volumes, below = event.prior[cls.SAMPLED].edges, int(np.sum(f < _CARRIER))
-        return cls(compression.fourier_filter(terms), volumes, window, f, *sizes, below)
+        factors = {n: v for n, v in event.factors.items() if n in (cls.MARGINALISED, cls.SAMPLED)}
+        return cls(compression.fourier_filter(terms), volumes, window, f, factors, *sizes, below)
 
-    def template(self, waveform: Waveform) -> _Fresh:
-        return _Fresh(self.filter.template(waveform))
+    def template(self, *harmonics: Waveform) -> _Fresh:
+        return _Fresh(self.filter.template(*harmonics))
 
     def for_reuse(self, template: _Fresh) -> _Filtered:
-        both = jax.vmap(self.filter.coefficients, (None, 0, 0))
+        both = jax.vmap(self.filter.coefficients, (None, 0))
         gains = np.eye(2)[..., None].repeat(self.detectors, -1)
-        return _Filtered(*both(template.template, *gains))
+        return _Filtered(*both(template.template, Response(*gains, 0 * gains[0])))
 
     def _network(self, template: _Fresh | _Filtered, response: Response, time: Array) -> Array:
         """The network's coefficients (M,), which add up to z at 1 Mpc and this geocentre time."""
@@ -152,6 +155,9 @@ class OverTime:
         )
         top = jnp.where(length > 0, size, 0).max()
         masses = length * i0e(size) * jnp.exp(jnp.minimum(size - top, 0))
+        if self.factors:
+            time = self.window[0] + (start + length / 2) / self.rate
+            masses *= product(self.factors, {self.MARGINALISED: time, self.SAMPLED: distance})
         return start, length, jax.lax.optimization_barrier(masses), top
 
     def _distance(self, sampled: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from swig_paper.physics.calibration import names
 from swig_paper.physics.inspiral import effective_tide
 from swig_paper.physics.parameters import derived
 from swig_paper.physics.priors import PARAMETERS
@@ -17,6 +18,12 @@ from swig_paper.support.files import write_together
 from swig_paper.waveform.models import WAVEFORMS
 
 _SKY_SAMPLES, _SKY_CLUSTERS = 2000, 12  # more of either costs minutes, and changes little
+_ANGLES = ("theta_jn", "iota", "tilt_1", "tilt_2")  # whose cosines a prior may be on
+# Which of our parameters one of bilby's takes the place of.
+_STANDS_FOR = {
+    "theta_jn": "iota", "phi_12": "spin_azimuth_1", "phi_jl": "spin_azimuth_2",
+    "mass_1": "chirp_mass", "mass_2": "mass_ratio",
+}  # fmt: skip
 
 
 @contextmanager
@@ -60,7 +67,30 @@ def _bilby_priors(summary: dict[str, Any]) -> Any:
             if low < high:  # bilby cannot state the prior of a fixed tilt
                 heights = prior.Uniform(np.cos(high), np.cos(low))
                 priors[f"chi_{i}"] = AlignedSpin(size, heights, name=f"chi_{i}")
+    stated = summary.get("stated_prior", {})
+    for name in (name for name in stated if stated[name]["kind"] != "Constraint"):
+        priors.pop(_STANDS_FOR.get(name.removeprefix("cos_"), name.removeprefix("cos_")), None)
+    if {"a_1", "a_2"} & stated.keys():  # the file has the sizes and tilts, and not their product
+        priors = {name: value for name, value in priors.items() if not name.startswith("chi_")}
+    priors |= {name: _as_stated(name, **arguments) for name, arguments in stated.items()}
+    for detector, envelope in summary.get("calibration", {}).items():
+        moments = np.ravel(envelope["means"]), np.ravel(envelope["sigmas"])
+        for name, mean, sigma in zip(names(detector), *moments, strict=True):
+            priors[name] = prior.Gaussian(mean, sigma, name) if sigma else prior.DeltaFunction(mean)
+        for k, f in enumerate(envelope["knots"]):
+            priors[f"recalib_{detector}_frequency_{k}"] = prior.DeltaFunction(f)
     return prior.PriorDict(priors)
+
+
+def _as_stated(name: str | None, kind: str, **arguments: Any) -> Any:
+    """The prior that a line of a .prior file gave."""
+    import bilby
+
+    made = getattr(bilby.core.prior, kind, None) or getattr(bilby.gw.prior, kind, None)
+    if not (isinstance(made, type) and issubclass(made, bilby.core.prior.Prior)):
+        raise InputError(f"summary.json gives {name} a prior that bilby does not have")
+    inner = {key: _as_stated(None, **v) for key, v in arguments.items() if isinstance(v, dict)}
+    return made(**arguments | inner, name=name)
 
 
 def _bilby_rows(rows: pd.DataFrame, reference_frequency: float) -> pd.DataFrame:
@@ -81,6 +111,7 @@ def _bilby_rows(rows: pd.DataFrame, reference_frequency: float) -> pd.DataFrame:
         theta_jn=more["theta_jn"],  # an older run folder may hold pi - iota
         phi_jl=angles[1],
         phi_12=angles[4],
+        **{f"cos_{name}": np.cos((dict(rows) | more)[name]) for name in _ANGLES},
         chi_1=rows["spin_1z"],
         chi_2=rows["spin_2z"],
         lambda_tilde=effective_tide(rows["mass_ratio"], *tides),
@@ -113,7 +144,7 @@ def to_bilby(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overw
             sampler="swig_paper",
             search_parameter_keys=priors.non_fixed_keys,
             fixed_parameter_keys=priors.fixed_keys,
-            constraint_parameter_keys=[],
+            constraint_parameter_keys=priors.constraint_keys,
             priors=priors,
             posterior=_bilby_rows(posterior, f_ref),
             injection_parameters=truth,

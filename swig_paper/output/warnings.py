@@ -11,9 +11,11 @@ from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, trust
 from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import Prior
 from swig_paper.physics.strain import strain
+from swig_paper.waveform.models import WAVEFORMS
 
 DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
 _RESIDUAL_SIZE = 2**15  # frequencies, to be quick: 256 Hz of a 128 s segment, all of a short one
+_UNEQUAL = 0.45  # median mass ratio; without higher modes, GW190412's is about 0.36
 _NATURAL_EDGES = (0.0, np.pi)  # of spins, tides and angles; and equal masses
 
 
@@ -81,4 +83,10 @@ def warnings_for(event: Event, posterior: pd.DataFrame, log_bayes_factor: float)
     # An injection is there however faint it is. Without a signal, the prior's edges are no news.
     if log_bayes_factor < DETECTION and not event.injection:
         return [no_signal(event, log_bayes_factor), *of_data]
+    q, higher_modes = posterior["mass_ratio"].median(), WAVEFORMS[event.waveform].harmonics[1:]
+    if q < _UNEQUAL and log_bayes_factor >= DETECTION and not higher_modes:
+        of_data.append(
+            f"at a mass ratio of {q:.2f} higher modes may matter, and {event.waveform} has none: "
+            "compare with --waveform IMRPhenomXPHM"
+        )
     return [*of_data, *piled_up(posterior, event.prior, event.watched)]

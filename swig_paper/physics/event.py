@@ -1,12 +1,14 @@
 """One segment of data, ready for a likelihood."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from swig_paper.physics.calibration import Envelope
+from swig_paper.physics.factors import Factor
 from swig_paper.physics.priors import Prior
 
 AFTER_TRIGGER = 2.0  # s of data that a segment holds after its trigger
@@ -31,6 +33,11 @@ class Event:
     marginalise: str | None = None  # overrides the choice of the paper's configurations
     origins: dict[str, Any] | None = None  # of each detector's data, if they came from files
     watched: tuple[str, ...] = ()  # parameters whose posterior should keep off its prior's edges
+    factors: dict[str, Factor] = field(default_factory=dict)  # on `prior`, each with a mean of 1
+    stated_prior: dict[str, Any] = field(
+        default_factory=dict
+    )  # the lines of bilby's that gave them
+    calibration: dict[str, Envelope] = field(default_factory=dict)  # by detector
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -73,7 +80,10 @@ class Event:
                 + "".join(f", glitch gated at GPS {time:.3f}" for time in r["gates"])
             )
             lines += [f"    {note}" for note in r["notes"]]
-        ranges = (f"{name} {bounds}" for name, bounds in self.prior.items())
+            if name in self.calibration:
+                lines.append(f"    calibration from {self.calibration[name].source}")
+        ranges = [f"{name} {bounds}" for name, bounds in self.prior.items()]
+        ranges += [f"{name} is {stated['kind']}" for name, stated in self.stated_prior.items()]
         return "\n".join(
             [
                 *lines,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import erfa
 import numpy as np
 
+from swig_paper.physics.factors import masses
 from swig_paper.physics.inspiral import SOLAR_TIME, effective_tide
 from swig_paper.waveform.models import BINARY, REFERENCE_FREQUENCY
 
@@ -38,7 +39,7 @@ def binary_of(p: Parameters) -> np.ndarray:
 def derived(p: Parameters) -> dict[str, Any]:
     """Component masses, spins and so on, under bilby's names and LAL's conventions."""
     q, spins = p["mass_ratio"], _spins(p, p["phase"])
-    mass_1 = p["chirp_mass"] * (1 + q) ** 0.2 / q**0.6
+    mass_1 = masses(p["chirp_mass"], q)["mass_1"]
     # J = L + S, in units of mass_1^2, with L at 1PN as LAL has it.
     eta = q / (1 + q) ** 2
     v = (np.pi * mass_1 * (1 + q) * SOLAR_TIME * REFERENCE_FREQUENCY) ** (1 / 3)
@@ -69,6 +70,6 @@ def exported(points: "pd.DataFrame", trigger: float) -> "pd.DataFrame":
     """Rows with bilby's derived columns, and with GPS times."""
     more = derived({name: column.to_numpy() for name, column in points.items()})
     more["redshift"] = redshift(points["luminosity_distance"].to_numpy())
-    masses = {"chirp_mass": points["chirp_mass"]} | {n: more[n] for n in ("mass_1", "mass_2")}
-    more |= {f"{name}_source": mass / (1 + more["redshift"]) for name, mass in masses.items()}
+    detected = {"chirp_mass": points["chirp_mass"]} | {n: more[n] for n in ("mass_1", "mass_2")}
+    more |= {f"{name}_source": mass / (1 + more["redshift"]) for name, mass in detected.items()}
     return points.assign(**more, geocent_time=trigger + points["geocent_time"])

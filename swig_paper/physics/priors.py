@@ -19,6 +19,12 @@ _RESTORE: dict[Kind, Any] = {
     "cosine": np.arcsin,
     "volume": np.cbrt,
 }
+_DENSITY: dict[Kind, Any] = {
+    "uniform": np.ones_like,
+    "sine": np.sin,
+    "cosine": np.cos,
+    "volume": np.square,
+}
 
 
 class Range(NamedTuple):
@@ -41,10 +47,14 @@ class Range(NamedTuple):
         first, last = self.edges
         return _RESTORE[self.kind](first + (last - first) * np.asarray(u))
 
-    def mass_below(self, value: float) -> float:
+    def density(self, x: np.ndarray) -> np.ndarray:
+        """Not normalised."""
+        return _DENSITY[self.kind](x)
+
+    def mass_below(self, value: Any) -> Any:
         """The inverse of `quantile`; 0 if the value is fixed."""
         first, last = self.edges
-        return float((_FLATTEN[self.kind](value) - first) / (last - first or np.inf))
+        return (_FLATTEN[self.kind](value) - first) / (last - first or np.inf)
 
 
 Prior = Mapping[str, Range]
@@ -79,4 +89,17 @@ GW170817_PRIOR: Prior = {
     "mass_ratio": Range(0.125, 1.0),
     "geocent_time": Range(-0.03, 0.03),
     "luminosity_distance": Range(1.0, 75.0, "volume"),
+}
+
+# What users may set, and how far.
+LIMITS = {
+    "chirp_mass": (0.5, 200.0),
+    "mass_ratio": (0.05, 1.0),
+    **dict.fromkeys(("a_1", "a_2"), (0.0, 0.99)),
+    **dict.fromkeys(("lambda_1", "lambda_2"), (0.0, 10000.0)),
+    **dict.fromkeys(("iota", "tilt_1", "tilt_2", "psi"), (0.0, np.pi)),
+    "luminosity_distance": (0.1, 30000.0),
+    "geocent_time": (-0.5, 0.5),
+    "ra": (0.0, 2 * np.pi),
+    "dec": (-np.pi / 2, np.pi / 2),
 }

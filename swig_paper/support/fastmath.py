@@ -73,3 +73,8 @@ def arctan(x: ArrayLike) -> Array:
     y = jnp.where(low, a, jnp.where(high, -1, a - 1)) / jnp.where(low, 1, jnp.where(high, a, a + 1))
     angle = jnp.where(low, 0, jnp.where(high, math.pi / 2, math.pi / 4)) + y * horner(_ATAN, y * y)
     return jnp.where(jnp.less(x, 0), -angle, angle)
+
+
+def arcsin(x: Array) -> Array:
+    """Arcsine, to 1e-14."""
+    return arctan(x / jax.lax.optimization_barrier(jnp.sqrt((1 - x) * (1 + x))))

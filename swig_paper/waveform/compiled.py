@@ -1,7 +1,11 @@
-"""Waveforms that are traced once for all shapes, and then kept in the user's cache folder."""
+"""Waveforms that are traced once for all shapes, and then kept in the user's cache folder.
+
+A waveform has C components: h+ and hx of each of its harmonics in turn, which for most is one.
+"""
 
 import functools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -27,41 +31,44 @@ def _traced(name: str, platform: str) -> export.Exported:
     return stored(name, digest("waveform/*.py", "support/fastmath.py"), trace)
 
 
-def _call(name: str, f: Array | np.ndarray, binaries: Array) -> tuple[Array, Array]:
+def _components(name: str) -> int:
+    return 2 * len(models.WAVEFORMS[name].harmonics)
+
+
+def _call(name: str, f: Array | np.ndarray, binaries: Array) -> tuple[Array, ...]:
     # Without the barrier XLA repeats the waveform's last stage in everything that reads it.
     return jax.lax.optimization_barrier(_traced(name, jax.default_backend()).call(f, binaries))
 
 
 @functools.cache
-def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, Array]]:
-    """For use in a trace: h+ and hx (n,) of one binary (11,), at 32 or more frequencies (n,).
+def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, ...]]:
+    """For use in a trace: the components (n,) of one binary (11,), at 32 or more frequencies (n,).
 
     Under `vmap` it becomes one call for the batch.
     """
 
     @jax.custom_batching.custom_vmap
-    def one(f: Array | np.ndarray, binary: Array) -> tuple[Array, Array]:
-        plus, cross = _call(name, f, binary[None])
-        return plus[0], cross[0]
+    def one(f: Array | np.ndarray, binary: Array) -> tuple[Array, ...]:
+        return tuple(h[0] for h in _call(name, f, binary[None]))
 
     @one.def_vmap
-    def many(
-        _: int, __: list[bool], f: Array, binaries: Array
-    ) -> tuple[tuple[Array, Array], tuple[bool, bool]]:
-        return _call(name, f, binaries), (True, True)
+    def many(_: int, __: list[bool], f: Array, binaries: Array) -> Any:
+        return _call(name, f, binaries), (True,) * _components(name)
 
     return one
 
 
 @kept
 def _stack(f: Array, binaries: Array, count: int, *, name: str) -> Array:
-    """h+ and hx (STACK, 2, BINARIES, FREQUENCIES) of the first `count` tiles, and then zeros."""
+    """Components (STACK, C, BINARIES, FREQUENCIES) of the first `count` tiles, and then zeros."""
 
     def tile(i: Array, h: Array) -> Array:
-        plus, cross = _call(name, f[i], binaries[i])
-        return h.at[i, 0].set(plus).at[i, 1].set(cross)
+        for k, component in enumerate(_call(name, f[i], binaries[i])):
+            h = h.at[i, k].set(component)
+        return h
 
-    return jax.lax.fori_loop(0, count, tile, jnp.zeros((STACK, 2, BINARIES, FREQUENCIES), complex))
+    zeros = jnp.zeros((STACK, _components(name), BINARIES, FREQUENCIES), complex)
+    return jax.lax.fori_loop(0, count, tile, zeros)
 
 
 def _rows(f: np.ndarray) -> np.ndarray:
@@ -74,7 +81,7 @@ def _padded(rows: np.ndarray, multiple: int) -> np.ndarray:
 
 
 def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Array]:
-    """h+ and hx (STACK, 2, BINARIES, FREQUENCIES) of up to 16 binaries, up a rising grid (n,).
+    """Components (STACK, C, BINARIES, FREQUENCIES) of up to 16 binaries, up a rising grid (n,).
 
     Spare entries are finite and mean nothing. The stacks end early once every waveform is past its
     cutoff, and so is zero.
@@ -88,15 +95,15 @@ def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Array
 
 
 def on_grid(name: str, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
-    """h+ and hx (2, n) in 1/Hz, of one binary (11,) on a rising grid (n,) in Hz."""
+    """Components (C, n) in 1/Hz, of one binary (11,) on a rising grid (n,) in Hz."""
     parts = [np.concatenate(np.asarray(h)[:, :, 0], 1) for h in along_grid(name, f, binary[None])]
-    return np.hstack([*parts, np.zeros((2, len(f)))])[:, : len(f)]
+    return np.hstack([*parts, np.zeros((len(parts[0]), len(f)))])[:, : len(f)]
 
 
 def polarisations(name: str, f: np.ndarray, binaries: np.ndarray) -> np.ndarray:
-    """h+ and hx (2, b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in Hz."""
+    """Components (C, b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in Hz."""
     rows, batches = _rows(f), _padded(binaries, BINARIES).reshape(-1, BINARIES, binaries.shape[1])
-    h = np.empty((2, len(batches), BINARIES, *rows.shape), complex)
+    h = np.empty((_components(name), len(batches), BINARIES, *rows.shape), complex)
     tiles = np.indices((len(batches), len(rows))).reshape(2, -1).T
     for first in range(0, len(tiles), STACK):
         batch, row = tiles[first : first + STACK].T
@@ -104,4 +111,4 @@ def polarisations(name: str, f: np.ndarray, binaries: np.ndarray) -> np.ndarray:
             _padded(rows[row], STACK), _padded(batches[batch], STACK), len(row), name=name
         )
         h[:, batch, :, row] = np.asarray(stack)[: len(row)]
-    return h.reshape(2, -1, rows.size)[:, : len(binaries), : len(f)]
+    return h.reshape(len(h), -1, rows.size)[:, : len(binaries), : len(f)]

@@ -18,8 +18,10 @@ class Physics(NamedTuple):
 
     precession: bool
     tides: tuple[str, ...] = ()
+    harmonics: tuple[int, ...] = (2,)  # h is a sum of terms exp(i m phase) h_m, the loudest first
 
 
+HARMONICS = (2, 1, 3, 4)
 _BOTH = ("lambda_1", "lambda_2")
 WAVEFORMS = {
     "IMRPhenomPv2_NRTidalv2": Physics(True, _BOTH),
@@ -29,9 +31,10 @@ WAVEFORMS = {
     "TaylorF2": Physics(False, _BOTH),
     "IMRPhenomXP": Physics(True),
     "IMRPhenomXAS": Physics(False),
+    "IMRPhenomXPHM": Physics(True, harmonics=HARMONICS),
+    "IMRPhenomXHM": Physics(False, harmonics=HARMONICS),
 }
 _REFUSED = {
-    "HM": "has higher modes, for which the phase cannot be marginalised as it is here",
     "NRTidalv3": "changes with the grid of frequencies, so it cannot be compressed",
     "NSBH": "has a merger time in ripple that is not LAL's",
 }
@@ -42,6 +45,6 @@ def absent(waveform: str) -> tuple[str, ...]:
     if waveform not in WAVEFORMS:
         reason = next((why for mark, why in _REFUSED.items() if mark in waveform), "is unknown")
         raise InputError(f"--waveform {waveform} {reason}: choose from {', '.join(WAVEFORMS)}")
-    precession, tides = WAVEFORMS[waveform]
+    precession, tides, _ = WAVEFORMS[waveform]
     azimuths = () if precession else ("spin_azimuth_1", "spin_azimuth_2")
     return (*azimuths, *(name for name in _BOTH if name not in tides))

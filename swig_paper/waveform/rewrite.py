@@ -22,11 +22,17 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import JaxprEqn, Literal
 
-from swig_paper.support.fastmath import arctan, cos_sin
+from swig_paper.support.fastmath import arcsin, arctan, cos_sin
 
 _EXPONENTS = {"square": 2, "sqrt": 0.5}
 _LINEAR = ("slice", "squeeze", "broadcast_in_dim", "concatenate", "stack", "rev", "reduce_sum")
-_CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
+CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
+_ANGLES: dict[str, Callable[..., Array]] = {
+    "asin": arcsin,
+    "acos": lambda x: math.pi / 2 - arcsin(x),
+    "atan2": lambda y, x: arctan(y / x) + jnp.where(x < 0, jnp.copysign(math.pi, y), 0),
+    "tan": lambda x: jnp.divide(*cos_sin(x / math.tau)[::-1]),
+}
 
 
 class _Power(NamedTuple):
@@ -114,11 +120,13 @@ def _complex_rule(name: str, eqn: JaxprEqn, x: list[Any]) -> Any:
             return a.re
         case "imag":
             return a.im
+        case "abs":
+            return jnp.sqrt(a.re**2 + a.im**2)
         case "conj":
             return _Pair(a.re, -a.im)
         case "neg":
             return _Pair(-a.re, -a.im)
-        case "add":
+        case "add" | "add_any":
             return _Pair(_plus(a.re, b.re), _plus(a.im, b.im))
         case "sub":
             return _Pair(_plus(a.re, -b.re), _plus(a.im, -b.im))
@@ -233,14 +241,16 @@ class _Interpreter:
 
     def apply(self, name: str, eqn: JaxprEqn, x: list[Any]) -> Any:
         out: Any = eqn.outvars[0].aval
-        if name in _CALLS:
-            return self.run(eqn.params[_CALLS[name]], x)
+        if name in CALLS:
+            return self.run(eqn.params[CALLS[name]], x)
         if name == "cond":
             branches = [self.run(branch, x[1:]) for branch in eqn.params["branches"]]
             return [lax.select_n(x[0], *choices) for choices in zip(*branches, strict=True)]
         if x and out.shape == () and all(map(_is_constant, x)):
             with jax.ensure_compile_time_eval():
                 return np.asarray(eqn.primitive.bind(*x, **eqn.params))[()]
+        if name == "cbrt" and isinstance(x[0], _Power):
+            name, x = "pow", [x[0], 1 / 3]
         if name == "integer_pow" or name in _EXPONENTS:
             name, x = "pow", [x[0], _EXPONENTS.get(name) or eqn.params["y"]]
         real = out.dtype.kind != "c" and not any(isinstance(v, _Pair) for v in x)
@@ -271,6 +281,8 @@ class _Interpreter:
                 return lax.optimization_barrier(value) if over_frequency else value
             case "sin" | "cos":
                 return jnp.clip(cos_sin(x[0] / math.tau)[name == "sin"], -1, 1)
+            case _ if over_frequency and name in _ANGLES:
+                return lax.optimization_barrier(_ANGLES[name](*x))
         return _bind(eqn, x)
 
 

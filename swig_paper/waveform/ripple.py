@@ -8,41 +8,46 @@ import jax.numpy as jnp
 from jax import Array
 
 from swig_paper.support import runtime  # noqa: F401  (float64 must be on before ripple is imported)
-from swig_paper.waveform.models import BINARY, REFERENCE_FREQUENCY
+from swig_paper.waveform.distinct import without_repeats
+from swig_paper.waveform.models import BINARY, REFERENCE_FREQUENCY, WAVEFORMS
 from swig_paper.waveform.rewrite import evaluate_rewritten
 
-Waveform = Callable[..., tuple[Array, Array]]
+Waveform = Callable[..., tuple[Array, ...]]
 
 
 def load(name: str) -> Waveform:
     """A model as a function of frequencies (n,) and of the 11 scalars. Never call it in a trace."""
     import ripplegw  # slow, and not needed once its trace is cached
 
-    model = ripplegw.waveform(name, f_ref=REFERENCE_FREQUENCY)
+    from swig_paper.waveform.harmonics import harmonics
 
-    def one(f: Array, *binary: Array) -> tuple[Array, Array]:
+    model, physics = ripplegw.waveform(name, f_ref=REFERENCE_FREQUENCY), WAVEFORMS[name]
+
+    def one(f: Array, *binary: Array) -> tuple[Array, ...]:
         chirp_mass, q, *rest = binary
         names = ("s1_x", "s1_y", "s1_z", "s2_x", "s2_y", "s2_z", "lambda_1", "lambda_2", "iota")
         eta = jnp.minimum(q / (1 + q) ** 2, 0.25 - 1e-14)  # rounding past 1/4 gives NaN
         fixed = {"M_c": chirp_mass, "eta": eta, "d_L": 1.0, "phase_c": 0.0}
-        h = model(f, fixed | dict(zip(names, rest, strict=True)))
+        p = fixed | dict(zip(names, rest, strict=True))
+        if len(physics.harmonics) > 1:
+            return harmonics(f, p, physics.precession)
+        h = model(f, p)
         return h["p"], h["c"]
 
-    return one
+    return without_repeats(one) if len(physics.harmonics) > 1 else one
 
 
-def stock(model: Waveform, f: Array, binaries: Array) -> tuple[Array, Array]:
-    """h+ and hx, each (b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in Hz."""
+def stock(model: Waveform, f: Array, binaries: Array) -> tuple[Array, ...]:
+    """h+ and hx of each harmonic, (b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in Hz."""
     return jax.vmap(lambda binary: model(f, *binary))(binaries)
 
 
-def vectorised(model: Waveform, f: Array, binaries: Array) -> tuple[Array, Array]:
+def vectorised(model: Waveform, f: Array, binaries: Array) -> tuple[Array, ...]:
     """The same as `stock`, several times faster on a CPU."""
     try:
         jaxpr = jax.make_jaxpr(model)(f, *[1.0] * len(BINARY))
         columns = list(jax.lax.optimization_barrier(tuple(binaries.T)))
-        plus, cross = jax.vmap(lambda binary: evaluate_rewritten(jaxpr, f, binary))(columns)
+        return tuple(jax.vmap(lambda binary: evaluate_rewritten(jaxpr, f, binary))(columns))
     except Exception as error:  # the rewrite reads JAX's internals, which may change in any way
         warnings.warn(f"using stock ripple, which is slower on CPUs: {error!r}", stacklevel=2)
         return stock(model, f, binaries)
-    return plus, cross

@@ -1,0 +1,144 @@
+"""The lines of one of bilby's .prior files, and their densities. Nothing in them is evaluated."""
+
+import ast
+import math
+import operator
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swig_paper.physics.parameters import COSMOLOGY
+from swig_paper.support.errors import InputError
+
+Stated = dict[str, Any]  # a prior's class under "kind", and its arguments
+_ENDS: Stated = {"minimum": None, "maximum": None}
+_MOMENTS: Stated = {"mu": None, "sigma": None}
+_COSMOLOGY: Stated = {"cosmology": COSMOLOGY}
+_LABELS: Stated = dict.fromkeys(("name", "latex_label", "unit", "boundary"))
+_FLAT = {"kind": "Uniform", "minimum": -1.0, "maximum": 1.0}
+# bilby's signatures, up to the labels. None marks an argument that is needed.
+_CLASSES: dict[str, Stated] = {
+    **dict.fromkeys(("Uniform", "LogUniform", "Constraint"), _ENDS),
+    **dict.fromkeys(("UniformInComponentsChirpMass", "UniformInComponentsMassRatio"), _ENDS),
+    **dict.fromkeys(("UniformSourceFrame", "UniformComovingVolume"), _ENDS | _COSMOLOGY),
+    **dict.fromkeys(("Gaussian", "Normal"), _MOMENTS),
+    **dict.fromkeys(("TruncatedGaussian", "TruncatedNormal"), _MOMENTS | _ENDS),
+    "Sine": {"minimum": 0.0, "maximum": math.pi},
+    "Cosine": {"minimum": -math.pi / 2, "maximum": math.pi / 2},
+    "PowerLaw": {"alpha": None} | _ENDS,
+    "DeltaFunction": {"peak": None},
+    "AlignedSpin": {"a_prior": _FLAT | {"minimum": 0.0}, "z_prior": _FLAT},
+}
+_MODULES = {"bilby", "core", "gw", "prior", "analytical", "base"}
+_OPERATORS: dict[type, Callable[..., float]] = {
+    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Pow: math.pow,
+    ast.Div: operator.truediv, ast.USub: operator.neg, ast.UAdd: operator.pos,
+}  # fmt: skip
+_SIGMAS = 6  # at which a Gaussian is cut
+
+
+def _number(node: ast.expr) -> float:
+    match node:
+        case ast.Constant(int() | float() as value):
+            return float(value)
+        case ast.Attribute(ast.Name("np" | "numpy" | "math"), "pi") | ast.Name("pi"):
+            return math.pi
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](_number(operand))
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](_number(left), _number(right))
+    raise InputError(f"{ast.unparse(node)} is not arithmetic on numbers and np.pi")
+
+
+def _stated(node: ast.expr) -> Stated:
+    if not isinstance(node, ast.Call):
+        return {"kind": "DeltaFunction", "peak": _number(node)}
+    *modules, kind = ast.unparse(node.func).split(".")
+    if kind not in _CLASSES or not _MODULES.issuperset(modules):
+        raise InputError(f"{ast.unparse(node.func)} is not one of {', '.join(_CLASSES)}")
+    stated = {"kind": kind} | _CLASSES[kind]
+    given: list[Any] = [*zip([*_CLASSES[kind], *_LABELS], node.args, strict=False)]
+    given += [(keyword.arg, keyword.value) for keyword in node.keywords]
+    if len(dict(given)) < len(node.args) + len(node.keywords):
+        raise InputError(f"{kind} has an argument too many, or one twice")
+    for name, value in given:
+        plain = value.value if isinstance(value, ast.Constant) else ast.unparse(value)
+        if name in _CLASSES[kind]:
+            parse = _stated if name.endswith("_prior") else _number
+            stated[name] = str(plain or COSMOLOGY) if name == "cosmology" else parse(value)
+        elif name == "unit" and kind.startswith(("UniformS", "UniformC")):  # only they heed it
+            if plain not in ("Mpc", None):
+                raise InputError("distances must be in Mpc")
+        elif name not in _LABELS and name != "equal_mass":  # these leave the density as it is
+            raise InputError(f"{kind} has no argument {name} here")
+    for name, value in stated.items():
+        if value is None or (isinstance(value, float) and not math.isfinite(value)):
+            raise InputError(f"{kind} needs a finite {name}")
+    return stated
+
+
+def parse(line: str) -> tuple[str, Stated]:
+    """The name and the prior in `name = Class(...)` or `name = number`."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of backslashes in LaTeX labels
+            body = ast.parse(line.strip()).body if len(line) < 2000 else []
+        match body:
+            case [ast.Assign([ast.Name(name)], value)]:
+                return name, _stated(value)
+    except InputError:
+        raise
+    except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError) as error:
+        raise InputError(f"cannot read it ({getattr(error, 'msg', error)})") from None
+    raise InputError("expected `name = Class(...)` or `name = number`, in under 2000 characters")
+
+
+class Density(NamedTuple):
+    """A function that is proportional to a prior, over a range."""
+
+    low: float
+    high: float
+    at: Callable[[np.ndarray], Any] = np.ones_like
+
+
+def _cosmological(distance: np.ndarray, name: str, dilated: bool) -> np.ndarray:
+    """dV/dr of the comoving volume, over 1 + z if time is dilated."""
+    from astropy import cosmology  # slow to import
+
+    known = {key: getattr(cosmology, key) for key in cosmology.realizations.available}
+    known["Planck15_LAL"] = cosmology.FlatLambdaCDM(H0=67.9, Om0=0.3065)
+    if name not in known:
+        raise InputError(f"the cosmology {name} is not one of {', '.join(known)}")
+    z = np.geomspace(1e-5, 5, 2048)
+    r = known[name].luminosity_distance(z).value
+    density = known[name].differential_comoving_volume(z).value / np.gradient(r, z)
+    return distance**2 * np.interp(distance, r, density / (1 + z) ** dilated / r**2)
+
+
+def density(stated: Stated) -> Density:
+    """Of any class but `AlignedSpin`."""
+    kind = stated["kind"]
+    if kind == "DeltaFunction":
+        return Density(stated["peak"], stated["peak"])
+    low, high = stated.get("minimum", -math.inf), stated.get("maximum", math.inf)
+    if not (low < high and stated.get("sigma", 1) > 0):
+        raise InputError("the minimum must be below the maximum, and sigma above 0")
+    if "mu" in stated:
+        mu, sigma = stated["mu"], stated["sigma"]
+        top = min(max(mu, low), high)
+        low, high = max(low, top - _SIGMAS * sigma), min(high, top + _SIGMAS * sigma)
+        return Density(low, high, lambda x: np.exp((top - x) * (top + x - 2 * mu) / 2 / sigma**2))
+    if "cosmology" in stated:
+        dilated = kind == "UniformSourceFrame"
+        return Density(low, high, lambda r: _cosmological(r, stated["cosmology"], dilated))
+    powers = {"LogUniform": -1, "UniformInComponentsChirpMass": 1}
+    if power := stated.get("alpha", powers.get(kind)):
+        if low < 0 or (low == 0 and power < 0):
+            raise InputError(f"{kind} needs a minimum above 0")
+        return Density(low, high, lambda x: (x / high) ** power)
+    shapes: dict[str, Any] = {"Sine": np.sin, "Cosine": np.cos}
+    shapes["UniformInComponentsMassRatio"] = lambda q: (1 + q) ** 0.4 / q**1.2
+    if kind == "AlignedSpin":
+        raise InputError("AlignedSpin is for chi_1 and chi_2")
+    return Density(low, high, shapes.get(kind, np.ones_like))

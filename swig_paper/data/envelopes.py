@@ -1,0 +1,80 @@
+"""LVK's calibration envelopes, read as bilby reads them (docs/own-event.md)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from swig_paper.data.noise import narrowing
+from swig_paper.data.text import read_table, reading
+from swig_paper.physics.calibration import KNOTS, Envelope
+from swig_paper.physics.event import Event
+from swig_paper.support.errors import InputError
+
+Files = Mapping[str, str | PathLike[str]] | None  # by detector
+_CONVENTIONS = ("data", "template")  # what the envelope's factor multiplies
+
+
+def _table(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rising frequencies (n,); magnitudes and phases (3, n) of the median, -1 and +1 sigma."""
+    with reading(path):
+        table = np.unique(read_table(path)[0], axis=0)
+    if table.shape[1] != 7 or len(table) < 4:
+        raise InputError(
+            f"{path} is not a calibration envelope, which has four or more rows of 7 numbers: "
+            "frequency, then magnitude and phase of the median, -1 sigma and +1 sigma"
+        )
+    table = table[table[:, 0] != 0]
+    f, magnitudes, phases = table[:, 0], table[:, 1::2].T, table[:, 2::2].T
+    faults = {
+        "a number is infinite or NaN": ~np.isfinite(table).all(1),
+        "the frequency is negative, or has two rows": np.diff(f, prepend=0) <= 0,
+        "a magnitude is not a positive factor": magnitudes.min(0) <= 0,
+        "the median does not lie between -1 and +1 sigma": np.any(
+            [(low - median) * (high - median) > 0 for median, low, high in (magnitudes, phases)], 0
+        ),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise InputError(f"{path}: at {f[rows][0]:g} Hz {fault}")
+    if abs(np.median(magnitudes) - 1) > 0.5 or np.median(np.ptp(phases, axis=0)) > 1:
+        raise InputError(f"{path}: magnitudes must be factors near 1, and phases in radians")
+    return f, magnitudes, phases
+
+
+def read_envelope(path: Path, band: np.ndarray, detector: str, convention: str) -> Envelope:
+    """The prior over a detector's frequencies (n,)."""
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    f, magnitudes, phases = _table(path)
+    if f[0] > band[0] + 1e-6 or f[-1] < band[-1] - 1e-6:
+        raise InputError(
+            f"{path} covers {f[0]:g}-{f[-1]:g} Hz, not {detector}'s band of {band[0]:g}-"
+            f"{band[-1]:g} Hz: {narrowing(band, f[0], f[-1], detector) or 'give another envelope'}"
+        )
+    if convention == "data":
+        magnitudes, phases = 1 / magnitudes, -phases
+    median, low, high = np.stack([magnitudes - 1, phases], axis=1)
+    knots = np.geomspace(band[0], band[-1], KNOTS)
+    means, sigmas = CubicSpline(np.log(f), [median, abs(high - low) / 2], axis=2)(np.log(knots))
+    return Envelope(knots, means, abs(sigmas), f"{path}, which corrects the {convention}")
+
+
+def with_envelopes(event: Event, files: Files, conventions: Mapping[str, str] | None) -> Event:
+    """The event with these detectors' calibration uncertain. Defaults are bilby_pipe's."""
+    files, conventions = files or {}, conventions or {}
+    if extra := set(files) - set(event.detectors):
+        raise InputError(f"--calibration names {min(extra)}, which has no strain")
+    if extra := set(conventions) - set(files):
+        raise InputError(f"--calibration-convention names {min(extra)}, which has no --calibration")
+    envelopes = {}
+    for detector, weights in zip(event.detectors, event.weights, strict=True):
+        convention = conventions.get(detector, "template" if detector == "V1" else "data")
+        if convention not in _CONVENTIONS:
+            raise InputError(f"--calibration-convention {convention} is neither data nor template")
+        if detector in files:
+            band = event.frequencies[weights > 0]
+            envelopes[detector] = read_envelope(Path(files[detector]), band, detector, convention)
+    return replace(event, calibration=envelopes) if envelopes else event
