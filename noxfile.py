@@ -24,6 +24,7 @@ OUTPUTS = {
     "figure_time_error": "What compression does to the coalescence time.",
     "table_evidence": "The scatter of the evidence.",
     "table_likelihoods": "Whole runs on `binned` and `full`, beside `spline`.",
+    "figure_gw190412": "GW190412 with and without higher modes, beside LVK's posteriors.",
     "table_headline": "The table of results in the README.",
     "claims": "The paper's claims, and which of them hold.",
 }
@@ -133,3 +134,10 @@ def validate(session: nox.Session) -> None:
     """Check `realtime` for coverage and against `high-res`, into results/validation.md."""
     _install(session)
     session.run("python", "-m", "benchmarks.validation", *session.posargs)
+
+
+@nox.session(python=PYTHON)
+def extensions(session: nox.Session) -> None:
+    """Check and time calibration error and higher modes, into results/extensions.md."""
+    _install(session)
+    session.run("python", "-m", "benchmarks.extensions", *session.posargs)

@@ -67,10 +67,11 @@ def _run(*flags: object, who: str = "ours", cores: int = 1, out: str = "run") ->
     return {key: summary[key] for key in _KEPT if key in summary} | cost
 
 
-def _warm(*flags: object, **options: Any) -> dict[str, Any]:
+def warm_run(*flags: object, **options: Any) -> dict[str, Any]:
     """A run whose programs are in the cache: one that had to compile them is run again."""
     first = _run(*flags, **options)
-    return _run(*flags, **options) if first["seconds"]["compile"] > 12 else first
+    compiled = first["seconds"]["compile"] > max(12, first["seconds"]["sampling"] / 4)
+    return _run(*flags, **options) if compiled else first
 
 
 def _cold(*flags: object, who: str) -> dict[str, Any]:
@@ -80,7 +81,7 @@ def _cold(*flags: object, who: str) -> dict[str, Any]:
 
 def _gw150914(data: Path, waveform: str, who: str) -> dict[str, Any]:
     flags = "--event=GW150914", f"--data={data.resolve()}", f"--waveform={waveform}"
-    runs = [_warm(*flags, who=who), *(_run(*flags, who=who) for _ in range(2))]
+    runs = [warm_run(*flags, who=who), *(_run(*flags, who=who) for _ in range(2))]
     names = ["mass_1_source", "mass_2_source", "luminosity_distance"]
     rows = pd.read_csv(SCRATCH / "run" / "posterior.csv")[names]
     middle = sorted(runs, key=lambda run: run["wall"])[1]
@@ -99,9 +100,9 @@ def _measurements(gw150914: Path | None) -> Iterator[tuple[str, Callable[[], dic
     for index in range(SLOW_EVENTS):
         yield from in_turn(f"cold {index}", _cold, *_injection(index))
     for index in range(EVENTS):
-        yield from in_turn(f"warm {index}", _warm, *_injection(index))
+        yield from in_turn(f"warm {index}", warm_run, *_injection(index))
         if index < FEW_EVENTS:
-            yield f"two cores {index}", partial(_warm, *_injection(index), cores=2)
+            yield f"two cores {index}", partial(warm_run, *_injection(index), cores=2)
     for index in range(SLOW_EVENTS):
         yield from in_turn(f"high-res {index}", _run, *_injection(index, "high-res"))
     if gw150914:
@@ -111,7 +112,7 @@ def _measurements(gw150914: Path | None) -> Iterator[tuple[str, Callable[[], dic
         for name in ("baseline", "time-marginalised"):
             yield f"{name} {index}", partial(_run, *_injection(index, name))
     for live in (1024, 2048):
-        yield f"live {live}", partial(_warm, *_injection(0), "--live-points", live)
+        yield f"live {live}", partial(warm_run, *_injection(0), "--live-points", live)
     for seconds in (128, 1280):
         yield f"duration {seconds}", partial(_probe, "duration", seconds)
     yield "waveform", partial(_probe, "waveform")

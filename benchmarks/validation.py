@@ -5,6 +5,7 @@ Its catalogue is neither the published one nor that of tuning. Runs that results
 
 import argparse
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,9 @@ import pandas as pd
 from scipy import stats
 
 import swig_paper
-from benchmarks import black_holes, reference_free
+from benchmarks import injections, reference_free
 from figures.common.markdown import RESULTS, publish, spread, table, tails
-from swig_paper.campaign.rows import Settings, row_of
+from swig_paper.campaign.rows import Settings, row_of, run_event
 from swig_paper.campaign.table import read_events, run_campaign
 from swig_paper.data.catalogue import draw
 from swig_paper.output.coverage import calibration
@@ -59,7 +60,7 @@ def _black_holes() -> str:
     events = read_events(FOLDER / "black-holes")
     rows: list[list[object]] = [
         ["network SNR: median and range", spread(events["network_snr"])],
-        *_calibration(events, black_holes.FREE[:-2]),
+        *_calibration(events, injections.free("IMRPhenomPv2")[:-2]),
         ["audit passed", f"{events['audit_passed'].sum()} of {len(events)}"],
     ]
     return table(["Measure", "Measured"], rows)
@@ -197,7 +198,8 @@ def main() -> None:
                 range(count),
                 FOLDER / f"{name}-{k}",
             )
-    black_holes.run(FOLDER / "black-holes")
+    task = partial(run_event, source=injections.black_holes)
+    run_campaign(Settings(swig_paper.configuration()), range(50), FOLDER / "black-holes", task=task)
     if data:
         _repeat(swig_paper.from_gwosc("GW170817", data=data), FOLDER / "gw170817.csv", SEEDS)
     for name in {event for event, _ in _agreement()[1]}:

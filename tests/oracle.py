@@ -15,6 +15,9 @@ def lal_polarisations(name, row, df, f_min, size):
     tides = lal.CreateDict()
     lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(tides, row["lambda_1"])
     lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(tides, row["lambda_2"])
+    # LAL's default interpolates higher modes between frequencies, to about 1e-3.
+    lalsimulation.SimInspiralWaveformParamsInsertPhenomXHMThresholdMband(tides, 0)
+    lalsimulation.SimInspiralWaveformParamsInsertPhenomXPHMThresholdMband(tides, 0)
     pair = lalsimulation.SimInspiralChooseFDWaveform(
         *(row[f"mass_{i}"] * lal.MSUN_SI for i in "12"),
         *(row[spin] for spin in SPINS),
@@ -45,6 +48,11 @@ def bilby_log_likelihood(event, rows):
         ifo.power_spectral_density = bilby.gw.detector.PowerSpectralDensity(
             frequency_array=f, psd_array=psd
         )
+        if ifo.name in event.calibration:
+            band = event.calibration[ifo.name].knots[[0, -1]]
+            ifo.calibration_model = bilby.gw.calibration.CubicSpline(
+                f"recalib_{ifo.name}_", *band, 10
+            )
     values = []
     for row in rows:
         h = lal_polarisations(event.waveform, row, 1 / event.duration, 20.0, len(grid))

@@ -189,7 +189,7 @@ def test_a_channel_must_be_named_only_among_several(load, tmp_path):
         ({"f_max": 2000}, "Nyquist"),
         ({"chirp_mass": (20, 400)}, "from 0.5 to 200"),
         ({"chirp_mass": (20, 40), "waveform": "TaylorF2"}, "for neutron stars"),
-        ({"waveform": "IMRPhenomXPHM"}, "has higher modes"),
+        ({"waveform": "IMRPhenomHM"}, "is unknown"),
         ({"waveform": "Chirp"}, "is unknown"),
         ({"chirp_mass": None}, "--chirp-mass"),
     ],
@@ -379,7 +379,7 @@ def test_prior_file(tmp_path):
         "mass_ratio": (0.5, 1),
     }
     for line, cause in [
-        ("mass_ratio = Uniform(0.5, 1)", "plain numbers"),
+        ("mass_ratio = half 1", "plain numbers"),
         ("mass_ratio = 0,5 1", "point"),
         ("mass_ratio = 1 0.5", "lower and a higher"),
         ("mass = 1 2", "not one of"),

@@ -16,7 +16,7 @@ F = np.round(np.geomspace(20, 1024, 128) / DF) * DF
 
 @pytest.mark.parametrize("name", WAVEFORMS)
 def test_waveform_is_lals(name):
-    precession, tides = WAVEFORMS[name]
+    precession, tides, harmonics = WAVEFORMS[name]
     prior = choose_model((1.1, 1.5) if tides else (5, 40), None, name).prior
     rng = np.random.default_rng(0)
     rows = [{k: float(r.quantile(rng.random())) for k, r in prior.items()} for _ in range(64)]
@@ -39,7 +39,8 @@ def test_waveform_is_lals(name):
     for row, h in zip(rows[:8], ours.swapaxes(0, 1), strict=False):
         lal = lal_polarisations(name, row | derived(row), DF, 20.0, round(8192 / DF) + 1)
         theirs = np.array(list(lal.values()))[:, np.rint(F / DF).astype(int)]
-        h = h * np.exp(2j * row["phase"]) / row["luminosity_distance"]
+        turns = np.exp(1j * np.array(harmonics) * row["phase"]) / row["luminosity_distance"]
+        h = np.tensordot(turns, h.reshape(-1, 2, len(F)), 1)
 
         def error(t, h=h, theirs=theirs):  # the codes' merger times differ by microseconds
             difference = h * np.exp(2j * np.pi * t * 1e-5 * (F - F[0])) - theirs

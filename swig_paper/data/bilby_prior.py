@@ -78,8 +78,8 @@ class Chosen:
         """An angle, from the prior of `size` times its cosine."""
         if max(-found.low, found.high) > size:
             raise InputError("a cosine must lie from -1 to 1")
-        ends = (math.acos(end / (size or 1)) for end in (found.high, found.low))
-        self._set(name, Density(*ends, at=lambda x: found.at(size * np.cos(x)) * np.sin(x)))
+        low, high = (math.acos(end / (size or 1)) for end in (found.high, found.low))
+        self._set(name, Density(low, high, lambda x: found.at(size * np.cos(x)) * np.sin(x)))
 
     def _add(self, name: str, stated: Stated, trigger: float | None) -> None:
         if name in ("chi_1", "chi_2"):

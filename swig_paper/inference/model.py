@@ -72,15 +72,16 @@ class Model:
         return self._cache(x, binary, *pointwise(self.waveform)(self.nodes.frequencies, binary))
 
     def _cache(self, x: Array, binary: Array, *components: Array) -> Cache:
+        chirp_mass = binary[BINARY.index("chirp_mass")]
         harmonics = [
-            Waveform(binary[BINARY.index("chirp_mass")], *pair, self.nodes.group_delays(*pair))
-            for pair in batched(components, 2)
+            Waveform(chirp_mass, plus, cross, self.nodes.group_delays(plus, cross))
+            for plus, cross in batched(components, 2)
         ]
         lag = (self.coordinates.shear.lag * harmonics[0].group_delays).sum()
         p = self.coordinates.intrinsic(self.coordinates.proposal.transform(x), binary)
-        templates = (part.template(*harmonics) for part in (self.marginalisation, self.norm))
-        factor = jnp.asarray(product(self.factors, p), float) if self.factors else None
-        return jax.lax.optimization_barrier(Cache(*templates, lag=lag, factor=factor))
+        template, norms = (part.template(*harmonics) for part in (self.marginalisation, self.norm))
+        weight = jnp.asarray(product(self.factors, p), float) if self.factors else None
+        return jax.lax.optimization_barrier(Cache(template, norms, lag, weight))
 
     def for_fast_blocks(self, cache: Cache) -> Cache:
         """The cache, with whatever else pays once it is reused."""
@@ -176,19 +177,19 @@ def build(
     coordinates: Coordinates | None = None,
 ) -> Model:
     """The model of an event, by default in the paper's coordinates."""
-    nodes, parts = compression.nodes, tuple[Any, ...]()
+    nodes = compression.nodes
+    norm: Norm = (Recalibrated if event.calibration else Summed)(nodes.norm)
+    over = MARGINALISATIONS[marginalise]
     if isinstance(compression, Modes):
-        parts = compression.norm(), OverPhases.of(event, compression)
-    else:
-        norm = Recalibrated if event.calibration else Summed
-        parts = norm(nodes.norm), MARGINALISATIONS[marginalise](event, compression)
+        norm, over = compression.norm(), OverPhases.of
     calibration = calibration_at(event.calibration, event.detectors, nodes.frequencies)
     return Model(
         event.waveform,
         nodes,
-        *parts,
-        network=network(event.detectors),
-        coordinates=coordinates or plain(event, nodes.pairs.shape[1]),
-        factors=event.factors,
-        calibration=jax.tree.map(lambda a: a.astype(np.float32), calibration),
+        norm,
+        over(event, compression),
+        network(event.detectors),
+        coordinates or plain(event, nodes.pairs.shape[1]),
+        event.factors,
+        jax.tree.map(lambda a: a.astype(np.float32), calibration),
     )

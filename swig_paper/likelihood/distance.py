@@ -84,11 +84,11 @@ class OverDistance:
 
     @classmethod
     def of(cls, event: Event, compression: Compression) -> Self:
-        ranges = (
+        distances, window = (
             np.array(event.prior[name][:2], float) for name in (cls.MARGINALISED, cls.SAMPLED)
         )
         factors = {n: v for n, v in event.factors.items() if n in (cls.MARGINALISED, cls.SAMPLED)}
-        return cls(compression.overlap_filter(), *ranges, factors=factors)
+        return cls(compression.overlap_filter(), distances, window, factors)
 
     def template(self, *harmonics: Waveform) -> Any:
         return self.filter.template(*harmonics)

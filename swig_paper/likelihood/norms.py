@@ -1,5 +1,6 @@
 """The `Norm` of a waveform with one harmonic."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -45,4 +46,4 @@ class Recalibrated(NamedTuple):
         assert response.calibration
         re, im = response.calibration
         power = _seen(template, response.plus[:, None], response.cross[:, None]) * (re**2 + im**2)
-        return short_sum(sum(power * self.weights))
+        return short_sum(reduce(jnp.add, power * self.weights))

@@ -45,7 +45,7 @@ class OverPhases(OverDistance):
         turns = best / _SCAN + (even > 0.25) / 2 + arctan(crowd * tan) / math.tau
         shares = crowd * (1 + tan**2) / (1 + (crowd * tan) ** 2) / count
         both = jax.lax.optimization_barrier((at_phase(z, turns), at_phase(norm, turns)))
-        log_l = jax.vmap(lambda *pair: Integrand(*pair, over=self, bessel=False).log_integral())
+        log_l = jax.vmap(lambda a, b: Integrand(a, b, self, bessel=False).log_integral())
         return turns, log_l(*both) + jnp.log(shares)
 
     def _over(self, z: Array, norm: Array) -> Array:

@@ -218,7 +218,7 @@ def choose_pieces(event: Event, count: int | None = None) -> list[Pieces]:
     masses = event.prior["chirp_mass"]
     problem = f"the prior needs {fill:.1f} times the memory that the `spline` likelihood may take"
     for halvings in range(1, 12):
-        chirp = pieces.chirps[0] + np.ptp(pieces.chirps) / 2**halvings
+        chirp = pieces[0].chirps[0] + np.ptp(pieces[0].chirps) / 2**halvings
         narrow = masses._replace(
             low=min(np.ceil(1000 * chirp ** (-3 / 5)) / 1000, masses.high - 1e-3)
         )

@@ -103,8 +103,8 @@ class OverTime:
 
     def for_reuse(self, template: _Fresh) -> _Filtered:
         both = jax.vmap(self.filter.coefficients, (None, 0))
-        gains = np.eye(2)[..., None].repeat(self.detectors, -1)
-        return _Filtered(*both(template.template, Response(*gains, 0 * gains[0])))
+        first, second = np.eye(2)[..., None].repeat(self.detectors, -1)
+        return _Filtered(*both(template.template, Response(first, second, 0 * first)))
 
     def _network(self, template: _Fresh | _Filtered, response: Response, time: Array) -> Array:
         """The network's coefficients (M,), which add up to z at 1 Mpc and this geocentre time."""

@@ -133,6 +133,8 @@ def to_bilby(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overw
             "reference_frequency": f_ref,
             "minimum_frequency": summary["band"][0],
         }
+        if WAVEFORMS[summary["waveform"]].harmonics[1:]:  # LAL would interpolate, and we do not
+            arguments |= {"PhenomXHMThresholdMband": 0, "PhenomXPHMThresholdMband": 0}
         likelihood = {
             "waveform_arguments": arguments,
             "interferometers": {name: {} for name in summary["detectors"]},

@@ -40,7 +40,8 @@ def without_repeats(function: Callable[..., Any]) -> Callable[..., tuple[Any, ..
             known = dict(zip([*jaxpr.constvars, *jaxpr.invars], values, strict=True))
 
             def read(v: Any) -> Any:
-                return np.asarray(v.val, v.aval.dtype) if isinstance(v, Literal) else known[v]
+                aval: Any = v.aval
+                return np.asarray(v.val, aval.dtype) if isinstance(v, Literal) else known[v]
 
             for eqn in jaxpr.eqns:
                 x = list(map(read, eqn.invars))

@@ -75,7 +75,7 @@ def harmonics(f: Array, p: dict[str, Any], precession: bool) -> tuple[Array, ...
         rotation, turn = _precession(mf, binary, p["iota"])
     else:
         halves = jnp.array([jnp.cos(p["iota"] / 2), jnp.sin(p["iota"] / 2)]) * (-1j) ** 0.5
-        rotation, turn = lambda _: tuple(halves), jnp.zeros(())
+        rotation, turn = lambda _: (halves[0], halves[1]), jnp.zeros(())
     orbit = aligned.build_pWF22(m_1, m_2, p["s1_z"], p["s2_z"], REFERENCE_FREQUENCY, **averages)
     modes = aligned.XLALSimIMRPhenomXHMGethlmModes(mf, orbit, 0.0, _MODES)
     scale = jnp.where(mf <= 0.3, scale, 0.0)  # the model's cutoff

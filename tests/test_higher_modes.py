@@ -1,0 +1,118 @@
+"""The likelihood with higher modes, against bilby on LAL's waveforms and against brute force."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import logsumexp
+
+import swig_paper
+from benchmarks.extensions import gw190412
+from benchmarks.injections import ENVELOPES, unequal, with_neutron_star
+from benchmarks.reference_free import prior_draws
+from swig_paper import InputError, Result
+from swig_paper.inference.analysis import set_up
+from swig_paper.inference.coordinates import cube_point
+from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
+from swig_paper.likelihood.audit import exact_log_likelihood
+from swig_paper.output.warnings import warnings_for
+from swig_paper.physics.strain import strain
+from tests.conftest import SAMPLES
+from tests.oracle import bilby_log_likelihood, exported
+
+BASELINE = swig_paper.configuration("baseline")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["IMRPhenomXHM", "IMRPhenomXPHM"])
+def test_likelihood_is_bilbys_at_a_mass_ratio_of_a_tenth_with_calibration(name):
+    event, rng = replace(with_neutron_star(name), calibration=ENVELOPES), np.random.default_rng(0)
+    model = set_up(event, BASELINE).model
+    x = rng.random((32, 75))
+    x[:8, :15] = cube_point(event, event.injection)[:15]
+    rows = reconstruct(event, model, x, rng)
+    assert rows["log_likelihood"].head(8).min() > 200
+    theirs = bilby_log_likelihood(event, [exported(event, row) for row in rows.to_dict("records")])
+    np.testing.assert_allclose(exact_log_likelihood(event, rows), theirs, atol=0.01)
+    np.testing.assert_allclose(rows["log_likelihood"], theirs, atol=0.05)
+
+
+@functools.cache
+def edge_on(snr):
+    changes = {"mass_ratio": 0.15, "iota": 1.3, "luminosity_distance": 500.0}
+    event = unequal(0, 1, "IMRPhenomXHM", changes)
+    quieter = np.linalg.norm(event.snr) / snr
+    noise = event.strain - (signal := strain(event, event.injection))
+    event = replace(event, strain=signal + quieter * noise, psd=quieter**2 * event.psd)
+    return event, set_up(event, BASELINE).model
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("snr", [4, 20, 100])
+def test_marginal_and_reconstruction_agree_with_brute_force(snr):
+    event, model = edge_on(snr)
+    phases, (near, far, _) = (
+        2 * np.pi * (np.arange(4096) + 0.5) / 4096,
+        event.prior["luminosity_distance"],
+    )
+    r = near + (far - near) * (np.arange(4000) + 0.5) / 4000
+    # h has harmonics up to 4, so its products at 16 phases give those at all others.
+    h = np.array(
+        [
+            strain(event, event.injection | {"phase": p, "luminosity_distance": 1})
+            for p in np.arange(16) * np.pi / 8
+        ]
+    )
+    z, norm = (
+        (np.fft.fft(np.sum(event.weights * (a * h.conj()).real, (1, 2))) / 16
+         @ np.exp(1j * np.outer(np.fft.fftfreq(16, 1 / 16), phases))).real[:, None]
+        for a in (event.strain, h)
+    )  # fmt: skip
+    joint = z / r - norm / 2 / r**2 + np.log(r**2 / np.sum(r**2) / len(phases))
+    x, rng = cube_point(event, event.injection), np.random.default_rng(0)
+    assert model.log_likelihood(x[None])[0] == pytest.approx(logsumexp(joint), abs=0.03)
+    draws, masses = (
+        reconstruct(event, model, np.tile(x, (512, 1)), rng),
+        np.exp(joint - logsumexp(joint)),
+    )
+    for name, grid, axis in [("phase", phases, 1), ("luminosity_distance", r, 0)]:
+        levels = np.interp(draws[name], grid + (grid[1] - grid[0]) / 2, masses.sum(axis).cumsum())
+        assert stats.kstest(levels, "uniform").pvalue > 0.003, name
+
+
+@pytest.mark.slow
+def test_likelihood_holds_over_the_whole_prior():
+    event, model = edge_on(20)
+    rows = prior_draws(event)
+    errors = log_likelihood_at(event, model, rows) - exact_log_likelihood(event, rows)
+    assert np.std(errors) < 0.03
+
+
+def test_higher_modes_measure_the_mass_ratio_of_gw190412(shared):
+    event = gw190412(shared / "gw190412", waveform="IMRPhenomXHM")
+    result = swig_paper.analyse(event, swig_paper.configuration(live_points=256))
+    assert result.summary["audit"]["passed"]
+    assert not result.summary["warnings"]
+    assert result.posterior["mass_ratio"].quantile(0.95) < 0.5
+    lvk = pd.read_csv(shared / "gw190412" / "lvk_IMRPhenomPv3HM.csv.gz")
+    for name in ("chirp_mass", "chi_eff"):
+        assert abs(result.posterior[name].median() - lvk[name].median()) < lvk[name].std()
+
+
+@pytest.mark.parametrize("options", [{"likelihood": "binned"}, {"name": "time-marginalised"}])
+def test_other_likelihoods_are_refused(options, event):
+    with pytest.raises(InputError, match="has higher modes, so it needs"):
+        set_up(replace(event, waveform="IMRPhenomXHM"), swig_paper.configuration(**options))
+
+
+@pytest.mark.parametrize(
+    ("waveform", "q", "warned"),
+    [("IMRPhenomPv2", 0.3, True), ("IMRPhenomPv2", 0.8, False), ("IMRPhenomXPHM", 0.3, False)],
+)
+def test_a_dominant_mode_run_warns_of_unequal_masses(waveform, q, warned, event):
+    rows = Result.load(SAMPLES / "run-1").posterior.assign(mass_ratio=q)
+    said = warnings_for(replace(event, waveform=waveform), rows, 100)
+    assert any("higher modes may matter" in text for text in said) == warned

@@ -1,0 +1,199 @@
+"""bilby's .prior files, against bilby's own densities and draws."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import bilby
+import numpy as np
+import pytest
+from scipy import stats
+
+import swig_paper
+from swig_paper import InputError, Result
+from swig_paper.data.bilby_lines import density, parse
+from swig_paper.data.own_prior import choose_model
+from swig_paper.physics.event import Event
+from tests.conftest import SAMPLES
+
+SHIPPED = Path(bilby.gw.__file__).parent / "prior_files"
+TRIGGER = 1187008882.0
+
+
+def model_of(tmp_path, text, chirp_mass=None, waveform=None, encoding="utf-8"):
+    (path := tmp_path / "a.prior").write_text(text, encoding)
+    return choose_model(chirp_mass, path, waveform, trigger=TRIGGER)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "psi = Uniform(minimum=0.1, maximum=2 * np.pi / 3, boundary='periodic')",
+        "tilt_1 = bilby.core.prior.Sine(name='tilt_1')",
+        "psi = Cosine(0, np.pi / 4)",
+        "lambda_1 = bilby.core.prior.analytical.PowerLaw(alpha=-1.5, minimum=2, maximum=1e3)",
+        "luminosity_distance = LogUniform(1, 1e4, latex_label='$d_{\\odot}$')",
+        "a_1 = Gaussian(mu=0.5, sigma=0.05)",
+        "a_1 = TruncatedGaussian(mu=-0.1, sigma=0.2, minimum=0, maximum=0.9)",
+        "chirp_mass = bilby.gw.prior.UniformInComponentsChirpMass(minimum=5, maximum=50)",
+        "mass_ratio = bilby.gw.prior.UniformInComponentsMassRatio(minimum=0.05, maximum=1)",
+        *(
+            f"luminosity_distance = bilby.gw.prior.{kind}(name='luminosity_distance', "
+            f"minimum=100, maximum=2e4, cosmology='{cosmology}', unit='Mpc')"
+            for kind, cosmology in [
+                ("UniformSourceFrame", "Planck15"),
+                ("UniformSourceFrame", "Planck15_LAL"),
+                ("UniformComovingVolume", "WMAP9"),
+            ]
+        ),
+    ],
+)
+def test_density_is_bilbys(line, tmp_path):
+    name, stated = parse(line)
+    waveform = None if "lambda" in name else "IMRPhenomPv2"
+    model = model_of(tmp_path, line, None if name == "chirp_mass" else (1.1, 1.5), waveform)
+    theirs, bounds = bilby.core.prior.PriorDict(str(tmp_path / "a.prior"))[name], model.prior[name]
+    assert bounds[:2] == pytest.approx(density(stated)[:2])
+    x = np.linspace(*bounds[:2], 41)[1:-1]
+    step = 1e-6 * x
+    simple = (bounds.mass_below(x + step) - bounds.mass_below(x - step)) / (2 * step)
+    factor = model.factors[name](x, np) if name in model.factors else 1
+    # bilby's Cosine.prob is normalised for the whole range only.
+    scale = 2 / np.sin(bounds.high) if stated["kind"] == "Cosine" else 1
+    np.testing.assert_allclose(simple * factor, scale * theirs.prob(x), rtol=2e-3)
+
+
+@pytest.mark.parametrize("path", sorted(SHIPPED.glob("*.prior")), ids=lambda path: path.stem)
+def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
+    narrow, aligned = (1.1, 1.5) if "bns" in path.stem else None, "aligned" in path.stem
+    if narrow:
+        with pytest.raises(InputError, match=r"line 8: it spans 0.4 to 4.4, .* --chirp-mass"):
+            choose_model(None, path, None)
+    causes = {
+        "GW170817": "line 18: a Constraint must be on",  # it samples lambda_tilde
+        "bbh_tides_on": "has no tides",
+        "bns_tides_on": "a_1 must lie from 0 to 0.5",
+    }
+    if cause := next((text for mark, text in causes.items() if mark in path.stem), None):
+        with pytest.raises(InputError, match=cause):
+            choose_model(narrow, path, None)
+        return
+    model = choose_model(narrow, path, narrow and ("IMRPhenomD" if aligned else "IMRPhenomPv2"))
+    assert set(model.stated_prior) == set(bilby.core.prior.PriorDict(str(path)))
+    assert ("Pv2" in model.waveform) != aligned
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("a_1 = __import__('os').system('touch x')", "is not one of Uniform"),
+        ("a_1 = Uniform(0, open('x'))", "not arithmetic"),
+        ("a_1 = mine.Uniform(0, 0.5)", "mine.Uniform is not one of"),
+        ("a_1 = Beta(1, 2)", "Beta is not one of"),
+        ("a_1 = Uniform(0)", "needs a finite maximum"),
+        ("a_1 = Uniform(0, 9**9**9)", "cannot read it"),
+        ("a_1 = Uniform(0, 0.5, minimum=0.1)", "twice"),
+        ("a_1 = Uniform(0, 0.5, shape=2)", "no argument shape"),
+        ("a_1 = Uniform(0.5, 0.1)", "minimum must be below"),
+        ("a_1 = Uniform(0, 0.5", "cannot read it"),
+        ("a_1 = Uniform(0, 0.4); a_2 = 0.1", "expected `name"),
+        ("a_1 = Gaussian(0.1, 0.1)", "must lie from 0 to 0.99"),
+        ("a_1 = LogUniform(0, 0.5)", "above 0"),
+        ("a_1 = AlignedSpin()", "for chi_1"),
+        ("psi = 0.3", "given twice"),
+        ("tilt_1 = Cosine(0, 3)", "negative"),
+        ("ra = Uniform(0, 1)", "isotropic, or fixed"),
+        ("phase = 1.0", "isotropic"),
+        ("theta_jn = Sine(0, 1)", "needs aligned spins"),
+        ("chi_1 = Uniform(-0.1, 0.1)", "needs aligned spins"),
+        ("chi_eff = Uniform(-1, 1)", "not a parameter that can be sampled"),
+        ("mass_1 = Uniform(1, 2)", "both have a prior"),
+        ("geocent_time = Uniform(-0.1, 0.1)", "GPS"),
+        ("luminosity_distance = UniformSourceFrame(1, 2, unit='Gpc')", "Mpc"),
+        ("luminosity_distance = UniformSourceFrame(1, 2, cosmology='mine')", "not one of"),
+    ],
+)
+def test_anything_else_is_refused_with_its_line(line, cause, tmp_path):
+    with pytest.raises(InputError, match=rf"a\.prior, line 3: .*{cause}"):
+        model_of(tmp_path, f"# mine\npsi = Uniform(0, np.pi)\n{line}", (1, 2), "IMRPhenomPv2")
+
+
+def test_constraints_that_leave_next_to_nothing_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"allow only 0\.0%"):
+        model_of(tmp_path, "mass_2 = Constraint(50, 60)", (1, 2))
+
+
+def test_a_file_saved_on_windows_is_the_same_prior(tmp_path):
+    text = (SHIPPED / "GW150914.prior").read_text()
+    saved = model_of(tmp_path, "  " + text.replace("\n", "  # (x)\r\n"), encoding="utf-16")
+    np.testing.assert_equal(tuple(saved), tuple(model_of(tmp_path, text)))
+
+
+def silent_run(model, **options):
+    """With noise so loud that the likelihood is flat."""
+    f = np.arange(80, 1024) / 4
+    ones = np.ones((2, len(f)))
+    event = Event("", ("H1", "L1"), TRIGGER, 4.0, f, 0j * ones, 1e-30 * ones, **model.fields)
+    config = swig_paper.configuration("baseline", live_points=2048)
+    return swig_paper.analyse(replace(event, **options), config)
+
+
+SHAPED = f"""
+luminosity_distance = bilby.gw.prior.UniformSourceFrame(name='luminosity_distance', minimum=1e2, maximum=2e4)
+geocent_time = Gaussian(mu={TRIGGER + 0.02}, sigma=0.01)
+psi = Sine(minimum=0, maximum=2)
+theta_jn = Uniform(minimum=0, maximum=np.pi / 2)
+chi_1 = bilby.gw.prior.AlignedSpin(a_prior=Uniform(minimum=0, maximum=0.9))
+chi_2 = TruncatedGaussian(mu=0.1, sigma=0.2, minimum=-0.2, maximum=0.6)
+"""  # noqa: E501
+BY_CHIRP = """
+chirp_mass = bilby.gw.prior.UniformInComponentsChirpMass(minimum=20, maximum=50)
+mass_ratio = bilby.gw.prior.UniformInComponentsMassRatio(minimum=0.125, maximum=1)
+mass_1 = Constraint(minimum=30, maximum=70)
+mass_2 = Constraint(minimum=15, maximum=45)
+"""
+BY_COMPONENTS = """
+mass_1 = PowerLaw(alpha=-2.3, minimum=25, maximum=80)
+mass_2 = Uniform(minimum=15, maximum=50)
+mass_ratio = Constraint(minimum=0.3, maximum=1)
+"""
+
+
+@pytest.mark.parametrize(("masses", "marginalise"), [(BY_CHIRP, None), (BY_COMPONENTS, "time")])
+def test_a_flat_likelihood_gives_the_prior_back(masses, marginalise, tmp_path):
+    result = silent_run(model_of(tmp_path, SHAPED + masses), marginalise=marginalise)
+    error = result.summary["log_bayes_factor_error"]
+    assert error < 0.05
+    assert result.summary["log_bayes_factor"] == pytest.approx(0, abs=3 * error)
+    result.save(tmp_path / "run")
+    Result.load(tmp_path / "run").export_bilby(tmp_path / "run.json")
+    ours = bilby.read_in_result(str(tmp_path / "run.json"))
+    theirs = bilby.gw.prior.BBHPriorDict(str(tmp_path / "a.prior"))
+    bilby.core.utils.random.seed(0)
+    draws = bilby.gw.conversion.generate_mass_parameters(theirs.sample(20000))
+    for name, prior in theirs.items():
+        assert stats.ks_2samp(ours.posterior[name][:1500], draws[name]).pvalue > 1e-3, name
+        assert type(ours.priors[name]) is type(prior)
+        np.testing.assert_allclose(
+            ours.priors[name].prob(draws[name]), prior.prob(draws[name]), 1e-4
+        )
+    assert not {"iota", "a_1", "tilt_2"} & set(ours.priors)
+
+
+def test_what_is_marginalised_or_sheared_can_be_fixed_too(shared, tmp_path):
+    fixed = {"chirp_mass": 31.0, "luminosity_distance": 450.0, "geocent_time": 1126259462.41}
+    lines = [f"{name} = DeltaFunction({value})" for name, value in fixed.items()]
+    (path := tmp_path / "a.prior").write_text("\n".join([*lines, "a_1 = 0", "a_2 = 0"]))
+    event = swig_paper.from_gwosc("GW150914", data=shared / "gw150914", prior=path)
+    result = swig_paper.analyse(event)
+    assert result.summary["audit"]["passed"]
+    assert result.summary["log_bayes_factor"] > 200
+    assert not result.summary["warnings"]
+    for name, value in (fixed | {"chi_eff": 0}).items():
+        np.testing.assert_allclose(result.posterior[name], value, rtol=0, atol=1e-6)
+
+
+def test_an_export_builds_only_priors(tmp_path):
+    run = Result.load(SAMPLES / "run-1")
+    run.summary["stated_prior"] = {"psi": {"kind": "PriorDict"}}
+    with pytest.raises(InputError, match="a prior that bilby does not have"):
+        run.export_bilby(tmp_path / "run.json")
