@@ -9,7 +9,7 @@ from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import Config
 from swig_paper.inference.model import Model, build
 from swig_paper.likelihood.modes import Modes
-from swig_paper.likelihood.pieces import SIZES, choose_pieces
+from swig_paper.likelihood.pieces import choose_pieces, sizes
 from swig_paper.likelihood.spline import Spline
 from swig_paper.physics.calibration import KNOTS, SHAPE, Envelope
 from swig_paper.physics.event import Event
@@ -44,7 +44,7 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
     # Their values shape none either, and a constraint might allow no draw.
     narrow = replace(narrow, factors=dict.fromkeys(event.factors, _ONE))
     schedule = kernel(config, prior, len(event.calibration))
-    for size in SIZES:
+    for size in sizes(event):
         pieces = choose_pieces(narrow, size)
         model = build(narrow, (Modes if pieces[1:] else Spline)(narrow, *pieces))
         state = first_state(model.log_likelihood, schedule.dimension, config.live_points, 0)

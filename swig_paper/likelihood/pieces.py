@@ -22,7 +22,7 @@ from swig_paper.waveform.compiled import polarisations
 from swig_paper.waveform.models import WAVEFORMS
 
 # Numbers of pieces, each with the rows that its table holds. Each is a program to compile.
-SIZES = {22: 2**16, 40: 2**18, 64: 2**20}
+SIZES = {12: 2**16, 22: 2**16, 40: 2**18, 64: 2**20}
 ORDER = 7  # nodes of a piece's polynomial
 # A piece's nodes, from -1 to 1. The last is paired with the middle one, for the group delay.
 PLACES = np.r_[leggauss(ORDER)[0], 1e-6]
@@ -31,6 +31,9 @@ TOLERANCE = 0.025  # of the root-mean-square error in ln L
 _CURVATURE, _TILT = 0.4, 0.6  # rad at a piece's edge that the nearest class and row may leave
 _LEAST_SNR = 50.0  # at which the tolerance must hold, even if the prior's signals are quieter
 _DRAWS, _ROUNDS = 64, 8
+# The angles of precession in IMRPhenomXP and XPHM are singular for a few binaries, which no number
+# of pieces fits. So many draws are not allowed to decide it.
+_WILD = 2
 _CHECKS, _CHECK_WEIGHTS = leggauss(ORDER + 1)  # between the nodes, where the error peaks
 
 
@@ -100,6 +103,11 @@ def beats(harmonics: tuple[int, ...]) -> list[tuple[int, int]]:
     return [(a, b) for a, m in enumerate(harmonics) for b, n in enumerate(harmonics) if m > n]
 
 
+def sizes(event: Event) -> list[int]:
+    """The numbers of pieces to try. The least pays for its compilation only with higher modes."""
+    return list(SIZES)[len(WAVEFORMS[event.waveform].harmonics) == 1 :]
+
+
 def capacity(event: Event, count: int) -> int:
     """The rows in each table of so many pieces."""
     return SIZES[count] // len(WAVEFORMS[event.waveform].harmonics)
@@ -122,15 +130,21 @@ def _draws(prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     return binary_of(p).T, p["luminosity_distance"][:_DRAWS]
 
 
-def _carriers(pieces: Pieces, chirp_masses: np.ndarray, delays: np.ndarray) -> Pieces:
+def _fenced(values: np.ndarray, wild: int) -> np.ndarray:
+    """Draws (n, G), with so many at each end held to within the range of the others from those."""
+    low, high = np.sort(values, axis=0)[[wild, -1 - wild]]
+    return values.clip(2 * low - high, 2 * high - low)
+
+
+def _carriers(pieces: Pieces, chirp_masses: np.ndarray, delays: np.ndarray, wild: int) -> Pieces:
     """With the classes and rows that draws (n, 1) with these group delays (n, G) need."""
     spread = np.ptp(chirp_time(pieces.chirps[:, None] ** (-3 / 5), pieces.middles), axis=0)
     curvature = 8 / 3 * np.pi * spread * pieces.stretch[0] * pieces.half_widths**2 / pieces.middles
     pieces = pieces._replace(classes=1 + (curvature / (2 * _CURVATURE)).astype(int))
     classes = pieces.class_of(chirp_masses)
     centred = classes - classes.mean(0)
-    drift = np.sum(centred * delays, 0) / (np.sum(centred**2, 0) + 1e-9)
-    rest = delays - drift * classes
+    drift = np.sum(centred * _fenced(delays, wild), 0) / (np.sum(centred**2, 0) + 1e-9)
+    rest = _fenced(delays - drift * classes, wild)
     margin = 0.1 * np.ptp(rest, axis=0) + np.abs(drift) / 10
     return pieces._replace(
         drift=drift, delays=np.array([rest.min(0) - margin, rest.max(0) + margin])
@@ -168,8 +182,9 @@ def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[list[Piece
     stretches = [(m / 2) ** (1 - POWERS) for m in harmonics]
     for each in (delays, stretches):
         each += [each[a] - each[b] for a, b in beats(harmonics)]
+    wild = _WILD * event.waveform.startswith("IMRPhenomXP")
     pieces = [
-        _carriers(bare._replace(stretch=stretch), binaries[:, :1], delay)
+        _carriers(bare._replace(stretch=stretch), binaries[:, :1], delay, wild)
         for stretch, delay in zip(stretches, delays, strict=True)
     ]
 
@@ -183,7 +198,9 @@ def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[list[Piece
     norms = norms.sum(1) + 1e-300
     # A fifth is the mean square of an antenna pattern.
     squared_snr = max(np.mean(norms / distances**2) / 5, _LEAST_SNR**2)
-    return pieces, squared_snr * np.mean(errors / norms[:, None], axis=0)
+    shares = errors / norms[:, None]
+    tame = np.sort(np.argsort(shares.sum(1))[: _DRAWS - wild])
+    return pieces, squared_snr * np.mean(shares[tame], axis=0)
 
 
 def _place(event: Event, count: int, power: np.ndarray) -> tuple[list[Pieces], float, float]:
@@ -208,7 +225,7 @@ def choose_pieces(event: Event, count: int | None = None) -> list[Pieces]:
     They come with the carriers of each harmonic, and then with those of each of the `beats`.
     """
     power = np.cumsum(event.weights.sum(0) * event.frequencies ** (-7 / 3))
-    for size in [count] if count else SIZES:
+    for size in [count] if count else sizes(event):
         pieces, error, fill = _place(event, size, power)
         if fill <= 1 and error < TOLERANCE:
             break
