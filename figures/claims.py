@@ -10,6 +10,7 @@ import pandas as pd
 
 from figures import gw170817
 from figures.common import Outputs
+from figures.common.extensions import EVENTS, calibration_cost
 from figures.common.jobs import Job, gw170817_seeds, injections
 from figures.common.markdown import RESULTS, frame, spread, tails
 from figures.common.paper import PAPER, TITLES, sampled
@@ -43,7 +44,7 @@ def needs(scale: str) -> list[Job]:
     paper, whole = scale == "paper", ("baseline", "high-res", "nss", "time-marginalised")
     return [
         *(injections(name, scale, 100) for name in whole),
-        injections("sharded", scale, 100 if paper else 10),
+        injections("sharded", scale, 100),
         injections("heterodyned", "paper", 100 if paper else 3),
         *gw170817.needs(scale),
         gw170817_seeds("heterodyned", "binned", 1),
@@ -201,6 +202,10 @@ def _costs(results: Path, benchmark: dict[str, Any]) -> Iterator[Claim]:
     if run := benchmark.get("GW150914 IMRPhenomD"):
         what, ours = "4 s of black holes, not precessing [s]", f"{run['wall']:.0f}, whole process"
         yield Claim(what, "below 60", "below 60", ours, run["wall"] < 60, _benchmarked(run))
+    ratio = max(float(np.median(calibration_cost(event))) for event in EVENTS)
+    what, ours = "Calibration error is cheap to add (Realtime)", f"{ratio:.2f} times as long"
+    rule = "sampling takes at most twice as long, on GW150914 and on GW170817"
+    yield Claim(what, "expected", rule, ours, ratio <= 2, "`spline`")
     why = "not run here: the tests count them in the compiled step"
     yield Claim("Collectives in a sharded iteration", 2, otherwise=why)
 

@@ -21,7 +21,7 @@ def needs(scale: str) -> list[Job]:
     return [
         injections("realtime", scale, 1000),
         *(injections(name, scale, 100) for name in ("baseline", "high-res", "time-marginalised")),
-        injections("sharded", scale, 100 if paper else 10),
+        injections("sharded", scale, 100),
         injections("heterodyned", "paper", 100 if paper else 3),
     ]
 

@@ -27,7 +27,7 @@ def needs(scale: str) -> list[Job]:
     """The first of each pair. The second, on `spline`, is always the stored run."""
     paper = scale == "paper"
     return [
-        injections("sharded", scale, 100 if paper else 10),
+        injections("sharded", scale, 100),
         injections("heterodyned", "paper", 100 if paper else 3),
         gw170817_seeds("heterodyned", "binned", 3 if paper else 1),
         gw170817_seeds("baseline", "full", 3 if paper else 1),

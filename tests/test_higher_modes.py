@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 import swig_paper
 from benchmarks.extensions import gw190412
-from benchmarks.injections import ENVELOPES, unequal, with_neutron_star
+from benchmarks.injections import ENVELOPES, UNEQUAL, unequal, with_neutron_star
 from benchmarks.reference_free import prior_draws
 from swig_paper import InputError, Result
 from swig_paper.inference.analysis import set_up
@@ -19,9 +19,11 @@ from swig_paper.inference.coordinates import cube_point
 from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
 from swig_paper.likelihood.audit import exact_log_likelihood
 from swig_paper.output.warnings import warnings_for
+from swig_paper.physics.parameters import binary_of, derived
 from swig_paper.physics.strain import strain
+from swig_paper.waveform.compiled import polarisations
 from tests.conftest import SAMPLES
-from tests.oracle import bilby_log_likelihood, exported
+from tests.oracle import bilby_log_likelihood, exported, lal_polarisations
 
 BASELINE = swig_paper.configuration("baseline")
 
@@ -116,3 +118,20 @@ def test_a_dominant_mode_run_warns_of_unequal_masses(waveform, q, warned, event)
     rows = Result.load(SAMPLES / "run-1").posterior.assign(mass_ratio=q)
     said = warnings_for(replace(event, waveform=waveform), rows, 100)
     assert any("higher modes may matter" in text for text in said) == warned
+
+
+@pytest.mark.slow
+def test_xphm_is_lals_but_where_lal_falls_back_on_other_angles():
+    rng, f = np.random.default_rng(1), np.arange(20.0, 276.0)
+    draws = pd.DataFrame({k: bounds.quantile(rng.random(2048)) for k, bounds in UNEQUAL.items()})
+    draws = draws.assign(phase=0.0, luminosity_distance=1.0)
+    ours = polarisations(
+        "IMRPhenomXPHM", f, binary_of({k: v.to_numpy() for k, v in draws.items()}).T
+    )[::2].sum(0)
+    errors = []
+    for row, h in zip(draws.to_dict("records"), ours, strict=True):
+        lal = lal_polarisations("IMRPhenomXPHM", row | derived(row), 1.0, 20.0, 1025)["plus"][
+            20:276
+        ]
+        errors.append(np.linalg.norm(h - lal) / np.linalg.norm(lal))
+    assert np.mean(np.array(errors) > 5e-4) < 0.003

@@ -11,6 +11,7 @@ from scipy import stats
 import swig_paper
 from swig_paper import InputError, Result
 from swig_paper.data.bilby_lines import density, parse
+from swig_paper.data.catalogue import draw, simulate
 from swig_paper.data.own_prior import choose_model
 from swig_paper.physics.event import Event
 from tests.conftest import SAMPLES
@@ -197,3 +198,16 @@ def test_an_export_builds_only_priors(tmp_path):
     run.summary["stated_prior"] = {"psi": {"kind": "PriorDict"}}
     with pytest.raises(InputError, match="a prior that bilby does not have"):
         run.export_bilby(tmp_path / "run.json")
+
+
+def test_a_neutron_star_beside_a_black_hole_is_recovered_within_its_models_range(tmp_path):
+    with pytest.raises(InputError, match=r"line 1: IMRPhenomNSBH needs a maximum of 3"):
+        model_of(tmp_path, "mass_2 = Constraint(1, 4)", (2.5, 2.7), "IMRPhenomNSBH")
+    model = choose_model((2.5, 2.7), None, "IMRPhenomNSBH")
+    truth = draw(0, 1, model.prior)[0] | {"tilt_1": 0.0, "tilt_2": 0.0, "mass_ratio": 0.25}
+    event = simulate("", truth | {"luminosity_distance": 150.0}, 0, 64, **model.fields)
+    result = swig_paper.analyse(event, swig_paper.configuration(live_points=256))
+    assert result.summary["audit"]["passed"]
+    assert result.posterior["mass_2"].between(1, 3).all()
+    for name in ("chirp_mass", "mass_ratio", "luminosity_distance"):
+        assert 0.001 < result.summary["credible_levels"][name] < 0.999

@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 from swig_paper.data.own_prior import choose_model
 from swig_paper.physics.parameters import binary_of, derived
 from swig_paper.waveform.compiled import polarisations
-from swig_paper.waveform.models import WAVEFORMS
+from swig_paper.waveform.models import NSBH, NSBH_MAXIMUM_FREQUENCY, WAVEFORMS
 from tests.oracle import lal_polarisations
 
 DF = 0.25
@@ -18,6 +18,7 @@ F = np.round(np.geomspace(20, 1024, 128) / DF) * DF
 def test_waveform_is_lals(name):
     precession, tides, harmonics = WAVEFORMS[name]
     prior = choose_model((1.1, 1.5) if tides else (5, 40), None, name).prior
+    top = NSBH_MAXIMUM_FREQUENCY if name == NSBH else 8192
     rng = np.random.default_rng(0)
     rows = [{k: float(r.quantile(rng.random())) for k, r in prior.items()} for _ in range(64)]
     for row in rows:
@@ -37,7 +38,7 @@ def test_waveform_is_lals(name):
     atol = np.abs(ours).max() * np.where(ours == 0, 1e-5, 1e-6)
     assert np.isclose(mixed[..., :1:-1], ours, rtol=1e-6, atol=atol).all()
     for row, h in zip(rows[:8], ours.swapaxes(0, 1), strict=False):
-        lal = lal_polarisations(name, row | derived(row), DF, 20.0, round(8192 / DF) + 1)
+        lal = lal_polarisations(name, row | derived(row), DF, 20.0, round(top / DF) + 1)
         theirs = np.array(list(lal.values()))[:, np.rint(F / DF).astype(int)]
         turns = np.exp(1j * np.array(harmonics) * row["phase"]) / row["luminosity_distance"]
         h = np.tensordot(turns, h.reshape(-1, 2, len(F)), 1)

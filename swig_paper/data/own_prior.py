@@ -6,12 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from swig_paper.data.bilby_prior import Chosen, read_bilby
 from swig_paper.data.text import open_text, reading
 from swig_paper.physics.factors import Factor, normalised
 from swig_paper.physics.priors import GW170817_PRIOR, LIMITS, Prior, Range
 from swig_paper.support.errors import InputError
-from swig_paper.waveform.models import WAVEFORMS, absent
+from swig_paper.waveform.models import NSBH, WAVEFORMS, absent
 
 _LONGEST = 2**20  # characters
 _LEAST_ALLOWED = 0.02  # so that several of the first live points lie within the constraints
@@ -31,6 +33,13 @@ TIDAL_LIMITS = {
     "mass_ratio": (0.125, 1.0),
     **dict.fromkeys(("a_1", "a_2"), (0.0, 0.5)),
 }
+# Where IMRPhenomNSBH is defined, and its prior there.
+_MIXED_LIMITS = {"a_1": (0.0, 0.5), "a_2": (0.0, 0.05), "lambda_2": (0.0, 5000.0)}
+_MIXED = {name: Range(*ends) for name, ends in _MIXED_LIMITS.items()} | {
+    "mass_ratio": Range(0.05, 1.0),
+    "luminosity_distance": Range(1.0, 2000.0, "volume"),
+}
+_STAR: dict[str, Any] = {"kind": "Constraint", "minimum": 1.0, "maximum": 3.0}  # on mass_2
 _RANGE_ONLY = ("chirp_mass", "luminosity_distance", "geocent_time", "a_1", "a_2")
 _VALUE_ONLY = ("ra", "dec")
 
@@ -148,9 +157,15 @@ def choose_model(
         )
     for name in zeros.keys() & chosen.keys():
         if chosen[name].high > 0:
-            raise InputError(f"{file} sets {name}, but --waveform {waveform} has no tides")
-    prior = {**default_prior(black_hole), **given, **zeros}
-    for name, (low, high) in TIDAL_LIMITS.items():
+            raise InputError(f"{file} sets {name}, but --waveform {waveform} has no tides there")
+    prior, limits = {**default_prior(black_hole), **given, **zeros}, TIDAL_LIMITS
+    if waveform == NSBH:
+        prior |= {name: chosen.get(name, bounds) for name, bounds in _MIXED.items()}
+        limits, star = _MIXED_LIMITS, read.stated.setdefault("mass_2", _STAR)
+        if star.get("maximum", np.inf) > _STAR["maximum"]:
+            raise InputError(f"{read.lines['mass_2']}: {NSBH} needs a maximum of 3 or less")
+        read.factors.setdefault("mass_2", Factor.of(np.ones_like, 1.0, 3.0))
+    for name, (low, high) in limits.items():
         if WAVEFORMS[waveform].tides and not low <= prior[name].low <= prior[name].high <= high:
             raise InputError(
                 f"{waveform} is for neutron stars, so {name} must lie from {low:g} to {high:g}: "
@@ -159,7 +174,7 @@ def choose_model(
     factors, allowed = normalised(prior, read.factors) if read.factors else ({}, 1.0)
     if allowed < _LEAST_ALLOWED:
         raise InputError(
-            f"{file}: its constraints allow only {allowed:.1%} of the ranges of chirp_mass and "
+            f"{file or waveform}: its constraints allow only {allowed:.1%} of the ranges of chirp_mass and "
             f"mass_ratio: narrow those, until it is {_LEAST_ALLOWED:.0%}"
         )
     return Model(waveform, prior, tuple(chosen), factors, read.stated)

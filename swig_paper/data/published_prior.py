@@ -7,7 +7,7 @@ from swig_paper.data.gwosc import Record
 from swig_paper.data.own_prior import TIDAL_LIMITS, Model, choose_model, default_prior
 from swig_paper.physics.priors import LIMITS, Range
 from swig_paper.support.errors import InputError
-from swig_paper.waveform.models import WAVEFORMS
+from swig_paper.waveform.models import NSBH, WAVEFORMS
 
 _HEAVIEST_NEUTRON_STAR = 3.0  # solar masses
 _HIGHER_MODES = 1 / 3  # mass ratio; they were first measured in GW190412, at about 0.3
@@ -63,9 +63,9 @@ def _shortcomings(values: Record, waveform: str) -> list[str]:
         f"its published chirp mass may reach above {most:g}, the limit of our models": (
             _chirp_mass(values, 1)[1] > most
         ),
-        f"its lighter body, of {mass_2:g} solar masses, may be a neutron star, and no model of "
-        "ours fits one beside a black hole: by default it is taken for a black hole too": (
-            mass_2 < _HEAVIEST_NEUTRON_STAR < mass_1
+        f"its lighter body, of {mass_2:g} solar masses, may be a neutron star: without "
+        f"--waveform {NSBH} it is taken for a black hole too": (
+            mass_2 < _HEAVIEST_NEUTRON_STAR < mass_1 and waveform != NSBH
         ),
         f"at its published mass ratio of {mass_2 / mass_1:.2g} higher modes matter: without "
         "--waveform IMRPhenomXPHM, expect wider, perhaps shifted, intervals": (

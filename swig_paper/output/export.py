@@ -15,7 +15,7 @@ from swig_paper.physics.parameters import derived
 from swig_paper.physics.priors import PARAMETERS
 from swig_paper.support.errors import InputError
 from swig_paper.support.files import write_together
-from swig_paper.waveform.models import WAVEFORMS
+from swig_paper.waveform.models import NSBH, NSBH_MAXIMUM_FREQUENCY, WAVEFORMS
 
 _SKY_SAMPLES, _SKY_CLUSTERS = 2000, 12  # more of either costs minutes, and changes little
 _ANGLES = ("theta_jn", "iota", "tilt_1", "tilt_2")  # whose cosines a prior may be on
@@ -93,11 +93,12 @@ def _as_stated(name: str | None, kind: str, **arguments: Any) -> Any:
     return made(**arguments | inner, name=name)
 
 
-def _bilby_rows(rows: pd.DataFrame, reference_frequency: float) -> pd.DataFrame:
+def _bilby_rows(rows: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
     """The rows with the angles and tides from which bilby makes a waveform."""
     from bilby.gw.conversion import lambda_1_lambda_2_to_delta_lambda_tilde as delta_lambda_tilde
     from lalsimulation import SimInspiralTransformPrecessingWvf2PE
 
+    reference_frequency = summary["reference_frequency"]
     spins = [f"spin_{i}{axis}" for i in "12" for axis in "xyz"]
     values = rows[["iota", *spins, "mass_1", "mass_2", "phase"]].to_numpy()
     angles = np.transpose(
@@ -107,7 +108,7 @@ def _bilby_rows(rows: pd.DataFrame, reference_frequency: float) -> pd.DataFrame:
     # Given lambda_tilde, bilby solves for both tides anew, and guesses unless it also has the
     # delta. A tide of zero must not come back as a negative rounding error, which LAL refuses.
     tides = [np.maximum(rows[f"lambda_{i}"], 1e-6 * rows["lambda_tilde"]) for i in "12"]
-    return rows.assign(
+    rows = rows.assign(
         theta_jn=more["theta_jn"],  # an older run folder may hold pi - iota
         phi_jl=angles[1],
         phi_12=angles[4],
@@ -117,6 +118,8 @@ def _bilby_rows(rows: pd.DataFrame, reference_frequency: float) -> pd.DataFrame:
         lambda_tilde=effective_tide(rows["mass_ratio"], *tides),
         delta_lambda_tilde=delta_lambda_tilde(*tides, rows["mass_1"], rows["mass_2"]),
     )
+    # For a black hole LAL refuses any tide but exactly zero, so bilby must not solve for it.
+    return rows.drop(columns=["lambda_tilde", "delta_lambda_tilde"] * (summary["waveform"] == NSBH))
 
 
 def to_bilby(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overwrite: bool) -> None:
@@ -127,7 +130,7 @@ def to_bilby(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overw
         priors, f_ref = _bilby_priors(summary), summary["reference_frequency"]
         truth = None
         if "injection" in summary:
-            truth = _bilby_rows(pd.DataFrame([summary["injection"]]), f_ref).iloc[0].to_dict()
+            truth = _bilby_rows(pd.DataFrame([summary["injection"]]), summary).iloc[0].to_dict()
         arguments = {
             "waveform_approximant": summary["waveform"],
             "reference_frequency": f_ref,
@@ -135,6 +138,8 @@ def to_bilby(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overw
         }
         if WAVEFORMS[summary["waveform"]].harmonics[1:]:  # LAL would interpolate, and we do not
             arguments |= {"PhenomXHMThresholdMband": 0, "PhenomXPHMThresholdMband": 0}
+        if summary["waveform"] == NSBH:
+            arguments["maximum_frequency"] = NSBH_MAXIMUM_FREQUENCY
         likelihood = {
             "waveform_arguments": arguments,
             "interferometers": {name: {} for name in summary["detectors"]},
@@ -148,7 +153,7 @@ def to_bilby(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overw
             fixed_parameter_keys=priors.fixed_keys,
             constraint_parameter_keys=priors.constraint_keys,
             priors=priors,
-            posterior=_bilby_rows(posterior, f_ref),
+            posterior=_bilby_rows(posterior, summary),
             injection_parameters=truth,
             log_bayes_factor=summary["log_bayes_factor"],
             log_evidence_err=summary["log_bayes_factor_error"],

@@ -32,7 +32,9 @@ def digest(*patterns: str) -> str:
 
 @functools.cache
 def _announce() -> None:
-    logging.getLogger("swig_paper").info("A first run compiles for a minute, or several with higher modes.")
+    logging.getLogger("swig_paper").info(
+        "A first run compiles for a minute, or several with higher modes."
+    )
 
 
 def stored(name: str, key: object, trace: Callable[[], export.Exported]) -> export.Exported:

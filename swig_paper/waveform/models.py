@@ -21,6 +21,8 @@ class Physics(NamedTuple):
     harmonics: tuple[int, ...] = (2,)  # h is a sum of terms exp(i m phase) h_m, the loudest first
 
 
+NSBH = "IMRPhenomNSBH"
+NSBH_MAXIMUM_FREQUENCY = 2048.0  # Hz: LAL's f_max, which sets that model's origin of time
 HARMONICS = (2, 1, 3, 4)
 _BOTH = ("lambda_1", "lambda_2")
 WAVEFORMS = {
@@ -29,6 +31,7 @@ WAVEFORMS = {
     "IMRPhenomD_NRTidalv2": Physics(False, _BOTH),
     "IMRPhenomD": Physics(False),
     "TaylorF2": Physics(False, _BOTH),
+    NSBH: Physics(False, ("lambda_2",)),
     "IMRPhenomXP": Physics(True),
     "IMRPhenomXAS": Physics(False),
     "IMRPhenomXPHM": Physics(True, harmonics=HARMONICS),
@@ -36,7 +39,6 @@ WAVEFORMS = {
 }
 _REFUSED = {
     "NRTidalv3": "changes with the grid of frequencies, so it cannot be compressed",
-    "NSBH": "has a merger time in ripple that is not LAL's",
 }
 
 

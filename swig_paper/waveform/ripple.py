@@ -9,7 +9,13 @@ from jax import Array
 
 from swig_paper.support import runtime  # noqa: F401  (float64 must be on before ripple is imported)
 from swig_paper.waveform.distinct import without_repeats
-from swig_paper.waveform.models import BINARY, REFERENCE_FREQUENCY, WAVEFORMS
+from swig_paper.waveform.models import (
+    BINARY,
+    NSBH,
+    NSBH_MAXIMUM_FREQUENCY,
+    REFERENCE_FREQUENCY,
+    WAVEFORMS,
+)
 from swig_paper.waveform.rewrite import evaluate_rewritten
 
 Waveform = Callable[..., tuple[Array, ...]]
@@ -21,7 +27,8 @@ def load(name: str) -> Waveform:
 
     from swig_paper.waveform.harmonics import harmonics
 
-    model, physics = ripplegw.waveform(name, f_ref=REFERENCE_FREQUENCY), WAVEFORMS[name]
+    options = {"f_max": NSBH_MAXIMUM_FREQUENCY} if name == NSBH else {}
+    model, physics = ripplegw.waveform(name, f_ref=REFERENCE_FREQUENCY, **options), WAVEFORMS[name]
 
     def one(f: Array, *binary: Array) -> tuple[Array, ...]:
         chirp_mass, q, *rest = binary
