@@ -65,7 +65,7 @@ def _mask(kernel: Kernel, coordinates: tuple[int, ...]) -> np.ndarray:
 
 
 def block_factors(kernel: Kernel, live: Array) -> Array:
-    """Each block's Cholesky factor of the covariance of live (m, d), times its width: (B, d, d)."""
+    """Each block's Cholesky factor of the covariance of live (m, d), times its width: (B, d, k)."""
     cos, sin = cos_sin(live)
     centre = jnp.arctan2(sin.sum(0), cos.sum(0)) / (2 * jnp.pi)
     unwrapped = live - jnp.rint(live - centre) * _mask(kernel, kernel.periodic)
@@ -73,10 +73,11 @@ def block_factors(kernel: Kernel, live: Array) -> Array:
     covariance += jnp.diag(1e-10 * jnp.diag(covariance) + 1e-30)
     # Row j of pick[b] selects the block's j-th coordinate; rows past its last are zero.
     eye = np.eye(kernel.dimension)
-    pick = np.zeros((len(kernel.blocks), *eye.shape))
+    size = min(len(eye), max(16, *(len(block.coordinates) for block in kernel.blocks)))
+    pick = np.zeros((len(kernel.blocks), size, len(eye)))
     for rows, block in zip(pick, kernel.blocks, strict=True):
         rows[: len(block.coordinates)] = eye[list(block.coordinates)]
-    factors = jnp.linalg.cholesky(pick @ covariance @ pick.mT + (eye - pick @ pick.mT))
+    factors = jnp.linalg.cholesky(pick @ covariance @ pick.mT + (np.eye(size) - pick @ pick.mT))
     return np.array([block.width for block in kernel.blocks])[:, None, None] * pick.mT @ factors
 
 

@@ -54,7 +54,7 @@ class _Chain(NamedTuple):
 
 
 def draw_slices(seed: Array, factors: Array, columns: np.ndarray, max_steps: int) -> Slices:
-    """Draw one chain's slices from factors (S, d, d), mixing only the marked columns (S, d)."""
+    """Draw one chain's slices from factors (S, d, k), mixing only the marked columns (S, d)."""
     seeds = child(seed, np.arange(len(columns)))
     width = np.flatnonzero(columns.any(0))[-1] + 1
     weights = columns[:, :width].astype(float)
