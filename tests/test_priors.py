@@ -172,7 +172,8 @@ def test_a_flat_likelihood_gives_the_prior_back(masses, marginalise, tmp_path):
     bilby.core.utils.random.seed(0)
     draws = bilby.gw.conversion.generate_mass_parameters(theirs.sample(20000))
     for name, prior in theirs.items():
-        assert stats.ks_2samp(ours.posterior[name][:1500], draws[name]).pvalue > 1e-3, name
+        # One sweep leaves the rows correlated, so the distance has no p-value.
+        assert stats.ks_2samp(ours.posterior[name], draws[name]).statistic < 0.035, name
         assert type(ours.priors[name]) is type(prior)
         np.testing.assert_allclose(
             ours.priors[name].prob(draws[name]), prior.prob(draws[name]), 1e-4
