@@ -1,4 +1,4 @@
-"""LVK's calibration envelopes, read as bilby reads them (docs/own-event.md)."""
+"""LVK's calibration envelopes, read as bilby reads them (docs/extensions.md)."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -174,7 +174,7 @@ def choose_model(
     factors, allowed = normalised(prior, read.factors) if read.factors else ({}, 1.0)
     if allowed < _LEAST_ALLOWED:
         raise InputError(
-            f"{file or waveform}: its constraints allow only {allowed:.1%} of the ranges of chirp_mass and "
-            f"mass_ratio: narrow those, until it is {_LEAST_ALLOWED:.0%}"
+            f"{file or waveform}: its constraints allow only {allowed:.1%} of the ranges of "
+            f"chirp_mass and mass_ratio: narrow those, until it is {_LEAST_ALLOWED:.0%}"
         )
     return Model(waveform, prior, tuple(chosen), factors, read.stated)
