@@ -33,29 +33,34 @@ def at_phase(series: Any, turns: Any) -> Array:
 class OverPhases(OverDistance):
     """The `Marginalisation` for a filter and a norm that give such series."""
 
-    def _terms(self, z: Array, norm: Array, count: int) -> tuple[Array, Array]:
-        """Phases (count,) in turns, and ln of what each adds to the marginal."""
+    def _crowded(self, z: Array, norm: Array, places: Any) -> tuple[Array, Array]:
+        """The phases in turns at places in (0, 1), and their derivatives."""
         scan = np.arange(_SCAN) / _SCAN
         size, power = at_phase(z, scan), at_phase(norm, scan) + 1e-30
         nearness = jnp.clip(size / power, 1 / self.distances[1], 1 / self.distances[0])
         best = jnp.argmax(nearness * (size - nearness * power / 2))
         crowd = _CROWDING / jnp.sqrt(jnp.maximum((size * nearness)[best], _CROWDING**2))
-        even = (np.arange(count) + 0.5) / count - 0.25
-        tan = np.tan(math.tau * even)
-        turns = best / _SCAN + (even > 0.25) / 2 + arctan(crowd * tan) / math.tau
-        shares = crowd * (1 + tan**2) / (1 + (crowd * tan) ** 2) / count
+        tan = jnp.tan(math.tau * (places - 0.25))
+        turns = best / _SCAN + (places > 0.5) / 2 + arctan(crowd * tan) / math.tau
+        return turns, crowd * (1 + tan**2) / (1 + (crowd * tan) ** 2)
+
+    def _terms(self, z: Array, norm: Array, count: int) -> Array:
+        """ln of what each of `count` cells of phase adds to the marginal."""
+        turns, stretch = self._crowded(z, norm, (np.arange(count) + 0.5) / count)
         both = jax.lax.optimization_barrier((at_phase(z, turns), at_phase(norm, turns)))
         log_l = jax.vmap(lambda a, b: Integrand(a, b, self, bessel=False).log_integral())
-        return turns, log_l(*both) + jnp.log(shares)
+        return log_l(*both) + jnp.log(stretch / count)
 
     def _over(self, z: Array, norm: Array) -> Array:
-        return jax.nn.logsumexp(self._terms(z, norm, _PHASES)[1])
+        return jax.nn.logsumexp(self._terms(z, norm, _PHASES))
 
     def complete(
         self, template: Any, response: Response, norm: Array, sampled: Array, u: Array
     ) -> Completion:
         z = self.filter.overlap(template, response, time := self._time(sampled))
-        turns, terms = self._terms(z, norm, _CELLS)
-        cell, share = inverse_cdf(jnp.exp(terms - terms.max()), u)  # the share is a fresh draw
-        given = Integrand(at_phase(z, turns[cell]), at_phase(norm, turns[cell]), self, False)
-        return Completion(time, given.quantile(share), z, math.tau * turns[cell])
+        terms = self._terms(z, norm, _CELLS)
+        cell, share = inverse_cdf(jnp.exp(terms - terms.max()), u)
+        turns, _ = self._crowded(z, norm, (cell + share) / _CELLS)
+        given = Integrand(at_phase(z, turns), at_phase(norm, turns), self, bessel=False)
+        fresh = share * 2**16 % 1  # the later digits of a uniform draw are another one
+        return Completion(time, given.quantile(fresh), z, math.tau * turns)
