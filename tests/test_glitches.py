@@ -129,6 +129,7 @@ def after_run(event, fit, monkeypatch, log_bayes_factor=100):
     """The warnings of a run whose best fit is `fit`, (D, n)."""
     monkeypatch.setattr(warnings, "strain", lambda part, _: fit[:, : len(part.frequencies)])
     rows = pd.DataFrame({"log_likelihood": [0.0, 1.0], "luminosity_distance": [9999.0, 10000.0]})
+    rows["mass_ratio"] = 0.9
     return warnings.warnings_for(
         replace(event, watched=("luminosity_distance",)), rows, log_bayes_factor
     )
