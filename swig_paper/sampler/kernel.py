@@ -16,6 +16,7 @@ from swig_paper.support.fastmath import cos_sin, rows_at
 
 FLOOR = -1e20  # stands in for NaN and -inf; anesthetic would drop anything below -1e30
 _TIE_BREAK = 1e-10
+_FEW = 16  # coordinates; leaving some of so few out of a computation saves nothing
 
 
 class Block(NamedTuple):
@@ -73,7 +74,7 @@ def block_factors(kernel: Kernel, live: Array) -> Array:
     covariance += jnp.diag(1e-10 * jnp.diag(covariance) + 1e-30)
     # Row j of pick[b] selects the block's j-th coordinate; rows past its last are zero.
     eye = np.eye(kernel.dimension)
-    size = min(len(eye), max(16, *(len(block.coordinates) for block in kernel.blocks)))
+    size = min(len(eye), max(_FEW, *(len(block.coordinates) for block in kernel.blocks)))
     pick = np.zeros((len(kernel.blocks), size, len(eye)))
     for rows, block in zip(pick, kernel.blocks, strict=True):
         rows[: len(block.coordinates)] = eye[list(block.coordinates)]
@@ -135,10 +136,21 @@ def replace_points(
         one = partial(draw_slices, factors=factors[blocks], columns=columns)
         return jax.vmap(partial(one, max_steps=kernel.max_steps))(child(seeds, index))
 
+    def slow_slices(x: Array, slices: Slices) -> tuple[Array, Any, Array, Array]:
+        """Every pass steps all coordinates, so any that follow the slow blocks' are left out."""
+        end = max(_FEW, *(1 + max(block.coordinates) for block in kernel.blocks if block.slow))
+
+        def evaluate(chains: Array, y: Array) -> tuple[Array, Any]:
+            return slow(chains, jnp.hstack([y, rows_at(x[:, end:], chains)]))
+
+        slices = slices._replace(direction=slices.direction[..., :end])
+        y, *results = slice_chains(evaluate, x[:, :end], slices, periodic[:end], lanes)
+        return jnp.hstack([y, x[:, end:]]), *results
+
     def sweep(index: Array, carry: tuple[Array, Array, Counts]) -> tuple[Array, Array, Counts]:
         x, log_l, counts = carry
         slices = draw(True, 2 * index + 1)
-        x, (log_l, caches), work, stuck = slice_chains(slow, x, slices, periodic, lanes)
+        x, (log_l, caches), work, stuck = slow_slices(x, slices)
         counts = Counts(counts.slow + work, counts.fast, counts.stuck + stuck)
         if not all(block.slow for block in kernel.blocks):
             if for_fast_blocks:
