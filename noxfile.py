@@ -47,7 +47,9 @@ def demo(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """Run the tests."""
     _install(session, "test")
-    session.run("pytest", "-n", "2", "--dist", "loadfile", *session.posargs)
+    # In the order of their names, no two files compile the same waveforms at the same time.
+    options = "-n", "2", "--dist", "loadfile", "--no-loadscope-reorder"
+    session.run("pytest", *options, *session.posargs)
 
 
 @nox.session(python=PYTHON)
