@@ -24,8 +24,7 @@ def make(_: Path) -> Outputs:
             axes.stairs(run[name]["shares"] / np.diff(edges), edges, label=label, **style)
         axes.set(xlabel=LABELS[name].replace("\n", " "), xlim=edges[[0, -1]], yticks=[])
     figure.axes[0].set_ylabel("posterior density")
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
-    )
+    entries = axes.get_legend_handles_labels()
+    figure.legend(*entries, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     figure.suptitle("GW190412. Ours is from H1 and L1; LVK's has Virgo too. Data from GWOSC.")
     return {"figure_gw190412": figure}

@@ -1,3 +1,4 @@
+import gc
 import inspect
 import os
 import subprocess
@@ -11,6 +12,7 @@ import swig_paper
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
+gc.set_threshold(200_000, 20, 100)  # JAX traces a fifth sooner, and tracing is much of the tests
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
