@@ -144,8 +144,8 @@ def replace_points(
             return slow(chains, jnp.hstack([y, rows_at(x[:, end:], chains)]))
 
         slices = slices._replace(direction=slices.direction[..., :end])
-        y, *results = slice_chains(evaluate, x[:, :end], slices, periodic[:end], lanes)
-        return jnp.hstack([y, x[:, end:]]), *results
+        y, found, work, stuck = slice_chains(evaluate, x[:, :end], slices, periodic[:end], lanes)
+        return jnp.hstack([y, x[:, end:]]), found, work, stuck
 
     def sweep(index: Array, carry: tuple[Array, Array, Counts]) -> tuple[Array, Array, Counts]:
         x, log_l, counts = carry
