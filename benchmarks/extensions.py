@@ -139,7 +139,7 @@ def _tenth() -> str:
                 f"{row[f'mean_{n}']:.4f} ± {row[f'std_{n}']:.4f}"
                 for n in ("chirp_mass", "mass_ratio")
             ),
-            f"{row['audit_std']:.3f}, {row['audit_whole_run_std']:.3f}",
+            f"{row['audit_std']:.1g}, {row['audit_whole_run_std']:.1g}",
             "passed" if row["audit_passed"] else "**failed**",
         ]
         for index, row in rows_of(FOLDER / "neutron-star").iterrows()
