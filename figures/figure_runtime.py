@@ -33,13 +33,14 @@ def _figure(runs: dict[str, pd.DataFrame]) -> Figure:
     bins = np.geomspace(1, 1e6, 121).tolist()
     figure = Figure(figsize=(9, 5.5), layout="constrained")
     axes, longest = figure.subplots(), max(map(max, PAPER["seconds"].values()))
+    frame_y, tallest = axes.get_xaxis_transform(), 0.1  # heights as fractions of the panel
     for i, (name, rows) in enumerate(runs.items()):
         colour, ours = f"C{i}", timed(rows)
         if paper := PAPER["seconds"].get(name):
-            height = 1.45 - 0.07 * i
-            axes.plot(paper, [height] * len(paper), "-o", color=colour, markevery=[0])
+            heights = [0.97 - 0.047 * i] * len(paper)
+            axes.plot(paper, heights, "-o", color=colour, markevery=[0], transform=frame_y)
             axes.annotate(
-                TITLES[name], (min(paper), height), (-7, 0), textcoords="offset points",
+                TITLES[name], (min(paper), heights[0]), (-7, 0), frame_y, "offset points",
                 ha="right", va="center", size=8,
             )  # fmt: skip
         if hardware := next((cpu for cpu in ranked if cpu in ours), None):
@@ -52,13 +53,14 @@ def _figure(runs: dict[str, pd.DataFrame]) -> Figure:
                 histtype="stepfilled" if usual else "step", alpha=0.6 if usual else 1,
             )  # fmt: skip
             longest = max(longest, seconds.max())
+            tallest = max(tallest, np.histogram(seconds, bins)[0].max() / len(seconds))
     axes.axvline(128, color="k", ls=":", label="the segment, 128 s")
-    axes.axhline(1.03, color="k", lw=0.5)
-    axes.text(3.2, 1.47, "The paper's median and range,\non GH200 GPUs", va="top", size=9)
+    axes.axhline(1.24 * tallest, color="k", lw=0.5)
+    axes.text(3.2, 1.76 * tallest, "The paper's median and range,\non GH200 GPUs", va="top", size=9)
     note = f"Ours, on {ranked[0]},\nexcept any outlines" if ranked else "Ours: not run"
-    axes.text(3.2, 1.0, note, va="top", size=9)
+    axes.text(3.2, 1.2 * tallest, note, va="top", size=9)
     axes.set(xlabel="sampling time [s]", xscale="log", xlim=(3, 1.5 * longest))
-    axes.set(ylim=(0, 1.5), yticks=[0, 0.25, 0.5, 0.75, 1])
+    axes.set(ylim=(0, 1.8 * tallest), yticks=np.arange(0, 1.05 * tallest, 0.1))
     axes.set_ylabel("share of injections", y=1 / 3)
     axes.xaxis.set_major_formatter(ScalarFormatter())
     figure.legend(fontsize=8, loc="outside lower center", ncols=2)
