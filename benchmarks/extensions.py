@@ -6,6 +6,7 @@ Runs that results/ holds are kept. The real events are timed, so they need an id
 import argparse
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -26,8 +27,10 @@ from swig_paper.campaign.table import run_campaign
 from swig_paper.output.coverage import calibration
 from swig_paper.physics.calibration import names
 from swig_paper.physics.event import Event
+from swig_paper.physics.priors import Range
 
 XHM, XPHM, SEEDS = "IMRPhenomXHM", "IMRPhenomXPHM", 3
+_NARROW = Range(18.3, 20.3)  # of chirp mass, about the peak that the first XPHM injection misses
 _LIGO = ("H1", "L1")
 _GW190412 = {"trigger": 1239082262.17, "duration": 6, "f_min": 20, "f_max": 1024}
 
@@ -36,11 +39,17 @@ def _neutron_star(index: int, _: int) -> Event:
     return injections.with_neutron_star((XHM, XPHM)[index])
 
 
+def _narrowed(index: int, catalogue_seed: int) -> Event:
+    event = injections.unequal(index, catalogue_seed, XPHM)
+    return replace(event, prior={**event.prior, "chirp_mass": _NARROW})
+
+
 # Each folder's source and number of events.
 CAMPAIGNS: dict[str, tuple[Any, int]] = {
     "calibration": (injections.miscalibrated, 100),
     "xhm": (partial(injections.unequal, waveform=XHM), 50),
     "xphm": (partial(injections.unequal, waveform=XPHM), 50),
+    "xphm-narrow": (_narrowed, 1),
     "neutron-star": (_neutron_star, 2),
 }
 
@@ -130,6 +139,18 @@ def _coverage() -> str:
     return table([*header, "Largest scatter in an audit"], rows)
 
 
+def _missed_peak() -> str:
+    whole, rows = injections.UNEQUAL["chirp_mass"], []
+    for folder, (low, high, _) in {"xphm": whole, "xphm-narrow": _NARROW}.items():
+        row = rows_of(FOLDER / folder).iloc[0]
+        evidence = row["log_bayes_factor"] + np.log((high - low) / (whole.high - whole.low))
+        mass = f"{row['mean_chirp_mass']:.2f} ± {row['std_chirp_mass']:.2f}"
+        level = f"{row['level_chirp_mass']:.4f}"
+        rows.append([f"{low:g}-{high:g}", mass, level, f"{evidence:.1f}"])
+    header = ["Prior on chirp mass", "Posterior", "Credible level of the true value"]
+    return table([*header, "ln B, weighted by the prior's share"], rows)
+
+
 def _tenth() -> str:
     rows = [
         [
@@ -183,6 +204,7 @@ def tables() -> dict[str, str]:
         "GW190412": _gw190412(),
         "A mass ratio of a tenth": _tenth(),
         "Coverage with the extensions": _coverage(),
+        "A missed peak": _missed_peak(),
     }
 
 
