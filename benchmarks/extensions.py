@@ -143,7 +143,7 @@ def _missed_peak() -> str:
     whole, rows = injections.UNEQUAL["chirp_mass"], []
     for folder, (low, high, _) in {"xphm": whole, "xphm-narrow": _NARROW}.items():
         row = rows_of(FOLDER / folder).iloc[0]
-        evidence = row["log_bayes_factor"] + np.log((high - low) / (whole.high - whole.low))
+        evidence = row["log_bayes_factor"] + np.log(whole.mass_below(high) - whole.mass_below(low))
         mass = f"{row['mean_chirp_mass']:.2f} ± {row['std_chirp_mass']:.2f}"
         level = f"{row['level_chirp_mass']:.4f}"
         rows.append([f"{low:g}-{high:g}", mass, level, f"{evidence:.1f}"])

@@ -48,12 +48,12 @@ def _figure(runs: dict[str, pd.DataFrame]) -> Figure:
             label = f"{TITLES[name]}, {plain(likelihood_of(rows.loc[seconds.index]))}"
             label += f", N = {len(seconds)}" + f", on {hardware}" * (not usual)
             shares = np.full(len(seconds), 1 / len(seconds))
-            axes.hist(
+            bars, *_ = axes.hist(
                 seconds, bins, weights=shares, label=label, color=colour,
                 histtype="stepfilled" if usual else "step", alpha=0.6 if usual else 1,
             )  # fmt: skip
             longest = max(longest, seconds.max())
-            tallest = max(tallest, np.histogram(seconds, bins)[0].max() / len(seconds))
+            tallest = max(tallest, float(np.max(bars)))
     axes.axvline(128, color="k", ls=":", label="the segment, 128 s")
     axes.axhline(1.24 * tallest, color="k", lw=0.5)
     axes.text(3.2, 1.76 * tallest, "The paper's median and range,\non GH200 GPUs", va="top", size=9)
