@@ -27,10 +27,8 @@ from swig_paper.campaign.table import run_campaign
 from swig_paper.output.coverage import calibration
 from swig_paper.physics.calibration import names
 from swig_paper.physics.event import Event
-from swig_paper.physics.priors import Range
 
 XHM, XPHM, SEEDS = "IMRPhenomXHM", "IMRPhenomXPHM", 3
-_NARROW = Range(18.3, 20.3)  # of chirp mass, about the peak that the first XPHM injection misses
 _LIGO = ("H1", "L1")
 _GW190412 = {"trigger": 1239082262.17, "duration": 6, "f_min": 20, "f_max": 1024}
 
@@ -39,9 +37,8 @@ def _neutron_star(index: int, _: int) -> Event:
     return injections.with_neutron_star((XHM, XPHM)[index])
 
 
-def _narrowed(index: int, catalogue_seed: int) -> Event:
-    event = injections.unequal(index, catalogue_seed, XPHM)
-    return replace(event, prior={**event.prior, "chirp_mass": _NARROW})
+def _reseeded(seed: int, catalogue_seed: int) -> Event:
+    return replace(injections.unequal(0, catalogue_seed, XPHM), seed=seed)
 
 
 # Each folder's source and number of events.
@@ -49,7 +46,7 @@ CAMPAIGNS: dict[str, tuple[Any, int]] = {
     "calibration": (injections.miscalibrated, 100),
     "xhm": (partial(injections.unequal, waveform=XHM), 50),
     "xphm": (partial(injections.unequal, waveform=XPHM), 50),
-    "xphm-narrow": (_narrowed, 1),
+    "xphm-seeds": (_reseeded, SEEDS),
     "neutron-star": (_neutron_star, 2),
 }
 
@@ -139,16 +136,18 @@ def _coverage() -> str:
     return table([*header, "Largest scatter in an audit"], rows)
 
 
-def _missed_peak() -> str:
-    whole, rows = injections.UNEQUAL["chirp_mass"], []
-    for folder, (low, high, _) in {"xphm": whole, "xphm-narrow": _NARROW}.items():
-        row = rows_of(FOLDER / folder).iloc[0]
-        evidence = row["log_bayes_factor"] + np.log(whole.mass_below(high) - whole.mass_below(low))
-        mass = f"{row['mean_chirp_mass']:.2f} ± {row['std_chirp_mass']:.2f}"
-        level = f"{row['level_chirp_mass']:.4f}"
-        rows.append([f"{low:g}-{high:g}", mass, level, f"{evidence:.1f}"])
-    header = ["Prior on chirp mass", "Posterior", "Credible level of the true value"]
-    return table([*header, "ln B, weighted by the prior's share"], rows)
+def _rival_peaks() -> str:
+    runs = [rows_of(FOLDER / "xphm", 1), rows_of(FOLDER / "xphm-seeds")]
+    rows = [
+        [
+            row["seed"],
+            f"{row['mean_chirp_mass']:.2f} ± {row['std_chirp_mass']:.2f}",
+            f"{row['level_chirp_mass']:.2f}",
+            f"{row['log_bayes_factor']:.1f} ± {row['log_bayes_factor_error']:.1f}",
+        ]
+        for _, row in pd.concat(runs).iterrows()
+    ]
+    return table(["Seed", "Chirp mass", "Credible level of the true value", "ln B"], rows)
 
 
 def _tenth() -> str:
@@ -204,7 +203,7 @@ def tables() -> dict[str, str]:
         "GW190412": _gw190412(),
         "A mass ratio of a tenth": _tenth(),
         "Coverage with the extensions": _coverage(),
-        "A missed peak": _missed_peak(),
+        "Rival peaks": _rival_peaks(),
     }
 
 

@@ -18,7 +18,7 @@ from swig_paper.inference.configurations import Config, configuration
 from swig_paper.inference.guide import astray, guided
 from swig_paper.inference.model import Model, build
 from swig_paper.inference.reconstruct import reconstruct
-from swig_paper.inference.resume import resumed
+from swig_paper.inference.resume import in_own_coordinates, resumed
 from swig_paper.inference.search import search
 from swig_paper.likelihood.audit import DRAWS, audit
 from swig_paper.likelihood.modes import Modes
@@ -131,19 +131,23 @@ def analyse(
         stopwatch(seconds, "sampling"),
         tqdm(total=1, bar_format=layout, disable=not progress, delay=0.01) as bar,
     ):
-        sampler = partial(
-            sample,
-            model,
-            kernel(config, event.prior, len(event.detectors) * bool(event.calibration)),
-            seed=seed,
-            live_points=config.live_points,
-            devices=config.devices,
-            max_lanes=model.max_lanes,
-            progress=partial(_advance, bar, peak) if progress else None,
-            log_likelihood=model.log_likelihood,
-            for_fast_blocks=Model.for_fast_blocks,
-        )
-        run = resumed(sampler, Path(checkpoints), config) if checkpoints else sampler()
+
+        def run_on(model: Model) -> Run:
+            sampler = partial(
+                sample,
+                model,
+                kernel(config, event.prior, len(event.detectors) * bool(event.calibration)),
+                seed=seed,
+                live_points=config.live_points,
+                devices=config.devices,
+                max_lanes=model.max_lanes,
+                progress=partial(_advance, bar, peak) if progress else None,
+                log_likelihood=model.log_likelihood,
+                for_fast_blocks=Model.for_fast_blocks,
+            )
+            return resumed(sampler, Path(checkpoints), config) if checkpoints else sampler()
+
+        model, run, cautions = in_own_coordinates(run_on, model)
     with stopwatch(seconds, "post"):
         chosen = _equal_weights(run, rng)
         points = reconstruct(event, model, run.points, rng)
@@ -151,7 +155,7 @@ def analyse(
         posterior = points.iloc[chosen]
         # Far from its reference, `binned` is not meant to hold.
         verdict = audit(event, posterior, points, everywhere=config.likelihood != "binned")
-        warnings = warnings_for(event, posterior, run.log_evidence)
+        warnings = warnings_for(event, posterior, run.log_evidence) + cautions
         if run.log_evidence > DETECTION:  # noise has peaks all over the prior
             warnings += astray(model.coordinates.proposal, ratios.to_numpy()[chosen])
         if verdict["passed"] and not verdict["whole_run"]["passed"]:

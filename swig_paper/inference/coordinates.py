@@ -2,6 +2,7 @@
 
 The paper's coordinates are the prior's own, with the sky in a frame along a detector baseline.
 `realtime` passes them through a `Proposal` and a `Shear`, both of which can also do nothing.
+It may also take the total angular momentum J for the axis of the binary's orientation.
 """
 
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from swig_paper.physics.detectors import SIDEREAL_RATE, baseline_frame, network,
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import masses
 from swig_paper.physics.inspiral import POWERS, phase_terms
+from swig_paper.physics.orientation import about_orbit, sine
 from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import PARAMETERS
 from swig_paper.support.fastmath import arctan, cos_sin
@@ -86,13 +88,22 @@ def _wrap(value: Array) -> Array:
 
 
 class Coordinates(NamedTuple):
-    """The whole map. Its methods take what `proposal.transform` returns."""
+    """The whole map. Its methods take what `named` returns."""
 
     edges: dict[str, np.ndarray]  # of the prior: see `Range.edges`
     frame: np.ndarray  # (3, 3) axes of the sky coordinates; zero if the direction is fixed...
     fixed: np.ndarray  # (3,) ...as this; otherwise zero
     shear: Shear
     proposal: Proposal = Proposal()
+    about_j: np.ndarray | None = None  # () the chirp mass at which to find J, if that is the axis
+
+    def named(self, x: Array) -> dict[str, Array]:
+        """The coordinates by name, at a point of the cube."""
+        named = self.proposal.transform(x)
+        if self.about_j is None:
+            return named
+        binary = {name: self._at(name, named[name]) for name in INTRINSIC}
+        return named | about_orbit(named, binary | {"chirp_mass": jnp.asarray(self.about_j)})
 
     def _at(self, name: str, u: Array) -> Array:
         """The function of a parameter that is uniform in the prior, at its quantile u."""
@@ -105,7 +116,7 @@ class Coordinates(NamedTuple):
         for i in "12":
             cos, sin = cos_sin(p[f"spin_azimuth_{i}"] / (2 * np.pi))
             size, cos_tilt = p[f"a_{i}"], p[f"tilt_{i}"]
-            in_plane = size * jnp.sqrt(jnp.maximum(1 - cos_tilt**2, 0))
+            in_plane = size * sine(cos_tilt)
             spin = {"x": in_plane * cos, "y": in_plane * sin, "z": size * cos_tilt}
             p |= {f"spin_{i}{axis}": value for axis, value in spin.items()}
         others = ("mass_ratio", "spin_1z", "spin_2z", "lambda_1", "lambda_2")

@@ -10,7 +10,10 @@ from swig_paper.physics.aligned import Aligned, Reference, aligned_binary
 from swig_paper.physics.detectors import network
 from swig_paper.physics.event import Event
 from swig_paper.physics.inspiral import POWERS, phase_terms, regress
+from swig_paper.physics.orientation import ANGLES
+from swig_paper.physics.priors import CATALOGUE_PRIOR
 from swig_paper.waveform.compiled import FREQUENCIES, polarisations
+from swig_paper.waveform.models import WAVEFORMS
 
 _SIGMAS = 5.0  # the half-width of a component, in the posterior's expected standard deviations
 _HEARD = 5.0  # SNR, below which a detector's time of arrival may be that of noise
@@ -36,6 +39,15 @@ def _lag_weights(f: np.ndarray, power: np.ndarray, at: np.ndarray) -> np.ndarray
     coarse, fine = ((g / 100) ** np.r_[0, POWERS - 1][:, None] for g in (at, f))
     change = np.linalg.lstsq(coarse * weights**0.5, fine @ lever - coarse @ weights, rcond=1e-6)[0]
     return weights + weights**0.5 * change
+
+
+def oriented(event: Event, coordinates: Coordinates) -> Coordinates:
+    """With J for their axis, if higher modes precess and the prior allows every orientation."""
+    physics = WAVEFORMS[event.waveform]
+    free = all(np.allclose(event.prior[n][:2], CATALOGUE_PRIOR[n][:2], atol=0.01) for n in ANGLES)
+    if physics.precession and physics.harmonics[1:] and free:
+        return coordinates._replace(about_j=coordinates.shear.chirp_mass)
+    return coordinates
 
 
 def guided(event: Event, nodes: Nodes, peaks: Sequence[Reference], timed: bool) -> Coordinates:
@@ -91,7 +103,7 @@ def guided(event: Event, nodes: Nodes, peaks: Sequence[Reference], timed: bool) 
             if (width := np.pi * _SIGMAS * sigma) < 1:
                 place = k, PROPOSED.index(name)
                 proposal.centres[place], proposal.widths[place] = centre % 1, width
-    return coordinates._replace(shear=shear, proposal=proposal)
+    return oriented(event, coordinates._replace(shear=shear, proposal=proposal))
 
 
 def astray(proposal: Proposal, log_prior_ratios: np.ndarray) -> list[str]:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from swig_paper.inference.coordinates import Coordinates, calibration_errors, plain
+from swig_paper.inference.coordinates import INTRINSIC, Coordinates, calibration_errors, plain
 from swig_paper.likelihood.distance import OverDistance
 from swig_paper.likelihood.modes import Modes
 from swig_paper.likelihood.norms import Recalibrated, Summed
@@ -64,7 +64,7 @@ class Model:
 
     def binary(self, x: Array) -> Array:
         """The waveform's vector (11,) at a point (d,)."""
-        return self.coordinates.binary(self.coordinates.proposal.transform(x))
+        return self.coordinates.binary(self.coordinates.named(x))
 
     def slow(self, x: Array) -> Cache:
         """Call the waveform."""
@@ -78,7 +78,7 @@ class Model:
             for plus, cross in batched(components, 2)
         ]
         lag = (self.coordinates.shear.lag * harmonics[0].group_delays).sum()
-        p = self.coordinates.intrinsic(self.coordinates.proposal.transform(x), binary)
+        p = self.coordinates.intrinsic(self.coordinates.named(x), binary)
         template, norms = (part.template(*harmonics) for part in (self.marginalisation, self.norm))
         weight = jnp.asarray(product(self.factors, p), float) if self.factors else None
         return jax.lax.optimization_barrier(Cache(template, norms, lag, weight))
@@ -111,18 +111,19 @@ class Model:
 
     def fast(self, cache: Cache, x: Array) -> Array:
         """Project the cached waveform onto the detectors."""
-        named = jax.lax.optimization_barrier(self.coordinates.proposal.transform(x))
+        named = jax.lax.optimization_barrier(self.coordinates.named(x))
         log_l = self.marginalisation.log_marginal(*self._project(cache, x, named))
         return log_l + self._log_prior_ratio(cache, named)
 
     def _complete(self, x: Array, u: Array, *components: Array) -> dict[str, Any]:
-        binary, named = self.binary(x), self.coordinates.proposal.transform(x)
+        binary, named = self.binary(x), self.coordinates.named(x)
         cache = self._cache(x, binary, *components)
         template, response, norm, sampled = self._project(cache, x, named)
         done = self.marginalisation.complete(template, response, norm, sampled, u)
         return {
             "sampled_log_likelihood": self.fast(cache, x),
             "log_prior_ratio": self._log_prior_ratio(cache, named),
+            "quantiles": {name: named[name] for name in (*INTRINSIC[1:], "psi")},
             "chirp_mass": binary[BINARY.index("chirp_mass")],
             "direction": self.coordinates.direction(named),
             "geocent_time": done.time,
@@ -162,7 +163,7 @@ class Model:
 
 @kept
 def _binaries(coordinates: Coordinates, x: Array) -> Array:
-    return jax.vmap(lambda point: coordinates.binary(coordinates.proposal.transform(point)))(x)
+    return jax.vmap(lambda point: coordinates.binary(coordinates.named(point)))(x)
 
 
 @kept

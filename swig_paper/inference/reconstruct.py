@@ -6,7 +6,7 @@ import erfa
 import numpy as np
 import pandas as pd
 
-from swig_paper.inference.coordinates import COORDINATES, INTRINSIC, cube_point
+from swig_paper.inference.coordinates import cube_point
 from swig_paper.inference.model import Model
 from swig_paper.physics.calibration import names
 from swig_paper.physics.detectors import SIDEREAL_RATE, sidereal_time
@@ -27,8 +27,8 @@ def reconstruct(
 ) -> pd.DataFrame:
     """A row for each point of the cube (n, d): the parameters, the unmarginalised ln L, and
     ln(prior / proposal)."""
-    columns = {n: event.prior[n].quantile(x[:, COORDINATES.index(n)]) for n in (*INTRINSIC, "psi")}
-    columns |= model.evaluate(x, rng.random(len(x)))
+    columns: dict[str, Any] = model.evaluate(x, rng.random(len(x)))
+    columns |= {name: event.prior[name].quantile(u) for name, u in columns["quantiles"].items()}
     longitude, dec = erfa.c2s(columns["direction"])
     turned = sidereal_time(event.trigger) + SIDEREAL_RATE * columns["geocent_time"]
     if (phase := columns["phase"]) is None:

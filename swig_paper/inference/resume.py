@@ -3,11 +3,13 @@
 import itertools
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from swig_paper.inference.configurations import Config
+from swig_paper.inference.model import Model
 from swig_paper.sampler import Run
-from swig_paper.sampler.checkpoint import OutdatedCheckpointError, format_of
+from swig_paper.sampler.checkpoint import OtherLikelihoodError, OutdatedCheckpointError, format_of
 
 log = logging.getLogger("swig_paper")
 
@@ -34,3 +36,18 @@ def resumed(sample: Callable[..., Run], folder: Path, config: Config) -> Run:
     except OutdatedCheckpointError:  # that release estimated the noise, and cut the band, otherwise
         _set_aside(own)
         return sample(checkpoint=own)
+
+
+def in_own_coordinates(run: Callable[[Model], Run], model: Model) -> tuple[Model, Run, list[str]]:
+    """The model that was run, its run and any warning: a checkpoint's axis may be L, and not J."""
+    try:
+        return model, run(model), []
+    except OtherLikelihoodError:
+        if model.coordinates.about_j is None:
+            raise
+    model = replace(model, coordinates=model.coordinates._replace(about_j=None))
+    warning = (
+        "this run continued a checkpoint in an earlier release's coordinates, in which a "
+        "precessing signal's main peak is more easily missed: run it afresh to be surer"
+    )
+    return model, run(model), [warning]

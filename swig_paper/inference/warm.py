@@ -7,6 +7,7 @@ import numpy as np
 
 from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import Config
+from swig_paper.inference.guide import oriented
 from swig_paper.inference.model import Model, build
 from swig_paper.likelihood.modes import Modes
 from swig_paper.likelihood.pieces import choose_pieces, sizes
@@ -47,6 +48,8 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
     for size in sizes(event):
         pieces = choose_pieces(narrow, size)
         model = build(narrow, (Modes if pieces[1:] else Spline)(narrow, *pieces))
+        if config.kernel == "realtime":
+            model = replace(model, coordinates=oriented(narrow, model.coordinates))
         state = first_state(model.log_likelihood, schedule.dimension, config.live_points, 0)
         steps = iterate(
             model, schedule, state, model.max_lanes, config.devices, Model.for_fast_blocks

@@ -36,15 +36,19 @@ def binary_of(p: Parameters) -> np.ndarray:
     return np.array([values[name] for name in BINARY], float)
 
 
+def orbital_momentum(chirp_mass: Any, q: Any) -> Any:
+    """|L| at the reference frequency, in units of mass_1^2, and at 1PN as LAL has it."""
+    binary = masses(chirp_mass, q)
+    v = (np.pi * binary["total_mass"] * SOLAR_TIME * REFERENCE_FREQUENCY) ** (1 / 3)
+    return q / v * (1 + v**2 * (1.5 + binary["symmetric_mass_ratio"] / 6))
+
+
 def derived(p: Parameters) -> dict[str, Any]:
     """Component masses, spins and so on, under bilby's names and LAL's conventions."""
     q, spins = p["mass_ratio"], _spins(p, p["phase"])
     mass_1 = masses(p["chirp_mass"], q)["mass_1"]
-    # J = L + S, in units of mass_1^2, with L at 1PN as LAL has it.
-    eta = q / (1 + q) ** 2
-    v = (np.pi * mass_1 * (1 + q) * SOLAR_TIME * REFERENCE_FREQUENCY) ** (1 / 3)
     j = np.array([spins[f"spin_1{axis}"] + q**2 * spins[f"spin_2{axis}"] for axis in "xyz"])
-    j[2] += q / v * (1 + v**2 * (1.5 + eta / 6))
+    j[2] += orbital_momentum(p["chirp_mass"], q)
     # Without precession bilby takes theta_jn for iota, even if spin outweighs the orbit.
     j[2] = np.where(j[:2].any(axis=0), j[2], 1)
     sight = erfa.s2c(np.pi / 2 - p["phase"], np.pi / 2 - p["iota"])

@@ -20,8 +20,12 @@ INTERVAL = 5.0  # s between saves, or 50 times as long as a save takes
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
-class OutdatedCheckpointError(InputError):
-    """A checkpoint of format 1 has the run's settings, but not its likelihood."""
+class OtherLikelihoodError(InputError):
+    """A checkpoint has the run's settings, but not its likelihood."""
+
+
+class OutdatedCheckpointError(OtherLikelihoodError):
+    """Such a checkpoint has format 1."""
 
 
 def format_of(path: Path) -> int | None:
@@ -64,7 +68,8 @@ class Checkpoint:
             now = log_likelihood(np.asarray(state.live[:, :-3]))
             same = np.allclose(state.live[:, -2], now, rtol=0, atol=0.05)
         if not same:
-            raise (OutdatedCheckpointError if found == 1 and not changed else InputError)(
+            other = OutdatedCheckpointError if found == 1 else OtherLikelihoodError
+            raise (InputError if changed else other)(
                 f"the checkpoint {self.path} belongs to a run with other settings "
                 f"({', '.join(changed) or 'data, prior or likelihood'}): restore them, or delete it"
             )
