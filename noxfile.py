@@ -132,6 +132,13 @@ def jim(session: nox.Session) -> None:
 
 
 @nox.session(python=PYTHON)
+def blackjax(session: nox.Session) -> None:
+    """Run blackjax's own nested slice sampler on our likelihood, into results/blackjax.md."""
+    _install(session)
+    session.run("python", "-m", "benchmarks.blackjax_nss", *session.posargs)
+
+
+@nox.session(python=PYTHON)
 def validate(session: nox.Session) -> None:
     """Check `realtime` for coverage and against `high-res`, into results/validation.md."""
     _install(session)

@@ -2,12 +2,13 @@ import re
 
 import numpy as np
 
-from benchmarks import beside_jim, extensions, speed_report, validation
+from benchmarks import beside_jim, blackjax_nss, extensions, speed_report, validation
 from figures.common.markdown import ROOT, filled, pages
 
 
 def test_measured_tables_in_the_docs_are_those_of_the_results():
-    tables = speed_report.tables() | validation.tables() | beside_jim.tables() | extensions.tables()
+    reports = speed_report, validation, beside_jim, blackjax_nss, extensions
+    tables = {title: text for report in reports for title, text in report.tables().items()}
     texts = [page.read_text() for page in pages()]
     assert [filled(text, tables) for text in texts] == texts
     assert all(any(table in text for text in texts) for table in tables.values())
