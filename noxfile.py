@@ -8,6 +8,7 @@ import nox
 
 nox.options.default_venv_backend = "uv|virtualenv"
 nox.options.reuse_venv = "yes"
+nox.options.error_on_missing_interpreters = True  # or tests that never ran would pass
 nox.options.sessions = ["tests", "lint"]
 PYTHON = "3.12"
 OUTPUTS = {
