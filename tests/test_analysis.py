@@ -62,6 +62,13 @@ def test_run_folder_opens_again_and_is_not_overwritten(result, tmp_path):
     result.save(tmp_path, overwrite=True)
 
 
+def test_a_posterior_of_one_point_is_saved(result, tmp_path):
+    point = result.posterior.iloc[[0] * 5].reset_index(drop=True)
+    replace(result, posterior=point).save(tmp_path)
+    pd.testing.assert_frame_equal(Result.load(tmp_path).posterior, point, check_exact=True)
+    assert (tmp_path / "corner.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_run_folder_of_format_1_opens():
     old = Result.load(SAMPLES / "run-1")
     assert old.summary["format_version"] == 1

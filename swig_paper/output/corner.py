@@ -38,6 +38,7 @@ def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
     rows["ra"] = unwrapped(rows["ra"], posterior["ra"])
     rows["geocent_time"] = 1000 * (rows["geocent_time"] - summary["trigger"])
     labels = {name: label for name, label in LABELS.items() if posterior[name].nunique() > 1}
+    labels = labels or LABELS  # a posterior of one point must not stop a run from being saved
     x, truth = rows[list(labels)].to_numpy()[:-1], rows[list(labels)].to_numpy()[-1]
     low, high = np.quantile(x, [0.001, 0.999], axis=0)
     low, high = np.fmin(low, truth), np.fmax(high, truth) + 1e-12
