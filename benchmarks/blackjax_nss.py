@@ -18,7 +18,7 @@ from figures.common.paper import sampled
 from figures.common.stored import likelihood_of, rows_of
 from swig_paper.campaign.rows import Settings
 from swig_paper.campaign.table import run_campaign
-from swig_paper.inference.analysis import set_up
+from swig_paper.inference.analysis import LIKELIHOOD_VERSIONS, set_up
 from swig_paper.inference.coordinates import COORDINATES
 from swig_paper.inference.model import Model
 from swig_paper.inference.reconstruct import reconstruct
@@ -71,8 +71,8 @@ def _row(settings: Settings, index: int) -> dict[str, Any]:
     posterior = points.iloc[rng.choice(len(points), DRAWS, p=weights / weights.sum())]
     return {
         "network_snr": float(np.linalg.norm(event.snr or 0)),
-        "likelihood": "spline",
-        "likelihood_version": 2,
+        "likelihood": CONFIG.likelihood,
+        "likelihood_version": LIKELIHOOD_VERSIONS[CONFIG.likelihood],
         "iterations": len(dead),
         "log_bayes_factor": float(log_z.mean()),
         "audit_passed": verdict(event, posterior)["passed"],

@@ -40,7 +40,7 @@ from swig_paper.support.runtime import hardware, request_devices, stopwatch, use
 from swig_paper.waveform.models import REFERENCE_FREQUENCY, WAVEFORMS
 
 _PACKAGES = ("swig_paper", "jax", "jaxlib", "ripplegw", "blackjax", "numpy")
-_LIKELIHOOD_VERSIONS = {"full": 1, "binned": 1, "spline": 2}
+LIKELIHOOD_VERSIONS = {"full": 1, "binned": 1, "spline": 2}
 
 
 class Setup(NamedTuple):
@@ -166,7 +166,7 @@ def analyse(
         "event": event.name,
         "config": config.name,
         "likelihood": config.likelihood,
-        "likelihood_version": _LIKELIHOOD_VERSIONS[config.likelihood],
+        "likelihood_version": LIKELIHOOD_VERSIONS[config.likelihood],
         "nodes": nodes,
         "marginalised": ["phase", model.marginalisation.MARGINALISED],
         "reference": origin,
