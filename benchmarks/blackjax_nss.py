@@ -16,6 +16,7 @@ import swig_paper
 from figures.common.markdown import RESULTS, publish, table, tails
 from figures.common.paper import sampled
 from figures.common.stored import likelihood_of, rows_of
+from figures.table_evidence import MISSED
 from swig_paper.campaign.rows import Settings
 from swig_paper.campaign.table import run_campaign
 from swig_paper.inference.analysis import LIKELIHOOD_VERSIONS, set_up
@@ -91,10 +92,11 @@ def tables() -> dict[str, str]:
         events = rows_of(RESULTS / folder, count)
         c, gap = calibration(events, sampled("nss")), events["log_bayes_factor"] - best
         coverage = f"{c['combined_p']:.2g}", tails(c)
-        evidence = f"{gap.median():.2f}", (gap < -3).sum()
+        evidence = f"{gap.median():.2f}", (gap < -MISSED).sum()
         rows.append([title, len(events), likelihood_of(events), *coverage, *evidence])
     header = ["Sampler", "Events", "Likelihood", "Combined p", "Outer 2%"]
-    return {"blackjax": table([*header, "ln Z less Realtime's: median", "More than 3 below"], rows)}
+    header += ["ln Z less Realtime's: median", f"More than {MISSED} below"]
+    return {"blackjax": table(header, rows)}
 
 
 def main() -> None:
