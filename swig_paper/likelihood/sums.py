@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.lax import optimization_barrier as hold
 
 from swig_paper.likelihood.fourier import Terms
 from swig_paper.likelihood.parts import Nodes, Response, Waveform
@@ -39,11 +40,16 @@ class _Overlap(NamedTuple):
 
     def overlap(self, template: tuple[Array, Array], response: Response, time: Array) -> Array:
         (plus, cross), each = template, _recalibrated(self.weights, response)
-        terms = jnp.zeros((), complex)
-        for weights, f_plus, f_cross, delay in zip(each, *response[:3], strict=True):
-            shift = jax.lax.complex(*cos_sin((time + delay) * self.frequencies))
-            terms += weights * (f_plus * plus + f_cross * cross).conj() * shift
-        return terms.sum()
+        # In real numbers and between barriers, this is one loop that XLA vectorises.
+        detectors = hold((each.real, each.imag)) + hold((time + response.delays, *response[:2]))
+        real = imag = jnp.zeros(())
+        for w_re, w_im, arrival, f_plus, f_cross in zip(*detectors, strict=True):
+            cos, sin = cos_sin(arrival * self.frequencies)
+            re = f_plus * plus.real + f_cross * cross.real
+            im = f_plus * plus.imag + f_cross * cross.imag
+            re, im = w_re * re + w_im * im, w_im * re - w_re * im
+            real, imag = real + (re * cos - im * sin), imag + (re * sin + im * cos)
+        return hold(jax.lax.complex(real, imag)).sum()
 
 
 @jax.tree_util.register_dataclass

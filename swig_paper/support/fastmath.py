@@ -49,7 +49,8 @@ def short_sum(*factors: Array | np.ndarray) -> Array:
     XLA hands longer sums to a library, and a loop that calls one is not compiled as a whole.
     """
     if (size := factors[0].shape[-1]) % 8 or size > 2048:
-        return jnp.sum(math.prod(factors), -1)
+        indices = ",".join(["...j"] * len(factors))
+        return jnp.einsum(f"{indices}->...", *factors, precision="highest")
     factors = jax.lax.optimization_barrier(factors)
     runs = sum(math.prod(a[..., i : i + 8] for a in factors) for i in range(0, size, 8))
     return jax.lax.optimization_barrier(runs).sum(-1)
