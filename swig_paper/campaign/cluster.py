@@ -13,7 +13,10 @@ from distributed import Client, LocalCluster, Worker, WorkerPlugin
 from swig_paper.support.errors import InputError
 
 _LOCAL_SETTINGS = {
-    "distributed.worker.profile.enabled": False,  # it would take time from the sampler
+    # Dask's diagnostics would take time from the sampler, with which they share the cores.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
     # Dask would close for good a worker that is between two restarts when this time is up.
     "distributed.deploy.lost-worker-timeout": "365 days",
 }
