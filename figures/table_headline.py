@@ -18,10 +18,10 @@ def needs(scale: str) -> list[Job]:
 
 
 def make(results: Path) -> Outputs:
-    """Time and coverage of each configuration, on all of its events."""
+    """Time and coverage of each configuration, on as many events as the paper's p is for."""
     table: list[dict[str, object]] = []
-    for name in EVENTS:
-        rows = rows_of(results / name)
+    for name, size in EVENTS.items():
+        rows = rows_of(results / name, size)
         row: dict[str, object] = {"Configuration": TITLES[name], "Events": counted(rows)}
         if len(rows) > 1:
             c = calibration(rows, sampled(name))
