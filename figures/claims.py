@@ -11,7 +11,7 @@ import pandas as pd
 from figures import gw170817
 from figures.common import Outputs
 from figures.common.extensions import EVENTS, calibration_cost
-from figures.common.jobs import Job, gw170817_seeds, injections
+from figures.common.jobs import Job, gw170817_seeds, heterodyned, injections
 from figures.common.markdown import RESULTS, frame, spread, tails
 from figures.common.paper import PAPER, TITLES, sampled
 from figures.common.stored import (
@@ -33,19 +33,17 @@ SUBSTITUTE = " (a substitute)"
 INTRODUCTION = """# The paper's claims
 
 `nox -s claims` computes each verdict from the stored runs, by the rule beside it. A likelihood
-marked as a substitute is not the one that the paper used for that claim. `spline` 1 is the first
-version of `spline`, which was centred on a reference waveform. Shares in the outer 2% have a 95%
-interval.
+marked as a substitute is not the one that the paper used for that claim. Shares in the outer 2%
+have a 95% interval.
 """
 
 
 def needs(scale: str) -> list[Job]:
     """The paper's campaigns, and its runs on GW170817."""
-    paper, whole = scale == "paper", ("baseline", "high-res", "nss", "time-marginalised")
+    whole = ("baseline", "high-res", "nss", "time-marginalised", "sharded")
     return [
         *(injections(name, scale, 100) for name in whole),
-        injections("sharded", scale, 100),
-        injections("heterodyned", "paper", 100 if paper else 3),
+        heterodyned(scale),
         *gw170817.needs(scale),
         gw170817_seeds("heterodyned", "binned", 1),
     ]

@@ -9,20 +9,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from figures.common import Outputs
-from figures.common.jobs import Job, injections
+from figures.common.jobs import Job, heterodyned, injections
 from figures.common.markdown import frame, plain, spread
 from figures.common.paper import PAPER, TITLES
 from figures.common.stored import counted, likelihood_of, made_with, rows_of, timed
 
 
 def needs(scale: str) -> list[Job]:
-    """Every configuration that the paper times, and ours. Heterodyned is always on `binned`."""
-    paper = scale == "paper"
+    """Every configuration that the paper times, and ours."""
     return [
         injections("realtime", scale, 1000),
         *(injections(name, scale, 100) for name in ("baseline", "high-res", "time-marginalised")),
         injections("sharded", scale, 100),
-        injections("heterodyned", "paper", 100 if paper else 3),
+        heterodyned(scale),
     ]
 
 

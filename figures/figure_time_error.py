@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from figures import time_error
 from figures.common import Outputs
-from figures.common.jobs import Job, injections
+from figures.common.jobs import Job, heterodyned, injections
 from figures.common.markdown import frame, plain, tails
 from figures.common.paper import TITLES
 from figures.common.stored import counted, likelihood_of, rows_of
@@ -21,7 +21,7 @@ CONFIGS, EVENTS = ("baseline", "high-res", "nss", "realtime"), 100
 def needs(scale: str) -> list[Job]:
     """Each kernel's campaign, and `realtime`'s posteriors reweighted to `binned`."""
     reweighted = Job("time-error", configuration(), 20, more=time_error.reweighted)
-    return [reweighted, *(injections(name, scale, EVENTS) for name in CONFIGS)]
+    return [reweighted, heterodyned(scale), *(injections(name, scale, EVENTS) for name in CONFIGS)]
 
 
 def prepare(results: Path, _: int | None) -> None:
@@ -34,7 +34,7 @@ def prepare(results: Path, _: int | None) -> None:
 def make(results: Path) -> Outputs:
     """The error along t_c, what it does to credible levels, and what the sweeps do."""
     mixing: list[dict[str, object]] = []
-    for name in CONFIGS:
+    for name in ("heterodyned", *CONFIGS):
         rows = rows_of(results / name, EVENTS)
         mixing.append({"Configuration": TITLES[name], "Events": counted(rows)})
         if len(rows) > 1:

@@ -3,26 +3,28 @@
 from pathlib import Path
 
 from figures.common import Outputs
-from figures.common.jobs import Job, injection_seeds, injections
+from figures.common.jobs import Job, heterodyned, injection_seeds, injections
 from figures.common.markdown import frame
 from figures.common.paper import TITLES
 from figures.common.stored import counted, likelihood_of, rows_of
 
 CONFIGS, SEEDS, EVENTS = ("baseline", "high-res", "realtime"), 10, 100
+UNREPEATED = ("nss", "time-marginalised", "heterodyned")  # these have one seed for each injection
 MISSED = 3  # in ln Z: a run that falls so far short has missed the main peak, or most of it
 
 
 def needs(scale: str) -> list[Job]:
     """Seeds of the first injection, and the first injections once each."""
     seeds = [injection_seeds(name, scale, SEEDS) for name in CONFIGS]
-    return seeds + [injections(name, scale, EVENTS) for name in CONFIGS]
+    campaigns = [injections(name, scale, EVENTS) for name in (*CONFIGS, "nss", "time-marginalised")]
+    return [*seeds, *campaigns, heterodyned(scale)]
 
 
 def make(results: Path) -> Outputs:
     """Seeds of the first injection, and each event of the campaigns beside `realtime`."""
     table: list[dict[str, object]] = []
     realtime = rows_of(results / "realtime", EVENTS)
-    for name in CONFIGS:
+    for name in (*CONFIGS, *UNREPEATED):
         seeds, events = rows_of(results / "seeds" / name), rows_of(results / name, EVENTS)
         table.append({"Configuration": TITLES[name], "Seeds": counted(seeds)})
         if len(seeds) > 1:

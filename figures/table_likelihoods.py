@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from figures.common import Outputs
 from figures.common.agreement import pulls
-from figures.common.jobs import Job, gw170817_seeds, injections
+from figures.common.jobs import Job, gw170817_seeds, heterodyned, injections
 from figures.common.markdown import RESULTS, frame, plain
 from figures.common.paper import SYMBOLS, UNITS
 from figures.common.stored import counted, data_of, likelihood_of, posteriors, rows_of
@@ -28,7 +28,7 @@ def needs(scale: str) -> list[Job]:
     paper = scale == "paper"
     return [
         injections("sharded", scale, 100),
-        injections("heterodyned", "paper", 100 if paper else 3),
+        heterodyned(scale),
         gw170817_seeds("heterodyned", "binned", 3 if paper else 1),
         gw170817_seeds("baseline", "full", 3 if paper else 1),
     ]
@@ -82,7 +82,7 @@ def make(results: Path) -> Outputs:
                 "Largest pull of ln Z": f"{largest['log_bayes_factor']:.1f}",
                 "Of any quantity": f"{largest.max():.1f} (`{largest.idxmax()}`)",
                 "Limit": f"{limit:.1f}",
-                "Past it": ", ".join(f"event {index}" for index in past) or "none",
+                "Runs past it": ", ".join(map(str, past)) or "none",
                 "Median audit scatter: these, Baseline": ", ".join(
                     f"{runs['audit_std'].median():.1g}" for runs in (rows, spline)
                 ),

@@ -33,6 +33,11 @@ def injections(name: str, scale: str, size: int = 100) -> Job:
     return Job(name, swig_paper.configuration(name, scale=scale), size)
 
 
+def heterodyned(scale: str) -> Job:
+    """Always on `binned`, which takes minutes for each event, so a laptop runs only a few."""
+    return injections("heterodyned", "paper", 100 if scale == "paper" else 3)
+
+
 def injection_seeds(name: str, scale: str, size: int) -> Job:
     """A configuration on the first injection, again and again."""
     return Job(f"seeds/{name}", swig_paper.configuration(name, scale=scale), size, "injection 0")
