@@ -9,14 +9,14 @@ from figures.common.paper import TITLES
 from figures.common.stored import counted, likelihood_of, rows_of
 
 CONFIGS, SEEDS, EVENTS = ("baseline", "high-res", "realtime"), 10, 100
-UNREPEATED = ("nss", "time-marginalised", "heterodyned")  # these have one seed for each injection
+CAMPAIGNS = (*CONFIGS, "nss", "time-marginalised")  # only the first have repeated seeds
 MISSED = 3  # in ln Z: a run that falls so far short has missed the main peak, or most of it
 
 
 def needs(scale: str) -> list[Job]:
     """Seeds of the first injection, and the first injections once each."""
     seeds = [injection_seeds(name, scale, SEEDS) for name in CONFIGS]
-    campaigns = [injections(name, scale, EVENTS) for name in (*CONFIGS, "nss", "time-marginalised")]
+    campaigns = [injections(name, scale, EVENTS) for name in CAMPAIGNS]
     return [*seeds, *campaigns, heterodyned(scale)]
 
 
@@ -24,7 +24,7 @@ def make(results: Path) -> Outputs:
     """Seeds of the first injection, and each event of the campaigns beside `realtime`."""
     table: list[dict[str, object]] = []
     realtime = rows_of(results / "realtime", EVENTS)
-    for name in (*CONFIGS, *UNREPEATED):
+    for name in (*CAMPAIGNS, "heterodyned"):
         seeds, events = rows_of(results / "seeds" / name), rows_of(results / name, EVENTS)
         table.append({"Configuration": TITLES[name], "Seeds": counted(seeds)})
         if len(seeds) > 1:
