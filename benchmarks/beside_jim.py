@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.stats import ks_2samp
 
 import swig_paper
-from figures.common.markdown import RESULTS, publish, table
+from figures.common.markdown import QUANTILES, RESULTS, interval, publish, table
 from figures.common.stored import posteriors, rows_of
 from figures.gw170817 import NAMES
 from swig_paper.likelihood.audit import DRAWS
@@ -103,10 +103,7 @@ def _marginals() -> str:
     for name in [*NAMES, "chi_eff", "lambda_tilde"]:
         ours = [seed[name] for seed in seeds]
         digits = max(0, 1 - int(np.floor(np.log10(jim[name].std()))))
-        intervals = [
-            "{:.{d}f} ({:.{d}f}, {:.{d}f})".format(*x.quantile([0.5, 0.05, 0.95]), d=digits)
-            for x in (jim[name], pd.concat(ours))
-        ]
+        intervals = [interval(x.quantile(QUANTILES), digits) for x in (jim[name], pd.concat(ours))]
         groups = product([jim[name]], ours), product([relaxed[name]], ours), combinations(ours, 2)
         gaps = [np.mean([ks_2samp(*pair).statistic for pair in pairs]) for pairs in groups]
         rows.append([f"`{name}`", *intervals, *(f"{gap:.2f}" for gap in gaps)])

@@ -20,7 +20,7 @@ from benchmarks import injections
 from benchmarks.speed import SCRATCH, warm_run
 from benchmarks.validation import CATALOGUE
 from figures.common.extensions import EVENTS, FOLDER, HISTOGRAMS, calibration_cost, runs_of
-from figures.common.markdown import ROOT, publish, spread, table, tails
+from figures.common.markdown import QUANTILES, ROOT, interval, publish, spread, table, tails
 from figures.common.stored import counted, rows_of
 from swig_paper.campaign.rows import Settings, run_event
 from swig_paper.campaign.table import run_campaign
@@ -88,7 +88,7 @@ def _lines(data: Path) -> Iterator[tuple[str, list[str]]]:
 def _marginals(rows: pd.DataFrame) -> dict[str, Any]:
     return {
         name: {
-            "quantiles": rows[name].quantile([0.5, 0.05, 0.95]).round(4).tolist(),
+            "quantiles": rows[name].quantile(QUANTILES).round(4).tolist(),
             "shares": (np.histogram(rows[name], edges)[0] / len(rows)).round(4).tolist(),
         }
         for name, edges in HISTOGRAMS.items()
@@ -183,10 +183,7 @@ def _gw190412() -> str:
     rows = []
     for name, run in runs_of("GW190412 .*").items():
         digits = dict(zip(HISTOGRAMS, (2, 2, 2, 0), strict=True))
-        row = [
-            "{:.{d}f} ({:.{d}f}, {:.{d}f})".format(*run[n]["quantiles"], d=d)
-            for n, d in digits.items()
-        ]
+        row = [interval(run[n]["quantiles"], d) for n, d in digits.items()]
         times = ["-"] * 3
         if "wall" in run:
             verdict = "passed" if run["audit"]["passed"] else "**failed**"

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from figures.common import Outputs
 from figures.common.jobs import Job, gw170817_seeds
-from figures.common.markdown import ROOT, frame, plain
+from figures.common.markdown import QUANTILES, ROOT, frame, interval, plain
 from figures.common.paper import PAPER, SYMBOLS, TITLES, UNITS, sampled
 from figures.common.stored import counted, data_of, likelihood_of, posteriors, rows_of, times
 
@@ -107,12 +107,12 @@ def make(results: Path) -> Outputs:
     for name, folder in ours.items():
         if len(runs := rows_of(folder)):
             source = f"{name}, {likelihood_of(runs)}, {data_of(runs)}"
-            quantiles[source] = pd.concat(posteriors(folder)).quantile([0.5, 0.05, 0.95])
+            quantiles[source] = pd.concat(posteriors(folder)).quantile(QUANTILES)
     quantiles |= json.loads((ROOT / "data" / "published.json").read_text())["GW170817"]
     marginals = [
         {"Median (5%, 95%)": f"`{name}`"}
         | {
-            source: "{:.{d}f} ({:.{d}f}, {:.{d}f})".format(*values[name], d=digits)
+            source: interval(values[name], digits)
             for source, values in quantiles.items()
             if name in values
         }

@@ -9,6 +9,7 @@ import pandas as pd
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
+QUANTILES = [0.5, 0.05, 0.95]
 
 
 def spread(values: Iterable[float], digits: int = 0) -> str:
@@ -17,6 +18,11 @@ def spread(values: Iterable[float], digits: int = 0) -> str:
         return "-"
     middle, low, high = (f"{x:.{digits}f}" for x in (median(ranked), ranked[0], ranked[-1]))
     return f"{middle} ({low}-{high})" if len(ranked) > 1 else middle
+
+
+def interval(quantiles: Iterable[float], digits: int) -> str:
+    """A posterior's `QUANTILES`: its median and 90% interval."""
+    return "{:.{d}f} ({:.{d}f}, {:.{d}f})".format(*quantiles, d=digits)
 
 
 def tails(c: Mapping[str, float]) -> str:
