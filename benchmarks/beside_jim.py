@@ -16,6 +16,7 @@ from figures.common.markdown import QUANTILES, RESULTS, interval, publish, table
 from figures.common.stored import posteriors, rows_of
 from figures.gw170817 import NAMES
 from swig_paper.likelihood.audit import DRAWS
+from swig_paper.physics.event import Event
 from swig_paper.physics.parameters import derived
 from swig_paper.support.runtime import hardware, stopwatch
 
@@ -25,12 +26,10 @@ RELAXED, OURS = RESULTS / "jim-relaxed.csv.gz", RESULTS / "gw170817" / "high-res
 BINS, STEPS = 128, 2000
 
 
-def compare(data: Path | None) -> pd.DataFrame:
+def compare(event: Event, result: swig_paper.Result) -> pd.DataFrame:
     """Both codes' ln L at points of a `realtime` run, as it writes them."""
     from benchmarks import jim  # slow to import, and an extra
 
-    event = swig_paper.from_gwosc("GW170817", data=data)
-    result = swig_paper.analyse(event, progress=True)
     spread = np.linspace(0, len(result.nested) - 1, DRAWS).astype(int)
     points = {
         "the posterior": result.posterior[:DRAWS],
@@ -42,12 +41,10 @@ def compare(data: Path | None) -> pd.DataFrame:
     )
 
 
-def sample(data: Path | None) -> None:
+def sample(event: Event, ours: pd.DataFrame) -> None:
     """Store a whole run of Jim. It takes nothing from ours but the reference for its bins."""
     from benchmarks import jim
 
-    event = swig_paper.from_gwosc("GW170817", data=data)
-    ours = swig_paper.analyse(event, progress=True).posterior
     best = ours.loc[ours["log_likelihood"].idxmax()].to_dict()
     best["geocent_time"] -= event.trigger
     event = replace(event, injection=best)  # which `jim` takes for the reference
@@ -126,10 +123,12 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="GW170817's folder; default: download it")
     parser.add_argument("--posterior", action="store_true", help="repeat Jim's whole run instead")
     args = parser.parse_args()
+    event = swig_paper.from_gwosc("GW170817", data=args.data)
+    result = swig_paper.analyse(event, progress=True)
     if args.posterior:
-        sample(args.data)
+        sample(event, result.posterior)
     else:
-        compare(args.data).to_csv(PATH, float_format="%.10g")
+        compare(event, result).to_csv(PATH, float_format="%.10g")
     print(publish("jim", tables()))
 
 

@@ -1,8 +1,11 @@
 """Single measurements. `python -m benchmarks.probes NAME ARGUMENTS` prints one as JSON."""
 
+import inspect
 import json
+import re
 import sys
 import time
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -18,12 +21,14 @@ from swig_paper.inference.reconstruct import log_likelihood_at
 from swig_paper.likelihood.audit import DRAWS, verdict
 from swig_paper.physics.parameters import binary_of
 from swig_paper.sampler.nested import first_state, iterate
-from swig_paper.support.runtime import compiler_options, stopwatch
+from swig_paper.sampler.step import step
+from swig_paper.support.runtime import compiler_options, request_devices, stopwatch
 from swig_paper.support.sizes import CPU_LANES
 from swig_paper.waveform import ripple
 
 EVENT, CATALOGUE = 0, 1  # the tuning catalogue
 _TILE = CPU_LANES, 176  # the sampler's batch on the smallest `spline`
+_COLLECTIVE = r" (all-gather|all-reduce|all-to-all|reduce-scatter|collective-\w+)(-start)?\("
 
 
 def waveform() -> dict[str, float]:
@@ -64,6 +69,26 @@ def iterations(name: str, count: int, run: str) -> dict[str, Any]:
     rows = _draws(run)
     found = rows.assign(log_likelihood=log_likelihood_at(event, model, rows))
     return {"seconds": times, "error": verdict(event, found)}
+
+
+def collectives_in_step(*arguments: Any, **options: Any) -> dict[str, int]:
+    """The exchanges between devices in a compiled iteration: all, and those outside any loop."""
+    program = jax.jit(partial(inspect.unwrap(step), **options)).lower(*arguments).compile()
+    text = str(program.as_text())
+    (entry,) = re.findall(r"^ENTRY.*?^}", text, re.DOTALL | re.MULTILINE)
+    parts = {"everywhere": text, "at_top_level": entry}
+    return {where: len(re.findall(_COLLECTIVE, part)) for where, part in parts.items()}
+
+
+def collectives() -> dict[str, int]:
+    """Those of Sharded (paper, section III C), on virtual devices where there are too few."""
+    config = swig_paper.configuration("sharded", likelihood="spline")
+    request_devices(config.devices)
+    event = swig_paper.injection(EVENT, CATALOGUE)
+    model, schedule = set_up(event, config).model, kernel(config)
+    start = first_state(model.log_likelihood, schedule.dimension, config.live_points, event.seed)
+    options = {"max_lanes": model.max_lanes, "for_fast_blocks": type(model).for_fast_blocks}
+    return collectives_in_step(model, schedule, start, devices=config.devices, **options)
 
 
 def _draws(run: str) -> Any:

@@ -19,7 +19,7 @@ import pandas as pd
 
 from benchmarks.probes import CATALOGUE
 from benchmarks.speed_report import RELEASE, write_report
-from figures.common.markdown import RESULTS, ROOT
+from figures.common.markdown import QUANTILES, RESULTS, ROOT
 
 EVENTS, FEW_EVENTS, SLOW_EVENTS = 20, 5, 3
 SCRATCH = ROOT / "runs" / "benchmark"
@@ -85,7 +85,7 @@ def _gw150914(data: Path, waveform: str, who: str) -> dict[str, Any]:
     names = ["mass_1_source", "mass_2_source", "luminosity_distance"]
     rows = pd.read_csv(SCRATCH / "run" / "posterior.csv")[names]
     middle = sorted(runs, key=lambda run: run["wall"])[1]
-    return middle | rows.quantile([0.5, 0.05, 0.95]).to_dict("list")
+    return middle | rows.quantile(QUANTILES).to_dict("list")
 
 
 def _injection(index: int, config: str = "realtime") -> tuple[str, ...]:
@@ -116,6 +116,7 @@ def _measurements(gw150914: Path | None) -> Iterator[tuple[str, Callable[[], dic
     for seconds in (128, 1280):
         yield f"duration {seconds}", partial(_probe, "duration", seconds)
     yield "waveform", partial(_probe, "waveform")
+    yield "collectives", partial(_probe, "collectives")
     yield "draws", partial(_run, *_injection(0), out="draws")
     for name, count in [("spline", 20), ("binned", 4), ("full", 2)]:
         yield name, partial(_probe, "iterations", name, count, str(SCRATCH / "draws"))

@@ -1,24 +1,15 @@
 """Run by test_sharding.py in a process of its own, because it changes JAX's devices."""
 
 import json
-import re
-from functools import partial
 
 import jax
 
 import swig_paper
+from benchmarks.probes import collectives_in_step
 from swig_paper.campaign.rows import moments
 from swig_paper.sampler import nested, sample
 from swig_paper.sampler.step import step
 from tests.toys import PAIR, ROUND
-
-COLLECTIVE = r" (all-gather|all-reduce|all-to-all|reduce-scatter|collective-\w+)(-start)?\("
-
-
-def collectives(text):
-    """How many collectives a compiled program has, and how many of them are in its top level."""
-    entry = re.search(r"^ENTRY.*?^}", text, re.DOTALL | re.MULTILINE)[0]
-    return [len(re.findall(COLLECTIVE, part)) for part in (text, entry)]
 
 
 def spy(*arguments, **options):
@@ -33,11 +24,10 @@ for devices in (1, 2, 4):
     report[devices] = [run.log_evidence / run.log_evidence_error, *(run.weights @ run.points)]
 
 arguments, options = calls
-compiled_text = jax.jit(partial(step.__wrapped__, **options)).lower(*arguments).compile().as_text()
+report["collectives"] = collectives_in_step(*arguments, **options)
 
 result = swig_paper.analyse(swig_paper.injection(0, 1), swig_paper.configuration(devices=4))
 arguments, options = calls
 assert options["devices"] == len(jax.devices()) == 4
 report["shards"] = [shard.data.shape[0] for shard in arguments[2].live.addressable_shards]
-report["collectives"] = collectives(compiled_text)
 print(json.dumps(report | {"summary": result.summary, "moments": moments(result)}))

@@ -21,9 +21,9 @@ def test_live_points_are_spread_over_four_devices(probe):
 
 
 def test_step_holds_two_collectives_and_none_in_a_loop(probe):
-    everywhere, at_top_level = probe["collectives"]
-    assert 1 <= everywhere <= 2
-    assert at_top_level == everywhere
+    counts = probe["collectives"]
+    assert 1 <= counts["everywhere"] <= 2
+    assert counts["at_top_level"] == counts["everywhere"]
 
 
 @pytest.mark.parametrize("devices", "124")
