@@ -12,7 +12,8 @@ import pytest
 import swig_paper
 from benchmarks.reference_free import aimed
 from swig_paper import InputError, Result, analyse, configuration
-from swig_paper.data.catalogue import draw, table
+from swig_paper.data.catalogue import draw, simulate, table
+from swig_paper.data.own_prior import choose_model
 from swig_paper.inference.analysis import set_up
 from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import CONFIGS
@@ -145,6 +146,18 @@ def test_search_finds_the_signal_in_bare_strain(index):
     assert found.times[loudest] == pytest.approx(
         arrivals(event, event.injection)[1][loudest], abs=0.01
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [20, 35, 41])  # whose first refinement ends on a side lobe
+def test_search_finds_a_neutron_star_beside_a_spinning_black_hole(index):
+    model = choose_model((2.5, 2.7), None, "IMRPhenomNSBH")
+    truth = draw(index, 1, model.prior)[0] | {"luminosity_distance": 150.0}
+    truth |= {f"tilt_{i}": np.pi * (truth[f"tilt_{i}"] > np.pi / 2) for i in "12"}
+    truth["mass_ratio"] = 0.1 + truth["mass_ratio"] / 2
+    event = simulate("", truth, index, 64, **model.fields)
+    found = search(replace(event, injection=None, snr=None))[0]
+    assert np.linalg.norm(found.snr) == pytest.approx(np.linalg.norm(event.snr), abs=2)
 
 
 def test_the_papers_configurations_are_the_papers():

@@ -24,6 +24,7 @@ _SPACING = 0.7  # rad of root-mean-square phase between templates
 _MAX_SHAPES, _CANDIDATES = 12, 3
 _SLACK = 0.03  # s by which a rough template may miss the time of merger
 _POPULATION, _GENERATIONS = 48, 20
+_KEPT, _NOISE = 0.9, 10.0  # a refined peak keeps this share of the bank's squared SNR, less this
 # Arrays of binaries end with an axis of the fields of `Aligned`.
 _MASS = Aligned._fields.index("chirp_mass")
 
@@ -145,9 +146,9 @@ class _Matcher:
 
 
 def _refine(
-    event: Event, start: np.ndarray, metric: np.ndarray, rng: np.random.Generator
+    event: Event, start: np.ndarray, metric: np.ndarray, rng: np.random.Generator, reach: float
 ) -> Reference:
-    """The best binary near a template (6,)."""
+    """The best binary near a template (6,), from draws within about `reach` rad of its phase."""
     match = _Matcher(event, start)
     population = _draw(event.prior, rng, _POPULATION)
     low, high = population.min(0), population.max(0)
@@ -160,7 +161,7 @@ def _refine(
         rows[:, _MASS] *= np.maximum(1 + excess / _terms(start)[0], 0.01) ** (-3 / 5)
         return np.clip(rows, low, high)
 
-    population[0], population[:, 0] = start, np.r_[0, rng.normal(0, _SPACING, _POPULATION - 1)]
+    population[0], population[:, 0] = start, np.r_[0, rng.normal(0, reach, _POPULATION - 1)]
     score = match(binaries(population))[0].sum(1)
     for _ in range(_GENERATIONS):
         elite = population[rng.choice(np.argsort(-score)[: _POPULATION // 8], _POPULATION)]
@@ -172,6 +173,10 @@ def _refine(
     power, times = match(binaries(population))
     best = np.argmax(score)
     return Reference(_named(binaries(population)[best]), times[best], np.sqrt(power[best] + 1e-6))
+
+
+def _loudness(peak: Reference) -> float:
+    return float(np.sum(peak.snr**2))
 
 
 def search(event: Event) -> list[Reference]:
@@ -188,5 +193,11 @@ def search(event: Event) -> list[Reference]:
     peaks = scores.max(1)
     rivals = np.flatnonzero((peaks == maximum_filter1d(peaks, 41)) & (peaks >= 0.75 * peaks.max()))
     rivals = rivals[np.argsort(-peaks[rivals])[:_CANDIDATES]]
-    found = [_refine(event, bank[i, scores[i].argmax()], metric, rng) for i in rivals]
-    return sorted(found, key=lambda peak: -np.sum(peak.snr**2))
+    found = [_refine(event, bank[i, scores[i].argmax()], metric, rng, _SPACING) for i in rivals]
+    # A real waveform that fits worse than a rough template is on a side lobe: look further.
+    for shape in np.argsort(-scores.max(0)):
+        if max(map(_loudness, found)) > _KEPT * peaks.max() - _NOISE:
+            break
+        start = bank[scores[:, shape].argmax(), shape]
+        found.append(_refine(event, start, metric, rng, 4 * _SPACING))
+    return sorted(found, key=_loudness, reverse=True)[: len(rivals)]
