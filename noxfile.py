@@ -108,7 +108,17 @@ for name, what in OUTPUTS.items():
 def verify(session: nox.Session) -> None:
     """Recompute a few events, and hold them against the stored rows."""
     _install(session)
-    session.run("python", "-m", "figures.verify", *session.posargs)
+    cpu, limits = Path("/proc/cpuinfo"), {}
+    if cpu.exists() and "avx512f" in cpu.read_text():
+        # The stored rows were rounded as AVX2 does it, and the last bit decides a chain's path.
+        limits = {
+            "XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_max_isa=AVX2",
+            "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+            "OPENBLAS_CORETYPE": "Haswell",
+            "ONEDNN_MAX_CPU_ISA": "AVX2",
+            "SWIG_PAPER_CACHE": str(session.cache_dir.resolve() / "avx2"),
+        }
+    session.run("python", "-m", "figures.verify", *session.posargs, env=limits)
 
 
 @nox.session(python=PYTHON)

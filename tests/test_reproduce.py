@@ -1,6 +1,5 @@
 """The paper's tables and figures, and the check of the stored rows."""
 
-import functools
 import re
 from importlib import import_module
 
@@ -13,6 +12,7 @@ from figures.__main__ import SCRIPTS, main, markdown
 from figures.common import jobs
 from figures.common.markdown import RESULTS, ROOT, filled, pages
 from figures.common.stored import counted, made_with, rows_of, times
+from swig_paper.inference.configurations import CONFIGS
 from tests.conftest import SAMPLES
 
 
@@ -114,19 +114,55 @@ def test_times_of_different_machines_are_kept_apart():
     assert times(rows) == "3 (2-4) on B; 30 on A"
 
 
-def test_verify_passes_a_stored_row_and_fails_a_doctored_one(monkeypatch):
-    monkeypatch.setattr(verify, "run_event", functools.cache(verify.run_event))
+@pytest.mark.slow
+def test_verify_passes_a_stored_row():
     assert verify.main(["0"]) == 0
-    rows = rows_of(RESULTS / "realtime")
-    for column, doctored in {
-        "log_bayes_factor": rows["log_bayes_factor"] + 4,
-        "mean_mass_ratio": rows["mean_mass_ratio"] + rows["std_mass_ratio"],
-        "std_dec": 2 * rows["std_dec"],
-        "std_chirp_mass": rows["std_chirp_mass"] / 2,
-        "std_ra": 4 * rows["std_ra"],
-        "level_psi": (rows["level_psi"] + 0.5) % 1,
-        "network_snr": rows["network_snr"] + 0.1,
-    }.items():
-        changed = rows.assign(**{column: doctored})
-        monkeypatch.setattr(verify, "rows_of", lambda _, changed=changed: changed)
-        assert verify.main(["0"]) == 1, column
+
+
+def verified(monkeypatch, stored, runs, config="realtime"):
+    """Its status on one stored event, if the seeds give these runs; and how many it asked for."""
+    rows, asked = runs.drop(columns="error").to_dict("records"), []
+
+    def run_event(settings, _):
+        asked.append(settings.seed_offset)
+        return rows[settings.seed_offset]
+
+    monkeypatch.setattr(verify, "rows_of", lambda _: stored)
+    monkeypatch.setattr(verify, "run_event", run_event)
+    return verify.main([str(stored.index[0]), f"--config={config}"]), len(asked)
+
+
+DOCTORED = {
+    "log_bayes_factor": lambda rows: rows["log_bayes_factor"] + 4,
+    "mean_mass_ratio": lambda rows: rows["mean_mass_ratio"] + rows["std_mass_ratio"],
+    "std_dec": lambda rows: 2 * rows["std_dec"],
+    "std_chirp_mass": lambda rows: rows["std_chirp_mass"] / 2,
+    "std_ra": lambda rows: 4 * rows["std_ra"],
+    "level_psi": lambda rows: (rows["level_psi"] + 0.5) % 1,
+    "network_snr": lambda rows: rows["network_snr"] + 0.1,
+    "mean_iota": np.nan,
+}
+
+
+@pytest.mark.parametrize("config", CONFIGS)
+def test_verify_fails_a_doctored_row_of_any_campaign_that_it_repeats(monkeypatch, config):
+    row = rows_of(RESULTS / config, 1)
+    assert verified(monkeypatch, row, row, config) == (0, 1)
+    for column, value in DOCTORED.items():
+        assert verified(monkeypatch, row.assign(**{column: value}), row, config) == (1, 1), column
+
+
+def test_verify_fails_a_doctored_row_against_independent_runs(monkeypatch):
+    row, seeds = rows_of(RESULTS / "realtime", 1), rows_of(RESULTS / "seeds/realtime")
+    assert verified(monkeypatch, row, seeds) == (0, 1)
+    for column, value in DOCTORED.items():
+        changed = row.assign(**{column: value})
+        assert verified(monkeypatch, changed, seeds) == (1, verify.SEEDS), column
+
+
+def test_verify_allows_a_quiet_event_its_own_scatter(monkeypatch):
+    runs = pd.read_csv(RESULTS / "validation/event-7.csv").query("config == 'high-res'")
+    runs = runs.sort_values("log_bayes_factor").assign(error=None, likelihood_version=2)
+    # These eight runs scatter far more than Realtime's stored seeds. The last is the stored one.
+    stored, others = runs[-1:].reset_index(drop=True), runs.iloc[[*range(7), 3]]
+    assert verified(monkeypatch, stored, others) == (0, verify.SEEDS)

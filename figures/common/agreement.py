@@ -25,7 +25,9 @@ def pulls(first: pd.DataFrame, second: pd.DataFrame, config: str) -> tuple[pd.Da
     """Differences over their errors, for each event and column, and a limit for the largest.
 
     The error is the scatter of the worst parameter in the stored repeats of `config`, since any
-    parameter may be the one with several peaks. The limit is 3 sigma, widened for the comparisons.
+    parameter may be the one with several peaks. Where `first` has several runs of an event, their
+    mean is taken, and their own scatter if that is larger. The limit is 3 sigma, widened for the
+    comparisons.
     """
     repeats = [rows_of(path, 10) for path in RESULTS.glob(f"validation/{config}-?")]
     seeds = pd.concat([*repeats, rows_of(RESULTS / "seeds" / config).rename(lambda _: -1)])
@@ -35,7 +37,8 @@ def pulls(first: pd.DataFrame, second: pd.DataFrame, config: str) -> tuple[pd.Da
         _measures(pd.concat([first, second])).values(), _measures(seeds).values(), strict=True
     ):
         squares = (known - known.groupby(level=0).transform("mean")) ** 2
-        error = np.sqrt(2 * squares.sum().max() / freedom)
-        parts.append((both.iloc[: len(first)] - both.iloc[len(first) :]) / error)
+        runs = both.iloc[: len(first)].groupby(level=0)
+        variance = runs.var().fillna(0).clip(lower=squares.sum().max() / freedom)
+        parts.append((runs.mean(skipna=False) - both.iloc[len(first) :]) / np.sqrt(2 * variance))
     table = pd.concat(parts, axis=1)
     return table, float(stats.t.isf(stats.norm.sf(3) / table.size, freedom))
