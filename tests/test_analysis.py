@@ -160,6 +160,15 @@ def test_search_finds_a_neutron_star_beside_a_spinning_black_hole(index):
     assert np.linalg.norm(found.snr) == pytest.approx(np.linalg.norm(event.snr), abs=2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [69, 77])  # whose rough templates merge well after the window
+def test_search_finds_a_merger_at_the_end_of_the_window(index):
+    truth, noise_seed, _ = draw(index, 1)
+    event = simulate("", truth | {"geocent_time": 0.099}, noise_seed)
+    found = search(replace(event, injection=None, snr=None))[0]
+    assert np.linalg.norm(found.snr) == pytest.approx(np.linalg.norm(event.snr), abs=3)
+
+
 def test_the_papers_configurations_are_the_papers():
     def blocks(name):
         k = kernel(configuration(name))

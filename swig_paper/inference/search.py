@@ -22,7 +22,7 @@ _FINE_BAND, _FINE_SUB_BAND = 768.0, 1.0  # the same for the real waveform
 _GROUP_SPAN = 0.5  # s of chirp time that share one heterodyne
 _SPACING = 0.7  # rad of root-mean-square phase between templates
 _MAX_SHAPES, _CANDIDATES = 12, 3
-_SLACK = 0.03  # s by which a rough template may miss the time of merger
+_SLACK, _FURTHER = 0.03, 0.07  # s by which a rough template misses the merger, and at worst more
 _POPULATION, _GENERATIONS = 48, 20
 _KEPT, _NOISE = 0.9, 10.0  # a refined peak keeps this share of the bank's squared SNR, less this
 # Arrays of binaries end with an axis of the fields of `Aligned`.
@@ -72,7 +72,10 @@ def _bank(event: Event, metric: np.ndarray, rng: np.random.Generator) -> np.ndar
 
 
 def _scan(event: Event, band: int, bank: np.ndarray) -> np.ndarray:
-    """The network's squared SNR (n, shapes) of each template, over the first `band` frequencies."""
+    """The network's squared SNR (2, n, shapes) of each template, over `band` frequencies.
+
+    The first is the best within `_SLACK` of the prior's window, and the second looks `_FURTHER`.
+    """
     width = max(1, round(_SUB_BAND * event.duration))
     band -= band % width
     f, weights = event.frequencies[:band], event.weights[:, :band]
@@ -85,6 +88,7 @@ def _scan(event: Event, band: int, bank: np.ndarray) -> np.ndarray:
     size = fft.next_fast_len(round(2 * _SCAN_BAND * event.duration / width))
     rate = size * width / event.duration
     samples = int((window.high - window.low + 2 * reach) * rate) + 1
+    more = int(_FURTHER * rate)
 
     span = np.ptp(chirp_time(bank[:, 0, _MASS], f[0]))
     scores = []
@@ -92,8 +96,10 @@ def _scan(event: Event, band: int, bank: np.ndarray) -> np.ndarray:
         centre = group.mean((0, 1))
         slow = np.einsum("dbw,bw->db", data, phasor(centre @ fine).reshape(-1, width))
         z = fft.ifft(slow * phasor((group - centre) @ coarse)[..., None, :], size, norm="forward")
-        scores.append(_coincide(event, np.abs(z[..., :samples]) ** 2, rate).sum(-2).max(-1))
-    return np.concatenate(scores)
+        power = np.abs(np.concatenate([z[..., -more:], z[..., : samples + more]], -1)) ** 2
+        windows = power[..., more:-more], power
+        scores.append([_coincide(event, each, rate).sum(-2).max(-1) for each in windows])
+    return np.concatenate(scores, axis=1)
 
 
 class _Matcher:
@@ -188,16 +194,16 @@ def search(event: Event) -> list[Reference]:
     thin = slice(0, band, 1 + band // 4096)
     metric = regress(f[thin], event.weights[:, thin].sum(0) * f[thin] ** (-7 / 3))[1]
     bank = _bank(event, metric, rng)
-    scores = np.nan_to_num(_scan(event, band, bank))
+    scores, wider = np.nan_to_num(_scan(event, band, bank))
 
     peaks = scores.max(1)
     rivals = np.flatnonzero((peaks == maximum_filter1d(peaks, 41)) & (peaks >= 0.75 * peaks.max()))
     rivals = rivals[np.argsort(-peaks[rivals])[:_CANDIDATES]]
     found = [_refine(event, bank[i, scores[i].argmax()], metric, rng, _SPACING) for i in rivals]
-    # A real waveform that fits worse than a rough template is on a side lobe: look further.
-    for shape in np.argsort(-scores.max(0)):
-        if max(map(_loudness, found)) > _KEPT * peaks.max() - _NOISE:
+    # If a rough template fits better than these, they are side lobes: look further.
+    for shape in np.argsort(-wider.max(0)):
+        if max(map(_loudness, found)) > _KEPT * wider.max() - _NOISE:
             break
-        start = bank[scores[:, shape].argmax(), shape]
+        start = bank[wider[:, shape].argmax(), shape]
         found.append(_refine(event, start, metric, rng, 4 * _SPACING))
     return sorted(found, key=_loudness, reverse=True)[: len(rivals)]
