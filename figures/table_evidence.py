@@ -23,9 +23,9 @@ def needs(scale: str) -> list[Job]:
 def make(results: Path) -> Outputs:
     """Seeds of the first injection, and each event of the campaigns beside `realtime`."""
     table: list[dict[str, object]] = []
-    realtime = rows_of(results / "realtime", EVENTS)
+    realtime = rows_of(results / "realtime")
     for name in (*CAMPAIGNS, "heterodyned"):
-        seeds, events = rows_of(results / "seeds" / name), rows_of(results / name, EVENTS)
+        seeds, events = rows_of(results / "seeds" / name), rows_of(results / name)
         table.append({"Configuration": TITLES[name], "Seeds": counted(seeds)})
         if len(seeds) > 1:
             table[-1] |= {
@@ -42,5 +42,8 @@ def make(results: Path) -> Outputs:
                 f"{gap.mean():.2f} ± {gap.sem():.2f}, {gap.std():.2f} (N = {len(gap)}; "
                 f"{likelihood_of(events)} less {likelihood_of(realtime)})"
             )
-            table[-1][f"Events more than {MISSED} below Realtime"] = str((gap < -MISSED).sum())
+            table[-1] |= {
+                f"Events more than {MISSED} below Realtime": f"{(gap < -MISSED).sum()}",
+                "Above": f"{(gap > MISSED).sum()}",
+            }
     return {"table_evidence": frame(table)}
