@@ -21,6 +21,7 @@ from figures.common.stored import (
     made_with,
     posteriors,
     rows_of,
+    timed,
     times,
 )
 from figures.figure_snr import network_snr
@@ -80,7 +81,7 @@ def _headline(claim: Claim) -> Claim:
 
 def _near(what: str, paper: float, ours: float, factor: float, likelihood: str = "-") -> Claim:
     holds = None if np.isnan(ours) else bool(1 / factor <= ours / paper <= factor)
-    shown = "-" if holds is None else f"{ours:.4g}"
+    shown = "-" if holds is None else f"{float(f'{ours:.3g}'):g}"
     return Claim(what, f"{paper:g}", f"within a factor of {factor:g}", shown, holds, likelihood)
 
 
@@ -163,9 +164,12 @@ def _costs(results: Path, benchmark: dict[str, Any]) -> Iterator[Claim]:
     base, three = (rows_of(results / name, 100) for name in ("baseline", "high-res"))
     worst = base["sampling_seconds"].max() if len(base) else np.nan
     compressed = len(base) == 100 and base["likelihood"].iloc[0] != "full"
+    ours = f"{worst:.0f} on one CPU core"
+    if binned := timed(rows_of(results / "heterodyned", 100)):
+        ours += f"; {max(map(max, binned.values())):.0f} with the paper's `binned`"
     yield Claim(
         "One sweep with compression always samples within the segment [s]",
-        PAPER["seconds"]["heterodyned"][-1], "below 128, on 100 events", f"{worst:.0f}, CPU",
+        PAPER["seconds"]["heterodyned"][-1], "below 128, on 100 events", ours,
         worst < 128 if compressed else None, _likelihood(base), headline=True,
     )  # fmt: skip
     # By work, because a virtual machine's speed drifts from one campaign to the next.
@@ -204,8 +208,10 @@ def _costs(results: Path, benchmark: dict[str, Any]) -> Iterator[Claim]:
     what, ours = "Calibration error is cheap to add (Realtime)", f"{ratio:.2f} times as long"
     rule = "sampling takes at most twice as long, on GW150914 and on GW170817"
     yield Claim(what, "expected", rule, ours, ratio <= 2, "`spline`")
-    why = "not run here: the tests count them in the compiled step"
-    yield Claim("Collectives in a sharded iteration", 2, otherwise=why)
+    count, outside = (benchmark["collectives"][where] for where in ("everywhere", "at_top_level"))
+    what, ours = "Collectives in a sharded iteration", f"{count}; {count - outside} in a loop"
+    rule = "two in the program compiled for four devices, and none in a loop"
+    yield Claim(what, 2, rule, ours, count == outside == 2, "`spline`" + SUBSTITUTE)
 
 
 def _on_gw170817(results: Path, name: str) -> pd.DataFrame:
