@@ -125,7 +125,7 @@ def analyse(
     with stopwatch(seconds, "reference"):
         model, nodes, origin, peaks = set_up(event, config)
 
-    peak = float(np.sum(peaks[0].snr ** 2) / 2 - 40) if peaks else -np.inf
+    peak = peaks[0].squared_snr / 2 - 40 if peaks else -np.inf
     layout = "sampling {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     with (
         stopwatch(seconds, "sampling"),

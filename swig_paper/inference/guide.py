@@ -27,7 +27,7 @@ def _power(event: Event, peak: Reference) -> tuple[np.ndarray, np.ndarray]:
     f = event.frequencies[thin]
     h = polarisations(event.waveform, f, aligned_binary(peak.binary)[None])[0, 0]
     power = event.weights[:, thin] * np.abs(h) ** 2 + 1e-100
-    return f, peak.snr**2 / np.sum(peak.snr**2) @ (power / power.sum(1, keepdims=True))
+    return f, peak.snr**2 / peak.squared_snr @ (power / power.sum(1, keepdims=True))
 
 
 def _lag_weights(f: np.ndarray, power: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -57,7 +57,7 @@ def guided(event: Event, nodes: Nodes, peaks: Sequence[Reference], timed: bool) 
     (f, power), terms = _power(event, best), np.array(phase_terms(*best.binary))
     mimic, metric = regress(f, power)
     per_term = 3 / 5 * best.binary.chirp_mass / terms[0] / mass_range
-    shares = best.snr**2 / np.sum(best.snr**2)
+    shares = best.snr**2 / best.squared_snr
     shear = Shear(
         lag=_lag_weights(f, power, nodes.frequencies[nodes.pairs[0]]) * timed / time_range,
         travel=shares * timed / time_range,

@@ -181,10 +181,6 @@ def _refine(
     return Reference(_named(binaries(population)[best]), times[best], np.sqrt(power[best] + 1e-6))
 
 
-def _loudness(peak: Reference) -> float:
-    return float(np.sum(peak.snr**2))
-
-
 def search(event: Event) -> list[Reference]:
     """The most likely aligned binary, and up to two rivals. It reads no injected value."""
     rng, f = np.random.default_rng(0), event.frequencies
@@ -202,8 +198,8 @@ def search(event: Event) -> list[Reference]:
     found = [_refine(event, bank[i, scores[i].argmax()], metric, rng, _SPACING) for i in rivals]
     # If a rough template fits better than these, they are side lobes: look further.
     for shape in np.argsort(-wider.max(0)):
-        if max(map(_loudness, found)) > _KEPT * wider.max() - _NOISE:
+        if max(peak.squared_snr for peak in found) > _KEPT * wider.max() - _NOISE:
             break
         start = bank[wider[:, shape].argmax(), shape]
         found.append(_refine(event, start, metric, rng, 4 * _SPACING))
-    return sorted(found, key=_loudness, reverse=True)[: len(rivals)]
+    return sorted(found, key=lambda peak: -peak.squared_snr)[: len(rivals)]

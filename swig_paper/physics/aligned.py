@@ -28,6 +28,11 @@ class Reference(NamedTuple):
     times: np.ndarray  # (D,) arrivals, in s from the trigger
     snr: np.ndarray  # (D,)
 
+    @property
+    def squared_snr(self) -> float:
+        """Of the whole network."""
+        return float(np.sum(self.snr**2))
+
 
 def aligned_part(p: Parameters) -> Aligned:
     """Of a binary with all its parameters."""
