@@ -21,7 +21,7 @@ from swig_paper.campaign.rows import Settings
 from swig_paper.campaign.table import run_campaign
 from swig_paper.inference.analysis import LIKELIHOOD_VERSIONS, set_up
 from swig_paper.inference.coordinates import COORDINATES
-from swig_paper.inference.model import Model
+from swig_paper.inference.model import CubeLikelihood
 from swig_paper.inference.reconstruct import reconstruct
 from swig_paper.likelihood.audit import DRAWS, verdict
 from swig_paper.output.coverage import calibration, credible_levels
@@ -32,7 +32,7 @@ from swig_paper.support.sizes import LIVE_PER_DELETION
 FOLDER, EVENTS, CONFIG = RESULTS / "blackjax-nss", 20, swig_paper.configuration("nss")
 
 
-def _sampler(model: Model) -> Any:
+def _sampler(model: CubeLikelihood) -> Any:
     import blackjax
 
     def log_likelihood(x: jax.Array) -> jax.Array:

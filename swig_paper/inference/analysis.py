@@ -16,7 +16,7 @@ from tqdm import tqdm
 from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import Config, configuration
 from swig_paper.inference.guide import astray, guided
-from swig_paper.inference.model import Model, build
+from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.reconstruct import reconstruct
 from swig_paper.inference.resume import in_own_coordinates, resumed
 from swig_paper.inference.search import search
@@ -46,7 +46,7 @@ LIKELIHOOD_VERSIONS = {"full": 1, "binned": 1, "spline": 2}
 class Setup(NamedTuple):
     """All that is decided before sampling."""
 
-    model: Model
+    model: CubeLikelihood
     nodes: int
     origin: str  # of the peaks: "none", "injected" or "searched"
     peaks: list[Reference]  # the best first
@@ -132,7 +132,7 @@ def analyse(
         tqdm(total=1, bar_format=layout, disable=not progress, delay=0.01) as bar,
     ):
 
-        def run_on(model: Model) -> Run:
+        def run_on(model: CubeLikelihood) -> Run:
             sampler = partial(
                 sample,
                 model,
@@ -143,7 +143,7 @@ def analyse(
                 max_lanes=model.max_lanes,
                 progress=partial(_advance, bar, peak) if progress else None,
                 log_likelihood=model.log_likelihood,
-                for_fast_blocks=Model.for_fast_blocks,
+                for_fast_blocks=CubeLikelihood.for_fast_blocks,
             )
             return resumed(sampler, Path(checkpoints), config) if checkpoints else sampler()
 

@@ -28,7 +28,7 @@ from swig_paper.physics.calibration import Calibration, calibration_at, factor
 from swig_paper.physics.detectors import Network, network, respond
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import Factor, product
-from swig_paper.support.programs import kept
+from swig_paper.support.programs import cached_jit
 from swig_paper.support.sizes import CPU_LANES
 from swig_paper.waveform.compiled import BINARIES, pointwise, polarisations
 from swig_paper.waveform.models import BINARY
@@ -50,7 +50,7 @@ class Cache(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Model:
+class CubeLikelihood:
     """ln L over noise on the cube of `COORDINATES`, marginalised, plus ln(prior / proposal)."""
 
     waveform: str = field(metadata={"static": True})
@@ -161,13 +161,13 @@ class Model:
         return max(1, memory // (2 * 1024 * nodes) if memory else min(CPU_LANES, 2**16 // nodes))
 
 
-@kept
+@cached_jit
 def _binaries(coordinates: Coordinates, x: Array) -> Array:
     return jax.vmap(lambda point: coordinates.binary(coordinates.named(point)))(x)
 
 
-@kept
-def _completions(model: Model, *columns: Array) -> dict[str, Array]:
+@cached_jit
+def _completions(model: CubeLikelihood, *columns: Array) -> dict[str, Array]:
     return jax.vmap(model._complete)(*columns)
 
 
@@ -176,7 +176,7 @@ def build(
     compression: Compression,
     marginalise: str = "distance",
     coordinates: Coordinates | None = None,
-) -> Model:
+) -> CubeLikelihood:
     """The model of an event, by default in the paper's coordinates."""
     nodes = compression.nodes
     norm: Norm = (Recalibrated if event.calibration else Summed)(nodes.norm)
@@ -184,7 +184,7 @@ def build(
     if isinstance(compression, Modes):
         norm, over = compression.norm(), OverPhases.of
     calibration = calibration_at(event.calibration, event.detectors, nodes.frequencies)
-    return Model(
+    return CubeLikelihood(
         event.waveform,
         nodes,
         norm,

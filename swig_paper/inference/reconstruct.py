@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.inference.coordinates import cube_point
-from swig_paper.inference.model import Model
+from swig_paper.inference.model import CubeLikelihood
 from swig_paper.physics.calibration import names
 from swig_paper.physics.detectors import SIDEREAL_RATE, sidereal_time
 from swig_paper.physics.event import Event
@@ -23,7 +23,7 @@ def unmarginalised(z: np.ndarray, norm: np.ndarray, phase: np.ndarray) -> np.nda
 
 
 def reconstruct(
-    event: Event, model: Model, x: np.ndarray, rng: np.random.Generator
+    event: Event, model: CubeLikelihood, x: np.ndarray, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row for each point of the cube (n, d): the parameters, the unmarginalised ln L, and
     ln(prior / proposal)."""
@@ -56,7 +56,7 @@ def reconstruct(
     return pd.DataFrame({name: (columns | errors)[name] for name in kept})
 
 
-def log_likelihood_at(event: Event, model: Model, rows: pd.DataFrame) -> np.ndarray:
+def log_likelihood_at(event: Event, model: CubeLikelihood, rows: pd.DataFrame) -> np.ndarray:
     """The unmarginalised ln L at such rows, of a `plain` model that marginalises distance."""
     records: list[Any] = rows.to_dict("records")
     found = model.evaluate(np.array([cube_point(event, row) for row in records]))

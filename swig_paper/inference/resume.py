@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from swig_paper.inference.configurations import Config
-from swig_paper.inference.model import Model
+from swig_paper.inference.model import CubeLikelihood
 from swig_paper.sampler import Run
 from swig_paper.sampler.checkpoint import OtherLikelihoodError, OutdatedCheckpointError, format_of
 
@@ -38,7 +38,9 @@ def resumed(sample: Callable[..., Run], folder: Path, config: Config) -> Run:
         return sample(checkpoint=own)
 
 
-def in_own_coordinates(run: Callable[[Model], Run], model: Model) -> tuple[Model, Run, list[str]]:
+def in_own_coordinates(
+    run: Callable[[CubeLikelihood], Run], model: CubeLikelihood
+) -> tuple[CubeLikelihood, Run, list[str]]:
     """The model that was run, its run and any warning: a checkpoint's axis may be L, and not J."""
     try:
         return model, run(model), []

@@ -8,7 +8,7 @@ import numpy as np
 from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import Config
 from swig_paper.inference.guide import oriented
-from swig_paper.inference.model import Model, build
+from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.likelihood.modes import Modes
 from swig_paper.likelihood.pieces import choose_pieces, sizes
 from swig_paper.likelihood.spline import Spline
@@ -52,6 +52,6 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
             model = replace(model, coordinates=oriented(narrow, model.coordinates))
         state = first_state(model.log_likelihood, schedule.dimension, config.live_points, 0)
         steps = iterate(
-            model, schedule, state, model.max_lanes, config.devices, Model.for_fast_blocks
+            model, schedule, state, model.max_lanes, config.devices, CubeLikelihood.for_fast_blocks
         )
         next(steps)[1].block_until_ready()

@@ -15,11 +15,11 @@ from swig_paper.physics.detectors import SIDEREAL_RATE, network, respond, sidere
 from swig_paper.physics.event import Event
 from swig_paper.physics.parameters import Parameters, binary_of
 from swig_paper.support.fastmath import cos_sin
-from swig_paper.support.programs import kept
+from swig_paper.support.programs import cached_jit
 from swig_paper.waveform.compiled import BINARIES, FREQUENCIES, STACK, along_grid, on_grid
 from swig_paper.waveform.models import WAVEFORMS
 
-_respond = kept(respond)
+_respond = cached_jit(respond)
 
 
 def arrivals(event: Event, p: Parameters) -> tuple[np.ndarray, np.ndarray]:
@@ -45,7 +45,7 @@ def strain(event: Event, p: Parameters) -> np.ndarray:
     return signal
 
 
-@kept
+@cached_jit
 def _products(gains: Array, times: Array, errors: Array, *stack: Array) -> Array:
     """<d|h> and <h|h> (2, b, D) over one stack of `along_grid`, with these calibration errors."""
 

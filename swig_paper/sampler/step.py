@@ -12,7 +12,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from swig_paper.sampler.kernel import Kernel, block_factors, replace_points
 from swig_paper.sampler.slices import Model
-from swig_paper.support.programs import kept
+from swig_paper.support.programs import cached_jit
 from swig_paper.support.sizes import LIVE_PER_DELETION
 
 AXIS = "live"
@@ -41,7 +41,7 @@ def _divisor(number: int, most: int) -> int:
     return max(n for n in range(1, max(most, 1) + 1) if number % n == 0)
 
 
-@kept
+@cached_jit
 def step(
     model: Model,
     kernel: Kernel,

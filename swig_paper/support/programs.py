@@ -79,7 +79,7 @@ def _program(function: Any, tree: Any, shapes: tuple[Any, ...], options: tuple[A
     return jax.jit(found.call, compiler_options=compiler_options())
 
 
-def kept(function: Callable[..., Any]) -> Callable[..., Any]:
+def cached_jit(function: Callable[..., Any]) -> Callable[..., Any]:
     """Like `jax.jit`, for a function that returns arrays in plain tuples and dicts.
 
     Its positional arguments are pytrees. Its keyword arguments are compiled in, and are known by

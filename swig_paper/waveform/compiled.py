@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, export
 
-from swig_paper.support.programs import digest, kept, stored
+from swig_paper.support.programs import cached_jit, digest, stored
 from swig_paper.waveform import models, ripple
 
 # Each shape compiles the waveform again, so all but the sampler share this one: a stack of tiles,
@@ -58,7 +58,7 @@ def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, .
     return one
 
 
-@kept
+@cached_jit
 def _stack(f: Array, binaries: Array, count: int, *, name: str) -> Array:
     """Components (STACK, C, BINARIES, FREQUENCIES) of the first `count` tiles, and then zeros."""
 
