@@ -13,7 +13,7 @@ import swig_paper
 from benchmarks.reference_free import aimed
 from swig_paper import InputError, Result, analyse, configuration
 from swig_paper.data.catalogue import draw, simulate, table
-from swig_paper.data.own_prior import choose_model
+from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.inference.analysis import set_up
 from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import CONFIGS
@@ -151,7 +151,7 @@ def test_search_finds_the_signal_in_bare_strain(index):
 @pytest.mark.slow
 @pytest.mark.parametrize("index", [20, 35, 41])  # whose first refinement ends on a side lobe
 def test_search_finds_a_neutron_star_beside_a_spinning_black_hole(index):
-    model = choose_model((2.5, 2.7), None, "IMRPhenomNSBH")
+    model = choose_hypothesis((2.5, 2.7), None, "IMRPhenomNSBH")
     truth = draw(index, 1, model.prior)[0] | {"luminosity_distance": 150.0}
     truth |= {f"tilt_{i}": np.pi * (truth[f"tilt_{i}"] > np.pi / 2) for i in "12"}
     truth["mass_ratio"] = 0.1 + truth["mass_ratio"] / 2

@@ -12,7 +12,7 @@ import swig_paper
 from benchmarks.injections import miscalibrated
 from swig_paper import InputError, Result
 from swig_paper.cli.main import main
-from swig_paper.data.envelopes import read_envelope
+from swig_paper.data.formats.envelopes import read_envelope
 from swig_paper.inference.coordinates import cube_point
 from swig_paper.inference.model import build
 from swig_paper.inference.reconstruct import reconstruct

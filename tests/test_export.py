@@ -15,9 +15,9 @@ from ligo.skymap import io, postprocess
 
 from swig_paper import InputError, Result
 from swig_paper.cli.main import main
-from swig_paper.data.own_prior import choose_model
+from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.physics import parameters
-from swig_paper.physics.detectors import SITES
+from swig_paper.physics.detectors import DETECTORS
 from swig_paper.physics.event import Event
 from swig_paper.physics.priors import Range
 from swig_paper.waveform.models import WAVEFORMS
@@ -49,7 +49,7 @@ def test_bilby_opens_it_and_finds_the_same_binaries(exported):
 def drawn_run(waveform):
     """An event of noise, and a result whose rows are awkward ones and draws from the prior."""
     precession, tides, _ = WAVEFORMS[waveform]
-    prior = choose_model((1.1, 2.9) if tides else (5, 40), None, waveform).prior
+    prior = choose_hypothesis((1.1, 2.9) if tides else (5, 40), None, waveform).prior
     prior |= {"luminosity_distance": Range(100, 200) if tides else Range(1000, 2000)}
     rng, f = np.random.default_rng(0), np.arange(24 * 4, 1024 * 4) / 4
     rows = [{k: float(r.quantile(rng.random())) for k, r in prior.items()} for _ in range(20)]
@@ -64,9 +64,9 @@ def drawn_run(waveform):
     points.loc[10:14, "lambda_1"] = points.loc[15:, "lambda_2"] = 0.0
     if not precession:
         points[["tilt_1", "tilt_2"]] = np.pi * (points[["tilt_1", "tilt_2"]] > np.pi / 2)
-    psd = np.full((len(SITES), len(f)), 1e-46)
+    psd = np.full((len(DETECTORS), len(f)), 1e-46)
     noise = rng.normal(size=(*psd.shape, 2)) @ [1, 1j] * np.sqrt(psd)
-    event = Event("noise", tuple(SITES), 1187008882.0, 4.0, f, noise, psd, prior, waveform)
+    event = Event("noise", tuple(DETECTORS), 1187008882.0, 4.0, f, noise, psd, prior, waveform)
     posterior = parameters.exported(points, event.trigger)
     posterior["log_likelihood"] = oracle.bilby_log_likelihood(event, posterior.to_dict("records"))
     summary = RUN.summary | {"waveform": waveform, "band": [f[0], f[-1]], "duration": 4.0}

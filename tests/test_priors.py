@@ -10,9 +10,9 @@ from scipy import stats
 
 import swig_paper
 from swig_paper import InputError, Result
-from swig_paper.data.bilby_lines import density, parse
 from swig_paper.data.catalogue import draw, simulate
-from swig_paper.data.own_prior import choose_model
+from swig_paper.data.priors.bilby_lines import density, parse
+from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.physics.event import Event
 from tests.conftest import SAMPLES
 
@@ -22,7 +22,7 @@ TRIGGER = 1187008882.0
 
 def model_of(tmp_path, text, chirp_mass=None, waveform=None, encoding="utf-8"):
     (path := tmp_path / "a.prior").write_text(text, encoding)
-    return choose_model(chirp_mass, path, waveform, trigger=TRIGGER)
+    return choose_hypothesis(chirp_mass, path, waveform, trigger=TRIGGER)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
     narrow, aligned = (1.1, 1.5) if "bns" in path.stem else None, "aligned" in path.stem
     if narrow:
         with pytest.raises(InputError, match=r"line 8: it spans 0.4 to 4.4, .* --chirp-mass"):
-            choose_model(None, path, None)
+            choose_hypothesis(None, path, None)
     causes = {
         "GW170817": "line 18: a Constraint must be on",  # it samples lambda_tilde
         "bbh_tides_on": "has no tides",
@@ -76,9 +76,11 @@ def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
     }
     if cause := next((text for mark, text in causes.items() if mark in path.stem), None):
         with pytest.raises(InputError, match=cause):
-            choose_model(narrow, path, None)
+            choose_hypothesis(narrow, path, None)
         return
-    model = choose_model(narrow, path, narrow and ("IMRPhenomD" if aligned else "IMRPhenomPv2"))
+    model = choose_hypothesis(
+        narrow, path, narrow and ("IMRPhenomD" if aligned else "IMRPhenomPv2")
+    )
     assert set(model.stated_prior) == set(bilby.core.prior.PriorDict(str(path)))
     assert ("Pv2" in model.waveform) != aligned
 
@@ -204,7 +206,7 @@ def test_an_export_builds_only_priors(tmp_path):
 def test_a_neutron_star_beside_a_black_hole_is_recovered_within_its_models_range(tmp_path):
     with pytest.raises(InputError, match=r"line 1: IMRPhenomNSBH needs a maximum of 3"):
         model_of(tmp_path, "mass_2 = Constraint(1, 4)", (2.5, 2.7), "IMRPhenomNSBH")
-    model = choose_model((2.5, 2.7), None, "IMRPhenomNSBH")
+    model = choose_hypothesis((2.5, 2.7), None, "IMRPhenomNSBH")
     truth = draw(0, 1, model.prior)[0] | {"tilt_1": 0.0, "tilt_2": 0.0, "mass_ratio": 0.25}
     event = simulate("", truth | {"luminosity_distance": 150.0}, 0, 64, **model.fields)
     result = swig_paper.analyse(event, swig_paper.configuration(live_points=256))

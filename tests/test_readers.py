@@ -18,9 +18,10 @@ from scipy.signal import resample, windows
 
 from swig_paper import InputError, from_strain
 from swig_paper.cli.main import main
-from swig_paper.data.noise import read_curve, tukey
+from swig_paper.data.conditioning.noise import tukey
+from swig_paper.data.formats.curves import read_curve
 from swig_paper.data.own_event import gps_time
-from swig_paper.data.own_prior import read_prior
+from swig_paper.data.priors.hypothesis import read_prior
 
 START, RATE, LEVEL = 1187008840.25, 2048, 1e-46
 TRIGGER = START + 40

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from swig_paper.data.own_prior import choose_model
+from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.physics.parameters import binary_of, derived
 from swig_paper.waveform.compiled import polarisations
 from swig_paper.waveform.models import NSBH, NSBH_MAXIMUM_FREQUENCY, WAVEFORMS
@@ -17,7 +17,7 @@ F = np.round(np.geomspace(20, 1024, 128) / DF) * DF
 @pytest.mark.parametrize("name", WAVEFORMS)
 def test_waveform_is_lals(name):
     precession, tides, harmonics = WAVEFORMS[name]
-    prior = choose_model((1.1, 1.5) if tides else (5, 40), None, name).prior
+    prior = choose_hypothesis((1.1, 1.5) if tides else (5, 40), None, name).prior
     top = NSBH_MAXIMUM_FREQUENCY if name == NSBH else 8192
     rng = np.random.default_rng(0)
     rows = [{k: float(r.quantile(rng.random())) for k, r in prior.items()} for _ in range(64)]

@@ -109,19 +109,19 @@ def _check(args: argparse.Namespace) -> int:
 
 def _warm(args: argparse.Namespace) -> int:
     config = share_cores(config_of(args), chosen=args.devices is not None)
-    from swig_paper.data.own_prior import choose_model
+    from swig_paper.data.priors.hypothesis import choose_hypothesis
     from swig_paper.inference.warm import warm
-    from swig_paper.physics.detectors import SITES
+    from swig_paper.physics.detectors import DETECTORS
     from swig_paper.physics.priors import CATALOGUE_PRIOR
 
     detectors = tuple(dict.fromkeys(name.upper() for name in args.detectors))
-    if unknown := [name for name in detectors if name not in SITES]:
-        raise InputError(f"--detectors: {unknown[0]} is not one of {', '.join(SITES)}")
+    if unknown := [name for name in detectors if name not in DETECTORS]:
+        raise InputError(f"--detectors: {unknown[0]} is not one of {', '.join(DETECTORS)}")
     masses = {"chirp_mass": CATALOGUE_PRIOR["chirp_mass"]}
-    model = choose_model(args.chirp_mass, args.prior, args.waveform, masses)
-    warm(config, detectors, args.calibration, **model.fields)
+    hypothesis = choose_hypothesis(args.chirp_mass, args.prior, args.waveform, masses)
+    warm(config, detectors, args.calibration, **hypothesis.fields)
     import_pictures()
-    print(f"ready for {config.name} with {model.waveform} in {len(detectors)} detector(s)")
+    print(f"ready for {config.name} with {hypothesis.waveform} in {len(detectors)} detector(s)")
     return DONE
 
 

@@ -4,17 +4,19 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
 import erfa
 
-from swig_paper.data.envelopes import Files, with_envelopes
-from swig_paper.data.noise import Curve, read_curve
-from swig_paper.data.observed import Frequency, Gate, observed
-from swig_paper.data.own_prior import choose_model
-from swig_paper.data.strain import detectors_in
-from swig_paper.physics.detectors import SITES
+from swig_paper.data.conditioning.noise import Curve
+from swig_paper.data.conditioning.observed import Frequency, Gate, observed
+from swig_paper.data.formats.curves import detectors_in, read_curve
+from swig_paper.data.formats.envelopes import Files, with_envelopes
+from swig_paper.data.formats.strain import read_strain
+from swig_paper.data.priors.hypothesis import choose_hypothesis
+from swig_paper.physics.detectors import DETECTORS
 from swig_paper.physics.event import Event
 from swig_paper.support.errors import InputError
 
@@ -99,27 +101,35 @@ def from_strain(
     """
     if not 0 < (trigger := gps_time(trigger)) < 2**31:
         raise InputError(f"--trigger {trigger:g} is not a GPS time")
-    if not strain or not set(strain) <= set(SITES):
+    if not strain or not set(strain) <= set(DETECTORS):
         raise InputError(
-            f"--strain is needed for one or more of {', '.join(SITES)}, and for no others"
+            f"--strain is needed for one or more of {', '.join(DETECTORS)}, and for no others"
         )
     for flag, given in [("--channel", channel), ("--psd", psd), ("--asd", asd)]:
         if extra := set(given or ()) - set(strain):
             raise InputError(f"{flag} names {min(extra)}, which has no --strain")
-    model = choose_model(chirp_mass, prior, waveform, trigger=trigger)
+    hypothesis = choose_hypothesis(chirp_mass, prior, waveform, trigger=trigger)
     listed = {
         d: [files] if isinstance(files, str | PathLike) else files for d, files in strain.items()
     }
     event = observed(
         f"GPS {trigger:.2f}",
         trigger,
-        {d: [Path(file) for file in listed[d]] for d in SITES if d in listed},
+        {
+            d: partial(
+                read_strain,
+                [Path(file) for file in listed[d]],
+                detector=d,
+                channel=(channel or {}).get(d),
+            )
+            for d in DETECTORS
+            if d in listed
+        },
         _curves(psd or {}, asd or {}),
-        model.prior,
-        channels=channel,
+        hypothesis.prior,
         duration=duration,
         f_min=f_min,
         f_max=f_max,
         gate=gate,
     )
-    return with_envelopes(replace(event, **model.fields), calibration, calibration_convention)
+    return with_envelopes(replace(event, **hypothesis.fields), calibration, calibration_convention)

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from swig_paper.data import gwosc
-from swig_paper.data.envelopes import Files, with_envelopes
-from swig_paper.data.noise import read_curve
-from swig_paper.data.observed import Frequency, Gate, check_settings, observed
-from swig_paper.data.own_prior import choose_model
-from swig_paper.data.published_prior import published_model
+from swig_paper.data.conditioning.observed import Frequency, Gate, check_settings, observed
+from swig_paper.data.formats import gwosc
+from swig_paper.data.formats.curves import read_curve
+from swig_paper.data.formats.envelopes import Files, with_envelopes
+from swig_paper.data.formats.strain import read_strain
+from swig_paper.data.priors.hypothesis import choose_hypothesis
+from swig_paper.data.priors.published import published_hypothesis
 from swig_paper.physics.event import Event
 from swig_paper.physics.priors import GW170817_PRIOR, Prior, Range
 from swig_paper.support.errors import InputError
@@ -90,13 +92,15 @@ def from_gwosc(
     name = stem if version is None else f"{stem}-v{version}"
     if stem in _KNOWN:
         trigger, detectors, defaults = _KNOWN[stem]
-        model = choose_model(chirp_mass, prior, waveform, defaults, trigger=trigger)
+        hypothesis = choose_hypothesis(chirp_mass, prior, waveform, defaults, trigger=trigger)
         caveats: list[str] = []
         if data is None:
             files = gwosc.cleaned_gw170817() if name == "GW170817" else gwosc.look_up(name).files
     else:
         trigger, files, values = gwosc.look_up(name)
-        model, caveats = published_model(name, values, chirp_mass, prior, waveform, trigger)
+        hypothesis, caveats = published_hypothesis(
+            name, values, chirp_mass, prior, waveform, trigger
+        )
         detectors = tuple(files)
     if data is None:
         strain, curves = {d: [gwosc.download(url) for url in files[d]] for d in files}, {}
@@ -104,12 +108,13 @@ def from_gwosc(
         strain = {d: [_strain_in(Path(data), d)] for d in detectors}
         paths = {d: Path(data, f"{d}_psd.txt") for d in detectors}
         curves = {d: read_curve(path, "psd", d) for d, path in paths.items() if path.exists()}
+    readers = {d: partial(read_strain, paths, detector=d) for d, paths in strain.items()}
     event = observed(
-        name, trigger, strain, curves, model.prior,
+        name, trigger, readers, curves, hypothesis.prior,
         duration=duration, f_min=f_min, f_max=f_max, gate=gate,
     )  # fmt: skip
     marginalise = "time" if stem == "GW170817" else None
-    event = replace(event, **model.fields, marginalise=marginalise)
+    event = replace(event, **hypothesis.fields, marginalise=marginalise)
     event = with_envelopes(event, calibration, calibration_convention)
     parts = {field.name: getattr(event, field.name) for field in fields(event)}
     return PublishedEvent(**parts, caveats=tuple(caveats))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.physics.event import Event
-from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, trust
+from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, whiteness
 from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import Prior
 from swig_paper.physics.strain import strain
@@ -61,7 +61,9 @@ def left_over(event: Event, best: Parameters) -> list[str]:
         if not report["excess"] or band.sum() < 128:
             continue
         start, residual, own = report["start"] - event.trigger, data[d] - fits[d], psd[d, band]
-        segment = Segment(start, event.duration, f[band], residual[band], own, trust(f[band], own))
+        segment = Segment(
+            start, event.duration, f[band], residual[band], own, whiteness(f[band], own)
+        )
         snr = np.sqrt(np.sum(event.weights[d, : len(f)] * np.abs(fits[d]) ** 2))
         for tile in scan(segment, max(THRESHOLD, MISMATCH * snr)):
             time, reach = event.trigger + tile.time, 2 * tile.width

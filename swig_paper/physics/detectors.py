@@ -14,13 +14,59 @@ LIGHT_SPEED = 299792458.0  # m/s
 MAX_DELAY = 0.0213  # s, from the Earth's centre to its surface
 SIDEREAL_RATE = 7.2921158553e-5  # rad/s
 
-# As in LAL and bilby: latitude, longitude (degrees), elevation (m), and for each arm its
-# direction (degrees north of east) and tilt (rad).
-SITES = {
-    "H1": (46.45514666667, -119.40765713889, 142.554, (125.9994, -6.195e-4), (215.9994, 1.25e-5)),
-    "L1": (30.56289433333, -90.77424038889, -6.574, (197.7165, -3.121e-4), (287.7165, -6.107e-4)),
-    "V1": (43.63141447222, 10.50449661111, 51.884, (70.5674, 0.0), (160.5674, 0.0)),
-    "K1": (36.41186034, 137.30595601, 414.181, (29.603772, 3.1414e-3), (119.603573, -3.627e-3)),
+
+class Arm(NamedTuple):
+    """The direction of one arm of an interferometer."""
+
+    azimuth: float  # degrees north of east
+    tilt: float  # radians above the horizontal
+
+
+class Detector(NamedTuple):
+    """An interferometer: where it is, what else it is called, and the noise it was designed for."""
+
+    latitude: float  # degrees
+    longitude: float  # degrees
+    elevation: float  # m
+    arms: tuple[Arm, Arm]
+    other_names: tuple[str, ...]  # by which a file's name or a column's title may call it
+    design_curve: str  # a file in data/design_curves, whose name ends in _psd.txt or _asd.txt
+
+
+# The sites and arms are those of LAL, and the curves are bilby's defaults.
+DETECTORS = {
+    "H1": Detector(
+        latitude=46.45514666667,
+        longitude=-119.40765713889,
+        elevation=142.554,
+        arms=(Arm(125.9994, -6.195e-4), Arm(215.9994, 1.25e-5)),
+        other_names=("LHO", "Hanford"),
+        design_curve="aLIGO_O4_high_asd.txt",
+    ),
+    "L1": Detector(
+        latitude=30.56289433333,
+        longitude=-90.77424038889,
+        elevation=-6.574,
+        arms=(Arm(197.7165, -3.121e-4), Arm(287.7165, -6.107e-4)),
+        other_names=("LLO", "Livingston"),
+        design_curve="aLIGO_O4_high_asd.txt",
+    ),
+    "V1": Detector(
+        latitude=43.63141447222,
+        longitude=10.50449661111,
+        elevation=51.884,
+        arms=(Arm(70.5674, 0.0), Arm(160.5674, 0.0)),
+        other_names=("Virgo",),
+        design_curve="AdV_psd.txt",
+    ),
+    "K1": Detector(
+        latitude=36.41186034,
+        longitude=137.30595601,
+        elevation=414.181,
+        arms=(Arm(29.603772, 3.1414e-3), Arm(119.603573, -3.627e-3)),
+        other_names=("KAGRA",),
+        design_curve="KAGRA_design_psd.txt",
+    ),
 }
 
 
@@ -36,12 +82,12 @@ def network(names: tuple[str, ...]) -> Network:
     """The geometry of the named detectors."""
     positions, tensors = [], []
     for name in names:
-        latitude, longitude, elevation, *arms = SITES[name]
-        lat, lon = np.radians([latitude, longitude])
-        positions.append(erfa.gd2gc(erfa.WGS84, lon, lat, elevation) / LIGHT_SPEED)
+        detector = DETECTORS[name]
+        lat, lon = np.radians([detector.latitude, detector.longitude])
+        positions.append(erfa.gd2gc(erfa.WGS84, lon, lat, detector.elevation) / LIGHT_SPEED)
         up, east = erfa.s2c(lon, lat), erfa.s2c(lon + np.pi / 2, 0)
         local = np.array([east, np.cross(up, east), up])
-        x, y = (erfa.s2c(np.radians(angle), tilt) @ local for angle, tilt in arms)
+        x, y = (erfa.s2c(np.radians(angle), tilt) @ local for angle, tilt in detector.arms)
         tensors.append((np.outer(x, x) - np.outer(y, y)) / 2)
     return Network(np.array(positions), np.array(tensors))
 

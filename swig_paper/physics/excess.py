@@ -32,7 +32,7 @@ class Hole(NamedTuple):
     glitch: Tile | None = None
 
 
-def trust(f: np.ndarray, psd: np.ndarray) -> np.ndarray:
+def whiteness(f: np.ndarray, psd: np.ndarray) -> np.ndarray:
     """How far (n,) whitened strain can be taken for white: near 1, or 0 by lines and edges.
 
     The segment's window spreads a line further than a finely resolved PSD says.
@@ -55,7 +55,7 @@ class Segment(NamedTuple):
     frequencies: np.ndarray
     strain: np.ndarray
     psd: np.ndarray
-    trust: np.ndarray  # from the function of that name
+    whiteness: np.ndarray  # from the function of that name
 
     @property
     def whitened(self) -> np.ndarray:
@@ -81,7 +81,7 @@ def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
 
     Where the strain is noisier than its PSD all along, the threshold rises with it.
     """
-    f, whitened, taper = segment.frequencies, segment.whitened, segment.trust
+    f, whitened, taper = segment.frequencies, segment.whitened, segment.whiteness
     tiles = []
     for bandwidth in _BANDWIDTHS:
         for centre in np.exp(np.arange(np.log(f[0] + _EDGE / 2), np.log(f[-1]), 1.2 * bandwidth)):

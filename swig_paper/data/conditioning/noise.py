@@ -1,24 +1,19 @@
-"""Noise spectra, from a curve in a file or from strain. All are one-sided PSDs in 1/Hz."""
+"""Noise spectra, given as a curve or estimated from strain. All are one-sided PSDs in 1/Hz."""
 
 import math
-import shlex
 from collections.abc import Sequence
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from swig_paper.data.curve_files import read_tables
-from swig_paper.data.strain import detectors_in, runs
+from swig_paper.data.conditioning.series import runs
 from swig_paper.physics.excess import FILLER, ROLL_OFF, Hole, Segment, noise_level, power_in_time
 from swig_paper.support.errors import InputError
 
 MIN_OFF_SOURCE = 8.0  # s
-_NOISE_BELOW = 1e-10  # anything larger is a frequency or another column, not strain noise
 _BESIDE = 60  # Hz on each side of a notch: more than a forest of lines takes up
-_ASD_ABOVE = 1e-32  # detectors have ASDs near 1e-23 and PSDs near 1e-46
 
 
 def is_wide(low: float, high: float, duration: float) -> bool:
@@ -68,65 +63,6 @@ class Curve(NamedTuple):
                 f"{self.source} is zero, negative, infinite or NaN at {bad[0]:g} Hz, in the band"
             )
         return np.interp(f, known, psd)
-
-
-def _kind(values: np.ndarray) -> str | None:
-    """Whether values have the size of a "psd" or an "asd". Up to nine tenths may be filler."""
-    small = values[(values > 0) & (values < _NOISE_BELOW)]
-    if len(small) <= np.count_nonzero(values >= _NOISE_BELOW) / 9:
-        return None
-    return "asd" if np.median(small) > _ASD_ABOVE else "psd"
-
-
-def _choose(path: Path, kind: str, detector: str | None) -> tuple[str, np.ndarray]:
-    """The name and table (n, 2) of the curve that `FILE#NAME` names, or of the detector's own."""
-    file, _, wanted = str(path).rpartition("#")
-    if not file or path.exists():
-        file, wanted = str(path), ""
-    tables = {name: t for name, t in read_tables(Path(file)).items() if len(t) > 1}
-    if not tables:
-        raise InputError(
-            f"{file} does not hold two columns of numbers, frequency and {kind.upper()}, "
-            "with no text between its rows or beside them"
-        )
-    if wanted in tables:
-        names = [wanted]
-    else:
-        names = [name for name in tables if wanted in name]
-        if detector and len(tables) > 1:
-            own = [name for name in names if detector in detectors_in(name)]
-            names = own or [name for name in names if not detectors_in(name)]
-        names = [n for n in names if _kind(tables[n][:, 1]) in (kind, None)] or names
-    if not names or any(not np.array_equal(tables[n], tables[names[0]], True) for n in names):
-        choices = ", ".join(shlex.quote(f"{file}#{name}") for name in list(names or tables)[:12])
-        raise InputError(
-            f"{path} has no single curve for {detector or 'this'}: give one of {choices}"
-        )
-    plain = len(tables) == 1 and detectors_in(names[0]) in ([], [detector])
-    return file if plain else f"{file}#{names[0]}", tables[names[0]].astype(float)
-
-
-def read_curve(path: Path, kind: str, detector: str | None = None) -> Curve:
-    """A detector's "psd" or "asd" from a file, which may hold several."""
-    source, table = _choose(path, kind, detector)
-    f, values = (table[::-1] if table[0, 0] > table[-1, 0] else table).T
-    if len(back := np.flatnonzero(~(np.diff(f) >= 0))):
-        raise InputError(f"{source}: the frequencies are out of order after {f[back[0]]:g} Hz")
-    curve = Curve(source, f, values * np.abs(values) if kind == "asd" else values)
-    if not curve.valid.any():
-        raise InputError(f"{source} holds no positive, finite {kind.upper()}")
-    typical = np.median(values[curve.valid])
-    if not (found := _kind(values[curve.valid])):
-        raise InputError(
-            f"{source}: values near {typical:.0e} are too large for strain noise; "
-            f"the columns must be frequency and then the unscaled {kind.upper()}"
-        )
-    if found != kind:
-        raise InputError(
-            f"{source} was given as {kind.upper()}, but its values near {typical:.0e} are those of "
-            f"a{'n' * (found == 'asd')} {found.upper()}: use --{found}"
-        )
-    return curve
 
 
 def tukey(samples: int, rate: float, roll_off: float = ROLL_OFF) -> np.ndarray:
@@ -200,7 +136,7 @@ def misfits(
     for hole in holes:
         live &= (times < hole.start) | (times > hole.end)
     for first, end in pairwise([*edges, len(f)]):
-        window = tukey(end - first, end - first, 0.1) * segment.trust[first:end]
+        window = tukey(end - first, end - first, 0.1) * segment.whiteness[first:end]
         if (count := window.sum() * live.mean()) < 16:
             continue
         power = power_in_time(whitened[first:end], window)

@@ -81,10 +81,10 @@ class _Chirps:
         f, size = segment.frequencies, round(_RATE * segment.duration)
         spectrum, kept = np.zeros(size, complex), f < _RATE
         rows = np.rint(f[kept] * segment.duration).astype(int)
-        spectrum[rows] = (segment.whitened * segment.trust)[kept]
+        spectrum[rows] = (segment.whitened * segment.whiteness)[kept]
         self.whitened, self.start = np.fft.ifft(spectrum, norm="ortho"), segment.start
         self.f = np.maximum(np.arange(_RATE * _SECONDS) / _SECONDS, 1)
-        self.gain = np.interp(self.f, f, segment.trust * segment.psd**-0.5, 0, 0) * self.f ** (
+        self.gain = np.interp(self.f, f, segment.whiteness * segment.psd**-0.5, 0, 0) * self.f ** (
             -7 / 6
         )
         self.window, (low, high, _) = prior["geocent_time"], prior["chirp_mass"]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from swig_paper.data.bilby_lines import Density, Stated, density, parse
+from swig_paper.data.priors.bilby_lines import Density, Stated, density, parse
 from swig_paper.physics.factors import MASSES, Factor
 from swig_paper.physics.priors import CATALOGUE_PRIOR, LIMITS, Range
 from swig_paper.support.errors import InputError

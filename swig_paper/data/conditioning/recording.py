@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from swig_paper.data import glitches, noise, passband
-from swig_paper.data.gaps import Gap, find_gaps, stretches, without_padding
-from swig_paper.data.segment import high_pass, transform
-from swig_paper.data.strain import Series
+from swig_paper.data.conditioning import glitches, noise, passband
+from swig_paper.data.conditioning.gaps import Gap, find_gaps, stretches, without_padding
+from swig_paper.data.conditioning.segment import high_pass, transform
+from swig_paper.data.conditioning.series import Series
 from swig_paper.physics.event import AFTER_TRIGGER
-from swig_paper.physics.excess import LOUD, Hole, Segment, Tile, scan, trust
+from swig_paper.physics.excess import LOUD, Hole, Segment, Tile, scan, whiteness
 from swig_paper.physics.inspiral import chirp_time
 from swig_paper.physics.priors import Prior
 from swig_paper.support.errors import InputError
@@ -95,7 +95,9 @@ class Recording:
         # The PSD is not scaled by the window's power: the signal lies where the window is 1.
         strain = transform(series, first, duration, f)
         strain = strain * np.exp(2j * np.pi * f * (self.trigger - self.start))
-        self.segment = Segment(self.start - self.trigger, duration, f, strain, psd, trust(f, psd))
+        self.segment = Segment(
+            self.start - self.trigger, duration, f, strain, psd, whiteness(f, psd)
+        )
         for time in gate or ():
             self.holes = glitches.with_hole(self.holes, self._hole_at(time))
         self.tiles = scan(glitches.inpaint(self.segment, self.holes), glitches.WITNESS)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swig_paper.data.strain import Series, runs
+from swig_paper.data.conditioning.series import Series, runs
 
 _ZEROS = 16  # samples in a row, with which some tools fill a gap
 _BLOCKS = 64  # a second, in which power is measured

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swig_paper.data.bilby_prior import Chosen, read_bilby
-from swig_paper.data.text import open_text, reading
+from swig_paper.data.formats.text import open_text, reading
+from swig_paper.data.priors.bilby_prior import Chosen, read_bilby
 from swig_paper.physics.factors import Factor, normalised
 from swig_paper.physics.priors import GW170817_PRIOR, LIMITS, Prior, Range
 from swig_paper.support.errors import InputError
@@ -108,7 +108,7 @@ def default_prior(black_hole: bool) -> Prior:
     return _BLACK_HOLES if black_hole else _NEUTRON_STARS
 
 
-class Model(NamedTuple):
+class Hypothesis(NamedTuple):
     """What is fitted to the data."""
 
     waveform: str
@@ -125,14 +125,14 @@ class Model(NamedTuple):
         return fields | {"watched": watched}
 
 
-def choose_model(
+def choose_hypothesis(
     chirp_mass: Sequence[float] | None,
     file: str | PathLike[str] | None,
     waveform: str | None,
     defaults: Prior | None = None,
     black_hole: bool = False,
     trigger: float | None = None,
-) -> Model:
+) -> Hypothesis:
     """The user's choices, then `defaults`, then those for neutron stars or for black holes.
 
     Those for black holes apply if the chirp mass may be large, or if `black_hole` says so.
@@ -177,4 +177,4 @@ def choose_model(
             f"{file or waveform}: its constraints allow only {allowed:.1%} of the ranges of "
             f"chirp_mass and mass_ratio: narrow those, until it is {_LEAST_ALLOWED:.0%}"
         )
-    return Model(waveform, prior, tuple(chosen), factors, read.stated)
+    return Hypothesis(waveform, prior, tuple(chosen), factors, read.stated)

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from swig_paper.data.noise import tukey
-from swig_paper.data.strain import Series
+from swig_paper.data.conditioning.noise import tukey
+from swig_paper.data.conditioning.series import Series
 
 _CUT, _SLOPE = 0.8, 0.04  # of the band's lowest frequency: the high-pass's middle, and its width
 _CYCLES = 40  # of that frequency, which the high-pass's response lasts

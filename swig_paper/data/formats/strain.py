@@ -4,56 +4,18 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
 
-from swig_paper.data.text import open_bytes, open_text, read_rows, reading, split_header
+from swig_paper.data.conditioning.series import Flag, Series, Span, runs
+from swig_paper.data.formats.text import open_bytes, open_text, read_rows, reading, split_header
 from swig_paper.support.errors import InputError
 
 RATES = (128, 65536)  # Hz, the lowest and highest
-Span = tuple[float, float]  # GPS
 # The attributes that hold the spacing and the start, for GWOSC, gwpy and PyCBC.
 _CLOCKS = {"Xspacing": "Xstart", "dx": "x0", "delta_t": "start_time"}
-_ALIASES = {"H1": "LHO|Hanford", "L1": "LLO|Livingston", "V1": "Virgo", "K1": "KAGRA", "G1": "GEO"}
-
-
-class Flag(NamedTuple):
-    """A stretch that fails one of GWOSC's checks."""
-
-    name: str
-    start: float  # GPS
-    end: float
-
-
-class Series(NamedTuple):
-    """Evenly sampled strain. NaN marks what is missing."""
-
-    start: float  # GPS of the first sample
-    rate: int  # Hz
-    values: np.ndarray
-    label: str = ""  # whatever the file says of its detector
-    flags: tuple[Flag, ...] = ()
-
-    @property
-    def end(self) -> float:
-        """GPS time one sample after the last."""
-        return self.start + len(self.values) / self.rate
-
-
-def runs(mask: np.ndarray) -> np.ndarray:
-    """Where each run of true values in a mask (n,) starts and ends, (k, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
-def detectors_in(text: str) -> list[str]:
-    """The detectors that a title or a file's name mentions."""
-    return [
-        detector
-        for detector, aliases in _ALIASES.items()
-        if re.search(rf"(?<![a-z0-9])({detector}|{aliases})(?![a-z0-9])", text, re.IGNORECASE)
-    ]
 
 
 def _rate(path: Path, rate: float) -> int:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import requests
 import tenacity
 
-from swig_paper.data.download import fetch_hdf5, fetch_json, retried
-from swig_paper.physics.detectors import SITES
+from swig_paper.data.formats.download import fetch_hdf5, fetch_json, retried
+from swig_paper.physics.detectors import DETECTORS
 from swig_paper.support.errors import InputError
 
 Record = Mapping[str, Any]  # one version of an event, from version 1 of the event API
@@ -94,11 +94,11 @@ def _files(record: Record, version: int | None) -> dict[str, list[str]]:
         seen = retried(datasets.event_detectors, name, **where)
         return {
             site: retried(locate.get_event_urls, name, detector=site, duration=4096, **where)
-            for site in SITES
+            for site in DETECTORS
             if site in seen
         }
     files = {}
-    for site in SITES:
+    for site in DETECTORS:
         wanted = (site, "hdf5", 4096)
         own = [
             f
@@ -123,7 +123,7 @@ def look_up(name: str) -> Entry:
             values = next((one for one in others if one.get("chirp_mass_source")), record)
         files = {site: urls for site, urls in _files(record, version).items() if urls}
         if not files:
-            raise InputError(f"GWOSC lists no strain of {name} from any of {', '.join(SITES)}")
+            raise InputError(f"GWOSC lists no strain of {name} from any of {', '.join(DETECTORS)}")
         return Entry(record["GPS"], files, values)
 
 

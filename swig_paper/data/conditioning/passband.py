@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from swig_paper.data.noise import Curve
-from swig_paper.data.strain import Series
+from swig_paper.data.conditioning.noise import Curve
+from swig_paper.data.conditioning.series import Series
 
 _STEP = 0.02  # in ln f, between the points of a floor
 _OCTAVE = round(math.log(2) / _STEP)

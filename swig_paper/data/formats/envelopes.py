@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from swig_paper.data.noise import narrowing
-from swig_paper.data.text import read_table, reading
+from swig_paper.data.conditioning.noise import narrowing
+from swig_paper.data.formats.text import read_table, reading
 from swig_paper.physics.calibration import KNOTS, Envelope
 from swig_paper.physics.event import Event
 from swig_paper.support.errors import InputError

@@ -1,14 +1,13 @@
 """An event from strain files: choosing a segment and bands that fit the data and each other."""
 
 import math
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from swig_paper.data.noise import Curve, is_wide
-from swig_paper.data.recording import Recording
-from swig_paper.data.strain import read_strain
+from swig_paper.data.conditioning.noise import Curve, is_wide
+from swig_paper.data.conditioning.recording import Recording
+from swig_paper.data.conditioning.series import Series, Span
 from swig_paper.physics.event import AFTER_TRIGGER, Event
 from swig_paper.physics.excess import ROLL_OFF
 from swig_paper.physics.inspiral import SOLAR_TIME, chirp_time
@@ -153,11 +152,10 @@ def _joined(name: str, trigger: float, recordings: Sequence[Recording], prior: P
 def observed(
     name: str,
     trigger: float,
-    strain: Mapping[str, Sequence[Path]],
+    strain: Mapping[str, Callable[[Span], Series]],
     curves: Mapping[str, Curve],
     prior: Prior,
     *,
-    channels: Mapping[str, str] | None = None,
     duration: float | None = None,
     f_min: Frequency = None,
     f_max: Frequency = None,
@@ -171,10 +169,10 @@ def observed(
     lightest = prior["chirp_mass"].low
     wanted = int(duration or max(_wanted(lightest, _chosen(f_min, d)) for d in strain))
     recordings = []
-    for detector, paths in strain.items():
+    for detector, read in strain.items():
         before, after = _CONTEXT if detector in curves else _OFF_SOURCE
         span = trigger + AFTER_TRIGGER - wanted - before, trigger + AFTER_TRIGGER + after
-        series = read_strain(paths, span, detector, (channels or {}).get(detector))
+        series = read(span)
         recordings.append(Recording(detector, series, curves.get(detector), trigger))
     end, seconds = _segment(recordings, trigger, wanted, duration is not None)
 

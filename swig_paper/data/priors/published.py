@@ -3,8 +3,13 @@
 from collections.abc import Sequence
 from os import PathLike
 
-from swig_paper.data.gwosc import Record
-from swig_paper.data.own_prior import TIDAL_LIMITS, Model, choose_model, default_prior
+from swig_paper.data.formats.gwosc import Record
+from swig_paper.data.priors.hypothesis import (
+    TIDAL_LIMITS,
+    Hypothesis,
+    choose_hypothesis,
+    default_prior,
+)
 from swig_paper.physics.priors import LIMITS, Range
 from swig_paper.support.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS
@@ -75,14 +80,14 @@ def _shortcomings(values: Record, waveform: str) -> list[str]:
     return [text for text, holds in found.items() if holds]
 
 
-def published_model(
+def published_hypothesis(
     name: str,
     values: Record,
     chirp_mass: Sequence[float] | None,
     file: str | PathLike[str] | None,
     waveform: str | None,
     trigger: float | None = None,
-) -> tuple[Model, list[str]]:
+) -> tuple[Hypothesis, list[str]]:
     """The user's choices, then what holds the catalogue's values; and where no model fits."""
     defaults = {"geocent_time": _WINDOW}
     needed = ("mass_1_source", "mass_2_source", "chirp_mass_source")
@@ -90,17 +95,19 @@ def published_model(
         if chirp_mass is None and not file:
             hint = f"; its search found {mass:g}" if (mass := values.get("chirp_mass")) else ""
             raise InputError(f"GWOSC gives no masses for {name}: use --chirp-mass LO HI{hint}")
-        return choose_model(chirp_mass, file, waveform, defaults, trigger=trigger), []
+        return choose_hypothesis(chirp_mass, file, waveform, defaults, trigger=trigger), []
     too_heavy_for_tides = _chirp_mass(values, 1)[1] > TIDAL_LIMITS["chirp_mass"][1]
     black_hole = values["mass_1_source"] > _HEAVIEST_NEUTRON_STAR or too_heavy_for_tides
-    model = choose_model(
+    hypothesis = choose_hypothesis(
         chirp_mass, file, waveform, defaults | _ranges(values, black_hole), black_hole, trigger
     )
     ratio, least = values["mass_2_source"] / values["mass_1_source"], LIMITS["mass_ratio"][0]
-    if ratio < least and "mass_ratio" not in model.chosen:
+    if ratio < least and "mass_ratio" not in hypothesis.chosen:
         raise InputError(
             f"no model of ours fits {name}: its published mass ratio, {ratio:.2g}, is below "
             f"{least:g}; to analyse it all the same, set mass_ratio in a --prior file"
         )
-    model = model._replace(chosen=(*model.chosen, "mass_ratio"))  # so that its edge is watched
-    return model, [f"{name}: {text}" for text in _shortcomings(values, model.waveform)]
+    hypothesis = hypothesis._replace(
+        chosen=(*hypothesis.chosen, "mass_ratio")
+    )  # so that its edge is watched
+    return hypothesis, [f"{name}: {text}" for text in _shortcomings(values, hypothesis.waveform)]

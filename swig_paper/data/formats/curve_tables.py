@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from swig_paper.data.text import open_bytes, read_table, reading
+from swig_paper.data.formats.text import open_bytes, read_table, reading
 from swig_paper.support.errors import InputError
 
 Tables = dict[str, np.ndarray]  # each (n, 2): Hz, and the curve

@@ -1,0 +1,1 @@
+"""Reading what users hold: strain, noise curves, envelopes, injections, and GWOSC's replies."""

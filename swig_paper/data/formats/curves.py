@@ -1,0 +1,87 @@
+"""Picking one detector's noise curve from a file, and checking that it is what it is said to be."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+
+from swig_paper.data.conditioning.noise import Curve
+from swig_paper.data.formats.curve_tables import read_tables
+from swig_paper.physics.detectors import DETECTORS
+from swig_paper.support.errors import InputError
+
+_NOISE_BELOW = 1e-10  # anything larger is a frequency or another column, not strain noise
+_ASD_ABOVE = 1e-32  # detectors have ASDs near 1e-23 and PSDs near 1e-46
+# GEO600 cannot be analysed here, but its curve must not be taken for another detector's.
+_OTHER_NAMES = {name: detector.other_names for name, detector in DETECTORS.items()} | {
+    "G1": ("GEO",)
+}
+
+
+def detectors_in(text: str) -> list[str]:
+    """The detectors that a title or a file's name mentions."""
+    return [
+        name
+        for name, others in _OTHER_NAMES.items()
+        if re.search(rf"(?<![a-z0-9])({'|'.join((name, *others))})(?![a-z0-9])", text, re.I)
+    ]
+
+
+def _kind(values: np.ndarray) -> str | None:
+    """Whether values have the size of a "psd" or an "asd". Up to nine tenths may be filler."""
+    small = values[(values > 0) & (values < _NOISE_BELOW)]
+    if len(small) <= np.count_nonzero(values >= _NOISE_BELOW) / 9:
+        return None
+    return "asd" if np.median(small) > _ASD_ABOVE else "psd"
+
+
+def _choose(path: Path, kind: str, detector: str | None) -> tuple[str, np.ndarray]:
+    """The name and table (n, 2) of the curve that `FILE#NAME` names, or of the detector's own."""
+    file, _, wanted = str(path).rpartition("#")
+    if not file or path.exists():
+        file, wanted = str(path), ""
+    tables = {name: t for name, t in read_tables(Path(file)).items() if len(t) > 1}
+    if not tables:
+        raise InputError(
+            f"{file} does not hold two columns of numbers, frequency and {kind.upper()}, "
+            "with no text between its rows or beside them"
+        )
+    if wanted in tables:
+        names = [wanted]
+    else:
+        names = [name for name in tables if wanted in name]
+        if detector and len(tables) > 1:
+            own = [name for name in names if detector in detectors_in(name)]
+            names = own or [name for name in names if not detectors_in(name)]
+        names = [n for n in names if _kind(tables[n][:, 1]) in (kind, None)] or names
+    if not names or any(not np.array_equal(tables[n], tables[names[0]], True) for n in names):
+        choices = ", ".join(shlex.quote(f"{file}#{name}") for name in list(names or tables)[:12])
+        raise InputError(
+            f"{path} has no single curve for {detector or 'this'}: give one of {choices}"
+        )
+    plain = len(tables) == 1 and detectors_in(names[0]) in ([], [detector])
+    return file if plain else f"{file}#{names[0]}", tables[names[0]].astype(float)
+
+
+def read_curve(path: Path, kind: str, detector: str | None = None) -> Curve:
+    """A detector's "psd" or "asd" from a file, which may hold several."""
+    source, table = _choose(path, kind, detector)
+    f, values = (table[::-1] if table[0, 0] > table[-1, 0] else table).T
+    if len(back := np.flatnonzero(~(np.diff(f) >= 0))):
+        raise InputError(f"{source}: the frequencies are out of order after {f[back[0]]:g} Hz")
+    curve = Curve(source, f, values * np.abs(values) if kind == "asd" else values)
+    if not curve.valid.any():
+        raise InputError(f"{source} holds no positive, finite {kind.upper()}")
+    typical = np.median(values[curve.valid])
+    if not (found := _kind(values[curve.valid])):
+        raise InputError(
+            f"{source}: values near {typical:.0e} are too large for strain noise; "
+            f"the columns must be frequency and then the unscaled {kind.upper()}"
+        )
+    if found != kind:
+        raise InputError(
+            f"{source} was given as {kind.upper()}, but its values near {typical:.0e} are those of "
+            f"a{'n' * (found == 'asd')} {found.upper()}: use --{found}"
+        )
+    return curve
