@@ -16,8 +16,8 @@ import numpy as np
 import swig_paper
 from swig_paper.data.catalogue import draw, simulate
 from swig_paper.inference.analysis import set_up
-from swig_paper.inference.blocks import kernel
 from swig_paper.inference.reconstruct import log_likelihood_at
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import DRAWS, verdict
 from swig_paper.physics.parameters import binary_of
 from swig_paper.sampler.nested import first_state, iterate
@@ -56,7 +56,7 @@ def iterations(name: str, count: int, run: str) -> dict[str, Any]:
     """First iterations of the paper's kernel on a likelihood, and its error at a run's points."""
     event = swig_paper.injection(EVENT, CATALOGUE)
     config = swig_paper.configuration("baseline", likelihood=name)
-    model, schedule, times = set_up(event, config).model, kernel(config), []
+    model, schedule, times = set_up(event, config).model, strategy_of(config).kernel(), []
     # Where chains run one at a time, an eighth of them take an eighth of the time.
     thinning = 8 if model.max_lanes == 1 else 1
     live = config.live_points // thinning
@@ -85,7 +85,7 @@ def collectives() -> dict[str, int]:
     config = swig_paper.configuration("sharded", likelihood="spline")
     request_devices(config.devices)
     event = swig_paper.injection(EVENT, CATALOGUE)
-    model, schedule = set_up(event, config).model, kernel(config)
+    model, schedule = set_up(event, config).model, strategy_of(config).kernel()
     start = first_state(model.log_likelihood, schedule.dimension, config.live_points, event.seed)
     options = {"max_lanes": model.max_lanes, "for_fast_blocks": type(model).for_fast_blocks}
     return collectives_in_step(model, schedule, start, devices=config.devices, **options)

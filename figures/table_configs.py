@@ -6,7 +6,7 @@ from figures.common import Outputs
 from figures.common.markdown import frame
 from figures.common.paper import TITLES
 from swig_paper import configuration
-from swig_paper.inference.blocks import kernel
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.support.sizes import LIVE_PER_DELETION
 
 
@@ -15,7 +15,7 @@ def make(_: Path) -> Outputs:
     rows: list[dict[str, object]] = []
     for name, title in TITLES.items():
         config = configuration(name, scale="paper")
-        blocks = kernel(config).blocks
+        blocks = strategy_of(config).kernel().blocks
         rows.append(
             {
                 "Configuration": title,

@@ -15,10 +15,10 @@ from swig_paper import InputError, Result, analyse, configuration
 from swig_paper.data.catalogue import draw, simulate, table
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.inference.analysis import set_up
-from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import CONFIGS
 from swig_paper.inference.coordinates import COORDINATES
 from swig_paper.inference.search import search
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.output.result import _csv
 from swig_paper.physics.priors import Range
 from swig_paper.physics.strain import arrivals
@@ -171,7 +171,7 @@ def test_search_finds_a_merger_at_the_end_of_the_window(index):
 
 def test_the_papers_configurations_are_the_papers():
     def blocks(name):
-        k = kernel(configuration(name))
+        k = strategy_of(configuration(name)).kernel()
         return [
             ({COORDINATES[i] for i in b.coordinates}, b.slices * k.sweeps, b.slow) for b in k.blocks
         ]

@@ -19,7 +19,7 @@ from swig_paper.campaign import cluster, dispatch
 from swig_paper.campaign.rows import Settings, failure, row_of, run_event
 from swig_paper.campaign.table import read_events, run_campaign
 from swig_paper.cli.main import main
-from swig_paper.inference import blocks
+from swig_paper.inference.strategies import Strategy, strategy_of
 from swig_paper.output.coverage import calibration
 from swig_paper.sampler.checkpoint import Checkpoint
 from swig_paper.support.files import claim_folder
@@ -178,8 +178,8 @@ def test_campaign_of_format_1_extends_after_changes_of_kernel_and_likelihood(
     analysed.summary["audit"]["whole_run"] = {"std": 0.01, "max": 0.03}
     for events, other in [("3", "baseline"), ("4", "nss")]:  # two releases, each with new blocks
         with monkeypatch.context() as release:
-            changed = blocks.kernel(configuration(other))
-            release.setattr(blocks, "kernel", lambda _, changed=changed: changed)
+            changed = strategy_of(configuration(other)).kernel()
+            release.setattr(Strategy, "kernel", lambda _, changed=changed: changed)
             assert main([*line, events]) == 0
             assert main([*line, "9", "--seed-offset", "1"]) == 2
     said = capsys.readouterr()

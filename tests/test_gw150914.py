@@ -9,7 +9,7 @@ import pytest
 
 import swig_paper
 from swig_paper.cli.main import main
-from swig_paper.inference.blocks import kernel
+from swig_paper.inference.strategies import strategy_of
 from tests.conftest import ROOT
 from tests.oracle import bilby_log_likelihood
 
@@ -44,5 +44,5 @@ def test_rows_of_an_aligned_run_give_their_likelihood_in_bilby(shared, tmp_path)
     result.export_bilby(tmp_path / "run.json")
     assert "chi_1" in bilby.read_in_result(str(tmp_path / "run.json")).search_parameter_keys
 
-    first = kernel(swig_paper.configuration("baseline"), event.prior).blocks[0]
+    first = strategy_of(swig_paper.configuration("baseline")).kernel(event.prior).blocks[0]
     assert len(first.coordinates) == 6  # large spins move with the masses, and there are no tides

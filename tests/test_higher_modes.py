@@ -15,10 +15,10 @@ from benchmarks.injections import ENVELOPES, UNEQUAL, unequal, with_neutron_star
 from benchmarks.reference_free import prior_draws
 from swig_paper import InputError, Result
 from swig_paper.inference.analysis import set_up
-from swig_paper.inference.blocks import kernel
 from swig_paper.inference.coordinates import cube_point, plain
 from swig_paper.inference.guide import oriented
 from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import exact_log_likelihood
 from swig_paper.output.warnings import warnings_for
 from swig_paper.physics.parameters import binary_of, derived
@@ -162,7 +162,7 @@ def test_a_checkpoint_about_either_axis_is_continued_in_its_own(tmp_path):
     config = swig_paper.configuration(live_points=128)
     model = set_up(event, config).model
     earlier = replace(model, coordinates=model.coordinates._replace(about_j=None))
-    settings = {"seed": 0, "live points": 128, "kernel": kernel(config, event.prior)}
+    settings = {"seed": 0, "live points": 128, "kernel": strategy_of(config).kernel(event.prior)}
     for saved in (model, earlier):
         first = first_state(saved.log_likelihood, 15, 128, 0)
         store = Checkpoint(tmp_path / "checkpoint-0.npz", settings, first)

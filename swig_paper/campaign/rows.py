@@ -44,10 +44,10 @@ class Settings:
     def described(self) -> dict[str, Any]:
         """The settings by name, with a digest of the kernel that this release gives them."""
         # This imports JAX, which a worker must do after pinning.
-        from swig_paper.inference.blocks import kernel
+        from swig_paper.inference.strategies import strategy_of
 
         values = asdict(self)
-        blocks = [tuple(block) for block in kernel(self.config).blocks]
+        blocks = [tuple(block) for block in strategy_of(self.config).kernel().blocks]
         return values.pop("config") | values | {"blocks": _digest(blocks)}
 
     def fingerprint(self, blocks: str | None = None) -> str:

@@ -13,13 +13,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import Config, configuration
-from swig_paper.inference.guide import astray, guided
+from swig_paper.inference.guide import astray
 from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.reconstruct import reconstruct
 from swig_paper.inference.resume import in_own_coordinates, resumed
 from swig_paper.inference.search import search
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import DRAWS, audit
 from swig_paper.likelihood.modes import Modes
 from swig_paper.likelihood.parts import Compression
@@ -54,10 +54,10 @@ class Setup(NamedTuple):
 
 @threadpool_limits.wrap(1)  # so that the order of sums does not depend on the cores
 def set_up(event: Event, config: Config) -> Setup:
-    """Only `binned` needs a reference, and only `realtime` takes a proposal from the search."""
-    tuned = config.kernel == "realtime"
+    """Search, if the strategy or `binned` needs the peaks, and build the likelihood."""
+    strategy = strategy_of(config)
     higher_modes = len(WAVEFORMS[event.waveform].harmonics) > 1
-    marginalise = (not (tuned or higher_modes) and event.marginalise) or config.marginalise
+    marginalise = strategy.marginalised(event)
     if higher_modes and (config.likelihood, marginalise) != ("spline", "distance"):
         raise InputError(
             f"{event.waveform} has higher modes, so it needs the `spline` likelihood, and a "
@@ -67,15 +67,14 @@ def set_up(event: Event, config: Config) -> Setup:
     origin, peaks = "none", []
     if config.likelihood == "binned" and event.injection and not config.blind:
         origin, peaks = "injected", [injected_reference(event)]
-    elif config.likelihood == "binned" or tuned:
+    elif config.likelihood == "binned" or strategy.searches:
         origin, peaks = "searched", search(replace(event, injection=None, snr=None))
     compression: Compression
     if pieces:
         compression = (Modes if higher_modes else Spline)(event, *pieces)
     else:
         compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
-    timed = marginalise != "time"
-    coordinates = guided(event, compression.nodes, peaks, timed) if tuned else None
+    coordinates = strategy.coordinates(event, compression.nodes, peaks)
     return Setup(
         build(event, compression, marginalise, coordinates), compression.size, origin, peaks
     )
@@ -136,7 +135,9 @@ def analyse(
             sampler = partial(
                 sample,
                 model,
-                kernel(config, event.prior, len(event.detectors) * bool(event.calibration)),
+                strategy_of(config).kernel(
+                    event.prior, len(event.detectors) * bool(event.calibration)
+                ),
                 seed=seed,
                 live_points=config.live_points,
                 devices=config.devices,
@@ -165,6 +166,7 @@ def analyse(
         "format_version": FORMAT_VERSION,
         "event": event.name,
         "config": config.name,
+        "strategy_version": strategy_of(config).version,
         "likelihood": config.likelihood,
         "likelihood_version": LIKELIHOOD_VERSIONS[config.likelihood],
         "nodes": nodes,

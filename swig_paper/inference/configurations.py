@@ -16,7 +16,7 @@ class Config:
 
     name: str
     likelihood: str
-    kernel: str = "swig"  # see `blocks`
+    kernel: str = "swig"  # names one of the `strategies`
     sweeps: int = 1
     marginalise: str = "distance"  # or "time"; and always the phase
     devices: int = 1

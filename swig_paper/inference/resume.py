@@ -8,6 +8,7 @@ from pathlib import Path
 
 from swig_paper.inference.configurations import Config
 from swig_paper.inference.model import CubeLikelihood
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.sampler import Run
 from swig_paper.sampler.checkpoint import OtherLikelihoodError, OutdatedCheckpointError, format_of
 
@@ -26,8 +27,7 @@ def _set_aside(path: Path) -> None:
 def resumed(sample: Callable[..., Run], folder: Path, config: Config) -> Run:
     """Call `sample` with the folder's checkpoint, setting aside any of format 1 that is no use."""
     own = folder / "checkpoint-0.npz"
-    # Those were written on a `spline` with a reference, or in `realtime`'s earlier coordinates.
-    continues = config.likelihood != "spline" and config.kernel != "realtime"
+    continues = strategy_of(config).continues_format_1
     for path in sorted(folder.glob("checkpoint-?.npz")):
         if format_of(path) == 1 and not (continues and path == own):
             _set_aside(path)

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from swig_paper.inference.blocks import kernel
 from swig_paper.inference.configurations import Config
-from swig_paper.inference.guide import oriented
 from swig_paper.inference.model import CubeLikelihood, build
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.modes import Modes
 from swig_paper.likelihood.pieces import choose_pieces, sizes
 from swig_paper.likelihood.spline import Spline
@@ -44,12 +43,12 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
     narrow = replace(event, prior={**prior, "chirp_mass": masses._replace(low=0.999 * masses.high)})
     # Their values shape none either, and a constraint might allow no draw.
     narrow = replace(narrow, factors=dict.fromkeys(event.factors, _ONE))
-    schedule = kernel(config, prior, len(event.calibration))
+    schedule = strategy_of(config).kernel(prior, len(event.calibration))
     for size in sizes(event):
         pieces = choose_pieces(narrow, size)
-        model = build(narrow, (Modes if pieces[1:] else Spline)(narrow, *pieces))
-        if config.kernel == "realtime":
-            model = replace(model, coordinates=oriented(narrow, model.coordinates))
+        compression = (Modes if pieces[1:] else Spline)(narrow, *pieces)
+        coordinates = strategy_of(config).coordinates(narrow, compression.nodes, [])
+        model = build(narrow, compression, coordinates=coordinates)
         state = first_state(model.log_likelihood, schedule.dimension, config.live_points, 0)
         steps = iterate(
             model, schedule, state, model.max_lanes, config.devices, CubeLikelihood.for_fast_blocks
