@@ -8,6 +8,7 @@ from swig_paper.support.errors import InputError
 
 if TYPE_CHECKING:
     from swig_paper.data.catalogue import injection
+    from swig_paper.data.injected import inject
     from swig_paper.data.own_event import from_strain
     from swig_paper.data.published import from_gwosc
     from swig_paper.inference.analysis import analyse
@@ -20,6 +21,7 @@ __all__ = [
     "configuration",
     "from_gwosc",
     "from_strain",
+    "inject",
     "injection",
 ]
 
@@ -28,6 +30,7 @@ _LAZY = {
     "from_strain": "data.own_event",
     "analyse": "inference.analysis",
     "Result": "output.result",
+    "inject": "data.injected",
     "injection": "data.catalogue",
     "from_gwosc": "data.published",
 }

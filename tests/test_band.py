@@ -97,7 +97,7 @@ def test_strain_without_noise_is_analysed_against_its_curve(load, chirp_mass):
     whole = np.fft.rfft(bare)[np.rint(f * 32).astype(int)] / 4096
     error = event.strain[0] - whole * np.exp(2j * np.pi * f * (TRIGGER - START))
     assert np.sum(event.weights * np.abs(error) ** 2) < 0.5
-    with pytest.raises(InputError, match="no noise: give --psd"):
+    with pytest.raises(InputError, match="no noise: give `psd`"):
         load(bare, **options)
 
 

@@ -66,7 +66,7 @@ def test_an_envelope_may_be_saved_in_any_ordinary_way(tmp_path, options):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        (TABLE[:-3], r"envelope covers 20-7.* not H1's band of 24-999 Hz: use --f-max H1=7"),
+        (TABLE[:-3], r"envelope covers 20-7.* not H1's band of 24-999 Hz: use `f_max={'H1': 7"),
         (TABLE[:, :3], "rows of 7 numbers"),
         (TABLE - np.r_[0, 1, 0, 1, 0, 1, 0], "not a positive factor"),
         (TABLE * np.r_[1, 1, 57, 1, 57, 1, 57], "radians"),

@@ -24,6 +24,7 @@ from swig_paper.output.coverage import calibration
 from swig_paper.sampler.checkpoint import Checkpoint
 from swig_paper.support.files import claim_folder
 from tests.conftest import ROOT, SAMPLES, command
+from tests.test_injections import TABLE
 
 EVENTS = 16
 
@@ -85,7 +86,7 @@ def test_a_scheduler_and_two_workers_started_apart_with_the_documented_tls(tmp_p
         assert start("tests.quick_campaign", tmp_path / "out", EVENTS, address).wait() == 0
         assert address.startswith("tls://127.0.0.1:")
         settings = Settings(configuration())  # this process has no certificate
-        with pytest.raises(swig_paper.InputError, match="cannot reach --scheduler"):
+        with pytest.raises(swig_paper.InputError, match="cannot reach `scheduler="):
             run_campaign(settings, [0], tmp_path / "refused", address)
     assert set(assert_complete(tmp_path / "out")["pid"]) == workers
 
@@ -165,7 +166,7 @@ def analysed(monkeypatch, event, no_cluster):
 
 
 def test_a_fingerprint_stays_while_settings_and_blocks_do():
-    assert Settings(configuration(), 1).fingerprint("a81d73b0a648") == "s33e29278c49a"
+    assert Settings(configuration(), 1).fingerprint("a81d73b0a648", 1) == "s33e29278c49a"
     assert Settings(configuration("baseline")).fingerprint() == "sfd9aab60fd1e"
 
 
@@ -195,6 +196,55 @@ def test_campaign_of_format_1_extends_after_changes_of_kernel_and_likelihood(
     assert new["audit_whole_run_max"].tolist() == ["", "", "0.03", "0.03"]
     assert new["fingerprint"].nunique() == 3
     assert read_events(folder)["reference"].tolist() == ["searched", "searched", "none", "none"]
+
+
+def test_a_new_strategy_changes_the_fingerprint_and_is_never_mixed_in_silently(
+    tmp_path, monkeypatch, analysed, capsys
+):
+    folder = shutil.copytree(SAMPLES / "campaign-1", tmp_path / "old")
+    line = ["campaign", "--catalogue-seed", "1", "--out", str(folder), "--events"]
+    before = Settings(configuration(), 1).fingerprint()
+    monkeypatch.setattr(type(strategy_of(configuration())), "version", 7)
+    analysed.summary["strategy_version"] = 7
+    assert main([*line, "2"]) == 0
+    assert "of the strategy" not in "".join(capsys.readouterr())
+    for events in "34":
+        assert main([*line, events]) == 0
+        said = capsys.readouterr()
+        assert "rows have version 1 of the strategy, and new ones will have 7" in said.err
+        assert "mix 2 versions of the strategy" in said.out
+    events = read_events(folder)
+    assert events["strategy_version"].tolist() == [1, 1, 7, 7]
+    assert events["fingerprint"][3] not in (before, events["fingerprint"][0])
+    assert json.loads((folder / "campaign.json").read_text())["strategy_version"] == 7
+
+
+@pytest.mark.slow
+def test_a_campaign_records_its_source_by_content(tmp_path, analysed, capsys):
+    def status(folder, flags):
+        return main(f"campaign --out {tmp_path / folder} {flags}".split())
+
+    for name, text in [("a", "20 50"), ("same", "20.0 50  # solar masses"), ("other", "20 51")]:
+        (tmp_path / name).write_text(f"chirp_mass = {text}")
+    network = "--detectors H1 L1 --zero-noise"
+    assert status("drawn", f"--prior {tmp_path}/a {network} --events 1") == 0
+    assert status("drawn", f"--prior {tmp_path}/same {network} --events 2") == 0
+    for flags, change in [
+        (f"--prior {tmp_path}/other {network}", "chirp_mass 20 50, not 20 51"),
+        (f"--prior {tmp_path}/a --detectors H1 L1", "zero_noise True, not None"),
+        ("", "source your own, not None"),
+    ]:
+        assert status("drawn", f"{flags} --events 3") == 2
+        assert change in capsys.readouterr().err
+
+    TABLE.to_csv(path := tmp_path / "table.csv")
+    assert status("table", f"--injection-file {path} {network}") == 0
+    rows = read_events(tmp_path / "table")
+    snr = swig_paper.inject(path, row=1, detectors=["H1", "L1"]).snr
+    assert rows["true_log_likelihood"][1] == pytest.approx(np.sum(np.square(snr)) / 2)
+    assert rows["best_log_likelihood"][1] == pytest.approx(analysed.nested["log_likelihood"].max())
+    TABLE.assign(geocent_time=TABLE["geocent_time"] + 1e-3).to_csv(path)
+    assert status("table", f"--injection-file {path} {network}") == 2
 
 
 def test_rows_of_other_settings_are_refused_whatever_campaign_json_says(tmp_path, analysed):

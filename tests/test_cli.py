@@ -8,7 +8,7 @@ import pytest
 
 import swig_paper
 from swig_paper import InputError, Result
-from swig_paper.cli.main import main
+from swig_paper.cli.main import _for_users, main
 from swig_paper.support.files import claim_folder, write_together
 from tests.conftest import SAMPLES
 
@@ -32,13 +32,36 @@ from tests.conftest import SAMPLES
         ("run --event GW170817 --data docs", "H-H1_"),
         ("run --event GW170817 --data docs --duration 1e6", "--duration"),
         ("run --event GW170817 --data docs --f-min nan", "--f-min"),
+        ("run --injection 0 --event GW170817", "--event does not apply"),
+        ("run --injection 0 --zero-noise", "--zero-noise does not apply"),
+        ("run --injection-file nowhere", "cannot read nowhere"),
+        ("run --injection-file README.md --gate", "--gate does not apply"),
+        ("run --trigger 1e9", "--strain is needed"),
+        ("run --trigger 1e9 --strain H1=a", "--chirp-mass LO HI is needed, or a --prior that"),
         ("campaign --events 1001", "--events"),
+        ("campaign", "--events is required"),
+        ("campaign --events 1 --detectors H1", "--detectors needs --prior or --injection-file"),
+        ("campaign --events 1 --chirp-mass 1 2 --duration 4 --f-min 20", "use --f-min 1"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(line, cause, tmp_path, capsys):
     assert main([*line.split(), "--out", str(tmp_path / "out")]) == 2
     (message,) = capsys.readouterr().err.splitlines()
     assert cause in message
+
+
+@pytest.mark.parametrize(
+    ("python", "flags"),
+    [
+        ("`f_min={'V1': 30}` `f_max=512`", "--f-min V1=30 --f-max 512"),
+        ("`chirp_mass=(1.1, 1.3)`", "--chirp-mass 1.1 1.3"),
+        ("`gate=True`, or `gate={'L1': [1.5]}`", "--gate, or --gate-at L1=1.5"),
+        ("`config=configuration('high-res')`", "--config high-res"),
+        ("`data='a (1), b'` on `spline`", "--data a (1), b on `spline`"),
+    ],
+)
+def test_arguments_in_messages_become_flags(python, flags):
+    assert _for_users({"warnings": [python], "seed": 1}) == {"warnings": [flags], "seed": 1}
 
 
 def test_folders_that_cannot_take_a_run(tmp_path, capsys):

@@ -67,7 +67,7 @@ def test_a_loud_merger_anywhere_in_the_prior_is_never_gated(load, detectors, chi
 def test_a_glitch_by_the_merger_is_named_and_gated(load, wide, snr, time, frequency, width):
     signal = merger(30, 20)
     added = {"H1": signal, "L1": signal + burst(snr, time, frequency, width)}
-    with pytest.raises(InputError, match=r"L1: a loud glitch .* --gate") as refusal:
+    with pytest.raises(InputError, match=r"L1: a loud glitch .* `gate=True`") as refusal:
         load(added, wide)
     assert named_time(refusal.value) == pytest.approx(time, abs=0.005 + width)
     gated = load(added, wide, gate=True)
@@ -85,7 +85,7 @@ def test_a_faint_glitch_is_a_warning(load):
 
 def test_a_merger_outside_the_window_is_pointed_to(load):
     event = load(dict.fromkeys(NOISE, merger(30, 20, 0.6)))
-    advised = float(re.search(r"--trigger ([\d.]+)", event.warnings[0])[1])
+    advised = float(re.search(r"`trigger=([\d.]+)", event.warnings[0])[1])
     assert advised - TRIGGER == pytest.approx(0.6, abs=0.03)
 
 
@@ -97,7 +97,7 @@ def test_an_existing_gate_is_named_and_inpainted(load, flat, taper):
         size, 2 * taper * 4096 / size
     )
     added = {"H1": -gate * NOISE["H1"]}
-    with pytest.raises(InputError, match=r"a gate at .* --gate") as refusal:
+    with pytest.raises(InputError, match=r"a gate at .* `gate=True`") as refusal:
         load(added)
     assert named_time(refusal.value) == pytest.approx(0.75, abs=0.03)
     event = load(added, gate=True)
@@ -146,7 +146,7 @@ def test_the_residual_shows_a_glitch_that_passed_for_the_signal(load, monkeypatc
     first = after_run(event, fit, monkeypatch)[0]
     assert first.startswith("L1: the best fit leaves a glitch")
     assert named_time(first) == pytest.approx(-0.03, abs=0.003)
-    gated = load(added, gate={"L1": [float(re.search(r"--gate-at L1=([\d.]+)", first)[1])]})
+    gated = load(added, gate={"L1": [float(re.search(r"`gate={'L1': \[([\d.]+)", first)[1])]})
     assert gated.report["L1"]["gates"] == pytest.approx([TRIGGER - 0.03], abs=0.01)
 
 

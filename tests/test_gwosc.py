@@ -124,7 +124,7 @@ def test_a_passing_fault_is_retried(site, strain, fault):
 @pytest.mark.parametrize("fault", [*FAULTS, 404])
 def test_a_lasting_fault_is_named_and_leaves_nothing_in_the_cache(site, strain, fault):
     site.faults[strain] = [fault] * (1 if fault == 404 else 4)
-    with pytest.raises(InputError, match=r"cannot get L-L1.*hdf5 from .*--data"):
+    with pytest.raises(InputError, match=r"cannot get L-L1.*hdf5 from .*`data`"):
         from_gwosc(NAME)
     assert not get_cached_urls()
     assert from_gwosc(NAME).detectors == ("L1",)
@@ -170,7 +170,7 @@ def test_names_as_gwosc_prints_them(records, name, folder):
         ("GW990101", "no event GW990101"),
         ("GW190828", "GW190828_063405, GW190828_065509"),
         ("GW190814-v9", "only GW190814-v1, GW190814-v2, GW190814-v3"),
-        ("151008", "no masses for 151008: use --chirp-mass LO HI; its search found 5.12"),
+        ("151008", "no masses for 151008: use `chirp_mass=.LO, HI.`; its search found 5.12"),
         ("GW191219", "no model of ours fits GW191219: its published mass ratio, 0.038"),
     ],
 )

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 import swig_paper
 from benchmarks.extensions import gw190412
-from benchmarks.injections import ENVELOPES, UNEQUAL, unequal, with_neutron_star
+from benchmarks.injections import ENVELOPES, UNEQUAL, population, unequal, with_neutron_star
 from benchmarks.reference_free import prior_draws
 from swig_paper import InputError, Result
 from swig_paper.inference.analysis import set_up
@@ -128,7 +128,8 @@ def test_a_dominant_mode_run_warns_of_unequal_masses(waveform, q, warned, event)
 @pytest.mark.slow
 def test_xphm_is_lals_but_where_lal_falls_back_on_other_angles():
     rng, f = np.random.default_rng(1), np.arange(20.0, 276.0)
-    draws = pd.DataFrame({k: bounds.quantile(rng.random(2048)) for k, bounds in UNEQUAL.items()})
+    prior = population(UNEQUAL, "IMRPhenomPv2", 8).hypothesis.prior
+    draws = pd.DataFrame({k: bounds.quantile(rng.random(2048)) for k, bounds in prior.items()})
     draws = draws.assign(phase=0.0, luminosity_distance=1.0)
     ours = polarisations(
         "IMRPhenomXPHM", f, binary_of({k: v.to_numpy() for k, v in draws.items()}).T

@@ -67,7 +67,7 @@ def test_density_is_bilbys(line, tmp_path):
 def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
     narrow, aligned = (1.1, 1.5) if "bns" in path.stem else None, "aligned" in path.stem
     if narrow:
-        with pytest.raises(InputError, match=r"line 8: it spans 0.4 to 4.4, .* --chirp-mass"):
+        with pytest.raises(InputError, match=r"line 8: it spans 0.4 to 4.4, .* `chirp_mass`"):
             choose_hypothesis(None, path, None)
     causes = {
         "GW170817": "line 18: a Constraint must be on",  # it samples lambda_tilde
@@ -214,3 +214,16 @@ def test_a_neutron_star_beside_a_black_hole_is_recovered_within_its_models_range
     assert result.posterior["mass_2"].between(1, 3).all()
     for name in ("chirp_mass", "mass_ratio", "luminosity_distance"):
         assert 0.001 < result.summary["credible_levels"][name] < 0.999
+
+
+@pytest.mark.parametrize(
+    ("name", "masses"), [("precessing_spins_bbh", None), ("aligned_spins_bbh", (30, 40))]
+)
+def test_a_prior_dict_gives_the_prior_of_its_file(name, masses):
+    path = SHIPPED / f"{name}.prior"
+    priors = bilby.gw.prior.BBHPriorDict(str(path))
+    priors["psi"] = bilby.core.prior.Uniform(np.float64(0), np.pi)
+    from_file, from_dict = (choose_hypothesis(masses, given, None) for given in (path, priors))
+    assert from_dict[:3] == from_file[:3]
+    np.testing.assert_equal(from_dict.factors, from_file.factors)
+    assert from_dict.stated_prior == from_file.stated_prior

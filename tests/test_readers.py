@@ -21,7 +21,7 @@ from swig_paper.cli.main import main
 from swig_paper.data.conditioning.noise import tukey
 from swig_paper.data.formats.curves import read_curve
 from swig_paper.data.own_event import gps_time
-from swig_paper.data.priors.hypothesis import read_prior
+from swig_paper.data.priors.user import read_prior
 
 START, RATE, LEVEL = 1187008840.25, 2048, 1e-46
 TRIGGER = START + 40
@@ -109,6 +109,51 @@ def test_every_form_of_strain_gives_the_same_event(load, tmp_path, form):
     assert np.abs(other.strain - clean.strain).max() < 2e-3 * np.abs(clean.strain).max()
 
 
+TIMES = START + np.arange(len(NOISE)) / RATE
+SERIES = TimeSeries(NOISE, t0=START, sample_rate=RATE, channel="H1:GDS-CALIB_STRAIN")
+PSD = np.array(CURVE, float).T
+PRIOR = {"mass_ratio": (0.5, 1), "psi": 1, "a_1": np.array([0, 0.4])}
+IN_MEMORY = {
+    "TimeSeries": {"files": SERIES},
+    "two TimeSeries": {"files": [SERIES[30 * RATE :], SERIES[: 31 * RATE]]},
+    "a pair of arrays": {"files": (TIMES, NOISE), "psd": {"H1": tuple(PSD)}},
+    "tables": {"files": np.c_[TIMES, NOISE], "psd": {"H1": PSD.T}},
+    "FrequencySeries": {"psd": {"H1": FrequencySeries(PSD[1], frequencies=PSD[0])}},
+    "a dict of ranges": {"prior": PRIOR},
+}
+
+
+@pytest.mark.parametrize("form", IN_MEMORY)
+def test_arrays_give_the_same_event_as_their_files(load, tmp_path, form):
+    (tmp_path / "prior").write_text("mass_ratio = 0.5 1\npsi = 1\na_1 = 0 0.4")
+    files = {"files": gwosc(tmp_path / "a"), "prior": tmp_path / "prior"}
+    clean, other = load(**files), load(**files | IN_MEMORY[form])
+    for name in ("frequencies", "strain", "psd"):
+        np.testing.assert_array_equal(getattr(other, name), getattr(clean, name))
+    assert (other.prior, other.watched) == (clean.prior, clean.watched)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"files": NOISE}, r"strain\['H1'\] is not a file, a TimeSeries, or arrays of GPS time"),
+        ({"files": (TIMES[1:], NOISE)}, "not a file, a TimeSeries"),
+        ({"files": SERIES.fft()}, "not a file, a TimeSeries"),
+        ({"files": SERIES * 1e3}, "times the power"),
+        ({"files": (TIMES, np.ma.masked_array(NOISE, TIMES == START + 30))}, "NaN or a gap"),
+        ({"files": TimeSeries(NOISE, t0=START, dt=1 / RATE, name="L1:X")}, "holds strain of L1"),
+        ({"files": TimeSeries(NOISE, dt=1 / RATE)}, "outside the strain"),
+        ({"psd": {"H1": PSD[1]}}, r"psd\['H1'\] is not a file, a FrequencySeries"),
+        ({"psd": {"H1": SERIES.asd(4)}}, "use `asd`"),
+        ({"prior": {"mass_ratio": (1, 0.5)}}, r"prior\['mass_ratio'\]: .* lower and a higher"),
+        ({"prior": {"mass": (1, 2)}}, "'mass' is not one of"),
+    ],
+)
+def test_arrays_pass_the_same_checks_as_files(load, options, cause):
+    with pytest.raises(InputError, match=cause):
+        load(**{"files": SERIES} | options)
+
+
 def test_a_pulse_is_where_it_was_put_in_detectors_of_different_rates(load, tmp_path):
     files = {}
     for name, rate, start in [("H1", 2048, START), ("V1", 4096, START - 0.123)]:
@@ -165,7 +210,9 @@ BROKEN = {
     "two columns of GPS time": lambda d: npy(d / "a.npy", NOISE),
     "No such file": lambda d: d / "missing",
     "times the power": lambda d: gwosc(d / "a", NOISE * 1e3),
-    "glitch .* GPS 1187008870.250: --gate": lambda d: gwosc(d / "a", changed(30 * RATE, 1e-19)),
+    "glitch .* GPS 1187008870.250: `gate=True`": lambda d: gwosc(
+        d / "a", changed(30 * RATE, 1e-19)
+    ),
 }
 
 
@@ -177,7 +224,7 @@ def test_broken_strain_is_refused_with_its_cause(load, tmp_path, cause):
 
 def test_a_channel_must_be_named_only_among_several(load, tmp_path):
     path = gwpy(gwpy(tmp_path / "a.h5"), "H1:DCS-CALIB_STRAIN_C02", append=True)
-    with pytest.raises(InputError, match="--channel H1=NAME"):
+    with pytest.raises(InputError, match=r"`channel={'H1': NAME}`"):
         load(path)
     assert load(path, channel={"H1": "H1:GDS-CALIB_STRAIN"}).duration == 42
 
@@ -186,13 +233,13 @@ def test_a_channel_must_be_named_only_among_several(load, tmp_path):
     ("options", "cause"),
     [
         ({"f_min": 25}, "longer than the segment"),
-        ({"duration": 64}, "--duration 64 is more than"),
+        ({"duration": 64}, "`duration=64` is more than"),
         ({"f_max": 2000}, "Nyquist"),
         ({"chirp_mass": (20, 400)}, "from 0.5 to 200"),
         ({"chirp_mass": (20, 40), "waveform": "TaylorF2"}, "for neutron stars"),
         ({"waveform": "IMRPhenomHM"}, "is unknown"),
         ({"waveform": "Chirp"}, "is unknown"),
-        ({"chirp_mass": None}, "--chirp-mass"),
+        ({"chirp_mass": None}, "`chirp_mass=.* is needed"),
     ],
 )
 def test_settings_that_do_not_fit(load, tmp_path, options, cause):
@@ -353,8 +400,8 @@ ROOTS = [(f, repr(float(psd) ** 0.5)) for f, psd in CURVE]
 @pytest.mark.parametrize(
     ("rows", "kind", "cause"),
     [
-        (ROOTS, "psd", "use --asd"),
-        (CURVE, "asd", "use --psd"),
+        (ROOTS, "psd", "use `asd`"),
+        (CURVE, "asd", "use `psd`"),
         (CURVE[:-10], "psd", "not the band"),
         ([*CURVE[:20], (CURVE[20][0], "0"), *CURVE[21:]], "psd", "zero.* at 66.1"),
         ([*CURVE[:20], ("70", "n/a"), *CURVE[21:]], "psd", "line 21"),

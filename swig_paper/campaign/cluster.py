@@ -51,7 +51,7 @@ def connect(scheduler: str | None, workers: int | None, devices: int) -> Iterato
         try:
             client = Client(scheduler, timeout=10)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(f"cannot reach --scheduler {scheduler}: {error}") from error
+            raise InputError(f"cannot reach `scheduler={scheduler!r}`: {error}") from error
         with client:
             yield client
         return

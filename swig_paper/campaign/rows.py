@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -25,12 +25,24 @@ if TYPE_CHECKING:
     from swig_paper.physics.event import Event
 
 FORMAT_VERSION = 1
+# The columns that say what made a row. A row that was stored without one has version 1.
+VERSIONS = ("likelihood_version", "strategy_version")
 _COPIED = (
-    *("network_snr", "config", "likelihood", "likelihood_version", "reference"),
+    *("network_snr", "config", "likelihood", "likelihood_version", "strategy_version", "reference"),
     *("seed", "attempts", "iterations"),
     *("log_bayes_factor", "log_bayes_factor_error", "effective_sample_size"),
     *("waveform_evaluations", "likelihood_evaluations"),
 )
+
+
+class Source(Protocol):
+    """Injections other than the paper's catalogue: a user's table, or draws from a prior."""
+
+    def __call__(self, index: int, seed: int, /) -> "Event":
+        """One event. The seed is that of its noise, and of its binary if that is drawn."""
+
+    def described(self) -> dict[str, Any]:
+        """All that decides the events, as JSON holds it."""
 
 
 @dataclass(frozen=True)
@@ -40,19 +52,30 @@ class Settings:
     config: Config
     catalogue_seed: int = 0
     seed_offset: int = 0  # added to each event's sampler seed
+    source: Source | None = None  # by default the paper's catalogue
 
     def described(self) -> dict[str, Any]:
-        """The settings by name, with a digest of the kernel that this release gives them."""
+        """The settings by name, with the kernel's blocks and the strategy of this release."""
         # This imports JAX, which a worker must do after pinning.
         from swig_paper.inference.strategies import strategy_of
 
-        values = asdict(self)
-        blocks = [tuple(block) for block in strategy_of(self.config).kernel().blocks]
-        return values.pop("config") | values | {"blocks": _digest(blocks)}
+        strategy = strategy_of(self.config)
+        return {
+            **asdict(self.config),
+            "catalogue_seed": self.catalogue_seed,
+            "seed_offset": self.seed_offset,
+            "blocks": _digest([tuple(block) for block in strategy.kernel().blocks]),
+            "strategy_version": strategy.version,
+            **({"source": self.source.described()} if self.source else {}),
+        }
 
-    def fingerprint(self, blocks: str | None = None) -> str:
-        """A short name for the settings, with this release's digest of `blocks` or another's."""
-        described = self.described() | ({"blocks": blocks} if blocks else {})
+    def fingerprint(self, blocks: str | None = None, strategy_version: int | None = None) -> str:
+        """A short name for the settings, with this release's blocks and strategy or another's."""
+        described = self.described()
+        described["blocks"] = blocks or described["blocks"]
+        described["strategy_version"] = strategy_version or described["strategy_version"]
+        if described["strategy_version"] == 1:  # as in the fingerprints of release 0.1.0
+            del described["strategy_version"]
         return "s" + _digest(described)  # with a letter first, no reader takes it for a number
 
 
@@ -71,7 +94,7 @@ def moments(result: "swig_paper.Result") -> dict[str, float]:
 
 def row_of(result: "swig_paper.Result") -> dict[str, Any]:
     """The columns that a finished run gives."""
-    s: dict[str, Any] = {"likelihood_version": 1} | result.summary
+    s: dict[str, Any] = dict.fromkeys(VERSIONS, 1) | result.summary
     whole_run = s["audit"].get("whole_run")
     return {
         **{name: s[name] for name in _COPIED if name in s},
@@ -85,6 +108,22 @@ def row_of(result: "swig_paper.Result") -> dict[str, Any]:
         **{f"level_{name}": level for name, level in s.get("credible_levels", {}).items()},
         **moments(result),
         "hardware": "{device}, {cores} core(s)".format(**s["hardware"]),
+    }
+
+
+def _peak(event: "Event", result: "swig_paper.Result") -> dict[str, float]:
+    """For an injection, ln L at the truth and the best that was found.
+
+    A run that has found the main peak reaches the truth's, and usually passes it by several.
+    """
+    if not event.injection:
+        return {}
+    from swig_paper.physics.strain import inner_products  # imports JAX, as `described` does
+
+    overlap, norm = inner_products(event, [event.injection]).sum(axis=(1, 2))
+    return {
+        "true_log_likelihood": float(overlap - norm / 2),
+        "best_log_likelihood": float(result.nested["log_likelihood"].max()),
     }
 
 
@@ -128,19 +167,26 @@ def run_event(
     more: Callable[["Event", "swig_paper.Result"], dict[str, Any]] | None = None,
     checkpoints: Path | None = None,
 ) -> dict[str, Any]:
-    """Analyse one event, of the catalogue or of `source`, and add `more` columns.
+    """Analyse one event, and return its row. A failure becomes a row too.
 
-    A failure becomes a row too. Given a folder for `checkpoints`, an interrupted run resumes.
+    Args:
+        settings: of the campaign.
+        index: of the event.
+        source: gives the event, from its index and the catalogue's seed, in place of the settings'.
+        more: gives further columns, from the event and its result.
+        checkpoints: the campaign's folder, from which an interrupted run resumes.
     """
     _keep_freed_memory()
     wall, cpu = time.time(), time.process_time()
     with _unfinished(checkpoints, index) as saved:
         resumed = saved and any(saved.glob("*.npz"))
         try:
-            event = (source or swig_paper.injection)(index, settings.catalogue_seed)
+            event = (source or settings.source or swig_paper.injection)(
+                index, settings.catalogue_seed
+            )
             seed = event.seed + settings.seed_offset
             result = swig_paper.analyse(event, settings.config, seed=seed, checkpoints=saved)
-            row = row_of(result) | (more(event, result) if more else {})
+            row = row_of(result) | _peak(event, result) | (more(event, result) if more else {})
         except Exception as error:
             if resumed and isinstance(error, InputError):  # the checkpoint's fault, not the event's
                 raise

@@ -2,21 +2,24 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from swig_paper.campaign.rows import FORMAT_VERSION, Settings, failure, run_event
+from swig_paper.campaign.rows import FORMAT_VERSION, VERSIONS, Settings, failure, run_event
 from swig_paper.support.errors import InputError
 from swig_paper.support.files import claim_folder, write_together
 
+_CHOSEN_BY_RELEASE = ("blocks", "earlier_blocks", "strategy_version")
+
 
 def read_events(folder: Path) -> pd.DataFrame:
-    """The table of a campaign, indexed by event. A run with no `likelihood_version` has 1."""
+    """The table of a campaign, indexed by event. A run stored without a version has 1."""
     path = folder / "events.csv"
     try:
         events = pd.read_csv(path, index_col="index", dtype={"version": str, "error": str})
@@ -25,41 +28,61 @@ def read_events(folder: Path) -> pd.DataFrame:
         if events["fingerprint"].isna().any() or not events.index.is_unique:
             raise ValueError("a row is cut short or doubled")
         first = pd.Series(1, events.index).where(events["error"].isna())
-        versions = events.get("likelihood_version", first).fillna(first)
+        versions = {name: events.get(name, first).fillna(first) for name in VERSIONS}
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
-    return events.assign(likelihood_version=versions)
+    return events.assign(**versions)
 
 
-def _resume(folder: Path, settings: Settings) -> tuple[dict[int, dict[str, Any]], bytes]:
+def _differences(saved: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
+    """Each setting of the user's that differs, with its saved and its wanted value."""
+    for key in {**wanted, **saved}:
+        old, new = saved.get(key), wanted.get(key)
+        if isinstance(old, dict) and isinstance(new, dict):
+            yield from _differences(old, new)
+        elif old != new and key not in _CHOSEN_BY_RELEASE:
+            old, new = ("your own" if isinstance(x, dict) else x for x in (old, new))
+            yield f"{key} {old}, not {new}"
+
+
+def _resume(folder: Path, settings: Settings) -> tuple[dict[int, dict[str, Any]], dict[str, Any]]:
     """The rows already in a folder, if the same settings made them, and its new campaign.json.
 
-    The blocks of a kernel are the release's choice and not the user's, so they may have changed.
+    The kernel's blocks and the strategy are the release's choice and not the user's, so they may
+    have changed.
     """
     wanted: dict[str, Any] = {"format_version": FORMAT_VERSION, **settings.described()}
-    rows: dict[int, dict[str, Any]] = {}
-    if (folder / "events.csv").exists():
-        events = read_events(folder)
-        try:
-            saved = json.loads((folder / "campaign.json").read_bytes())
-            known = {*saved.get("earlier_blocks", ()), saved["blocks"]}
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            saved, known = wanted, set()
-        fingerprints = [settings.fingerprint(blocks) for blocks in {*known, wanted["blocks"]}]
-        if not events["fingerprint"].isin(fingerprints).all():
-            changes = [
-                f"{key} {saved.get(key)}, not {value}"
-                for key, value in wanted.items()
-                if saved.get(key) != value and key != "blocks"
-            ]
-            raise InputError(
-                f"{folder} holds a campaign with other settings: "
-                f"{'; '.join(changes) or 'see its fingerprints'}"
-            )
-        if earlier := sorted(known - {wanted["blocks"]}):
-            wanted["earlier_blocks"] = earlier
-        rows = {int(str(index)): row.dropna().to_dict() for index, row in events.iterrows()}
-    return rows, (json.dumps(wanted, indent=1) + "\n").encode()
+    if not (folder / "events.csv").exists():
+        return {}, wanted
+    events = read_events(folder)
+    try:
+        saved = json.loads((folder / "campaign.json").read_bytes())
+        known = {*saved.get("earlier_blocks", ()), saved["blocks"]}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        saved, known = wanted, set()
+    newest = np.nanmax([wanted["strategy_version"], *events["strategy_version"]])
+    fingerprints = [
+        settings.fingerprint(blocks, version)
+        for blocks in {*known, wanted["blocks"]}
+        for version in range(1, int(newest) + 1)
+    ]
+    if not events["fingerprint"].isin(fingerprints).all():
+        changes = "; ".join(_differences(saved, wanted)) or "see its fingerprints"
+        raise InputError(f"{folder} holds a campaign with other settings: {changes}")
+    if earlier := sorted(known - {wanted["blocks"]}):
+        wanted["earlier_blocks"] = earlier
+    return {int(str(index)): row.dropna().to_dict() for index, row in events.iterrows()}, wanted
+
+
+def _announce_mixing(rows: Iterable[dict[str, Any]], version: int) -> None:
+    """Say so if new rows, of this version of the strategy, will stand beside those of another."""
+    if others := sorted({int(row.get("strategy_version", version)) for row in rows} - {version}):
+        print(
+            f"warning: the stored rows have version {', '.join(map(str, others))} of the strategy, "
+            f"and new ones will have {version}: the column strategy_version tells them apart. "
+            "For one version alone, use a new folder.",
+            file=sys.stderr,
+        )
 
 
 def _csv(rows: dict[int, dict[str, Any]]) -> bytes:
@@ -99,7 +122,8 @@ def run_campaign(
         done = {index for index, row in rows.items() if not (retry and "error" in row)}
         if not (missing := [index for index in indices if index not in done]):
             return read_events(folder)
-        write_together(folder, {"campaign.json": described})
+        _announce_mixing(rows.values(), described["strategy_version"])
+        write_together(folder, {"campaign.json": f"{json.dumps(described, indent=1)}\n".encode()})
         print(f"{len(done)} events are done already; running {len(missing)}", file=sys.stderr)
         with connect(scheduler, workers, settings.config.devices) as client:
             ended = outcomes(client, partial(task, settings), missing)

@@ -1,11 +1,24 @@
 """`swig-paper campaign`."""
 
 import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from swig_paper.cli.options import AUDIT_FAILED, DONE, add_folder_flag, add_sampler_flags, config_of
-from swig_paper.cli.sources import whole
+from swig_paper.cli.sources import (
+    SIMULATED,
+    add_analysis_flags,
+    add_curve_flags,
+    add_simulation_flags,
+    arguments,
+    flag_of,
+    whole,
+)
 from swig_paper.inference.configurations import CATALOGUE_SIZE
 from swig_paper.support.errors import InputError
+
+if TYPE_CHECKING:
+    from swig_paper.campaign.rows import Source
 
 
 def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
@@ -14,16 +27,16 @@ def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
     add(
         "--events",
         type=whole,
-        required=True,
         metavar="N",
-        help="the catalogue's first N, up to 1000",
+        help="the first N, up to 1000; needed unless there is an --injection-file",
     )
     add(
         "--catalogue-seed",
+        "--noise-seed",
         type=whole,
         default=0,
         metavar="S",
-        help="default: 0, the published catalogue",
+        help="of the noise, and of binaries that are drawn; default: 0, the published catalogue",
     )
     add(
         "--seed-offset",
@@ -40,27 +53,62 @@ def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
     cluster.add_argument(
         "--workers", type=whole, metavar="W", help="default: one for each core or GPU"
     )
+    add = campaign.add_argument_group(
+        "your own injections",
+        "The rows of --injection-file, or without it draws from --prior and --chirp-mass.",
+    ).add_argument
+    add("--injection-file", type=Path, metavar="FILE", help="in CSV, or as for bilby_pipe")
+    add_analysis_flags(add)
+    add_simulation_flags(add)
+    add_curve_flags(add, "the design curve")
     add_sampler_flags(campaign)
     add_folder_flag(campaign)
     campaign.set_defaults(action=_campaign)
 
 
+def _source(args: argparse.Namespace) -> "tuple[Source | None, int]":
+    """The user's own injections, or None for the paper's catalogue; and how many to run."""
+    options, events = arguments(args, SIMULATED), args.events
+    if not args.injection_file:
+        if events is None:
+            raise InputError("--events is required, unless there is an --injection-file")
+        if not 1 <= events <= CATALOGUE_SIZE:
+            raise InputError(f"--events {events} is not from 1 to {CATALOGUE_SIZE}")
+        if not options:
+            return None, events
+        if not (args.prior or args.chirp_mass):
+            raise InputError(f"{flag_of(min(options))} needs --prior or --injection-file")
+    from swig_paper.data.injected import Population, Table, simulation_of
+
+    choices = {name: options.pop(name, None) for name in ("chirp_mass", "prior", "waveform")}
+    simulation = simulation_of(**options)
+    if not args.injection_file:
+        population = Population.read(simulation=simulation, **choices)
+        population.check()
+        return population, events
+    table = Table.read(args.injection_file, simulation, **choices)
+    if not 1 <= (events := len(table) if events is None else events) <= len(table):
+        raise InputError(f"--events {events} is not from 1 to the file's {len(table)} rows")
+    table.check()
+    return table, events
+
+
 def _campaign(args: argparse.Namespace) -> int:
-    if not 1 <= args.events <= CATALOGUE_SIZE:
-        raise InputError(f"--events {args.events} is not from 1 to {CATALOGUE_SIZE}")
     config = config_of(args)
+    source, count = _source(args)
     from swig_paper.campaign.rows import Settings
     from swig_paper.campaign.table import run_campaign
 
-    settings = Settings(config, args.catalogue_seed, args.seed_offset)
+    settings = Settings(config, args.catalogue_seed, args.seed_offset, source)
     events = run_campaign(
-        settings, range(args.events), args.out, args.scheduler, args.workers, retry=args.retry
+        settings, range(count), args.out, args.scheduler, args.workers, retry=args.retry
     )
     failed, passed = events["error"].notna().sum(), events["audit_passed"].sum()
     print(
         f"{len(events)} events in {args.out / 'events.csv'}: {passed} passed their audit, "
         f"{len(events) - passed - failed} failed it, and {failed} did not finish"
     )
-    if len(versions := events["likelihood_version"].dropna().unique()) > 1:
-        print(f"They mix {len(versions)} versions of the likelihood: see likelihood_version.")
+    for part in ("likelihood", "strategy"):
+        if (versions := events[f"{part}_version"].nunique()) > 1:
+            print(f"They mix {versions} versions of the {part}: see {part}_version.")
     return DONE if passed == len(events) else AUDIT_FAILED

@@ -6,10 +6,11 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import swig_paper
 from swig_paper.cli.campaign import add_campaign_flags
+from swig_paper.cli.messages import flags_of, with_flags
 from swig_paper.cli.options import (
     AUDIT_FAILED,
     BAD_INPUT,
@@ -73,6 +74,11 @@ def _parser() -> _Parser:
     return parser
 
 
+def _for_users(message: Any) -> Any:
+    """A message, or lists and dicts of them, with flags in place of Python's arguments."""
+    return with_flags(message, set(flags_of(_parser())))
+
+
 def _run(args: argparse.Namespace) -> int:
     start = time.time()
     check_flags(args)
@@ -86,10 +92,11 @@ def _run(args: argparse.Namespace) -> int:
         loading: dict[str, float] = {}
         with stopwatch(loading, "data"):
             event = load_event(args)
-        print(event, file=sys.stderr)
+        print(_for_users(str(event)), file=sys.stderr)
         analyse = swig_paper.analyse  # imported before any other thread imports
         prepare_pictures()
         result = analyse(event, config, seed=args.seed, progress=True, checkpoints=args.out)
+        result.summary.update(_for_users(result.summary))
         seconds = result.summary["seconds"]
         seconds |= {stage: seconds[stage] + spent for stage, spent in loading.items()}
         seconds["total"] = time.time() - start
@@ -101,9 +108,8 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _check(args: argparse.Namespace) -> int:
-    check_flags(args)
     event = load_event(args)
-    print(json.dumps(event.report, indent=1) if args.json else event)
+    print(json.dumps(_for_users(event.report), indent=1) if args.json else _for_users(str(event)))
     return DONE
 
 
@@ -143,7 +149,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with notices():
             return int(args.action(args))
     except InputError as error:
-        print("swig-paper:", *str(error).splitlines(), file=sys.stderr)
+        print("swig-paper:", *_for_users(str(error)).splitlines(), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("swig-paper: interrupted; the same command resumes", file=sys.stderr)

@@ -1,8 +1,9 @@
-"""The flags that say which event to analyse, shared by `run` and `check`."""
+"""The flags that say which event to analyse, for `run`, `check` and in part `campaign`."""
 
 import argparse
 import os
 import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +14,20 @@ from swig_paper.waveform.models import WAVEFORMS
 if TYPE_CHECKING:
     from swig_paper.physics.event import Event
 
-_FILES = ("strain", "channel", "psd", "asd")
-_OBSERVED = ("chirp_mass", "prior", "waveform", "duration", "f_min", "f_max", "gate")
-_CALIBRATION = ("calibration", "calibration_convention")
+# The flags that each source takes, by the names of their arguments in Python.
+_HYPOTHESIS = ("chirp_mass", "prior", "waveform")
+_SEGMENT = ("duration", "f_min", "f_max")
+_RECORDED = ("gate", "gate_at", "calibration", "calibration_convention")
+SIMULATED = (*_HYPOTHESIS, *_SEGMENT, "detectors", "psd", "asd", "zero_noise")
 _FLAGS_OF = {
+    "injection_file": ("injection", "noise_seed", *SIMULATED),
     "injection": ("catalogue_seed",),
-    "event": ("data", "gate_at", *_OBSERVED, *_CALIBRATION),
-    "trigger": (*_FILES, "gate_at", *_OBSERVED, *_CALIBRATION),
+    "event": ("data", *_HYPOTHESIS, *_SEGMENT, *_RECORDED),
+    "trigger": ("strain", "channel", "psd", "asd", *_HYPOTHESIS, *_SEGMENT, *_RECORDED),
 }
+_BY_DETECTOR = ("strain", "channel", "psd", "asd", "calibration", "calibration_convention")
+_WORDS: dict[str, Any] = {"nargs": "+", "action": "extend"}
+_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 
 
 def whole(text: str) -> int:
@@ -30,41 +37,71 @@ def whole(text: str) -> int:
     return int(text)
 
 
+def add_simulation_flags(add: Callable[..., Any]) -> None:
+    """Add the flags that only simulated data take."""
+    add("--detectors", metavar="H1", **_WORDS, help="default: H1 L1 V1")
+    add("--zero-noise", **_SWITCH, help="leave the noise out")
+
+
+def add_curve_flags(add: Callable[..., Any], default: str) -> None:
+    """Add the flags for noise curves. `default` says what happens without them."""
+    add("--psd", metavar="H1=FILE", **_WORDS, help=f"default: {default}")
+    add("--asd", metavar="H1=FILE", **_WORDS, help="in place of --psd")
+
+
+def add_analysis_flags(add: Callable[..., Any]) -> None:
+    """Add the flags for the prior, the waveform, the segment and the band."""
+    add("--chirp-mass", type=float, nargs=2, metavar=("LO", "HI"), help="detector frame")
+    add("--prior", type=Path, metavar="FILE", help="other ranges and fixed values, or bilby's")
+    add("--waveform", metavar="NAME", help=f"{', '.join(WAVEFORMS)}; default: by the binary")
+    add("--duration", type=float, metavar="S", help="default: what the signal needs, up to 128")
+    add("--f-min", metavar="[H1=]HZ", **_WORDS, help="default: 20, or what the data allow")
+    add("--f-max", metavar="[H1=]HZ", **_WORDS, help="default: 2048, or what the data allow")
+
+
 def add_source_flags(command: argparse.ArgumentParser) -> None:
-    """Give a command the three kinds of source."""
-    one = command.add_mutually_exclusive_group(required=True).add_argument
-    one("--injection", type=int, metavar="N", help="event N of the catalogue, from 0 to 999")
-    one("--event", metavar="NAME", help="a published event, such as GW170817")
-    one("--trigger", metavar="TIME", help="your own event, at a GPS or UTC time")
-    add = command.add_argument_group("with --injection").add_argument
+    """Give a command the four kinds of source."""
+
+    def group(title: str) -> Callable[..., Any]:
+        return command.add_argument_group(title).add_argument
+
+    add = group("the source, one of")
+    add("--injection", type=int, metavar="N", help="event N of the catalogue, from 0 to 999")
+    add(
+        "--injection-file",
+        type=Path,
+        metavar="FILE",
+        help="your own binaries, in CSV or as for bilby_pipe; --injection picks the row",
+    )
+    add("--event", metavar="NAME", help="a published event, such as GW170817")
+    add("--trigger", metavar="TIME", help="your own event, at a GPS or UTC time")
+    add = group("with --injection alone")
     add("--catalogue-seed", type=whole, metavar="S", help="default: 0, the published catalogue")
-    add = command.add_argument_group("with --event").add_argument
+    add_simulation_flags(add := group("with --injection-file"))
+    add("--noise-seed", type=whole, metavar="S", help="default: 0")
+    add = group("with --event")
     add("--data", type=Path, metavar="DIR", help="strain and PSDs; default: download from GWOSC")
-    add = command.add_argument_group("with --trigger").add_argument
-    pairs: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add = group("with --trigger")
     add(
         "--strain",
         metavar="H1=FILE",
-        **pairs,
+        **_WORDS,
         help="HDF5, GWF, NumPy or text; a detector may have several",
     )
-    add("--channel", metavar="H1=NAME", **pairs, help="default: the only strain channel")
-    add("--psd", metavar="H1=FILE", **pairs, help="default: estimate the noise from the strain")
-    add("--asd", metavar="H1=FILE", **pairs, help="in place of --psd")
-    add = command.add_argument_group("with --event or --trigger").add_argument
-    add("--chirp-mass", type=float, nargs=2, metavar=("LO", "HI"), help="detector frame")
-    add("--prior", type=Path, metavar="FILE", help="other ranges and fixed values, or bilby's")
-    add("--waveform", metavar="NAME", help=f"{', '.join(WAVEFORMS)}; default: by the chirp mass")
-    add("--duration", type=float, metavar="S", help="default: what the signal needs, up to 128")
-    add("--f-min", metavar="[H1=]HZ", **pairs, help="default: 20, or what the data allow")
-    add("--f-max", metavar="[H1=]HZ", **pairs, help="default: 2048, or what the data allow")
-    add("--gate", action="store_true", default=None, help="remove the glitches that are found")
-    add("--gate-at", metavar="H1=GPS", **pairs, help="remove those, and one at this time")
-    add("--calibration", metavar="H1=FILE", **pairs, help="LVK's envelope; default: no error")
+    add("--channel", metavar="H1=NAME", **_WORDS, help="default: the only strain channel")
+    add_curve_flags(
+        group("with --trigger or --injection-file"),
+        "an estimate from the strain, or a design curve",
+    )
+    add_analysis_flags(group("with --event, --trigger or --injection-file"))
+    add = group("with --event or --trigger")
+    add("--gate", **_SWITCH, help="remove the glitches that are found")
+    add("--gate-at", metavar="H1=GPS", **_WORDS, help="remove those, and one at this time")
+    add("--calibration", metavar="H1=FILE", **_WORDS, help="LVK's envelope; default: no error")
     add(
         "--calibration-convention",
         metavar="H1=data|template",
-        **pairs,
+        **_WORDS,
         help="what the envelope corrects; default: template for V1, otherwise data",
     )
 
@@ -109,25 +146,45 @@ def _by_detector(flag: str, pairs: list[str]) -> dict[str, Any]:
     return {detector: values[0] for detector, values in found.items()}
 
 
-def check_flags(args: argparse.Namespace) -> None:
-    """Refuse a flag that the chosen source would ignore."""
-    source = next(name for name in _FLAGS_OF if getattr(args, name) is not None)
-    for flag in sorted(set().union(*_FLAGS_OF.values()) - set(_FLAGS_OF[source])):
-        if getattr(args, flag) is not None:
-            raise InputError(f"--{flag.replace('_', '-')} does not apply to --{source}")
+def flag_of(name: str) -> str:
+    """The flag that sets the argument of this name."""
+    return "--" + name.replace("_", "-")
+
+
+def arguments(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    """Those of the named flags that are given, as the arguments of a function in Python."""
+    given = {name: value for name in names if (value := getattr(args, name)) is not None}
+    for name, value in given.items():
+        if name in ("f_min", "f_max"):
+            given[name] = _frequency(flag_of(name)[2:], value)
+        elif name in _BY_DETECTOR:
+            given[name] = _by_detector(flag_of(name)[2:], value)
+        elif name == "detectors":
+            given[name] = ",".join(value)
+    if "gate_at" in given:
+        given["gate"] = _gate_times(given.pop("gate_at"))
+    return given
+
+
+def check_flags(args: argparse.Namespace) -> str:
+    """The source that the flags name. A flag that this source would ignore is refused."""
+    source = next((name for name in _FLAGS_OF if getattr(args, name) is not None), None)
+    if source is None:
+        raise InputError(f"one of {', '.join(map(flag_of, _FLAGS_OF))} is required")
+    for name in sorted(set(_FLAGS_OF).union(*_FLAGS_OF.values()) - {source, *_FLAGS_OF[source]}):
+        if getattr(args, name) is not None:
+            raise InputError(f"{flag_of(name)} does not apply to {flag_of(source)}")
+    return source
 
 
 def load_event(args: argparse.Namespace) -> "Event":
     """The event that the flags name."""
-    if args.injection is not None:
-        return swig_paper.injection(args.injection, args.catalogue_seed or 0)
-    options = {flag: getattr(args, flag) for flag in _OBSERVED}
-    options["f_min"] = _frequency("f-min", args.f_min)
-    options["f_max"] = _frequency("f-max", args.f_max)
-    options["gate"] = _gate_times(args.gate_at) or args.gate
-    for flag in _CALIBRATION:
-        options[flag] = _by_detector(flag.replace("_", "-"), getattr(args, flag) or [])
-    if args.event is not None:
-        return swig_paper.from_gwosc(args.event, data=args.data, **options)
-    options |= {flag: _by_detector(flag, getattr(args, flag) or []) for flag in _FILES}
-    return swig_paper.from_strain(args.trigger, **options)
+    source = check_flags(args)
+    options = arguments(args, _FLAGS_OF[source])
+    if source == "injection_file":
+        return swig_paper.inject(args.injection_file, row=options.pop("injection", 0), **options)
+    if source == "injection":
+        return swig_paper.injection(args.injection, **options)
+    if source == "event":
+        return swig_paper.from_gwosc(args.event, **options)
+    return swig_paper.from_strain(args.trigger, options.pop("strain", {}), **options)

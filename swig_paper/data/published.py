@@ -6,19 +6,21 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from swig_paper.data.conditioning.observed import Frequency, Gate, check_settings, observed
+from swig_paper.data.conditioning.band import Frequency, check_settings
+from swig_paper.data.conditioning.observed import Gate, observed
 from swig_paper.data.formats import gwosc
 from swig_paper.data.formats.curves import read_curve
-from swig_paper.data.formats.envelopes import Files, with_envelopes
+from swig_paper.data.formats.envelopes import Envelopes, with_envelopes
 from swig_paper.data.formats.strain import read_strain
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.data.priors.published import published_hypothesis
+from swig_paper.data.priors.user import UserPrior
 from swig_paper.physics.event import Event
 from swig_paper.physics.priors import GW170817_PRIOR, Prior, Range
 from swig_paper.support.errors import InputError
 from swig_paper.waveform.models import absent
 
-# Trigger, detectors and ranges that need no look-up, so that `--data` works offline.
+# Trigger, detectors and ranges that need no look-up, so that `data` works offline.
 _KNOWN: dict[str, tuple[float, tuple[str, ...], Prior]] = {
     "GW150914": (1126259462.4, ("H1", "L1"), {"chirp_mass": Range(25.0, 40.0)}),
     # The paper's 1187008882 would put the merger outside its window.
@@ -40,11 +42,13 @@ class PublishedEvent(Event):
 
 def _strain_in(folder: Path, detector: str) -> Path:
     if not folder.is_dir():
-        raise InputError(f"--data {folder} is not a folder")
+        raise InputError(f"`data={str(folder)!r}` is not a folder")
     pattern = f"{detector[0]}-{detector}_*.hdf5"
     found = sorted(path for path in folder.glob(pattern) if "RAW" not in path.name)
     if len(found) != 1:
-        raise InputError(f"--data {folder} must hold one file {pattern}, but holds {len(found)}")
+        raise InputError(
+            f"`data={str(folder)!r}` must hold one file {pattern}, but holds {len(found)}"
+        )
     return found[0]
 
 
@@ -53,13 +57,13 @@ def from_gwosc(
     *,
     data: str | PathLike[str] | None = None,
     chirp_mass: Sequence[float] | None = None,
-    prior: str | PathLike[str] | None = None,
+    prior: UserPrior = None,
     waveform: str | None = None,
     duration: float | None = None,
     f_min: Frequency = None,
     f_max: Frequency = None,
     gate: Gate = False,
-    calibration: Files = None,
+    calibration: Envelopes = None,
     calibration_convention: Mapping[str, str] | None = None,
 ) -> Event:
     """A published event, ready for `analyse` (docs/published-events.md).
@@ -70,7 +74,7 @@ def from_gwosc(
         data: a folder of strain like `H-H1_*.hdf5`, and perhaps PSDs like `H1_psd.txt`. By
             default the strain is downloaded and cached, and the noise is estimated from it.
         chirp_mass: the two ends of its prior, in solar masses in the detector frame.
-        prior: a file of other ranges and fixed values, or bilby's. What neither sets holds the
+        prior: other ranges and fixed values, as for `from_strain`. What neither sets holds the
             event's published values; GW170817 has the paper's priors (section V B).
         waveform: a model's name. By default it precesses, and has tides for two neutron stars.
         duration: of the segment, in whole seconds. By default what the signal needs, up to 128.

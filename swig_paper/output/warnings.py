@@ -71,7 +71,7 @@ def left_over(event: Event, best: Parameters) -> list[str]:
             if not any(first - reach < time < end + reach for first, end in report["glitches"]):
                 text = (
                     f"{name}: the best fit leaves a glitch (SNR {tile.snr:.0f}) at GPS {time:.3f}, "
-                    f"so the posterior may be wrong: --gate-at {name}={time:.3f} removes it"
+                    f"so the posterior may be wrong: `gate={{{name!r}: [{time:.3f}]}}` removes it"
                 )
                 found.append((tile.snr, text))
                 break
@@ -89,6 +89,6 @@ def warnings_for(event: Event, posterior: pd.DataFrame, log_bayes_factor: float)
     if q < _UNEQUAL and log_bayes_factor >= DETECTION and not higher_modes:
         of_data.append(
             f"at a mass ratio of {q:.2f} higher modes may matter, and {event.waveform} has none: "
-            "compare with --waveform IMRPhenomXPHM"
+            "compare with `waveform='IMRPhenomXPHM'`"
         )
     return [*of_data, *piled_up(posterior, event.prior, event.watched)]

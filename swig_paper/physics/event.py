@@ -31,12 +31,10 @@ class Event:
     snr: tuple[float, ...] | None = None  # of the injection, optimal, in each detector
     seed: int = 0  # for the sampler, unless another is given
     marginalise: str | None = None  # overrides the choice of the paper's configurations
-    origins: dict[str, Any] | None = None  # of each detector's data, if they came from files
+    origins: dict[str, Any] | None = None  # by detector, what `report` says of its data's source
     watched: tuple[str, ...] = ()  # parameters whose posterior should keep off its prior's edges
     factors: dict[str, Factor] = field(default_factory=dict)  # on `prior`, each with a mean of 1
-    stated_prior: dict[str, Any] = field(
-        default_factory=dict
-    )  # the lines of bilby's that gave them
+    stated_prior: dict[str, Any] = field(default_factory=dict)  # bilby's priors that gave those
     calibration: dict[str, Envelope] = field(default_factory=dict)  # by detector
 
     @cached_property
@@ -53,10 +51,10 @@ class Event:
             "noise": "a design curve",
             "gates": [],
         }
-        report: dict[str, dict[str, Any]] = {}
+        origins, report = self.origins or {}, dict[str, dict[str, Any]]()
         for name, weights, strain in zip(self.detectors, self.weights, self.strain, strict=True):
             used = weights > 0
-            report[name] = {"notes": [], "warnings": []} | (self.origins or {}).get(name, simulated)
+            report[name] = {"notes": [], "warnings": [], **simulated, **origins.get(name, {})}
             report[name] |= {
                 "duration": self.duration,
                 "band": self.frequencies[used][[0, -1]].tolist(),

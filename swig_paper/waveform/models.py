@@ -46,7 +46,7 @@ def absent(waveform: str) -> tuple[str, ...]:
     """The parameters that a model does not have, which are fixed at zero."""
     if waveform not in WAVEFORMS:
         reason = next((why for mark, why in _REFUSED.items() if mark in waveform), "is unknown")
-        raise InputError(f"--waveform {waveform} {reason}: choose from {', '.join(WAVEFORMS)}")
+        raise InputError(f"`waveform={waveform!r}` {reason}: choose from {', '.join(WAVEFORMS)}")
     precession, tides, _ = WAVEFORMS[waveform]
     azimuths = () if precession else ("spin_azimuth_1", "spin_azimuth_2")
     return (*azimuths, *(name for name in _BOTH if name not in tides))

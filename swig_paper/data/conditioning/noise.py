@@ -12,21 +12,22 @@ from swig_paper.data.conditioning.series import runs
 from swig_paper.physics.excess import FILLER, ROLL_OFF, Hole, Segment, noise_level, power_in_time
 from swig_paper.support.errors import InputError
 
-MIN_OFF_SOURCE = 8.0  # s
+MIN_OFF_SOURCE = 8.0  # s of strain, with less of which no noise is estimated
+FEWEST_FREQUENCIES = 128  # in a band, with fewer of which its noise cannot be judged
 _BESIDE = 60  # Hz on each side of a notch: more than a forest of lines takes up
 
 
 def is_wide(low: float, high: float, duration: float) -> bool:
     """Whether a band is wide enough to analyse."""
-    return high >= 2 * low and (high - low) * duration >= 128
+    return high >= 2 * low and (high - low) * duration >= FEWEST_FREQUENCIES
 
 
 def narrowing(f: np.ndarray, low: float, high: float, detector: str) -> str | None:
     """Advice that cuts the band of frequencies (n,) to two limits, unless too little is left."""
     low, high = max(f[0], math.ceil(low - 1e-6)), min(f[-1], math.floor(high + 1e-6))
-    edges = [("--f-min", low, f[0]), ("--f-max", high, f[-1])]
-    flags = [f"{flag} {detector}={new:g}" for flag, new, old in edges if new != old]
-    return f"use {' '.join(flags)}" if is_wide(low, high, 1 / (f[1] - f[0])) else None
+    edges = [("f_min", low, f[0]), ("f_max", high, f[-1])]
+    changes = [f"`{name}={{{detector!r}: {new:g}}}`" for name, new, old in edges if new != old]
+    return f"use {' '.join(changes)}" if is_wide(low, high, 1 / (f[1] - f[0])) else None
 
 
 class Curve(NamedTuple):

@@ -54,7 +54,7 @@ class Recording:
     def _floor(self) -> passband.Floor:
         if not self.noisy:
             if not self.curve:
-                raise InputError(f"{self.name}: the strain has no noise: give --psd or --asd")
+                raise InputError(f"{self.name}: the strain has no noise: give `psd` or `asd`")
             self.notes.append("the strain has no noise, so it is analysed against the curve alone")
             return passband.floor_of_curve(self.curve, self.series.rate)
         live = stretches(self.series, self.gaps)
@@ -108,9 +108,9 @@ class Recording:
         longest = min(glitches.LONGEST_HOLE, duration / 2)
         fillable = len(inside) <= 8 and all(gap.end - gap.start < longest for gap in inside)
         if inside and not (self.gate and fillable):
-            remedies = ["--gate inpaints it"] * fillable
+            remedies = ["`gate=True` inpaints it"] * fillable
             if (shorter := int(end - inside[-1].end)) >= 3:
-                remedies.append(f"--duration {shorter} avoids it")
+                remedies.append(f"`duration={shorter}` avoids it")
             raise InputError(
                 f"{self.name}: {inside[-1].describe(' in the segment')}: "
                 + (", or ".join(remedies) or "leave this detector out")
@@ -125,7 +125,7 @@ class Recording:
         offset, last = time - self.trigger, self.start + self.segment.duration
         if not self.start <= time <= last:
             raise InputError(
-                f"--gate-at {self.name}={time:.3f} is outside the segment, "
+                f"`gate={{{self.name!r}: [{time:.3f}]}}` is outside the segment, "
                 f"GPS {self.start:.3f} to {last:.3f}"
             )
         there = [tile for tile in scan(self.segment) if abs(tile.time - offset) < 0.01 + tile.width]
@@ -133,14 +133,14 @@ class Recording:
 
     def _judge_band(self, low: float, high: float) -> None:
         first, last = self.passband
-        for flag, edge, chosen, past, kind in [
-            ("--f-min", first, low, low * _TOLERANCE < first, "a high-pass filter below"),
-            ("--f-max", last, high, high > last * _TOLERANCE, "a low-pass filter above"),
+        for argument, edge, chosen, past, kind in [
+            ("f_min", first, low, low * _TOLERANCE < first, "a high-pass filter below"),
+            ("f_max", last, high, high > last * _TOLERANCE, "a low-pass filter above"),
         ]:
             if past:
                 self.warnings.append(
                     f"the band runs to {chosen:g} Hz, into {kind} {edge:g} Hz that the templates "
-                    f"lack, which biases the result: use {flag} {self.name}={edge:g}"
+                    f"lack, which biases the result: use `{argument}={{{self.name!r}: {edge:g}}}`"
                 )
             elif 1 / 1.12 < chosen / max(edge, 1) < 1.12:
                 self.notes.append(f"the band stops at {chosen:g} Hz, for {kind} it")
@@ -165,8 +165,8 @@ class Recording:
             shorter = int(duration + available - noise.MIN_OFF_SOURCE)
             raise InputError(
                 f"{self.name}: {available:.1f} s away from the signal are too few to estimate the "
-                f"noise: give --psd or --asd, or more strain"
-                + f", or use --duration {shorter}"
+                f"noise: give `psd` or `asd`, or more strain"
+                + f", or use `duration={shorter}`"
                 * (shorter >= 3)
             )
         around = [high_pass(x, rate, f_min) for x in around]
@@ -187,13 +187,13 @@ class Recording:
         named = [hole.glitch for hole in self.ungated if hole.glitch]
         for tile in sorted([*named, *filter(None, [found.left])], reverse=True):
             time = self.trigger + tile.time
-            remedy = "--gate removes it"
+            remedy = "`gate=True` removes it"
             if found.left:
                 remedy = "gating does not clean these data"
             elif glitches.coincident(tile, others):
                 remedy = (
                     "another detector has it too, so it may be a merger outside the prior: use "
-                    f"--trigger {time:.2f} or another --chirp-mass; if not, {remedy}"
+                    f"`trigger={time:.2f}` or another `chirp_mass`; if not, {remedy}"
                 )
             glitch = f"glitch (SNR {tile.snr:.0f}) at GPS {time:.3f}: {remedy}"
             if tile.snr > LOUD:

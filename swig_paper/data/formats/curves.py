@@ -1,15 +1,22 @@
-"""Picking one detector's noise curve from a file, and checking that it is what it is said to be."""
+"""Picking a detector's noise curve from a file or arrays, and checking that it is one."""
 
 import re
 import shlex
+import warnings
+from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from swig_paper.data.conditioning.noise import Curve
+from swig_paper.data.formats.arrays import as_table
 from swig_paper.data.formats.curve_tables import read_tables
 from swig_paper.physics.detectors import DETECTORS
 from swig_paper.support.errors import InputError
+
+Curves = Mapping[str, Any] | None  # by detector, whatever `read_curve` takes
 
 _NOISE_BELOW = 1e-10  # anything larger is a frequency or another column, not strain noise
 _ASD_ABOVE = 1e-32  # detectors have ASDs near 1e-23 and PSDs near 1e-46
@@ -64,9 +71,48 @@ def _choose(path: Path, kind: str, detector: str | None) -> tuple[str, np.ndarra
     return file if plain else f"{file}#{names[0]}", tables[names[0]].astype(float)
 
 
-def read_curve(path: Path, kind: str, detector: str | None = None) -> Curve:
-    """A detector's "psd" or "asd" from a file, which may hold several."""
-    source, table = _choose(path, kind, detector)
+def _in_memory(source: str, given: Any, kind: str) -> np.ndarray:
+    """The table (n, 2) of a gwpy `FrequencySeries`, or of arrays of frequencies and values."""
+    if hasattr(given, "frequencies"):
+        given = given.frequencies.to_value("Hz"), given.value
+    table = as_table(given, 2)
+    if table is None:
+        raise InputError(
+            f"{source} is not a file, a FrequencySeries, or arrays of frequency and {kind.upper()}"
+        )
+    return table
+
+
+def read_curves(psd: Curves, asd: Curves) -> dict[str, Curve]:
+    """Each detector's curve, from a user's `psd` and `asd`."""
+    curves = {}
+    for kind, given in [("psd", psd), ("asd", asd)]:
+        for detector, origin in (given or {}).items():
+            if detector in curves:
+                raise InputError(f"{detector} has both `psd` and `asd`")
+            curves[detector] = read_curve(origin, kind, detector)
+            # Sharing a curve can be deliberate, so a name is no reason to refuse.
+            file, _, title = curves[detector].source.partition("#")
+            named = detectors_in(title) or detectors_in(Path(file).name)
+            if named and detector not in named:
+                warnings.warn(
+                    f"{origin} is named for {named[0]}, but was given for {detector}", stacklevel=3
+                )
+    return curves
+
+
+def read_curve(origin: Any, kind: str, detector: str | None = None) -> Curve:
+    """A noise curve, if its values have the size of that kind.
+
+    Args:
+        origin: a file, which may hold several curves; a gwpy `FrequencySeries`; or arrays.
+        kind: "psd" or "asd".
+        detector: whose curve to pick from a file of several.
+    """
+    if isinstance(origin, str | PathLike):
+        source, table = _choose(Path(origin), kind, detector)
+    else:
+        table = _in_memory(source := f"{kind}[{detector!r}]", origin, kind)
     f, values = (table[::-1] if table[0, 0] > table[-1, 0] else table).T
     if len(back := np.flatnonzero(~(np.diff(f) >= 0))):
         raise InputError(f"{source}: the frequencies are out of order after {f[back[0]]:g} Hz")
@@ -82,6 +128,6 @@ def read_curve(path: Path, kind: str, detector: str | None = None) -> Curve:
     if found != kind:
         raise InputError(
             f"{source} was given as {kind.upper()}, but its values near {typical:.0e} are those of "
-            f"a{'n' * (found == 'asd')} {found.upper()}: use --{found}"
+            f"a{'n' * (found == 'asd')} {found.upper()}: use `{found}`"
         )
     return curve

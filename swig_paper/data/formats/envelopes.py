@@ -4,24 +4,30 @@ from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from swig_paper.data.conditioning.noise import narrowing
+from swig_paper.data.formats.arrays import as_table
 from swig_paper.data.formats.text import read_table, reading
 from swig_paper.physics.calibration import KNOTS, Envelope
 from swig_paper.physics.event import Event
 from swig_paper.support.errors import InputError
 
-Files = Mapping[str, str | PathLike[str]] | None  # by detector
+Envelopes = Mapping[str, Any] | None  # by detector, a file or its table
 _CONVENTIONS = ("data", "template")  # what the envelope's factor multiplies
 
 
-def _table(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _table(path: str, origin: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rising frequencies (n,); magnitudes and phases (3, n) of the median, -1 and +1 sigma."""
-    with reading(path):
-        table = np.unique(read_table(path)[0], axis=0)
-    if table.shape[1] != 7 or len(table) < 4:
+    table: np.ndarray | None
+    if isinstance(origin, str | PathLike):
+        with reading(Path(origin)):
+            table = read_table(Path(origin))[0]
+    else:
+        table = as_table(origin, 7)
+    if table is None or table.shape[1] != 7 or len(table := np.unique(table, axis=0)) < 4:
         raise InputError(
             f"{path} is not a calibration envelope, which has four or more rows of 7 numbers: "
             "frequency, then magnitude and phase of the median, -1 sigma and +1 sigma"
@@ -44,11 +50,19 @@ def _table(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return f, magnitudes, phases
 
 
-def read_envelope(path: Path, band: np.ndarray, detector: str, convention: str) -> Envelope:
-    """The prior over a detector's frequencies (n,)."""
+def read_envelope(origin: Any, band: np.ndarray, detector: str, convention: str) -> Envelope:
+    """The prior on a detector's calibration, from a file or a table in memory.
+
+    Args:
+        origin: the file, or its rows (k, 7).
+        band: the detector's frequencies (n,), which the envelope must cover.
+        detector: its name, for messages.
+        convention: whether the envelope's factor corrects the "data" or the "template".
+    """
     from scipy.interpolate import CubicSpline  # slow to import
 
-    f, magnitudes, phases = _table(path)
+    path = str(origin) if isinstance(origin, str | PathLike) else f"calibration[{detector!r}]"
+    f, magnitudes, phases = _table(path, origin)
     if f[0] > band[0] + 1e-6 or f[-1] < band[-1] - 1e-6:
         raise InputError(
             f"{path} covers {f[0]:g}-{f[-1]:g} Hz, not {detector}'s band of {band[0]:g}-"
@@ -62,19 +76,21 @@ def read_envelope(path: Path, band: np.ndarray, detector: str, convention: str) 
     return Envelope(knots, means, abs(sigmas), f"{path}, which corrects the {convention}")
 
 
-def with_envelopes(event: Event, files: Files, conventions: Mapping[str, str] | None) -> Event:
+def with_envelopes(event: Event, files: Envelopes, conventions: Mapping[str, str] | None) -> Event:
     """The event with these detectors' calibration uncertain. Defaults are bilby_pipe's."""
     files, conventions = files or {}, conventions or {}
     if extra := set(files) - set(event.detectors):
-        raise InputError(f"--calibration names {min(extra)}, which has no strain")
+        raise InputError(f"`calibration` names {min(extra)}, which has no strain")
     if extra := set(conventions) - set(files):
-        raise InputError(f"--calibration-convention names {min(extra)}, which has no --calibration")
+        raise InputError(f"`calibration_convention` names {min(extra)}, which has no `calibration`")
     envelopes = {}
     for detector, weights in zip(event.detectors, event.weights, strict=True):
         convention = conventions.get(detector, "template" if detector == "V1" else "data")
         if convention not in _CONVENTIONS:
-            raise InputError(f"--calibration-convention {convention} is neither data nor template")
+            raise InputError(
+                f"`calibration_convention={convention!r}` is neither data nor template"
+            )
         if detector in files:
             band = event.frequencies[weights > 0]
-            envelopes[detector] = read_envelope(Path(files[detector]), band, detector, convention)
+            envelopes[detector] = read_envelope(files[detector], band, detector, convention)
     return replace(event, calibration=envelopes) if envelopes else event

@@ -112,7 +112,9 @@ def _files(record: Record, version: int | None) -> dict[str, list[str]]:
 def look_up(name: str) -> Entry:
     """The version of an event that `name` gives, or else the latest."""
     stem, version = split_version(name)
-    with _asking(f"the entry of {name}", "try later, or use --trigger and --strain"):
+    with _asking(
+        f"the entry of {name}", "try later, or analyse your own `strain` at its `trigger`"
+    ):
         versions = _versions(stem, fetch_json(f"{_server()}/eventapi/json/allevents/")["events"])
         if not (chosen := [one for one in versions if version in (None, one["version"])]):
             choices = ", ".join(f"{stem}-v{one['version']}" for one in reversed(versions))
@@ -134,5 +136,5 @@ def cleaned_gw170817() -> dict[str, list[str]]:
 
 def download(url: str) -> Path:
     """The cached copy of a file of strain, fetched if need be."""
-    with _asking(url.rpartition("/")[2], "try later, or name a folder of strain with --data"):
+    with _asking(url.rpartition("/")[2], "try later, or name a folder of strain with `data`"):
         return fetch_hdf5(url)

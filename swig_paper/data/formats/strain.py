@@ -1,8 +1,9 @@
-"""Reading a span of strain from HDF5, GWF, NumPy and text files."""
+"""Reading a span of strain from HDF5, GWF, NumPy and text files, or from memory."""
 
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import h5py
 import numpy as np
 
 from swig_paper.data.conditioning.series import Flag, Series, Span, runs
+from swig_paper.data.formats.arrays import as_table
 from swig_paper.data.formats.text import open_bytes, open_text, read_rows, reading, split_header
 from swig_paper.support.errors import InputError
 
@@ -18,7 +20,7 @@ RATES = (128, 65536)  # Hz, the lowest and highest
 _CLOCKS = {"Xspacing": "Xstart", "dx": "x0", "delta_t": "start_time"}
 
 
-def _rate(path: Path, rate: float) -> int:
+def _rate(path: Path | str, rate: float) -> int:
     if not (RATES[0] <= rate + 0.5 <= RATES[1] + 1 and abs(rate - round(rate)) < 1e-4 * rate):
         raise InputError(
             f"{path}: its sample rate, {rate:g} Hz, is not a whole number "
@@ -43,7 +45,7 @@ def _choose(path: Path, names: Sequence[str], detector: str, channel: str | None
     if len(found) != 1:
         problem = f"has no channel {channel}" if channel else "has no single strain channel"
         raise InputError(
-            f"{path} {problem}: give --channel {detector}=NAME, from {', '.join(names[:8])}"
+            f"{path} {problem}: give `channel={{{detector!r}: NAME}}`, from {', '.join(names[:8])}"
         )
     return found[0]
 
@@ -144,7 +146,7 @@ def _numpy(path: Path, span: Span, detector: str, channel: str | None) -> Series
     return _timed(path, table.T if table.shape[:1] == (2,) else table, "")
 
 
-def _timed(path: Path, table: np.ndarray, title: str) -> Series:
+def _timed(path: Path | str, table: np.ndarray, title: str) -> Series:
     """A series from rows (n, 2) of GPS time and strain."""
     if table.shape[1:] != (2,) or len(table) < 2:
         raise InputError(
@@ -167,28 +169,67 @@ def _timed(path: Path, table: np.ndarray, title: str) -> Series:
     return Series(times[0] + np.mean(times - times[0] - index / rate), rate, filled, title)
 
 
-def _read(path: Path, span: Span, detector: str, channel: str | None) -> Series:
-    with reading(path):
-        with open_bytes(path) as file:
-            magic = file.read(4)
-        reader = {b"\x89HDF": _hdf5, b"IGWD": _gwf, b"\x93NUM": _numpy}.get(magic)
-        series = reader(path, span, detector, channel) if reader else _text(path, span)
-    pattern = r"(?<![A-Za-z0-9])[HLVKG]1(?![A-Za-z0-9])"
-    # The content outranks the name, of which only GWOSC's prefix counts: H-H1_...
-    named = re.findall(pattern, series.label) or re.findall(r"^[HLVKG]-([HLVKG]1)_", path.name)
+def _in_memory(source: str, given: Any) -> Series:
+    """A gwpy `TimeSeries`, or arrays of GPS times and strain."""
+    if hasattr(given, "sample_rate") and hasattr(given, "times"):
+        label = f"{given.name} {given.channel}"
+        try:
+            rate = given.sample_rate.to_value("Hz")
+        except ValueError:  # its times are uneven, which `_timed` judges
+            return _timed(source, np.c_[given.times.to_value("s"), given.value], label)
+        return Series(float(given.t0.to_value("s")), _rate(source, rate), given.value, label)
+    if (table := as_table(given, 2)) is None:
+        raise InputError(f"{source} is not a file, a TimeSeries, or arrays of GPS time and strain")
+    return _timed(source, table, "")
+
+
+def _name(origin: Any, detector: str) -> str:
+    return str(origin) if isinstance(origin, str | PathLike) else f"strain[{detector!r}]"
+
+
+def _read(origin: Any, span: Span, detector: str, channel: str | None) -> Series:
+    """One file or series, unless it says that it is another detector's."""
+    source = _name(origin, detector)
+    if isinstance(origin, str | PathLike):
+        with reading(path := Path(origin)):
+            with open_bytes(path) as file:
+                magic = file.read(4)
+            reader = {b"\x89HDF": _hdf5, b"IGWD": _gwf, b"\x93NUM": _numpy}.get(magic)
+            series = reader(path, span, detector, channel) if reader else _text(path, span)
+    else:
+        series = _in_memory(source, origin)
+    # The content outranks the file's name, of which only GWOSC's prefix counts: H-H1_...
+    named = re.findall(r"(?<![A-Za-z0-9])[HLVKG]1(?![A-Za-z0-9])", series.label)
+    named = named or re.findall(r"^[HLVKG]-([HLVKG]1)_", Path(source).name)
     if named and detector not in named:
-        raise InputError(f"{path} holds strain of {named[0]}, but was given for {detector}")
+        raise InputError(f"{source} holds strain of {named[0]}, but was given for {detector}")
     if series.values.ndim != 1 or series.values.dtype.kind != "f":
-        raise InputError(f"{path} does not hold one series of real numbers")
+        raise InputError(f"{source} does not hold one series of real numbers")
     return series
 
 
-def read_strain(
-    paths: Sequence[Path], span: Span, detector: str, channel: str | None = None
-) -> Series:
-    """What a detector's files hold of a span, joined, in float64. It is empty if they miss it."""
-    parts = sorted((_read(path, span, detector, channel) for path in paths), key=lambda s: s.start)
-    names, rate = ", ".join(map(str, paths)), parts[0].rate
+def _origins(given: Any) -> list[Any]:
+    """The files and series that a user gave for one detector. A pair of arrays is one series."""
+    if isinstance(given, Sequence) and not isinstance(given, str) and len(given):
+        first = given[0]
+        if isinstance(first, str | PathLike | tuple) or hasattr(first, "sample_rate"):
+            return list(given)
+    return [given]
+
+
+def read_strain(given: Any, span: Span, detector: str, channel: str | None = None) -> Series:
+    """What there is of a detector's strain within a span, in float64. It may be empty.
+
+    Args:
+        given: a file, a gwpy `TimeSeries`, or arrays of GPS times and strain; or a list of those,
+            which are joined. They may overlap where they agree, and gaps between them become NaN.
+        span: the GPS times between which strain is wanted.
+        detector: whose strain it must be.
+        channel: its name, for a file with several that could be the strain.
+    """
+    origins = _origins(given)
+    parts = sorted((_read(one, span, detector, channel) for one in origins), key=lambda s: s.start)
+    names, rate = ", ".join(dict.fromkeys(_name(one, detector) for one in origins)), parts[0].rate
     if any(part.rate != rate for part in parts):
         raise InputError(f"{names}: the files of {detector} differ in sample rate")
     flags = tuple(flag for part in parts for flag in part.flags)

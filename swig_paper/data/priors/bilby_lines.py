@@ -17,6 +17,7 @@ _ENDS: Stated = {"minimum": None, "maximum": None}
 _MOMENTS: Stated = {"mu": None, "sigma": None}
 _COSMOLOGY: Stated = {"cosmology": COSMOLOGY}
 _LABELS: Stated = dict.fromkeys(("name", "latex_label", "unit", "boundary"))
+_NUMERICS = ("equal_mass", "num_interp")  # arguments that leave the density as it is
 _FLAT = {"kind": "Uniform", "minimum": -1.0, "maximum": 1.0}
 # bilby's signatures, up to the labels. None marks an argument that is needed.
 _CLASSES: dict[str, Stated] = {
@@ -45,6 +46,8 @@ def _number(node: ast.expr) -> float:
             return float(value)
         case ast.Attribute(ast.Name("np" | "numpy" | "math"), "pi") | ast.Name("pi"):
             return math.pi
+        case ast.Call(ast.Attribute(ast.Name("np"), "float64" | "float32" | "int64"), [number], []):
+            return _number(number)  # as numpy prints the numbers in a PriorDict
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_number(operand))
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
@@ -71,7 +74,10 @@ def _stated(node: ast.expr) -> Stated:
         elif name == "unit" and kind.startswith(("UniformS", "UniformC")):  # only they heed it
             if plain not in ("Mpc", None):
                 raise InputError("distances must be in Mpc")
-        elif name not in _LABELS and name != "equal_mass":  # these leave the density as it is
+        elif kind == "AlignedSpin" and name in _ENDS:  # a PriorDict prints them
+            if abs(_number(value)) != stated["a_prior"].get("maximum"):
+                raise InputError("AlignedSpin must reach as far as its a_prior")
+        elif name not in _LABELS and name not in _NUMERICS:
             raise InputError(f"{kind} has no argument {name} here")
     for name, value in stated.items():
         if value is None or (isinstance(value, float) and not math.isfinite(value)):

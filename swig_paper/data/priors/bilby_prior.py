@@ -20,7 +20,9 @@ _ISOTROPIC = dict.fromkeys(("phase", "phi_12", "phi_jl", "ra"), _CIRCLE) | {
     "theta_jn": Density(0, math.pi, np.sin),
     "cos_theta_jn": Density(-1, 1),
 }
-_NEVER_FIXED = ("chirp_mass", "luminosity_distance", "geocent_time")  # so a hair's breadth it is
+_ROUNDED_PI = 1e-3  # by which an angle's end may miss its limit, as 3.142 does
+# The sampler needs a range in these, so a fixed value becomes one of this relative width.
+_NEVER_FIXED, _HAIR = ("chirp_mass", "luminosity_distance", "geocent_time"), 1e-9
 
 
 def _is_flat(ratio: np.ndarray) -> bool:
@@ -28,7 +30,7 @@ def _is_flat(ratio: np.ndarray) -> bool:
 
 
 def _is_isotropic(name: str, found: Density) -> bool:
-    if name not in _ISOTROPIC or not np.allclose(found[:2], _ISOTROPIC[name][:2], 0, 1e-3):
+    if name not in _ISOTROPIC or not np.allclose(found[:2], _ISOTROPIC[name][:2], 0, _ROUNDED_PI):
         return False
     x = np.linspace(found.low, found.high, 9)[1:-1]
     return _is_flat(found.at(x) / _ISOTROPIC[name].at(x))
@@ -36,13 +38,14 @@ def _is_isotropic(name: str, found: Density) -> bool:
 
 @dataclass
 class Chosen:
-    """What a prior file sets."""
+    """What a user's prior sets."""
 
     ranges: dict[str, Range] = field(default_factory=dict)
     factors: dict[str, Factor] = field(default_factory=dict)  # not yet normalised
     stated: dict[str, Stated] = field(default_factory=dict)  # under bilby's names
     lines: dict[str, str] = field(default_factory=dict)  # where each of those stands
     aligned: list[str] = field(default_factory=list)  # the names that rule out precession
+    source: str = ""  # what messages call the whole prior
 
     @contextmanager
     def line(self, name: str) -> Iterator[None]:
@@ -53,19 +56,20 @@ class Chosen:
             raise InputError(f"{self.lines[name]}: {error}") from None
 
     def _set(self, name: str, found: Density) -> None:
-        """One of our parameters."""
+        """Give one of our parameters this density: a range, and a factor unless that is flat."""
         if name in self.ranges:
             raise InputError(f"another line sets {name} too")
         least, most = LIMITS[name]
-        if not least - 1e-3 * (most < 7) <= found.low <= found.high <= most + 1e-3 * (most < 7):
-            hint = ", or narrow it with --chirp-mass" * (name == "chirp_mass")
+        slack = _ROUNDED_PI if most <= math.tau else 0
+        if not least - slack <= found.low <= found.high <= most + slack:
+            hint = ", or narrow it with `chirp_mass`" * (name == "chirp_mass")
             hint += " s from the trigger, as a GPS time" * (name == "geocent_time")
             raise InputError(
                 f"it spans {found.low:.7g} to {found.high:.7g}, but {name} must lie from "
                 f"{least:.7g} to {most:.7g}{hint}"
             )
-        low, high = np.clip(found[:2], least, most).tolist()  # pi may have been rounded
-        hair = 1e-9 * max(abs(low), 1) * (low == high and name in _NEVER_FIXED)
+        low, high = np.clip(found[:2], least, most).tolist()
+        hair = _HAIR * max(abs(low), 1) if low == high and name in _NEVER_FIXED else 0
         self.ranges[name] = bounds = Range(low, high + hair, CATALOGUE_PRIOR[name].kind)
         if low < high:
             factor = Factor.of(lambda x: found.at(x) / bounds.density(x), low, high)
@@ -169,8 +173,8 @@ def _narrow(chosen: Chosen, low: Any, high: Any) -> None:
         return
     ends = {"minimum": float(low), "maximum": float(high)}
     stated = chosen.stated.get("chirp_mass", {"kind": "Constraint"} | ends)
-    chosen.lines.setdefault("chirp_mass", "--chirp-mass")
+    chosen.lines.setdefault("chirp_mass", "`chirp_mass`")
     with chosen.line("chirp_mass"):
         if not stated.get("minimum", math.inf) <= low < high <= stated["maximum"]:
-            raise InputError("--chirp-mass must be a range within this minimum and maximum")
+            raise InputError("`chirp_mass` must be a range within this minimum and maximum")
     chosen.stated["chirp_mass"] = stated | ends

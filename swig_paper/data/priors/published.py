@@ -1,20 +1,20 @@
 """A prior that holds an event's published values, and what our models lack for that event."""
 
 from collections.abc import Sequence
-from os import PathLike
 
 from swig_paper.data.formats.gwosc import Record
 from swig_paper.data.priors.hypothesis import (
+    HEAVIEST_NEUTRON_STAR,
     TIDAL_LIMITS,
     Hypothesis,
     choose_hypothesis,
     default_prior,
 )
+from swig_paper.data.priors.user import UserPrior
 from swig_paper.physics.priors import LIMITS, Range
 from swig_paper.support.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS
 
-_HEAVIEST_NEUTRON_STAR = 3.0  # solar masses
 _HIGHER_MODES = 1 / 3  # mass ratio; they were first measured in GW190412, at about 0.3
 # A catalogue's time is cut to 0.1 s, or in older ones rounded, so the merger is usually later.
 _WINDOW = Range(-0.1, 0.2)
@@ -69,11 +69,11 @@ def _shortcomings(values: Record, waveform: str) -> list[str]:
             _chirp_mass(values, 1)[1] > most
         ),
         f"its lighter body, of {mass_2:g} solar masses, may be a neutron star: without "
-        f"--waveform {NSBH} it is taken for a black hole too": (
-            mass_2 < _HEAVIEST_NEUTRON_STAR < mass_1 and waveform != NSBH
+        f"`waveform={NSBH!r}` it is taken for a black hole too": (
+            mass_2 < HEAVIEST_NEUTRON_STAR < mass_1 and waveform != NSBH
         ),
         f"at its published mass ratio of {mass_2 / mass_1:.2g} higher modes matter: without "
-        "--waveform IMRPhenomXPHM, expect wider, perhaps shifted, intervals": (
+        "`waveform='IMRPhenomXPHM'`, expect wider, perhaps shifted, intervals": (
             mass_2 / mass_1 < _HIGHER_MODES and not WAVEFORMS[waveform].harmonics[1:]
         ),
     }
@@ -84,7 +84,7 @@ def published_hypothesis(
     name: str,
     values: Record,
     chirp_mass: Sequence[float] | None,
-    file: str | PathLike[str] | None,
+    prior: UserPrior,
     waveform: str | None,
     trigger: float | None = None,
 ) -> tuple[Hypothesis, list[str]]:
@@ -92,20 +92,20 @@ def published_hypothesis(
     defaults = {"geocent_time": _WINDOW}
     needed = ("mass_1_source", "mass_2_source", "chirp_mass_source")
     if not all(map(values.get, needed)) or values.get("redshift") is None:
-        if chirp_mass is None and not file:
+        if chirp_mass is None and not prior:
             hint = f"; its search found {mass:g}" if (mass := values.get("chirp_mass")) else ""
-            raise InputError(f"GWOSC gives no masses for {name}: use --chirp-mass LO HI{hint}")
-        return choose_hypothesis(chirp_mass, file, waveform, defaults, trigger=trigger), []
+            raise InputError(f"GWOSC gives no masses for {name}: use `chirp_mass=(LO, HI)`{hint}")
+        return choose_hypothesis(chirp_mass, prior, waveform, defaults, trigger=trigger), []
     too_heavy_for_tides = _chirp_mass(values, 1)[1] > TIDAL_LIMITS["chirp_mass"][1]
-    black_hole = values["mass_1_source"] > _HEAVIEST_NEUTRON_STAR or too_heavy_for_tides
+    black_hole = values["mass_1_source"] > HEAVIEST_NEUTRON_STAR or too_heavy_for_tides
     hypothesis = choose_hypothesis(
-        chirp_mass, file, waveform, defaults | _ranges(values, black_hole), black_hole, trigger
+        chirp_mass, prior, waveform, defaults | _ranges(values, black_hole), black_hole, trigger
     )
     ratio, least = values["mass_2_source"] / values["mass_1_source"], LIMITS["mass_ratio"][0]
     if ratio < least and "mass_ratio" not in hypothesis.chosen:
         raise InputError(
             f"no model of ours fits {name}: its published mass ratio, {ratio:.2g}, is below "
-            f"{least:g}; to analyse it all the same, set mass_ratio in a --prior file"
+            f"{least:g}; to analyse it all the same, set mass_ratio in a `prior`"
         )
     hypothesis = hypothesis._replace(
         chosen=(*hypothesis.chosen, "mass_ratio")

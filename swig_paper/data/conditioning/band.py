@@ -1,0 +1,165 @@
+"""Choosing a segment's duration and each detector's band, and joining the bands into an `Event`.
+
+Recorded and simulated data share these rules (docs/own-event.md).
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from swig_paper.data.conditioning.noise import FEWEST_FREQUENCIES, Curve, is_wide
+from swig_paper.physics.event import AFTER_TRIGGER, Event
+from swig_paper.physics.excess import ROLL_OFF
+from swig_paper.physics.inspiral import SOLAR_TIME, chirp_time
+from swig_paper.physics.priors import Prior
+from swig_paper.support.errors import InputError
+
+Frequency = float | Mapping[str, float] | None  # Hz, for all detectors or by detector
+OTHERS = "*"  # as a key of a `Frequency`: every detector that is not named
+
+MAX_DURATION = 2048  # s
+MAX_FREQUENCIES = 2**23
+FREQUENCY_LIMITS = (5.0, 8192.0)  # Hz
+DEFAULT_BAND, _DEFAULT_LONGEST = (20.0, 2048.0), 128  # Hz and s, as in the paper
+_FILL = 0.92  # of the segment, for the chirp: the leading order underestimates its length
+_RINGDOWN = 0.07  # the highest frequency of a ringdown times the chirp mass in s, for any spins
+# Hz. Little of any signal's SNR lies outside this band, so a curve need cover no more.
+_ESSENTIAL_BAND = (30, 1000)
+
+
+class Band(NamedTuple):
+    """A range of frequency, in Hz."""
+
+    low: float
+    high: float
+
+
+class Spectrum(NamedTuple):
+    """One detector's data over the n frequencies of its own band, in the units of `Event`."""
+
+    frequencies: np.ndarray
+    strain: np.ndarray
+    psd: np.ndarray
+
+
+def value_for(detector: str, frequency: Frequency) -> float | None:
+    """The value that a user's `f_min` or `f_max` sets for one detector, if it sets any."""
+    if isinstance(frequency, Mapping):
+        return frequency.get(detector, frequency.get(OTHERS))
+    return frequency
+
+
+def check_settings(duration: float | None, f_min: Frequency, f_max: Frequency) -> None:
+    """Refuse a duration or a band that is past our limits, before any file is read."""
+    if duration is not None and not (2 < duration <= MAX_DURATION and duration == int(duration)):
+        raise InputError(
+            f"`duration={duration:g}` is not a whole number of seconds from 3 to {MAX_DURATION}"
+        )
+    least, most = FREQUENCY_LIMITS
+    for argument, given in [("f_min", f_min), ("f_max", f_max)]:
+        for value in given.values() if isinstance(given, Mapping) else [given]:
+            if value is not None and not least <= value <= most:
+                raise InputError(f"`{argument}={value:g}` is not from {least:g} to {most:g} Hz")
+
+
+def check_detectors(detectors: Collection[str], **arguments: object) -> None:
+    """Refuse any of the `arguments` that gives a value for a detector which is not analysed."""
+    for argument, given in arguments.items():
+        others = [OTHERS] if argument in ("f_min", "f_max") else []
+        if isinstance(given, Mapping) and (extra := set(given) - {*detectors, *others}):
+            raise InputError(f"`{argument}` names {min(extra)}, which has no strain")
+
+
+def needed_duration(lightest: float, detectors: Collection[str], f_min: Frequency) -> int:
+    """The power of two seconds that holds a signal of chirp mass `lightest` in every detector.
+
+    It exceeds the paper's 128 s only if the user has chosen where the band starts.
+    """
+
+    def duration_from(low: float | None) -> int:
+        needed = chirp_time(lightest, low or DEFAULT_BAND[0]) / _FILL + AFTER_TRIGGER + ROLL_OFF
+        return min(2 ** math.ceil(math.log2(needed)), MAX_DURATION if low else _DEFAULT_LONGEST)
+
+    return max(duration_from(value_for(detector, f_min)) for detector in detectors)
+
+
+def lowest_frequency(lightest: float, lead: float) -> int:
+    """The frequency from which the signal fits into `lead` s, clear of the window's taper."""
+    return math.ceil((chirp_time(lightest, 1.0) / min(_FILL * lead, lead - ROLL_OFF)) ** (3 / 8))
+
+
+def default_band(lightest: float, lead: float, usable: Band, curve: Curve | None) -> Band:
+    """The paper's band, narrowed to what the segment holds and to where the strain is `usable`.
+
+    It also gives way to a curve that stops short, if what the curve lacks is no loss.
+    """
+    low = max(DEFAULT_BAND[0], lowest_frequency(lightest, lead), usable.low)
+    high = min(DEFAULT_BAND[1], usable.high)
+    if curve:
+        first, last = curve.reach
+        if first <= _ESSENTIAL_BAND[0]:
+            low = max(low, math.ceil(first))
+        if last >= min(_ESSENTIAL_BAND[1], _RINGDOWN / (lightest * SOLAR_TIME)):
+            high = min(high, int(last))
+    return Band(low, high)
+
+
+def frequencies(
+    detector: str,
+    band: Band,
+    duration: int,
+    *,
+    lightest: float,
+    lead: float,
+    unfiltered: Band,
+    f_min: Frequency,
+) -> np.ndarray:
+    """The frequencies (n,) of a detector's band. A band that cannot be analysed is refused.
+
+    Args:
+        detector: its name, for messages.
+        band: the user's choice, or the default.
+        duration: of the segment, in s.
+        lightest: the lowest chirp mass of the prior, whose signal is the longest.
+        lead: the seconds from the segment's start to the trigger.
+        unfiltered: where the strain shows no filter. Advice keeps within it.
+        f_min: as the user gave it, so that advice takes the same form.
+    """
+    low, high = band
+    if not is_wide(low, high, duration):
+        raise InputError(
+            f"{detector}: the band {low:g}-{high:g} Hz is too narrow: it must span an octave, and "
+            f"{math.ceil(FEWEST_FREQUENCIES / duration)} Hz. The strain is unfiltered over "
+            f"{unfiltered.low:g}-{unfiltered.high:g} Hz, and the signal "
+            f"fits the segment from {lowest_frequency(lightest, lead)} Hz"
+        )
+    if (lasts := chirp_time(lightest, low)) > lead - ROLL_OFF:
+        lowest = max(lowest_frequency(lightest, lead), unfiltered.low)
+        advice = {detector: lowest} if isinstance(f_min, Mapping) and detector in f_min else lowest
+        remedy = f"use `f_min={advice}`" if is_wide(lowest, high, duration) else "give more strain"
+        raise InputError(
+            f"the signal is longer than the segment: from {low:g} Hz a chirp mass of {lightest:g} "
+            f"lasts {lasts:.1f} s, but there are {lead - ROLL_OFF:.1f} s from the window's taper "
+            f"to the trigger: {remedy}"
+        )
+    if (high - low) * duration > MAX_FREQUENCIES:
+        raise InputError(
+            f"`duration` times the bandwidth is past the limit of {MAX_FREQUENCIES} frequencies"
+        )
+    return np.arange(math.ceil(low * duration), math.floor(high * duration) + 1) / duration
+
+
+def joined(
+    name: str, trigger: float, duration: float, spectra: Mapping[str, Spectrum], prior: Prior
+) -> Event:
+    """The detectors' spectra on one grid, where each has no weight outside its own band."""
+    rows = [np.rint(spectrum.frequencies * duration).astype(int) for spectrum in spectra.values()]
+    grid = np.arange(min(own[0] for own in rows), max(own[-1] for own in rows) + 1)
+    strain = np.zeros((len(rows), len(grid)), complex)
+    psd = np.full(strain.shape, np.inf)
+    for d, spectrum in enumerate(spectra.values()):
+        strain[d, rows[d] - grid[0]] = spectrum.strain * np.isfinite(spectrum.psd)
+        psd[d, rows[d] - grid[0]] = spectrum.psd
+    return Event(name, tuple(spectra), trigger, duration, grid / duration, strain, psd, prior)

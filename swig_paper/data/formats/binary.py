@@ -1,0 +1,196 @@
+"""A binary under bilby's names or ours, as the 17 parameters (docs/injections.md)."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import erfa
+import numpy as np
+
+from swig_paper.physics.factors import MASSES, masses
+from swig_paper.physics.parameters import derived, orbital_momentum, redshift
+from swig_paper.physics.priors import LIMITS, PARAMETERS
+from swig_paper.support.errors import InputError
+from swig_paper.waveform.models import REFERENCE_FREQUENCY
+
+# Columns that number or score a row, as those of posterior.csv do, and say nothing of its binary.
+_LABELS = re.compile(r"index|unnamed: 0|log_likelihood|log_prior")
+_KNOWN = {
+    *PARAMETERS,
+    *MASSES,
+    *(f"{name}_source" for name in ("chirp_mass", "mass_1", "mass_2", "total_mass")),
+    *(f"spin_{body}{axis}" for body in "12" for axis in "xyz"),
+    *(f"cos_{angle}" for angle in ("iota", "theta_jn", "tilt_1", "tilt_2")),
+    *("chi_1", "chi_2", "theta_jn", "phi_12", "phi_jl"),
+    *("chi_eff", "lambda_tilde", "redshift", "reference_frequency"),
+}
+_AGREEMENT = 2e-3  # between columns that say the same: cosmologies differ, and tables are rounded
+_ROUNDED_ANGLE = 1e-4  # rad, within which a tilt is 0 or pi, as in 3.1416
+
+
+class Binary(NamedTuple):
+    """What is injected."""
+
+    merger: float  # GPS time at the Earth's centre, which becomes the event's trigger
+    truth: dict[str, float]  # the 17 parameters, with time from the merger
+
+    @property
+    def precesses(self) -> bool:
+        """Whether either spin has a part in the plane of the orbit."""
+        return any(self.truth[f"a_{i}"] > 0 and 0 < self.truth[f"tilt_{i}"] < np.pi for i in "12")
+
+
+class _Columns:
+    """A row's numbers. Each is taken once, and those that are left must agree with the result."""
+
+    def __init__(self, cells: Mapping[str, Any]) -> None:
+        self.left: dict[str, float] = {}
+        for name, cell in cells.items():
+            if _LABELS.fullmatch(str(name).lower()):
+                continue
+            if name not in _KNOWN:
+                raise InputError(f"{name!r} is not a parameter that can be injected")
+            try:
+                self.left[name] = float(cell)
+            except (TypeError, ValueError, OverflowError):
+                raise InputError(f"{name} is {cell!r:.40}, which is not a number") from None
+            if not math.isfinite(self.left[name]):
+                raise InputError(f"{name} is {cell}")
+
+    def has(self, *names: str) -> bool:
+        return all(name in self.left for name in names)
+
+    def take(self, name: str, low: float = -math.inf, high: float = math.inf) -> float:
+        if name not in self.left:
+            raise InputError(f"{name} is missing")
+        if not low <= (value := self.left.pop(name)) <= high:
+            raise InputError(f"{name} is {value:.10g}, but must lie from {low:.7g} to {high:.7g}")
+        return value
+
+    def polar_angle(self, name: str) -> float:
+        """An angle from 0 to pi, which may be given by its cosine."""
+        if not self.has(name) and self.has(f"cos_{name}"):
+            return math.acos(self.take(f"cos_{name}", -1, 1))
+        angle = self.take(name, 0, math.pi + _ROUNDED_ANGLE)
+        return math.pi if angle > math.pi - _ROUNDED_ANGLE else angle
+
+
+def _masses(row: _Columns, z: float) -> dict[str, float]:
+    """The chirp mass in the detector frame and the mass ratio, from any two that fix them."""
+    for name in MASSES:
+        if row.has(f"{name}_source") and not row.has(name):
+            row.left[name] = row.take(f"{name}_source") * (1 + z)
+    tiny = np.finfo(float).tiny
+    if row.has("mass_ratio"):
+        q = row.take("mass_ratio", *LIMITS["mass_ratio"])
+    elif row.has("mass_1", "mass_2"):
+        if (q := row.take("mass_2", tiny) / max(row.left["mass_1"], tiny)) > 1:
+            raise InputError("mass_1 must be the heavier")
+    elif row.has("symmetric_mass_ratio"):
+        difference = math.sqrt(1 - 4 * row.take("symmetric_mass_ratio", 0, 0.25))
+        q = (1 - difference) / (1 + difference)
+    else:
+        raise InputError(f"{'mass_2' if row.has('mass_1') else 'mass_ratio'} is missing")
+    q = max(q, tiny)
+    scale = next(filter(row.has, ("chirp_mass", "mass_1", "total_mass", "mass_2")), "chirp_mass")
+    return {"chirp_mass": row.take(scale, tiny) / masses(1.0, q)[scale], "mass_ratio": q}
+
+
+def _spin(row: _Columns, body: str, phase: float) -> dict[str, float]:
+    """One spin's size and tilt, and its azimuth if the row gives it in LAL's frame or ours."""
+    size, tilt, azimuth = f"a_{body}", f"tilt_{body}", f"spin_azimuth_{body}"
+    most = LIMITS[size][1]
+    if row.has(size):
+        spin = {size: row.take(size, 0, most)}
+        stated = spin[size] > 0 or row.has(tilt) or row.has(f"cos_{tilt}")
+        spin[tilt] = row.polar_angle(tilt) if stated else 0.0
+    elif row.has(f"spin_{body}z") or row.has(f"chi_{body}"):
+        z = row.take(f"spin_{body}z" if row.has(f"spin_{body}z") else f"chi_{body}", -most, most)
+        x, y = (row.left.pop(f"spin_{body}{axis}", 0.0) for axis in "xy")
+        spin = {size: math.hypot(x, y, z), tilt: math.atan2(math.hypot(x, y), z + 0.0)}
+        spin[azimuth] = math.atan2(y, x) + phase
+    else:
+        raise InputError(f"{size} is missing: for no spin, or an aligned one, give chi_{body}")
+    if row.has(azimuth):
+        spin[azimuth] = row.take(azimuth)
+    return spin
+
+
+def _about_orbit(
+    p: Mapping[str, float], theta_jn: float, phi_jl: float, phi_12: float
+) -> dict[str, float]:
+    """iota and the spins' azimuths, from LAL's angles about the total angular momentum J."""
+    # In this frame the orbit's angular momentum is along z, and the first spin has azimuth 0.
+    j = p["a_1"] * erfa.s2c(0, np.pi / 2 - p["tilt_1"])
+    j += p["mass_ratio"] ** 2 * p["a_2"] * erfa.s2c(phi_12, np.pi / 2 - p["tilt_2"])
+    j[2] += orbital_momentum(p["chirp_mass"], p["mass_ratio"])
+    azimuth, elevation = erfa.c2s(j)
+    frame_of_j = erfa.ry(np.pi / 2 - elevation, erfa.rz(azimuth, np.eye(3)))
+    # There the orbit has azimuth pi. LAL puts it at phi_jl, and the line of sight at pi / 2.
+    sight = erfa.s2c(1.5 * np.pi - phi_jl, np.pi / 2 - theta_jn) @ frame_of_j
+    azimuth, elevation = erfa.c2s(sight)
+    first = np.pi / 2 - azimuth
+    return {
+        "iota": np.pi / 2 - elevation,
+        "spin_azimuth_1": first,
+        "spin_azimuth_2": first + phi_12,
+    }
+
+
+def _orientation(row: _Columns, p: dict[str, float]) -> dict[str, float]:
+    """iota and the azimuths of the spins, whose sizes and tilts are in `p`."""
+    azimuths = {name: p.get(name, 0.0) for name in ("spin_azimuth_1", "spin_azimuth_2")}
+    about_j = not (row.has("iota") or row.has("cos_iota"))
+    if not Binary(0, p).precesses:  # as in bilby, theta_jn is then iota
+        for name in ("phi_12", "phi_jl"):
+            row.left.pop(name, None)
+        return azimuths | {"iota": row.polar_angle("theta_jn" if about_j else "iota")}
+    if not about_j and azimuths.keys() <= p.keys():
+        return azimuths | {"iota": row.polar_angle("iota")}
+    if azimuths.keys() <= p.keys() and not row.has("phi_jl"):
+        raise InputError("iota is missing")
+    return _about_orbit(p, row.polar_angle("theta_jn"), row.take("phi_jl"), row.take("phi_12"))
+
+
+def _check_agreement(row: _Columns, p: dict[str, float], z: float) -> None:
+    """Refuse a column that was not needed, if it contradicts those that were."""
+    known = {**p, **derived(p), **masses(p["chirp_mass"], p["mass_ratio"]), "redshift": z}
+    known |= {f"{name}_source": known[name] / (1 + z) for name in MASSES}
+    known |= {f"cos_{name}": math.cos(known[name]) for name in ("iota", "theta_jn")}
+    for i in "12":
+        known |= {f"chi_{i}": known[f"spin_{i}z"], f"cos_tilt_{i}": math.cos(p[f"tilt_{i}"])}
+    known["reference_frequency"] = REFERENCE_FREQUENCY
+    for name, value in row.left.items():
+        if name.startswith("phi_"):  # theta_jn, iota and the spins' components pin them down
+            continue
+        if not math.isclose(value, known[name], rel_tol=_AGREEMENT, abs_tol=_AGREEMENT):
+            raise InputError(f"{name} is {value:.7g}, but the rest imply {known[name]:.7g}")
+
+
+def read_binary(where: str, cells: Mapping[str, Any]) -> Binary:
+    """The binary in a row's `cells`. A refusal starts with `where` the row stands."""
+    try:
+        row = _Columns(cells)
+        # bilby_pipe's default trigger is GPS 0, so a merger may come just before that.
+        merger = row.take("geocent_time", -1, 2**31)
+        p = {name: row.take(name, *LIMITS[name]) for name in ("luminosity_distance", "dec")}
+        p |= {name: row.take(name, -2 * np.pi, 4 * np.pi) for name in ("ra", "psi", "phase")}
+        z = float(redshift(np.array(p["luminosity_distance"])))
+        p |= _masses(row, z)
+        tides = ("lambda_1", "lambda_2")
+        if any(map(row.has, tides)) or row.left.get("lambda_tilde"):
+            p |= {name: row.take(name) for name in tides}
+        p = dict.fromkeys((*tides, "geocent_time"), 0.0) | p
+        p |= _spin(row, "1", p["phase"]) | _spin(row, "2", p["phase"])
+        p |= _orientation(row, p)
+        p["psi"] %= np.pi
+        for name in ("ra", "phase", "spin_azimuth_1", "spin_azimuth_2"):
+            p[name] %= 2 * np.pi
+        for name, (low, high) in LIMITS.items():
+            if not low <= p[name] <= high:
+                raise InputError(f"{name} is {p[name]:.7g}, but must lie from {low:g} to {high:g}")
+        _check_agreement(row, p, z)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    return Binary(merger, {name: float(p[name]) for name in PARAMETERS})

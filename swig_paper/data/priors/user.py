@@ -1,0 +1,118 @@
+"""What a user sets of the prior: in a file, a dict or bilby's `PriorDict` (docs/priors.md).
+
+All three become lines of text, which are parsed and never evaluated, so they pass the same checks.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swig_paper.data.formats.text import open_text, reading
+from swig_paper.data.priors.bilby_prior import Chosen, read_bilby
+from swig_paper.physics.priors import CATALOGUE_PRIOR, LIMITS, Range
+from swig_paper.support.errors import InputError
+
+_LONGEST = 2**20  # characters
+_RANGE_ONLY = ("chirp_mass", "luminosity_distance", "geocent_time", "a_1", "a_2")
+_VALUE_ONLY = ("ra", "dec")
+
+
+class PriorText(NamedTuple):
+    """A user's prior as lines of text, which need no file to be read again."""
+
+    source: str  # what messages call it
+    lines: dict[str, str]  # each under the place where it stands
+
+
+UserPrior = str | PathLike[str] | Mapping[str, Any] | PriorText | None
+
+
+def checked(source: str, name: str, values: list[float]) -> Range:
+    """The range of a parameter, from one value that fixes it or from its two ends."""
+    if name not in LIMITS:
+        raise InputError(f"{source}: {name!r} is not one of {', '.join(LIMITS)}")
+    counts = (2,) if name in _RANGE_ONLY else (1,) if name in _VALUE_ONLY else (1, 2)
+    if len(values) not in counts or (len(values) == 2 and not values[0] < values[1]):
+        forms = " or ".join(["one value", "a lower and a higher value"][n - 1] for n in counts)
+        raise InputError(f"{source}: {name} takes {forms}")
+    low, high = LIMITS[name]
+    if not low <= values[0] <= values[-1] <= high:
+        raise InputError(f"{source}: {name} must lie from {low:.7g} to {high:.7g}")
+    return Range(values[0], values[-1], CATALOGUE_PRIOR[name].kind)
+
+
+def _read_plain(lines: dict[str, str]) -> dict[str, Range]:
+    """The ranges in lines like `mass_ratio = 0.5 1`."""
+    ranges: dict[str, Range] = {}
+    for source, line in lines.items():
+        text = line.partition("#")[0]
+        if re.search(r"\d,\d", text):
+            raise InputError(f"{source}: write decimals with a point, and a space between numbers")
+        if not (fields := re.sub(r"[=:,;\[\]]", " ", text).split()):
+            continue
+        try:
+            values = [float(field) for field in fields[1:]]
+        except ValueError:
+            raise InputError(
+                f"{source}: expected `name = low high` or `name = value`, in plain numbers"
+            ) from None
+        if fields[0] in ranges:
+            raise InputError(f"{source}: {fields[0]} is given twice")
+        ranges[fields[0]] = checked(source, fields[0], values)
+    return ranges
+
+
+def _written(value: Any) -> str:
+    """One entry of a dict as a file would have it. bilby's priors print as in its files."""
+    if isinstance(value, Sequence | np.ndarray) and not isinstance(value, str):
+        return " ".join(map(str, np.ravel(value[:2] if isinstance(value, Range) else value)))
+    return str(value)
+
+
+def prior_text(prior: UserPrior) -> PriorText | None:
+    """The lines of a prior that are not blank or comments, or None if no prior is given."""
+    if not prior or isinstance(prior, PriorText):
+        return prior or None
+    if isinstance(prior, Mapping):
+        lines = {f"prior[{name!r}]": f"{name} = {_written(prior[name])}" for name in prior}
+        return PriorText("`prior`", lines)
+    if not isinstance(prior, str | PathLike):
+        raise InputError(f"`prior` must be a file or a dict, not a {type(prior).__name__}")
+    with reading(path := Path(prior)), open_text(path) as file:
+        text = file.read(_LONGEST + 1).replace("\u2212", "-").replace("\xa0", " ")
+    if len(text) > _LONGEST:
+        raise InputError(f"{path} is too long for a prior: the limit is {_LONGEST} characters")
+    lines = {
+        f"{path}, line {number}": line
+        for number, line in enumerate(text.splitlines(), 1)
+        if line.partition("#")[0].strip()
+    }
+    return PriorText(str(path), lines)
+
+
+def read_prior(
+    prior: UserPrior, trigger: float | None = None, chirp_mass: Sequence[float] | None = None
+) -> Chosen:
+    """What a prior sets, in our form or in bilby's, which are told apart by what they hold.
+
+    Args:
+        prior: a file, a dict of ranges and fixed values, or bilby's `PriorDict`.
+        trigger: the GPS time from which bilby's `geocent_time` is measured; by default its middle.
+        chirp_mass: a range to which bilby's prior on the chirp mass is narrowed.
+    """
+    if not (text := prior_text(prior)):
+        return Chosen()
+    if any(re.match(r"[^#]*(\w\s*\(|\bpi\b)", line) for line in text.lines.values()):
+        chosen = read_bilby(text.lines, trigger, chirp_mass)
+    else:
+        chosen = Chosen(_read_plain(text.lines))
+    if not (chosen.ranges or chosen.stated):
+        raise InputError(f"{text.source} sets no prior")
+    if ("ra" in chosen.ranges) != ("dec" in chosen.ranges):
+        raise InputError(f"{text.source}: ra and dec must be fixed together")
+    chosen.source = text.source
+    return chosen

@@ -1,0 +1,211 @@
+"""A user's own injections, against bilby's signals, conversions and files."""
+
+import json
+
+import bilby
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import swig_paper
+from swig_paper import InputError, Result, inject
+from swig_paper.cli.main import main
+from swig_paper.data.formats.binary import read_binary
+from swig_paper.data.injected import Population, Table
+from swig_paper.data.priors.injected import draw_factored, injected_hypothesis
+from swig_paper.data.simulation import Simulation
+from swig_paper.physics.parameters import derived
+from tests.conftest import SAMPLES
+from tests.oracle import SPINS, bilby_log_likelihood, exported
+
+PLACE = {"ra": 1.375, "dec": -1.2108, "psi": 5.8, "phase": 1.3, "geocent_time": 1126259642.413}
+BLACK_HOLES = PLACE | {
+    **{"mass_1": 36.0, "mass_2": 20.0, "luminosity_distance": 1500.0, "theta_jn": 0.9},
+    **{"a_1": 0.7, "a_2": 0.3, "tilt_1": 1.2, "tilt_2": 2.0, "phi_12": 1.7, "phi_jl": 0.3},
+}
+NEUTRON_STARS = PLACE | {
+    **{"chirp_mass": 1.6, "mass_ratio": 0.8, "luminosity_distance": 80.0, "theta_jn": 2.5},
+    **{"chi_1": 0.02, "chi_2": -0.2, "lambda_1": 200.0, "lambda_2": 700.0},
+}
+
+
+def without(row, *names):
+    return {name: value for name, value in row.items() if name not in names}
+
+
+def bilbys_signals(event, row):
+    """bilby's detectors, with its default curves, and the signal in each."""
+    tidal = "lambda_1" in row
+    source, conversion = bilby.gw.source, bilby.gw.conversion
+    generator = bilby.gw.WaveformGenerator(
+        event.duration,
+        4096,
+        frequency_domain_source_model=(
+            source.lal_binary_neutron_star if tidal else source.lal_binary_black_hole
+        ),
+        parameter_conversion=(
+            conversion.convert_to_lal_binary_neutron_star_parameters
+            if tidal
+            else conversion.convert_to_lal_binary_black_hole_parameters
+        ),
+        waveform_arguments={"waveform_approximant": event.waveform, "reference_frequency": 20},
+    )
+    ifos = bilby.gw.detector.InterferometerList(event.detectors)
+    ifos.set_strain_data_from_zero_noise(4096, event.duration, event.trigger + 2 - event.duration)
+    h = generator.frequency_domain_strain(row)
+    return [(ifo, ifo.get_detector_response(h, row)) for ifo in ifos]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("row", "waveform", "duration"),
+    [(BLACK_HOLES, "IMRPhenomPv2", 8), (NEUTRON_STARS, "IMRPhenomD_NRTidalv2", 128)],
+)
+def test_an_injection_is_bilbys_and_without_noise_peaks_at_half_its_squared_snr(
+    row, waveform, duration
+):
+    event = inject(row, detectors=["H1", "L1", "V1", "K1"], zero_noise=True)
+    assert (event.waveform, event.duration) == (waveform, duration)
+    f = event.frequencies
+    for d, (ifo, theirs) in enumerate(bilbys_signals(event, row)):
+        snr = np.sqrt(ifo.optimal_snr_squared(theirs).real)
+        assert event.snr[d] == pytest.approx(snr, rel=0.005)
+        theirs = theirs[np.rint(f * duration).astype(int)] * np.exp(2j * np.pi * f * (duration - 2))
+        assert np.sum(event.weights[d] * np.abs(event.strain[d] - theirs) ** 2) < 1e-3 * snr**2
+    at_truth = bilby_log_likelihood(event, [exported(event, event.injection)])[0]
+    assert at_truth == pytest.approx(np.sum(np.square(event.snr)) / 2, rel=1e-4)
+
+
+def test_angles_about_j_become_lals_spins():
+    bilby.core.utils.random.seed(0)
+    for row in pd.DataFrame(bilby.gw.prior.BBHPriorDict().sample(50)).to_dict("records"):
+        row |= {"geocent_time": 0.05, "reference_frequency": 20.0}
+        truth = read_binary("", row).truth
+        theirs = bilby.gw.conversion.generate_component_spins(
+            bilby.gw.conversion.generate_mass_parameters(row)
+        )
+        ours = truth | derived(truth)
+        for name in ("mass_1", "mass_2", "iota", "theta_jn", *SPINS):
+            assert ours[name] == pytest.approx(theirs[name], abs=1e-7), name
+
+
+def test_every_way_to_name_a_binary_gives_the_same_one():
+    binary = read_binary("", BLACK_HOLES)
+    ours = binary.truth | {"geocent_time": binary.merger}
+    more, rest = derived(ours), without(BLACK_HOLES, "mass_1", "mass_2")
+    z = bilby.gw.conversion.luminosity_distance_to_redshift(1500.0)
+    for row in [
+        ours,
+        ours | more | {"log_likelihood": 3.0},
+        {name: ours[name] for name in (*PLACE, "luminosity_distance", "iota")} | more,
+        rest | {"total_mass": 56, "symmetric_mass_ratio": 720 / 56**2},
+        rest | {"mass_2": 20, "mass_ratio": 20 / 36},
+        rest | {"mass_1_source": 36 / (1 + z), "mass_2_source": 20 / (1 + z)},
+        without(BLACK_HOLES, "theta_jn") | {"cos_theta_jn": np.cos(0.9)},
+    ]:
+        assert read_binary("", row).truth == pytest.approx(binary.truth, rel=1e-4)
+
+
+def test_a_row_of_a_posterior_can_be_injected():
+    row = Result.load(SAMPLES / "run-1").posterior.iloc[0]
+    (binary,) = Table.read(row, Simulation()).binaries.values()
+    assert binary.merger == row["geocent_time"]
+    assert binary.truth == pytest.approx(dict(row[list(binary.truth)]) | {"geocent_time": 0})
+
+
+TABLE = pd.DataFrame([BLACK_HOLES, BLACK_HOLES | {"mass_1": 41.5}])
+ENCODER = bilby.core.utils.BilbyJsonEncoder
+FORMS = {
+    "bilby_pipe's .dat": TABLE.to_csv(sep=" ", index=False),
+    "bilby_pipe's .json": json.dumps({"injections": TABLE}, cls=ENCODER),
+    "arrays in JSON": json.dumps({"injections": {k: TABLE[k].values for k in TABLE}}, cls=ENCODER),
+    "pandas' JSON": TABLE.to_json(),
+    "records": TABLE.to_json(orient="records"),
+    "CSV with an index": TABLE.to_csv(),
+    "a spreadsheet": "\ufeffMy binaries\r\n" + TABLE.to_csv(sep=";", decimal=",") + ";;;\r\n",
+    "aligned columns": "# " + TABLE.to_string(index=False, float_format=str),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_table_gives_the_same_binaries(tmp_path, form):
+    (path := tmp_path / "table").write_text(FORMS[form])
+    found = list(Table.read(path, Simulation()).binaries.values())
+    assert found == [read_binary("", row) for row in TABLE.to_dict("records")]
+
+
+@pytest.mark.parametrize(
+    ("row", "options", "cause"),
+    [
+        (without(BLACK_HOLES, "phi_jl"), {}, "phi_jl is missing"),
+        (without(BLACK_HOLES, "mass_2"), {}, "mass_2 is missing"),
+        (without(NEUTRON_STARS, "lambda_2"), {}, "lambda_2 is missing"),
+        (BLACK_HOLES | {"eccentricity": 0.1}, {}, "'eccentricity' is not a parameter"),
+        (BLACK_HOLES | {"mass_2": 40}, {}, "mass_1 must be the heavier"),
+        (BLACK_HOLES | {"mass_2": 1}, {}, "mass_ratio is 0.02777778, but must lie from 0.05"),
+        (BLACK_HOLES | {"chirp_mass": 30}, {}, "mass_1 is 36, but the rest imply"),
+        (BLACK_HOLES | {"reference_frequency": 50}, {}, "reference_frequency is 50"),
+        (BLACK_HOLES | {"ra": 197.4}, {}, "ra is 197.4"),
+        (BLACK_HOLES | {"a_1": "high"}, {}, "a_1 is 'high', which is not a number"),
+        (BLACK_HOLES, {"row": 1}, "no injection 1"),
+        (BLACK_HOLES, {"waveform": "IMRPhenomD"}, "plane of the orbit"),
+        (NEUTRON_STARS, {"waveform": "IMRPhenomD"}, "has lambda_1"),
+        (BLACK_HOLES, {"prior": {"mass_ratio": (0.8, 1)}}, "mass_ratio is 0.555.* outside its"),
+        (NEUTRON_STARS, {"prior": {"a_2": (0, 0.05)}}, "chi_2 is -0.2, outside its"),
+        (NEUTRON_STARS, {"duration": 8, "f_min": 20}, "longer than the segment.*use `f_min="),
+        (BLACK_HOLES, {"detectors": ["H1", "X1"]}, "not H1, X1"),
+        (BLACK_HOLES, {"psd": {"K1": "a.txt"}}, "`psd` names K1"),
+    ],
+)
+def test_a_bad_injection_is_refused_by_name(row, options, cause):
+    with pytest.raises(InputError, match=cause):
+        inject(row, **options)
+
+
+def test_the_default_prior_holds_any_binary_well_within_its_ranges():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        tidal = rng.random() < 0.5
+        mass = np.exp(rng.uniform(0, np.log(2.5 if tidal else 150)))
+        row = NEUTRON_STARS | {"chirp_mass": mass, "mass_ratio": rng.uniform(0.06 + 0.1 * tidal, 1)}
+        row |= {f"chi_{i}": rng.uniform(-1, 1) * (0.5 if tidal else 0.99) for i in "12"}
+        row |= {f"lambda_{i}": rng.uniform(0, 1e4) * tidal for i in "12"}
+        row["luminosity_distance"] = np.exp(rng.uniform(1, 10))
+        prior = injected_hypothesis(binary := read_binary("", row), None, None, None).prior
+        for name in ("chirp_mass", "luminosity_distance"):
+            assert 1.015 * prior[name].low < binary.truth[name] < prior[name].high / 1.015
+
+
+def test_draws_from_one_of_bilbys_priors_are_distributed_as_bilbys():
+    theirs = bilby.gw.prior.BBHPriorDict()
+    theirs["mass_1"] = bilby.core.prior.Constraint(5, 70)
+    theirs["a_1"] = bilby.core.prior.TruncatedGaussian(0.7, 0.05, 0, 0.99)
+    hypothesis, rng = Population.read(theirs, Simulation()).hypothesis, np.random.default_rng(0)
+    ours = pd.DataFrame([draw_factored(rng, hypothesis) for _ in range(100)])
+    assert set(ours) == {"chirp_mass", "mass_ratio", "a_1", "luminosity_distance"}
+    assert bilby.gw.conversion.generate_mass_parameters(ours)["mass_1"].max() < 70
+    bilby.core.utils.random.seed(0)
+    draws = theirs.sample(5000)
+    for name in ours:
+        assert stats.ks_2samp(ours[name], draws[name]).pvalue > 0.002, name
+
+
+@pytest.mark.slow
+def test_flags_choose_the_row_the_network_and_the_noise(tmp_path, monkeypatch, capsys):
+    events, stored = [], Result.load(SAMPLES / "run-1")
+    monkeypatch.setattr(swig_paper, "analyse", lambda e, *_, **__: events.append(e) or stored)
+    monkeypatch.setattr(Result, "_files", lambda _: {})
+    TABLE.to_csv(table := tmp_path / "table.csv")
+    np.savetxt(curve := tmp_path / "asd.txt", [[10, 1e-23], [900, 1e-23], [1500, 1e-23]])
+    line = f"run --injection-file {table} --injection 1 --detectors L1 V1 --asd V1={curve}"
+    line += f" --duration 4 --f-min 25 V1=30 --out {tmp_path} --devices 1"
+    for more in ("--zero-noise", "", "--noise-seed 1"):
+        assert main(f"{line} {more}".split()) == 0
+    silent, first, second = events
+    assert derived(silent.injection)["mass_1"] == pytest.approx(41.5)
+    assert [report["band"] for report in silent.report.values()] == [[25, 2048], [30, 1500]]
+    assert f"30-1500 Hz, noise from {curve}" in capsys.readouterr().err
+    for a, b, variance in [(first, silent, 1), (second, silent, 1), (first, second, 2)]:
+        power = (silent.weights * np.abs(a.strain - b.strain) ** 2)[silent.weights > 0]
+        assert power.mean() / 2 == pytest.approx(variance, rel=0.03)
