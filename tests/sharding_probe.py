@@ -6,7 +6,6 @@ import jax
 
 import swig_paper
 from benchmarks.probes import collectives_in_step
-from swig_paper.campaign.rows import moments
 from swig_paper.sampler import nested, sample
 from swig_paper.sampler.step import step
 from tests.toys import PAIR, ROUND
@@ -29,5 +28,9 @@ report["collectives"] = collectives_in_step(*arguments, **options)
 result = swig_paper.analyse(swig_paper.injection(0, 1), swig_paper.configuration(devices=4))
 arguments, options = calls
 assert options["devices"] == len(jax.devices()) == 4
-report["shards"] = [shard.data.shape[0] for shard in arguments[2].live.addressable_shards]
-print(json.dumps(report | {"summary": result.summary, "moments": moments(result)}))
+report["shards"] = [
+    shard.data.shape[0] for shard in arguments[2].particles.position.addressable_shards
+]
+print(
+    json.dumps(report | {"summary": result.summary, "posterior": result.posterior.to_dict("list")})
+)

@@ -8,6 +8,7 @@ import anesthetic
 import numpy as np
 import pandas as pd
 import pytest
+from swig_paper.inference.strategies import strategy_of
 
 import swig_paper
 from benchmarks.reference_free import aimed
@@ -18,7 +19,6 @@ from swig_paper.inference.analysis import set_up
 from swig_paper.inference.configurations import CONFIGS
 from swig_paper.inference.coordinates import COORDINATES
 from swig_paper.inference.search import search
-from swig_paper.inference.strategies import strategy_of
 from swig_paper.output.result import _csv
 from swig_paper.physics.priors import Range
 from swig_paper.physics.strain import arrivals
@@ -110,6 +110,15 @@ def test_baseline_knows_nothing_and_finds_the_same_peak(event, result, monkeypat
     assert baseline.summary["audit"]["passed"]
     for name in ("chirp_mass", "luminosity_distance", "ra", "dec"):
         assert 0.05 < (result.posterior[name] < baseline.posterior[name].median()).mean() < 0.95
+
+
+def test_nss_samples_from_end_to_end_and_finds_the_same_peak(event, result):
+    nss = analyse(event, configuration("nss", live_points=128))
+    s = nss.summary
+    assert s["audit"]["passed"]
+    assert s["waveform_evaluations"] == s["likelihood_evaluations"]  # it has no fast block
+    for name in ("chirp_mass", "luminosity_distance", "ra", "dec"):
+        assert 0.05 < (result.posterior[name] < nss.posterior[name].median()).mean() < 0.95
 
 
 def test_a_wrong_proposal_still_finds_the_peak_and_says_so(event, result):

@@ -20,9 +20,10 @@ def test_filling_an_empty_place_keeps_the_text_after_it():
 
 
 def test_the_samplers_example_finds_its_signal():
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/sampler.md").read_text(), re.DOTALL)
-    exec(code, names := {"__name__": __name__})
-    np.testing.assert_allclose(names["mean"], [0.3, 0.5, 0.2], atol=0.02)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/sampler.md").read_text(), re.DOTALL)
+    exec("".join(blocks), names := {"__name__": __name__})
+    for mean in (names["mean"], names["draws"].mean(0)):
+        np.testing.assert_allclose(mean, [0.3, 0.5, 0.2], atol=0.02)
 
 
 def test_ci_runs_the_readmes_test_command():

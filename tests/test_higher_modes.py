@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import logsumexp
+from swig_paper.inference.strategies import strategy_of
 
 import swig_paper
 from benchmarks.extensions import gw190412
@@ -18,7 +19,6 @@ from swig_paper.inference.analysis import set_up
 from swig_paper.inference.coordinates import cube_point, plain
 from swig_paper.inference.guide import oriented
 from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
-from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import exact_log_likelihood
 from swig_paper.output.warnings import warnings_for
 from swig_paper.physics.parameters import binary_of, derived
@@ -26,6 +26,7 @@ from swig_paper.physics.priors import Range
 from swig_paper.physics.strain import strain
 from swig_paper.sampler.checkpoint import Checkpoint
 from swig_paper.sampler.nested import first_state
+from swig_paper.sampler.state import Integrator
 from swig_paper.waveform.compiled import polarisations
 from tests.conftest import SAMPLES
 from tests.oracle import bilby_log_likelihood, exported, lal_polarisations
@@ -169,9 +170,9 @@ def test_a_checkpoint_about_either_axis_is_continued_in_its_own(tmp_path):
         store = Checkpoint(tmp_path / "checkpoint-0.npz", settings, first)
         store.due = 0
         # As if it had finished, so that the sampler need not be compiled.
-        store.save_if_due(first._replace(integrator=np.array([0, 0, -np.inf])), [])
+        store.save_if_due(first._replace(integrator=Integrator(0.0, 0.0, -np.inf)), [])
         result = swig_paper.analyse(event, config, seed=0, checkpoints=tmp_path)
-        np.testing.assert_array_equal(result.nested["logL"], np.sort(first.live[:, -2]))
+        np.testing.assert_array_equal(result.nested["logL"], np.sort(first.particles.loglikelihood))
         assert result.summary["audit"]["passed"]  # so the angles reported are those that were used
         said = " ".join(result.summary["warnings"])
         assert ("earlier release's coordinates" in said) == (saved is earlier)

@@ -1,15 +1,18 @@
 import subprocess
 import sys
+from functools import partial
 from typing import NamedTuple
 
 import anesthetic
 import jax
 import numpy as np
 import pytest
+from blackjax.base import SamplingAlgorithm
+from blackjax.ns import utils
 from scipy import stats
 
 from swig_paper import InputError
-from swig_paper.sampler import Block, Kernel, sample
+from swig_paper.sampler import Block, Kernel, nested_swig, sample
 from tests.toys import PAIR, ROUND, Step, mixture
 
 
@@ -155,6 +158,31 @@ def test_a_kernel_that_cannot_work_is_refused(blocks):
         sample(ROUND, Kernel(2, blocks))
 
 
+def test_the_kernel_is_an_algorithm_that_blackjaxs_utilities_can_finish():
+    algorithm, keys = nested_swig(ROUND, PAIR), iter(jax.random.split(jax.random.key(0), 500))
+    assert isinstance(algorithm, SamplingAlgorithm)
+    state = algorithm.init(jax.random.uniform(next(keys), (512, 2)), next(keys))
+    step, dead = jax.jit(algorithm.step), []
+    one, other = (step(next(keys), state)[0].particles.position for _ in range(2))
+    assert np.any(one != other, axis=1).sum() == 64
+    while state.integrator.logZ_live - state.integrator.logZ > -3:
+        state, info = step(next(keys), state)
+        dead.append(info)
+    two = jax.random.split(next(keys))
+    scanned = jax.eval_shape(partial(jax.lax.scan, lambda s, k: algorithm.step(k, s)), state, two)
+    assert scanned[1].particles.position.shape == (2, 64, 2)
+    run = utils.finalise(state, dead)
+    assert run.update_info.slow.sum() + 512 == state.counts.slow
+    log_z = np.logaddexp.reduce(np.asarray(utils.log_weights(next(keys), run)))
+    assert abs(log_z.mean()) < 3 * log_z.std() < 0.4
+    assert np.logaddexp(*state.integrator[1:]) == pytest.approx(log_z.mean(), abs=0.05)
+    draws = utils.sample(next(keys), run, 4000).position
+    np.testing.assert_allclose(draws.mean(0), [0.4, 0.6], atol=0.004)
+    np.testing.assert_allclose(draws.std(0), 0.03, rtol=0.08)
+    with pytest.raises(InputError, match=r"shape \(512, 3\)"):
+        algorithm.init(np.zeros((512, 3)))
+
+
 def test_the_sampler_knows_nothing_of_gravitational_waves():
     code = "import sys, swig_paper.sampler; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
@@ -167,3 +195,4 @@ def test_the_sampler_knows_nothing_of_gravitational_waves():
         "swig_paper.data",
     )
     assert not [name for name in modules if name.startswith(physics)]
+    assert "blackjax" not in modules  # it is slow to import

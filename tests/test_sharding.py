@@ -3,9 +3,9 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from swig_paper.campaign.rows import moments
 from tests.conftest import ROOT
 
 
@@ -33,14 +33,9 @@ def test_known_evidence_on_any_number_of_devices(probe, devices):
     np.testing.assert_allclose(mean, [0.4, 0.6], atol=3 * 0.03 / np.sqrt(1500))
 
 
-def test_sharded_event_agrees_with_one_device(probe, result):
-    four, one = probe["summary"], result.summary
-    assert four["audit"]["passed"]
-    error = np.hypot(four["log_bayes_factor_error"], one["log_bayes_factor_error"])
-    assert abs(four["log_bayes_factor"] - one["log_bayes_factor"]) < 3 * error
-    ours = moments(result)
-    for name in ("chirp_mass", "mass_ratio", "lambda_1", "luminosity_distance", "iota", "dec"):
-        assert (
-            abs(probe["moments"][f"mean_{name}"] - ours[f"mean_{name}"]) < 0.5 * ours[f"std_{name}"]
-        ), name
-        assert probe["moments"][f"std_{name}"] == pytest.approx(ours[f"std_{name}"], rel=0.3), name
+def test_sharded_event_has_the_rows_of_one_device(probe, result):
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(probe["posterior"]), result.posterior, check_exact=True
+    )
+    for name in ("log_bayes_factor", "iterations", "waveform_evaluations", "audit"):
+        assert probe["summary"][name] == result.summary[name]

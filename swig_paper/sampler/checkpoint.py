@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from swig_paper.sampler.step import State
+from swig_paper.sampler.state import Counts, Integrator, Particles, State
 from swig_paper.support.errors import InputError
 from swig_paper.support.files import write_together
 
 FORMAT_VERSION = 2
-INTERVAL = 5.0  # s between saves, or 50 times as long as a save takes
+INTERVAL = 5.0  # s between saves, at the least
+_MOST_TIME_SAVING = 0.02  # of a run, which lengthens the interval on a slow disk
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
@@ -41,7 +42,8 @@ class Checkpoint:
     def __init__(self, path: Path, settings: dict[str, object], first: State) -> None:
         self.path, self.first = path, first
         self.settings = {name: str(value) for name, value in settings.items()}
-        self.probe = np.asarray(first.live[:, -2])  # ln L at the first points identifies a model
+        # ln L at the first points identifies a model.
+        self.probe = np.asarray(first.particles.loglikelihood)
         self.due = time.monotonic() + INTERVAL
 
     def resume(self, log_likelihood: Callable[[np.ndarray], Any]) -> tuple[State, list[np.ndarray]]:
@@ -53,7 +55,12 @@ class Checkpoint:
                 if (found := file["format_version"]) > FORMAT_VERSION:
                     raise ValueError("it needs a later release")
                 saved, probe = json.loads(str(file["settings"])), file["probe"]
-                state = State(*(file[name] for name in State._fields))
+                state = State(
+                    Particles.from_table(file["live"]),
+                    Integrator(*file["integrator"]),
+                    Counts(*file["counts"]),
+                    file["key"],
+                )
                 dead = list(file["dead"])
         except _UNREADABLE as error:
             raise InputError(
@@ -65,8 +72,8 @@ class Checkpoint:
         if not (same or changed) and found == 1:
             # Its release may have chosen another reference, or summed less exactly. What counts
             # is that ln L is the same where the run has got to.
-            now = log_likelihood(np.asarray(state.live[:, :-3]))
-            same = np.allclose(state.live[:, -2], now, rtol=0, atol=0.05)
+            now = log_likelihood(np.asarray(state.particles.position))
+            same = np.allclose(state.particles.loglikelihood, now, rtol=0, atol=0.05)
         if not same:
             other = OutdatedCheckpointError if found == 1 else OtherLikelihoodError
             raise (InputError if changed else other)(
@@ -85,7 +92,10 @@ class Checkpoint:
             settings=json.dumps(self.settings),
             probe=self.probe,
             dead=dead,
-            **state._asdict(),
+            live=state.particles.table(np),
+            integrator=state.integrator,
+            counts=state.counts,
+            key=state.key,
         )
         write_together(self.path.parent, {self.path.name: content.getvalue()})
-        self.due = time.monotonic() + max(INTERVAL, 50 * (time.monotonic() - start))
+        self.due = time.monotonic() + max(INTERVAL, (time.monotonic() - start) / _MOST_TIME_SAVING)

@@ -12,10 +12,12 @@ from jax import Array
 
 from swig_paper.sampler.draws import child, uniform
 from swig_paper.sampler.slices import Model, Slices, draw_slices, slice_chains
+from swig_paper.sampler.state import Counts, Particles
+from swig_paper.support.errors import InputError
 from swig_paper.support.fastmath import cos_sin, rows_at
 
 FLOOR = -1e20  # stands in for NaN and -inf; anesthetic would drop anything below -1e30
-_TIE_BREAK = 1e-10
+_TIE_BREAK = 1e-10  # relative to ln L: far above its rounding, and far below what matters
 _FEW = 16  # coordinates; leaving some of so few out of a computation saves nothing
 
 
@@ -43,12 +45,15 @@ class Kernel:
     sweeps: int = 1  # not static: any number of sweeps runs the same compiled program
 
 
-class Counts(NamedTuple):
-    """Work done by each chain."""
-
-    slow: Array
-    fast: Array
-    stuck: Array
+def check_kernel(kernel: Kernel) -> None:
+    """Refuse a kernel that could not explore the whole cube."""
+    moved = {i for block in kernel.blocks for i in block.coordinates}
+    if moved != set(range(kernel.dimension)) or not any(b.slow for b in kernel.blocks):
+        raise InputError("a kernel needs a slow block, and its blocks must cover its coordinates")
+    if any(not 0 < len(b.coordinates) == len(set(b.coordinates)) for b in kernel.blocks):
+        raise InputError("each block of a kernel needs coordinates, and each of them once")
+    if min(kernel.sweeps, *(block.slices for block in kernel.blocks)) < 1:
+        raise InputError("a kernel needs at least one sweep, and a slice in every block")
 
 
 def floored(log_l: Array) -> Array:
@@ -71,6 +76,7 @@ def block_factors(kernel: Kernel, live: Array) -> Array:
     centre = jnp.arctan2(sin.sum(0), cos.sum(0)) / (2 * jnp.pi)
     unwrapped = live - jnp.rint(live - centre) * _mask(kernel, kernel.periodic)
     covariance = jnp.atleast_2d(jnp.cov(unwrapped.T))
+    # A little more variance lets the factorisation work even if all live points coincide.
     covariance += jnp.diag(1e-10 * jnp.diag(covariance) + 1e-30)
     # Row j of pick[b] selects the block's j-th coordinate; rows past its last are zero.
     eye = np.eye(kernel.dimension)
@@ -99,10 +105,10 @@ def replace_points(
     factors: Array,
     contour: Array,
     seeds: Array,
-    start: Array,
+    start: Particles,
     lanes: int,
     for_fast_blocks: Callable[[Any, Any], Any] | None,
-) -> tuple[Array, Array, Counts]:
+) -> tuple[Particles, Counts]:
     """Evolve n chains above the contour.
 
     Args:
@@ -110,13 +116,13 @@ def replace_points(
         factors: from `block_factors`.
         contour: the rank that a point must exceed.
         seeds: (n,) one for each chain.
-        start: (n, d + 1) points, each with its label.
+        start: the n live points from which the chains start.
         lanes: how many chains are evaluated at once.
 
-    Returns the new rows, their ranks (n,) and the work done.
+    Returns the new points, and the work that each chain did.
     """
     periodic = jnp.asarray(_mask(kernel, kernel.periodic))
-    x, label = start[:, :-1], start[:, -1]
+    x, label = jnp.asarray(start.position), jnp.asarray(start.label)
 
     def judge(cache: Any, chains: Array, y: Array) -> tuple[Array, Array]:
         log_l = floored(jax.vmap(model.fast)(cache, y))
@@ -168,4 +174,4 @@ def replace_points(
     least = jnp.maximum(0, (contour - log_l) / (_TIE_BREAK * (1 + jnp.abs(log_l))))
     label = least - jnp.log(uniform(seeds, 0))
     ranks = jnp.maximum(rank(log_l, label), jnp.nextafter(contour, jnp.inf))
-    return jnp.column_stack([x, label]), ranks, counts
+    return Particles(x, label, ranks, jnp.full_like(ranks, contour)), counts

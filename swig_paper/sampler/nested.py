@@ -12,19 +12,21 @@ from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 
 from swig_paper.sampler.checkpoint import Checkpoint
-from swig_paper.sampler.kernel import FLOOR, Kernel, rank
+from swig_paper.sampler.kernel import FLOOR, Kernel, check_kernel, rank
 from swig_paper.sampler.run import Run
 from swig_paper.sampler.slices import Model
-from swig_paper.sampler.step import STATE_LAYOUT, State, mesh_of, step
+from swig_paper.sampler.state import Counts, Integrator, Particles, State
+from swig_paper.sampler.step import mesh_of, placed, step
 from swig_paper.support.errors import InputError
 from swig_paper.support.runtime import request_devices
 from swig_paper.support.sizes import check_sizes
 
-STOP = -3.0  # ln Z_live - ln Z_dead
+STOP = -3.0  # a run ends when ln Z_live - ln Z_dead falls below this
 
 
 @partial(jax.jit, static_argnames="lanes")
-def _evaluate(model: Model, x: Array, lanes: int) -> Array:
+def evaluate(model: Model, x: Array, lanes: int) -> Array:
+    """ln L (n,) at points (n, d), of which `lanes` are evaluated at once."""
     return jax.lax.map(lambda point: model.fast(model.slow(point), point), x, batch_size=lanes)
 
 
@@ -38,9 +40,9 @@ def first_state(
     if ranks.max() < FLOOR / 2:
         raise InputError(f"the likelihood is zero or NaN at all {live_points} draws from the prior")
     return State(
-        live=np.column_stack([x, label, ranks, np.full(live_points, -np.inf)]),
-        integrator=np.array([0, -np.inf, np.inf]),
-        counts=np.array([live_points, 0.0, 0.0]),
+        particles=Particles(x, label, ranks, np.full(live_points, -np.inf)),
+        integrator=Integrator(*np.array([0, -np.inf, np.inf])),
+        counts=Counts(*np.array([live_points, 0.0, 0.0])),
         key=rng.integers(2**32, size=2, dtype=np.uint32),
     )
 
@@ -53,15 +55,14 @@ def iterate(
     devices: int,
     for_fast_blocks: Callable[[Any, Any], Any] | None = None,
 ) -> Iterator[tuple[State, Array]]:
-    """Each iteration's state and dead points, without end."""
+    """Each iteration's state, and the `Particles.table` of its dead points, without end."""
     mesh = mesh_of(devices)
     model, kernel = jax.device_put((model, kernel), NamedSharding(mesh, PartitionSpec()))
-    layout = jax.tree.map(lambda spec: NamedSharding(mesh, spec), STATE_LAYOUT)
     options = {"max_lanes": max_lanes, "devices": devices, "for_fast_blocks": for_fast_blocks}
     while True:
-        state = jax.device_put(state, layout)  # moves nothing after the first, but saves a retrace
-        *fields, dead = step(model, kernel, state, **options)
-        yield (state := State(*fields)), dead
+        state = placed(state, devices)  # this moves nothing after the first iteration
+        state, dead, _ = step(model, kernel, state, **options)
+        yield state, dead
 
 
 def sample(
@@ -93,15 +94,9 @@ def sample(
             that pays only if it is reused.
     """
     deletions = check_sizes(live_points, devices)
-    moved = {i for block in kernel.blocks for i in block.coordinates}
-    if moved != set(range(kernel.dimension)) or not any(b.slow for b in kernel.blocks):
-        raise InputError("a kernel needs a slow block, and its blocks must cover its coordinates")
-    if any(not 0 < len(b.coordinates) == len(set(b.coordinates)) for b in kernel.blocks):
-        raise InputError("each block of a kernel needs coordinates, and each of them once")
-    if min(kernel.sweeps, *(block.slices for block in kernel.blocks)) < 1:
-        raise InputError("a kernel needs at least one sweep, and a slice in every block")
+    check_kernel(kernel)
     request_devices(devices)
-    log_likelihood = log_likelihood or partial(_evaluate, model, lanes=min(max_lanes, live_points))
+    log_likelihood = log_likelihood or partial(evaluate, model, lanes=min(max_lanes, live_points))
     state = first_state(log_likelihood, kernel.dimension, live_points, seed)
     dead: list[np.ndarray] = []
     if checkpoint:
@@ -110,19 +105,28 @@ def sample(
         state, dead = store.resume(log_likelihood)
 
     steps = iterate(model, kernel, state, max_lanes, devices, for_fast_blocks)
-    _, log_z, log_z_live = state.integrator
+    log_z, log_z_live = state.integrator.logZ, state.integrator.logZ_live
     while log_z_live - log_z >= STOP:
         state, newly_dead = next(steps)
         dead.append(np.asarray(newly_dead))
-        _, log_z, log_z_live = np.asarray(state.integrator).tolist()
+        log_z, log_z_live = float(state.integrator.logZ), float(state.integrator.logZ_live)
         if checkpoint:
             store.save_if_due(state, dead)
         if progress:
             progress(log_z, log_z_live)
 
-    live = np.asarray(state.live)
-    rows = np.concatenate([*dead, live[np.argsort(live[:, -2])]])
+    live = jax.device_get(state.particles)
+    points = Particles.from_table(
+        np.concatenate([*dead, live.table(np)[np.argsort(live.loglikelihood)]])
+    )
     countdown = np.arange(live_points, 0, -1)
-    alive = np.r_[np.tile(countdown[:deletions], len(dead)), countdown]
-    slow, fast, stuck = map(int, np.asarray(state.counts))
-    return Run(rows[:, :-3], rows[:, -2], rows[:, -1], alive, len(dead), slow, fast, stuck)
+    return Run(
+        points=np.asarray(points.position),
+        log_likelihood=np.asarray(points.loglikelihood),
+        birth=np.asarray(points.loglikelihood_birth),
+        live_points=np.r_[np.tile(countdown[:deletions], len(dead)), countdown],
+        iterations=len(dead),
+        slow_evaluations=int(state.counts.slow),
+        fast_evaluations=int(state.counts.fast),
+        stuck_slices=int(state.counts.stuck),
+    )

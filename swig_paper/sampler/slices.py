@@ -16,8 +16,9 @@ from jax import Array
 
 from swig_paper.sampler.draws import child, uniform
 from swig_paper.support.fastmath import rows_at
+from swig_paper.support.split import materialise
 
-MAX_SHRINKS = 60
+MAX_SHRINKS = 60  # by then a bracket is about as narrow as rounding
 
 
 class Model(Protocol):
@@ -51,6 +52,14 @@ class _Chain(NamedTuple):
     shrinks: Array
     evaluations: Array
     stuck: Array
+
+
+class _Pass(NamedTuple):
+    """What one pass of the loop hands to the next."""
+
+    chains: _Chain
+    result: Any  # of the chains that it evaluated
+    busy: Array  # some chain had slices left
 
 
 def draw_slices(seed: Array, factors: Array, columns: np.ndarray, max_steps: int) -> Slices:
@@ -149,25 +158,37 @@ def slice_chains(
     """
     count = slices.offset.shape[1]
 
-    def one_pass(last: Array, carry: tuple[_Chain, Any, Array]) -> tuple[_Chain, Any, Array]:
-        chains, step, y = jax.vmap(_propose, (0, 0, None))(carry[0], slices, periodic)
+    def one_pass(last: Array, before: _Pass) -> _Pass:
+        chains, step, y = jax.vmap(_propose, (0, 0, None))(before.chains, slices, periodic)
         active = chains.slice < count
         chosen, place = _queue(chains.slice, lanes)
         chosen = jnp.where(active.any(), chosen, last)
-        inside, result = evaluate(chosen, jax.lax.optimization_barrier(rows_at(y, chosen)))
+        inside, result = evaluate(chosen, materialise(rows_at(y, chosen)))
         moved = jax.vmap(_advance)(chains, step, y, inside.at[place].get(mode="clip"))
         served = active & (place < lanes)
-        chains = jax.tree.map(lambda a, b: jnp.where(served, a.T, b.T).T, moved, carry[0])
-        return chains, result, active.any()
+        chains = jax.tree.map(lambda a, b: jnp.where(served, a.T, b.T).T, moved, before.chains)
+        return _Pass(chains, result, active.any())
 
     def finish(chains: _Chain, last: Any) -> tuple[_Chain, Any]:
         """Run any slices that are left, and then one pass for the results of the chains `last`."""
-        shapes = jax.eval_shape(evaluate, last, x[:lanes])[1]
-        carry = chains, jax.tree.map(jnp.zeros_like, shapes), jnp.array(True)
-        return jax.lax.while_loop(lambda c: c[2], partial(one_pass, last), carry)[:2]
+        _, shapes = jax.eval_shape(evaluate, last, x[:lanes])
+        first = _Pass(chains, jax.tree.map(jnp.zeros_like, shapes), jnp.array(True))
+        final = jax.lax.while_loop(lambda now: now.busy, partial(one_pass, last), first)
+        return final.chains, final.result
 
     real, whole = jnp.zeros(len(x)), jnp.zeros(len(x), int)
-    start = _Chain(x, whole, whole == 0, real, real, real, real, whole, whole + 1, whole)
+    start = _Chain(
+        x,
+        slice=whole,
+        fresh=whole == 0,
+        low=real,
+        high=real,
+        left_steps=real,
+        right_steps=real,
+        shrinks=whole,
+        evaluations=whole + 1,  # for the last pass
+        stuck=whole,
+    )
     end, results = jax.lax.scan(finish, start, np.arange(len(x), dtype=np.int32).reshape(-1, lanes))
     results = jax.tree.map(lambda a: a.reshape(len(x), *a.shape[2:]), results)
     return end.x, results, end.evaluations, end.stuck

@@ -2,34 +2,29 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from swig_paper.sampler.kernel import Kernel, block_factors, replace_points
 from swig_paper.sampler.slices import Model
+from swig_paper.sampler.state import Counts, Integrator, Particles, State
 from swig_paper.support.programs import cached_jit
 from swig_paper.support.sizes import LIVE_PER_DELETION
 
 AXIS = "live"
 _GENERATOR = "philox4x32"  # JAX's default is slow to compile on a CPU
+# Several chains share a lane, so that it has work while some of them have finished. But ordering
+# the queue costs the square of its length.
 _CHAINS_PER_LANE, _LONGEST_QUEUE = 4, 256
 
-
-class State(NamedTuple):
-    """Everything that an iteration needs from the one before."""
-
-    live: Array | np.ndarray  # (m, d + 3): position, label, ln L, and the contour of birth
-    integrator: Array | np.ndarray  # (3,): ln X, ln Z of the dead and of the live points
-    counts: Array | np.ndarray  # (3,): slow evaluations, fast evaluations, stuck slices
-    key: Array | np.ndarray
-
-
-STATE_LAYOUT = State(PartitionSpec(AXIS), PartitionSpec(), PartitionSpec(), PartitionSpec())  # type: ignore[arg-type]
+# The live points are divided between the devices, and each device holds all of the rest.
+_EVERYWHERE: Any = PartitionSpec()
+STATE_LAYOUT = State(PartitionSpec(AXIS), _EVERYWHERE, _EVERYWHERE, _EVERYWHERE)  # type: ignore[arg-type]
 
 
 def mesh_of(devices: int) -> Mesh:
@@ -37,12 +32,26 @@ def mesh_of(devices: int) -> Mesh:
     return Mesh(np.array(jax.devices()[:devices]), (AXIS,))
 
 
-def _divisor(number: int, most: int) -> int:
+def placed(state: State, devices: int) -> State:
+    """The state on the devices, as an iteration returns it, so that one program serves all."""
+    mesh = mesh_of(devices)
+    return jax.device_put(state, jax.tree.map(partial(NamedSharding, mesh), STATE_LAYOUT))
+
+
+def _largest_divisor(number: int, most: int) -> int:
     return max(n for n in range(1, max(most, 1) + 1) if number % n == 0)
 
 
-@cached_jit
-def step(
+def _from_all_devices(shares: Any) -> Any:
+    """Join each device's rows of a pytree. They travel as one table, which is one collective."""
+    leaves, tree = jax.tree.flatten(shares)
+    table = jax.lax.all_gather(jnp.column_stack(leaves), AXIS, tiled=True)
+    ends = np.cumsum([leaf[0].size for leaf in leaves])
+    columns = zip(jnp.split(table, ends[:-1], axis=1), leaves, strict=True)
+    return jax.tree.unflatten(tree, [part.reshape(-1, *leaf.shape[1:]) for part, leaf in columns])
+
+
+def advance(
     model: Model,
     kernel: Kernel,
     state: State,
@@ -50,64 +59,58 @@ def step(
     max_lanes: int,
     devices: int,
     for_fast_blocks: Callable[[Any, Any], Any] | None,
-) -> tuple[Array, ...]:
-    """Replace the worst points. Returns the fields of the next state, and then the dead points.
+) -> tuple[State, Array, Counts]:
+    """Replace the worst eighth of the live points. The arguments are those of `sample`.
 
-    Devices exchange two arrays, the live points and the new points; the rest is replicated.
+    Returns the next state, the `Particles.table` of the points that died, and each chain's work.
+    Devices exchange two arrays, the live points and the new points. The rest is replicated.
     """
     # Slow to import, and not needed once the trace is kept.
     from blackjax.ns import base
-    from blackjax.ns.integrator import NSIntegrator, update_integrator
+    from blackjax.ns.integrator import update_integrator
 
-    deletions = len(state.live) // LIVE_PER_DELETION
-    lanes = _divisor(deletions // devices, max_lanes)
+    deletions = len(state.particles.position) // LIVE_PER_DELETION
+    lanes = _largest_divisor(deletions // devices, max_lanes)
     sharing = min(_CHAINS_PER_LANE, _LONGEST_QUEUE // lanes)
-    queue = lanes * _divisor(deletions // devices // lanes, sharing)
+    queue = lanes * _largest_divisor(deletions // devices // lanes, sharing)
 
-    def particles(rows: Array) -> Any:
-        return base.StateWithLogLikelihood(rows[:, :-2], jnp.zeros(len(rows)), *rows[:, -2:].T)
+    def own_share(tree: Any) -> Any:
+        device = jax.lax.axis_index(AXIS)
+        return jax.tree.map(lambda a: a.reshape(devices, -1, *a.shape[1:])[device], tree)
 
-    def rows_of(points: Any) -> Array:
-        return jnp.column_stack([points.position, points.loglikelihood, points.loglikelihood_birth])
-
-    def share(rows: Array) -> Array:
-        return rows.reshape(devices, -1, *rows.shape[1:])[jax.lax.axis_index(AXIS)]
-
-    def on_device(model: Model, kernel: Kernel, state: State) -> tuple[Array, ...]:
-        def inner(key: Array, now: Any, contour: Array) -> tuple[Any, Array]:
-            points, (start_key, chain_key) = now.particles, jax.random.split(key)
-            survivors = jnp.argsort(points.loglikelihood)[deletions:]
+    def on_device(model: Model, kernel: Kernel, state: State) -> tuple[State, Array, Counts]:
+        def replacements(key: Array, now: State, contour: Array) -> tuple[Particles, Counts]:
+            live, (start_key, chain_key) = now.particles, jax.random.split(key)
+            survivors = jnp.argsort(live.loglikelihood)[deletions:]
             chosen = jax.random.choice(start_key, survivors, (deletions,), replace=False)
             seeds = jax.random.bits(chain_key, (deletions // queue, queue), np.uint64)
-            starts = points.position[chosen].reshape(*seeds.shape, -1)
-            factors = block_factors(kernel, points.position[:, :-1])
+            starts = jax.tree.map(lambda a: a[chosen.reshape(seeds.shape)], live)
+            factors = block_factors(kernel, jnp.asarray(live.position))
             options: dict[str, Any] = {"lanes": lanes, "for_fast_blocks": for_fast_blocks}
             evolve = partial(replace_points, model, kernel, factors, contour, **options)
-            out = jax.lax.map(lambda batch: evolve(*batch), (share(seeds), share(starts)))
-            rows, ranks, counts = jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:]), out)
-            packed = jnp.column_stack([rows, ranks, jnp.full_like(ranks, contour), *counts])
-            packed = jax.lax.all_gather(packed, AXIS, tiled=True)
-            return particles(packed[:, :-3]), packed[:, -3:].sum(0)
+            queues = jax.lax.map(lambda batch: evolve(*batch), own_share((seeds, starts)))
+            return _from_all_devices(jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:]), queues))
 
         key = jax.random.wrap_key_data(jnp.asarray(state.key), impl=_GENERATOR)
         key, step_key = jax.random.split(key)
-        outer = base.build_kernel(partial(base.delete_fn, num_delete=deletions), inner)
-        live = jax.lax.all_gather(state.live, AXIS, tiled=True)
-        new, info = outer(step_key, base.NSState(particles(live)))
-        before = NSIntegrator(*state.integrator)
-        return (
-            share(rows_of(new.particles)),
-            jnp.stack(update_integrator(before, new.particles, info.particles)),
-            state.counts + info.update_info,
-            jax.random.key_data(key),
-            rows_of(info.particles),
+        outer = base.build_kernel(partial(base.delete_fn, num_delete=deletions), replacements)
+        whole = state._replace(particles=_from_all_devices(state.particles))
+        new, (dead, work) = outer(step_key, whole)
+        following = State(
+            particles=own_share(new.particles),
+            integrator=Integrator(*update_integrator(state.integrator, new.particles, dead)),
+            counts=jax.tree.map(lambda total, each: total + each.sum(), state.counts, work),
+            key=jax.random.key_data(key),
         )
+        return following, dead.table(), work
 
-    everywhere = PartitionSpec()
     return jax.shard_map(
         on_device,
         mesh=mesh_of(devices),
-        in_specs=(everywhere, everywhere, STATE_LAYOUT),
-        out_specs=(*STATE_LAYOUT, everywhere),
+        in_specs=(_EVERYWHERE, _EVERYWHERE, STATE_LAYOUT),
+        out_specs=(STATE_LAYOUT, _EVERYWHERE, _EVERYWHERE),
         check_vma=False,
     )(model, kernel, state)
+
+
+step = cached_jit(advance)
