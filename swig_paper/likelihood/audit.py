@@ -8,7 +8,8 @@ import pandas as pd
 from swig_paper.physics.event import Event
 from swig_paper.physics.strain import inner_products
 
-DRAWS, WHOLE_RUN_DRAWS = 64, 32
+DRAWS, WHOLE_RUN_DRAWS = 64, 32  # rows that are checked: of the posterior, and of the dead points
+# Scatter in the error of ln L reshapes the posterior, while its mean only shifts ln Z.
 MAX_STD, MAX_MEAN = 0.1, 0.2
 
 
@@ -35,8 +36,10 @@ def verdict(event: Event, rows: pd.DataFrame) -> dict[str, Any]:
 def audit(
     event: Event, posterior: pd.DataFrame, dead: pd.DataFrame, everywhere: bool = True
 ) -> dict[str, Any]:
-    """The verdict on the first rows of a shuffled posterior, and under "whole_run" on rows from
-    the first of the dead points to the last. Both must pass, if ln L is meant to hold `everywhere`.
+    """Judge the first rows of a shuffled posterior, and rows from all stages of the run.
+
+    The verdict on the latter is under "whole_run". It counts only if the likelihood is meant to
+    hold `everywhere`, and not just near its peak.
     """
     found = verdict(event, posterior.head(DRAWS))
     whole = verdict(event, dead.iloc[np.linspace(0, len(dead) - 1, WHOLE_RUN_DRAWS).astype(int)])

@@ -22,14 +22,19 @@ from swig_paper.likelihood.parts import (
 )
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import Factor, product
+from swig_paper.support.split import materialise
 
+# The range of the integral follows the peak, so one short Gauss-Legendre rule serves any SNR.
 _POINTS, _WEIGHTS = np.array(np.polynomial.legendre.leggauss(24), np.float32)
-_CELLS = 256
+_CELLS = 256  # of the same range, from which a distance is drawn
 _DEPTH = 12.0  # how far below its peak, in ln, the integrand is followed
 
 
 class Integrand:
-    """The posterior of s = 1/r, in ln(s / peak), where the exponent peaks within the prior."""
+    """The posterior of the inverse distance s = 1/r, as a function of ln(s / peak).
+
+    The exponent size s - norm s^2 / 2 is a parabola, and `peak` is its top within the prior.
+    """
 
     def __init__(self, size: Array, norm: Array, over: "OverDistance", bessel: bool = True) -> None:
         """With `bessel` the phase is marginalised and `size` is |z|; otherwise it is Re z."""
@@ -46,7 +51,7 @@ class Integrand:
         self.top = size * peak - norm * peak**2 / 2 - 3 * jnp.log(peak)
         # With the large numbers taken out, single precision is enough.
         shape = self.low, self.width, size * peak, norm * peak * (centre - peak), norm * peak**2
-        self._shape = jax.lax.optimization_barrier([a.astype(np.float32) for a in shape])
+        self._shape = materialise([a.astype(np.float32) for a in shape])
 
     def __call__(self, shares: np.ndarray) -> Array:
         """The likelihood times r^3, over exp(top), at shares (n,) of the range that matters."""
@@ -59,11 +64,11 @@ class Integrand:
 
     def log_integral(self) -> Array:
         """ln L, marginalised."""
-        values = jax.lax.optimization_barrier(self((1 + _POINTS) / 2) * _WEIGHTS)
+        values = materialise(self((1 + _POINTS) / 2) * _WEIGHTS)
         return self.top + jnp.log(values.sum() * self.width / 2 / self.volume)
 
     def quantile(self, u: Array) -> Array:
-        """Mpc, with a share u of the posterior beyond."""
+        """The distance in Mpc beyond which a share u of the posterior lies."""
         masses = self((np.arange(_CELLS, dtype=np.float32) + 0.5) / _CELLS)
         cell, share = inverse_cdf(masses.astype(float), u)
         return jnp.exp(-(self.low + self.width * (cell + share) / _CELLS)) / self.peak

@@ -8,15 +8,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from swig_paper.likelihood.parts import Response, Waveform
 from swig_paper.likelihood.pieces import Pieces, beats
-from swig_paper.likelihood.spline import Overlap, Spline, Template, project, total
+from swig_paper.likelihood.spline import Overlap, Spline, Template
 from swig_paper.physics.event import Event
+from swig_paper.support.split import Split, materialise, real_product
 from swig_paper.waveform.models import HARMONICS
 
 _UNIT = 1e-21  # of strain, whose square is too small for single precision
@@ -29,6 +29,8 @@ def _series(terms: Sequence[tuple[int, Array]]) -> Array:
 
 
 class _Overlaps(NamedTuple):
+    """The `OverlapFilter`, whose z is a series in exp(-i phase)."""
+
     filters: tuple[Overlap, ...]  # of each harmonic
 
     def template(self, *harmonics: Waveform) -> list[Template]:
@@ -40,6 +42,8 @@ class _Overlaps(NamedTuple):
 
 
 class _Norm(NamedTuple):
+    """The `Norm`, whose <h|h> is such a series too."""
+
     filters: tuple[Overlap, ...]  # of each beat
     lift: np.ndarray  # (J,) makes a product of two waveforms fall with frequency as one does
     weights: np.ndarray  # (D, J) of a lifted square
@@ -51,19 +55,17 @@ class _Norm(NamedTuple):
             delays = harmonics[a].group_delays - harmonics[b].group_delays
             places.append(one.template(harmonics[a]._replace(group_delays=delays)))
         signals = [self.filters[0].template(h) for h in harmonics]
-        return signals, [place._replace(parts=()) for place in places]
+        return signals, [place._replace(polarisations=()) for place in places]
 
     def at(self, template: tuple[list[Template], list[Template]], response: Response) -> Array:
-        signals = jax.lax.optimization_barrier([project(h, response) for h in template[0]])
-        lifted = jax.lax.optimization_barrier(
-            [(re * self.lift, im * self.lift) for re, im in signals]
-        )
-        power: Any = sum(a * c + b * d for (a, b), (c, d) in zip(lifted, signals, strict=True))
-        terms = [(0, total(power * self.weights, jnp.zeros_like(power)))]
-        for one, place, (a, b) in zip(self.filters, template[1], beats(HARMONICS), strict=True):
-            (re, im), (other_re, other_im) = lifted[a], signals[b]
-            beat = re * other_re + im * other_im, im * other_re - re * other_im
-            terms.append((HARMONICS[a] - HARMONICS[b], 2 * total(*one.weigh(place, 0, *beat))))
+        harmonics, places = template
+        signals = materialise([response.signal(*h.polarisations) for h in harmonics])
+        lifted = materialise([signal.scaled(self.lift) for signal in signals])
+        power: Any = sum(map(real_product, lifted, signals))
+        terms = [(0, Split(power * self.weights, jnp.zeros_like(power)).total())]
+        for one, place, (a, b) in zip(self.filters, places, beats(HARMONICS), strict=True):
+            beat = lifted[a].times_conjugate(signals[b])
+            terms.append((HARMONICS[a] - HARMONICS[b], 2 * one.weigh(place, 0, beat).total()))
         return _series(terms)
 
 
@@ -80,7 +82,7 @@ class Modes(Spline):
         )
 
     def norm(self) -> _Norm:
-        """Its `Norm`."""
+        """The `Norm`. Each beat is filtered against stand-in data with an inspiral's slope."""
         flat = replace(self.event, strain=_UNIT * self.event.frequencies[None] ** (-7 / 6))
         filters = tuple(Spline(flat, p).overlap_filter((0.0, 0.0)) for p in self.beats)
         lift = self.nodes.frequencies ** (7 / 6) / _UNIT

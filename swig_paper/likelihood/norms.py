@@ -8,22 +8,19 @@ import numpy as np
 from jax import Array
 
 from swig_paper.likelihood.parts import Response, Waveform
+from swig_paper.physics.projection import power_gains, project
 from swig_paper.support.fastmath import short_sum
+from swig_paper.support.split import real_product
 
 
 def _products(h: Waveform) -> Array:
-    """|h+|^2, Re(h+ conj(hx)) and |hx|^2: (3, J)."""
+    """|h+|^2, Re(h+ conj(hx)) and |hx|^2, with shape (3, J)."""
     pairs = (h.plus, h.plus), (h.plus, h.cross), (h.cross, h.cross)
-    return jnp.stack([a.real * b.real + a.imag * b.imag for a, b in pairs])
-
-
-def _seen(products: Array, f_plus: Array, f_cross: Array) -> Array:
-    plus, mixed, cross = products
-    return f_plus**2 * plus + 2 * f_plus * f_cross * mixed + f_cross**2 * cross
+    return jnp.stack([real_product(a, b) for a, b in pairs])
 
 
 class Summed(NamedTuple):
-    """Sums over the nodes once for each waveform, which needs an exact calibration."""
+    """Sums over the nodes once for each waveform. The response must be the same at every node."""
 
     weights: np.ndarray  # (D, J), `Nodes.norm`
 
@@ -31,19 +28,22 @@ class Summed(NamedTuple):
         return short_sum(_products(*harmonics)[:, None], self.weights)
 
     def at(self, template: Array, response: Response) -> Array:
-        return _seen(template, response.plus, response.cross).sum()
+        assert response.plus.ndim == 1
+        assert not response.calibration
+        return project(power_gains(response.plus, response.cross), list(template)).sum()
 
 
 class Recalibrated(NamedTuple):
-    """Sums over them for each response."""
+    """Sums over the nodes for each response, which may thus vary between them."""
 
-    weights: np.ndarray
+    weights: np.ndarray  # (D, J), `Nodes.norm`
 
     def template(self, *harmonics: Waveform) -> Array:
         return _products(*harmonics)
 
     def at(self, template: Array, response: Response) -> Array:
-        assert response.calibration
-        re, im = response.calibration
-        power = _seen(template, response.plus[:, None], response.cross[:, None]) * (re**2 + im**2)
+        power = project(power_gains(*response.gains), list(template))
+        if response.calibration:
+            real, imag = response.calibration
+            power *= real**2 + imag**2
         return short_sum(reduce(jnp.add, power * self.weights))

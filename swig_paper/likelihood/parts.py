@@ -7,7 +7,7 @@ For a signal h = F+ h+ + Fx hx that reaches a detector at time t, ln L needs two
 
 A `Compression` turns these into sums over a few nodes, and makes the `Filter` that gives z. A
 `Norm` gives <h|h>. A `Marginalisation` integrates the phase and one more parameter out of
-ln L = Re z - <h|h> / 2.
+ln L = Re z - <h|h> / 2. Each of them reads the detectors' `Response` through `physics.projection`.
 """
 
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array
 
 from swig_paper.likelihood.fourier import Terms
+from swig_paper.physics.projection import Response
 
 
 class Nodes(NamedTuple):
@@ -46,15 +47,6 @@ class Waveform(NamedTuple):
     group_delays: Array  # (G,) s
 
 
-class Response(NamedTuple):
-    """How the detectors see it, from one direction and with one angle of polarisation."""
-
-    plus: Array  # (D,) F+
-    cross: Array
-    delays: Array  # (D,) s after the geocentre
-    calibration: tuple[Array, Array] | None = None  # (D, J) real and imaginary parts of its factor
-
-
 class Filter(Protocol):
     """The data, weighted so that z is a sum over the nodes. A pytree."""
 
@@ -73,7 +65,7 @@ class FourierFilter(Filter, Protocol):
     """Gives z at all times of the prior."""
 
     def coefficients(self, template: Any, response: Response) -> Array:
-        """Of each detector's z(t) in the filter's `Terms`: complex (blocks, D, BLOCK)."""
+        """The complex coefficients (blocks, D, BLOCK) of each detector's z(t) in `Terms`."""
 
 
 class Norm(Protocol):
@@ -83,7 +75,7 @@ class Norm(Protocol):
         """The waveform in the form that `at` reads."""
 
     def at(self, template: Any, response: Response) -> Array:
-        """The network's, at 1 Mpc."""
+        """The network's <h|h> at 1 Mpc."""
 
 
 class Compression(Protocol):
@@ -102,7 +94,7 @@ class Compression(Protocol):
 
 
 class Completion(NamedTuple):
-    """What a sampled point lacks."""
+    """The marginalised parameters of a sampled point, drawn from their conditional posterior."""
 
     time: Array  # s from the trigger
     distance: Array  # Mpc

@@ -16,6 +16,7 @@ from jax import Array
 from swig_paper.likelihood.distance import Integrand, OverDistance
 from swig_paper.likelihood.parts import Completion, Response, inverse_cdf
 from swig_paper.support.fastmath import arctan, cos_sin
+from swig_paper.support.split import materialise
 
 _SCAN, _PHASES, _CELLS = 128, 64, 512  # to find the best phase, to sum over, and to draw from
 _CROWDING = 5.0  # the SNR from which phases crowd; they then lie a standard deviation apart
@@ -34,7 +35,7 @@ class OverPhases(OverDistance):
     """The `Marginalisation` for a filter and a norm that give such series."""
 
     def _crowded(self, z: Array, norm: Array, places: Any) -> tuple[Array, Array]:
-        """The phases in turns at places in (0, 1), and their derivatives."""
+        """Map even places in (0, 1) to crowded phases in turns. Also returns the map's slope."""
         scan = np.arange(_SCAN) / _SCAN
         size, power = at_phase(z, scan), at_phase(norm, scan) + 1e-30
         nearness = jnp.clip(size / power, 1 / self.distances[1], 1 / self.distances[0])
@@ -47,7 +48,7 @@ class OverPhases(OverDistance):
     def _terms(self, z: Array, norm: Array, count: int) -> Array:
         """ln of what each of `count` cells of phase adds to the marginal."""
         turns, stretch = self._crowded(z, norm, (np.arange(count) + 0.5) / count)
-        both = jax.lax.optimization_barrier((at_phase(z, turns), at_phase(norm, turns)))
+        both = materialise((at_phase(z, turns), at_phase(norm, turns)))
         log_l = jax.vmap(lambda a, b: Integrand(a, b, self, bessel=False).log_integral())
         return log_l(*both) + jnp.log(stretch / count)
 

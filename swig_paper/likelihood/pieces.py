@@ -30,10 +30,20 @@ TOLERANCE = 0.025  # of the root-mean-square error in ln L
 
 _CURVATURE, _TILT = 0.4, 0.6  # rad at a piece's edge that the nearest class and row may leave
 _LEAST_SNR = 50.0  # at which the tolerance must hold, even if the prior's signals are quieter
-_DRAWS, _ROUNDS = 64, 8
+_DRAWS = 64  # binaries from the prior on which pieces are tried, and as many from its corners
+_ROUNDS = 8  # of moving the pieces' edges
 # The angles of precession in IMRPhenomXP and XPHM are singular for a few binaries, which no number
-# of pieces fits. So many draws are not allowed to decide it.
-_WILD = 2
+# of pieces fits. For those models, so many of the worst draws are left out as outliers.
+_SINGULAR_DRAWS = 2
+_CORNER = 1e-3  # share of the prior between a corner draw and the wall, where models may fail
+_DELAY_MARGIN = 0.1  # of the draws' range of delays, added at each end for binaries not drawn
+_PATTERN_LOSS = 5  # the mean square of F+ or Fx, over all directions, is one over this
+# A piece's cost is its share of the allowed variance, plus a steep function of its share of the
+# table. For equal pieces, the latter adds up to 1 when the table is two thirds full.
+_FILL_HEADROOM, _FILL_POWER = 1.5, 4
+# Error grows as a high power of a piece's width, so widths follow only this power of the costs.
+_DAMPING = 0.1
+_LEAST_COST = 1e-3  # of the mean cost, which keeps a piece without signal from growing unchecked
 _CHECKS, _CHECK_WEIGHTS = leggauss(ORDER + 1)  # between the nodes, where the error peaks
 
 
@@ -57,25 +67,25 @@ class Pieces(NamedTuple):
 
     @property
     def middles(self) -> np.ndarray:
-        """Hz (G,)."""
+        """The central frequency of each piece in Hz, (G,)."""
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     @property
     def half_widths(self) -> np.ndarray:
-        """Hz (G,)."""
+        """Half of each piece's width in Hz, (G,)."""
         return (self.edges[1:] - self.edges[:-1]) / 2
 
     @property
     def spacing(self) -> np.ndarray:
-        """Seconds (G,) between rows."""
+        """The delay in seconds from one row of a piece's table to the next, (G,)."""
         return _TILT / (np.pi * self.half_widths)
 
     def at(self, places: np.ndarray) -> np.ndarray:
-        """Hz (G, n) at places (n,) from -1 to 1 in each piece."""
+        """The frequencies (G, n) at places (n,), which run from -1 to 1 across each piece."""
         return self.middles[:, None] + self.half_widths[:, None] * places
 
     def rows(self, window: float) -> np.ndarray:
-        """How many (G,) a class needs, if the merger may arrive within so many seconds."""
+        """The number of rows (G,) in a class, if the merger may arrive within so many seconds."""
         return 2 + ((self.delays[1] - self.delays[0] + window) / self.spacing).astype(int)
 
     def class_of(self, chirp_mass: Any) -> Any:
@@ -84,7 +94,10 @@ class Pieces(NamedTuple):
         return (share.clip(0, 1 - 1e-9) * self.classes) // 1
 
     def phase(self, classes: np.ndarray, piece: Any, f: np.ndarray) -> np.ndarray:
-        """Turns by which the classes' carriers lag at f, less the tangent at the middle."""
+        """The phase in turns by which the classes' carriers lag at frequencies f.
+
+        Its tangent at the middle of the piece is subtracted, because the rows supply the delay.
+        """
         chirps = self.chirps[0] + np.ptp(self.chirps) * (classes + 0.5) / self.classes[piece]
         terms = phase_terms(chirps ** (-3 / 5), self.mass_ratio, 0, 0, 0, 0)
         middle = self.middles[piece]
@@ -124,37 +137,51 @@ def _draws(prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     p = {}
     for name, bounds in prior.items():
         even = (rng.permutation(_DRAWS) + 0.5) / _DRAWS
-        p[name] = bounds.quantile(np.r_[even, np.clip(even.round()[::-1], 1e-3, 1 - 1e-3)])
+        p[name] = bounds.quantile(np.r_[even, np.clip(even.round()[::-1], _CORNER, 1 - _CORNER)])
     lightest, heaviest = np.array(prior["chirp_mass"][:2]) ** (-5 / 3)
     p["chirp_mass"][_DRAWS:] = np.linspace(lightest, heaviest, _DRAWS) ** (-3 / 5)
     return binary_of(p).T, p["luminosity_distance"][:_DRAWS]
 
 
-def _fenced(values: np.ndarray, wild: int) -> np.ndarray:
-    """Draws (n, G), with so many at each end held to within the range of the others from those."""
-    low, high = np.sort(values, axis=0)[[wild, -1 - wild]]
+def _without_outliers(values: np.ndarray, outliers: int) -> np.ndarray:
+    """Clip draws (n, G), of which so many at each end may be outliers.
+
+    None may lie further outside the range of the others than that range is wide.
+    """
+    low, high = np.sort(values, axis=0)[[outliers, -1 - outliers]]
     return values.clip(2 * low - high, 2 * high - low)
 
 
-def _carriers(pieces: Pieces, chirp_masses: np.ndarray, delays: np.ndarray, wild: int) -> Pieces:
-    """With the classes and rows that draws (n, 1) with these group delays (n, G) need."""
+def _with_carriers(
+    pieces: Pieces, chirp_masses: np.ndarray, delays: np.ndarray, outliers: int
+) -> Pieces:
+    """The pieces, with the classes and rows that draws (n, 1) with these group delays (n, G) need.
+
+    There are enough classes that the nearest leaves a phase of `_CURVATURE` at a piece's edge. The
+    delays are regressed on the class, so that the rows need cover only what is left of them.
+    """
     spread = np.ptp(chirp_time(pieces.chirps[:, None] ** (-3 / 5), pieces.middles), axis=0)
     curvature = 8 / 3 * np.pi * spread * pieces.stretch[0] * pieces.half_widths**2 / pieces.middles
     pieces = pieces._replace(classes=1 + (curvature / (2 * _CURVATURE)).astype(int))
     classes = pieces.class_of(chirp_masses)
     centred = classes - classes.mean(0)
-    drift = np.sum(centred * _fenced(delays, wild), 0) / (np.sum(centred**2, 0) + 1e-9)
-    rest = _fenced(delays - drift * classes, wild)
-    margin = 0.1 * np.ptp(rest, axis=0) + np.abs(drift) / 10
+    drift = np.sum(centred * _without_outliers(delays, outliers), 0) / (
+        np.sum(centred**2, 0) + 1e-9
+    )
+    rest = _without_outliers(delays - drift * classes, outliers)
+    margin = _DELAY_MARGIN * np.ptp(rest, axis=0) + np.abs(drift) / 10
     return pieces._replace(
         drift=drift, delays=np.array([rest.min(0) - margin, rest.max(0) + margin])
     )
 
 
-def _squares(
+def _squared_errors(
     pieces: Pieces, chirp_masses: np.ndarray, delays: np.ndarray, h: np.ndarray, f: np.ndarray
 ) -> np.ndarray:
-    """Of the polynomials' error and of h, (2, draws, G, checks), over that of f^(-7/6)."""
+    """The squared interpolation error and the squared waveform at each check point.
+
+    Both are divided by f^(-7/3). The shape is (2, draws, pieces, checks).
+    """
     classes, index = pieces.class_of(chirp_masses), np.arange(len(pieces.classes))[:, None]
     delays = delays + pieces.spacing * np.linspace(-0.5, 0.5, len(delays))[:, None]
     turns = pieces.phase(classes[:, None, :, None], index, f) + delays[:, None, :, None] * f
@@ -182,41 +209,49 @@ def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[list[Piece
     stretches = [(m / 2) ** (1 - POWERS) for m in harmonics]
     for each in (delays, stretches):
         each += [each[a] - each[b] for a, b in beats(harmonics)]
-    wild = _WILD * event.waveform.startswith("IMRPhenomXP")
+    outliers = _SINGULAR_DRAWS * event.waveform.startswith("IMRPhenomXP")
     pieces = [
-        _carriers(bare._replace(stretch=stretch), binaries[:, :1], delay, wild)
+        _with_carriers(bare._replace(stretch=stretch), binaries[:, :1], delay, outliers)
         for stretch, delay in zip(stretches, delays, strict=True)
     ]
 
     # The error of z is the noise's overlap with that of h, so its variance is the latter's norm.
     squares = sum(
-        _squares(one, binaries[:_DRAWS, :1], delay[:_DRAWS], each[:, :_DRAWS], f)
+        _squared_errors(one, binaries[:_DRAWS, :1], delay[:_DRAWS], each[:, :_DRAWS], f)
         for one, delay, each in zip(pieces, delays, h, strict=False)
     )
     cells = bare.at(np.r_[0, np.cumsum(_CHECK_WEIGHTS)] - 1)
     errors, norms = np.sum(squares * np.diff(np.interp(cells, event.frequencies, power)), axis=-1)
     norms = norms.sum(1) + 1e-300
-    # A fifth is the mean square of an antenna pattern.
-    squared_snr = max(np.mean(norms / distances**2) / 5, _LEAST_SNR**2)
+    squared_snr = max(np.mean(norms / distances**2) / _PATTERN_LOSS, _LEAST_SNR**2)
     shares = errors / norms[:, None]
-    tame = np.sort(np.argsort(shares.sum(1))[: _DRAWS - wild])
-    return pieces, squared_snr * np.mean(shares[tame], axis=0)
+    ordinary = np.sort(np.argsort(shares.sum(1))[: _DRAWS - outliers])
+    return pieces, squared_snr * np.mean(shares[ordinary], axis=0)
 
 
-def _place(event: Event, count: int, power: np.ndarray) -> tuple[list[Pieces], float, float]:
-    """So many pieces, their error in ln L, and the share of the fullest table that they fill."""
+class _Layout(NamedTuple):
+    """One way to cut the band, and what it costs."""
+
+    pieces: list[Pieces]  # of each harmonic, and then of each of the `beats`
+    error: float  # the root-mean-square error in ln L
+    fill: float  # the share of the fullest table that is used
+
+
+def _best_layout(event: Event, count: int, power: np.ndarray) -> _Layout:
+    """The most accurate layout of so many pieces that fits its tables, or else the smallest."""
     window = np.ptp(window_of(event.prior))
     low, high = event.frequencies[[0, -1]] + np.array([-0.5, 0.5]) / event.duration
     edges, tried = np.geomspace(low, high, count + 1), []
     for _ in range(_ROUNDS):
         pieces, variances = _fit(event, edges, power)
         fill = max((p.classes * p.rows(window) for p in pieces), key=sum) / capacity(event, count)
-        tried.append((pieces, float(np.sqrt(variances.sum())), float(fill.sum())))
+        tried.append(_Layout(pieces, float(np.sqrt(variances.sum())), float(fill.sum())))
         # Narrow the pieces that cost the most accuracy or memory, and widen the others.
-        costs = variances / TOLERANCE**2 + count**3 * (1.5 * fill) ** 4
-        shares = np.r_[0, np.cumsum((costs + 1e-3 * costs.mean()) ** 0.1)]
+        memory = count ** (_FILL_POWER - 1) * (_FILL_HEADROOM * fill) ** _FILL_POWER
+        costs = variances / TOLERANCE**2 + memory
+        shares = np.r_[0, np.cumsum((costs + _LEAST_COST * costs.mean()) ** _DAMPING)]
         edges = np.exp(np.interp(np.linspace(0, shares[-1], count + 1), shares, np.log(edges)))
-    return min(tried, key=lambda found: (max(found[2], 1), found[1]))
+    return min(tried, key=lambda layout: (max(layout.fill, 1), layout.error))
 
 
 def choose_pieces(event: Event, count: int | None = None) -> list[Pieces]:
@@ -226,7 +261,7 @@ def choose_pieces(event: Event, count: int | None = None) -> list[Pieces]:
     """
     power = np.cumsum(event.weights.sum(0) * event.frequencies ** (-7 / 3))
     for size in [count] if count else sizes(event):
-        pieces, error, fill = _place(event, size, power)
+        pieces, error, fill = _best_layout(event, size, power)
         if fill <= 1 and error < TOLERANCE:
             break
     if fill <= 1:
@@ -239,6 +274,7 @@ def choose_pieces(event: Event, count: int | None = None) -> list[Pieces]:
         narrow = masses._replace(
             low=min(np.ceil(1000 * chirp ** (-3 / 5)) / 1000, masses.high - 1e-3)
         )
-        if _place(replace(event, prior={**event.prior, "chirp_mass": narrow}), size, power)[2] <= 1:
+        narrowed = replace(event, prior={**event.prior, "chirp_mass": narrow})
+        if _best_layout(narrowed, size, power).fill <= 1:
             raise InputError(f"{problem}: --chirp-mass {narrow.low:g} {narrow.high:g} would fit")
     raise InputError(f"{problem}: allow smaller spins, or raise --f-min")

@@ -18,7 +18,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.lax import optimization_barrier as hold
 
 from swig_paper.likelihood.fourier import BLOCK, Terms
 from swig_paper.likelihood.parts import Nodes, Response, Waveform
@@ -33,17 +32,20 @@ from swig_paper.likelihood.pieces import (
 )
 from swig_paper.physics.event import Event
 from swig_paper.support.errors import InputError
-from swig_paper.support.fastmath import cos_sin, phasor, rows_at, short_sum
+from swig_paper.support.fastmath import phasor, rows_at
+from swig_paper.support.split import Split, materialise
 
 _MOST_BYTES = 2**30  # of the table for marginalising time
-# So many Chebyshev nodes stand in for a run of frequencies over which a wave turns so far each way.
+# The sums that fill a table run over a few Chebyshev nodes in place of each run of frequencies.
+# That is exact to single precision if the summand's phase turns no more than so far each way.
 _THIN_NODES, _THIN_TURNS = np.polynomial.chebyshev.chebpts1(24), 1.25
+_SHORTEST_RUN = 1.5 * len(_THIN_NODES)  # frequencies; thinning fewer costs more than it saves
 
 
 class Template(NamedTuple):
     """A waveform, and where in the table its weights lie."""
 
-    parts: tuple[Array, ...]  # each (J,): real and imaginary parts of h+, and of hx
+    polarisations: tuple[Split, ...]  # h+ and hx, each (J,)
     classes: Array  # (G,)
     rows: Array  # (G,) real numbers, for a merger at the trigger
 
@@ -51,23 +53,11 @@ class Template(NamedTuple):
 def _template(pieces: Pieces, earliest: float, waveform: Waveform) -> Template:
     classes = pieces.class_of(waveform.chirp_mass)
     delays = waveform.group_delays - pieces.drift * classes - pieces.delays[0] - earliest
-    parts = (part for h in (waveform.plus, waveform.cross) for part in (h.real, h.imag))
     return Template(
-        tuple(part.astype(np.float32) for part in parts),
+        tuple(Split.of(h).astype(np.float32) for h in (waveform.plus, waveform.cross)),
         classes.astype(np.int32),
         (delays / pieces.spacing).astype(np.float32),
     )
-
-
-def project(template: Template, response: Response) -> tuple[Array, Array]:
-    """Real and imaginary parts (D, J) of each detector's waveform."""
-    f_plus, f_cross = (gain.astype(np.float32)[:, None] for gain in response[:2])
-    plus_re, plus_im, cross_re, cross_im = template.parts
-    re, im = f_plus * plus_re + f_cross * cross_re, f_plus * plus_im + f_cross * cross_im
-    if not response.calibration:
-        return re, im
-    cos, sin = response.calibration
-    return re * cos - im * sin, re * sin + im * cos
 
 
 def _nearest(template: Template, rows: Array, counts: np.ndarray) -> Array:
@@ -84,45 +74,39 @@ class Overlap(NamedTuple):
     rates: np.ndarray  # (G,) rows in a second
     rows: np.ndarray  # (G,) in each class
     starts: np.ndarray  # (D, G) of each piece in the table
-    table: tuple[np.ndarray, ...]  # each (D capacity, 8): real and imaginary parts of W
+    table: Split  # W, (D capacity, 8)
 
     def template(self, waveform: Waveform) -> Template:
         return _template(self.pieces, self.earliest, waveform)
 
-    def weigh(self, template: Template, times: Any, re: Array, im: Array) -> tuple[Array, Array]:
-        """Real and imaginary parts (D, J) of W conj(h), for arrivals (D, 1)."""
-        index = self.starts + _nearest(template, template.rows + times * self.rates, self.rows)
-        index = hold(index)
-        # Barriers and flat rows keep each step a loop that XLA vectorises.
-        w_re, w_im = hold([rows_at(part, index).reshape(len(index), -1) for part in self.table])
-        return w_re * re + w_im * im, w_im * re - w_re * im
+    def weigh(self, template: Template, times: Any, signal: Split) -> Split:
+        """W conj(h), for each detector's signal (D, J) and its time of arrival (D, 1)."""
+        rows = template.rows + times * self.rates
+        index = materialise(self.starts + _nearest(template, rows, self.rows))
+        weights = Split(*(rows_at(part, index).reshape(len(index), -1) for part in self.table))
+        return materialise(weights).times_conjugate(signal)
 
     def overlap(self, template: Template, response: Response, time: Array) -> Array:
         times = (time + response.delays).astype(np.float32)[:, None]
-        times, plus, cross = hold((times, *(gain.astype(np.float32) for gain in response[:2])))
-        cos, sin = hold(cos_sin(times * self.frequencies))
-        signal = project(template, response._replace(plus=plus, cross=cross))
-        re, im = self.weigh(template, times, *signal)
-        return total(re * cos - im * sin, re * sin + im * cos)
-
-
-def total(re: Array, im: Array) -> Array:
-    """The sum over detectors and nodes."""
-    real, imag = (short_sum(reduce(jnp.add, part)) for part in (re, im))
-    return jax.lax.complex(real.astype(float), imag.astype(float))
+        single = response.astype(np.float32)
+        times, plus, cross = materialise((times, single.plus, single.cross))
+        shift = materialise(Split.phasor(times * self.frequencies))
+        signal = response._replace(plus=plus, cross=cross).signal(*template.polarisations)
+        return self.weigh(template, times, signal).times(shift).total()
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class _Fourier:
+    """The `FourierFilter`. A tile pairs a piece with a block of terms that it feeds."""
+
     pieces: Pieces
     rows: np.ndarray  # (G,) in each class
-    owners: np.ndarray  # (tiles,) the piece and...
-    blocks: np.ndarray  # (tiles,) ...the block of terms that it feeds
+    owners: np.ndarray  # (tiles,) the piece of each
+    blocks: np.ndarray  # (tiles,) the block of each
     starts: np.ndarray  # (tiles,) in the table
-    table: (
-        np.ndarray
-    )  # (2 ORDER rows, D, BLOCK): a row's real part at each node, then its imaginary
+    # (2 ORDER rows, D, BLOCK): a row's real part at each node, and then its imaginary part.
+    table: np.ndarray
     block_count: int = field(metadata={"static": True})
 
     def template(self, waveform: Waveform) -> Template:
@@ -130,21 +114,25 @@ class _Fourier:
 
     def coefficients(self, template: Template, response: Response) -> Array:
         index = self.starts + _nearest(template, template.rows, self.rows)[self.owners]
-        parts = (a.reshape(len(a), -1, len(PLACES)).T for a in project(template, response))
+        signal = response.signal(*template.polarisations)
+        parts = (a.reshape(len(a), -1, len(PLACES)).T for a in signal)
         re, im = ([rows_at(node, self.owners)[..., None] for node in a[:ORDER]] for a in parts)
-        index, re, im = hold((index, re, im))
+        index, re, im = materialise((index, re, im))
         # With a look-up for each node and one complex result, XLA reads the table where it lies.
         w = [rows_at(self.table, 2 * ORDER * index + k) for k in range(2 * ORDER)]
-        real = sum(w[j] * re[j] + w[ORDER + j] * im[j] for j in range(ORDER))
-        imag = sum(w[ORDER + j] * re[j] - w[j] * im[j] for j in range(ORDER))
-        tiles = hold(jax.lax.complex(real, imag))
+        weights, nodes = map(Split, w[:ORDER], w[ORDER:]), map(Split, re, im)
+        terms = map(Split.times_conjugate, weights, nodes)
+        tiles = materialise(reduce(Split.plus, terms, Split(0, 0)).joined())
         return jax.ops.segment_sum(tiles, self.blocks, self.block_count, indices_are_sorted=True)
 
 
 def _thinned(f: np.ndarray, data: np.ndarray, run: int) -> tuple[np.ndarray, np.ndarray]:
-    """Fewer frequencies and data (D, .), with the same sums against what is smooth over a run."""
+    """Fewer frequencies, and data (D, that many) on them.
+
+    Their sum against any function that is smooth over `run` frequencies equals the original's.
+    """
     run = min(run, len(f))
-    if run < 1.5 * len(_THIN_NODES):
+    if run < _SHORTEST_RUN:
         return f, data
     runs = np.pad(data, ((0, 0), (0, -len(f) % run))).reshape(len(data), -1, run)
     weights = lagrange(_THIN_NODES, np.linspace(-1, 1, run)).T.astype(data.dtype)
@@ -156,7 +144,10 @@ class _Piece:
     """The sums over one piece's frequencies, for all of its carriers."""
 
     def __init__(self, event: Event, pieces: Pieces, g: int, times: np.ndarray, reach: float):
-        """`times` (rows,) are the rows' delays. Any other factor is limited to `reach` s."""
+        """Prepare the sums of piece g, whose rows have the delays `times` (rows,) in seconds.
+
+        `reach` is the longest delay, in seconds, in any factor that `weights` will be given.
+        """
         middle, edges = pieces.middles[g], pieces.edges[g : g + 2]
         classes, delay = np.arange(pieces.classes[g])[:, None], times.mean()
 
@@ -170,6 +161,7 @@ class _Piece:
         within = slice(*np.searchsorted(event.frequencies, edges))
         f, self.nodes = event.frequencies[within], pieces.at(PLACES[:ORDER])[g]
         data = event.weights[:, within] * event.strain[:, within] * f ** (-7 / 6)
+        # The classes' group delays differ most at the low edge. Measure them over a microhertz.
         ends = turns(classes[[0, -1]], edges[0] + np.array([0, 1e-6]))
         reach += np.ptp(np.diff(ends)) / 2e-6 + np.ptp(times) / 2
         run = int(2 * _THIN_TURNS / reach * event.duration)
@@ -182,7 +174,7 @@ class _Piece:
         self.inverse = phasor(-at_nodes) * (self.nodes ** (7 / 6)).astype(np.float32)
 
     def weights(self, factors: np.ndarray) -> np.ndarray:
-        """W (classes rows, ORDER, D, m), with each of the factors (m, n) of `self.f` in the sum."""
+        """W (classes rows, ORDER, D, m), for m factors (m, n) on the summand at `self.f`."""
         used = np.flatnonzero(factors.any(0))
         data = (self.data[:, :, None, used] * factors[:, used]).swapaxes(0, 1)
         flat = data.reshape(np.prod(data.shape[:-1]), len(used))
@@ -217,7 +209,7 @@ class Spline:
             yield _Piece(self.event, pieces, g, times, reach)
 
     def overlap_filter(self, window: tuple[float, float] | None = None) -> Overlap:
-        """For arrivals within the window, which by default is what the prior allows."""
+        """The filter for arrivals within a window, by default the one that the prior allows."""
         pieces, (earliest, latest) = self.pieces, window or window_of(self.event.prior)
         rows, detectors = pieces.rows(latest - earliest), len(self.event.detectors)
         starts = np.r_[0, np.cumsum(rows * pieces.classes)]
@@ -233,7 +225,7 @@ class Spline:
             rates=(1 / pieces.spacing).astype(np.float32),
             rows=rows.astype(np.int32),
             starts=(starts[:-1] + table.shape[2] * np.arange(detectors)[:, None]).astype(np.int32),
-            table=tuple(table.reshape(2, -1, len(PLACES))),
+            table=Split(*table.reshape(2, -1, len(PLACES))),
         )
 
     def fourier_filter(self, terms: Terms) -> _Fourier:

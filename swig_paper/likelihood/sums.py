@@ -10,28 +10,32 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.lax import optimization_barrier as hold
 
 from swig_paper.likelihood.fourier import Terms
 from swig_paper.likelihood.parts import Nodes, Response, Waveform
 from swig_paper.physics.aligned import Reference, aligned_binary
 from swig_paper.physics.event import Event
 from swig_paper.physics.inspiral import chirp_time
-from swig_paper.support.fastmath import cos_sin
+from swig_paper.physics.projection import project
+from swig_paper.support.split import Split, materialise
 from swig_paper.waveform.compiled import polarisations
 
-BINS = 5000
+BINS = 5000  # paper, section III D
+_MERGED = 0.05  # of the inspiral's amplitude, below which a reference's phase means nothing
 _PAIRS, _KNOTS = 16, 128  # where group delays are measured: of a template, and of the reference
 _STEP = 1e-6  # Hz between the nodes of a pair
 _GROUP = 64  # nodes that feed the Fourier terms together
 
 
 def _recalibrated(weights: Any, response: Response) -> Any:
+    """The weights (D, J), which take on the calibration's factor in place of the signal."""
     error = response.calibration
-    return weights * jax.lax.complex(*error).conj() if error else weights
+    return weights * Split(*error).joined().conj() if error else weights
 
 
 class _Overlap(NamedTuple):
+    """The `OverlapFilter`."""
+
     frequencies: np.ndarray  # (J,)
     weights: np.ndarray  # (D, J)
 
@@ -39,22 +43,22 @@ class _Overlap(NamedTuple):
         return waveform.plus, waveform.cross
 
     def overlap(self, template: tuple[Array, Array], response: Response, time: Array) -> Array:
-        (plus, cross), each = template, _recalibrated(self.weights, response)
-        # In real numbers and between barriers, this is one loop that XLA vectorises.
-        detectors = hold((each.real, each.imag)) + hold((time + response.delays, *response[:2]))
-        real = imag = jnp.zeros(())
-        for w_re, w_im, arrival, f_plus, f_cross in zip(*detectors, strict=True):
-            cos, sin = cos_sin(arrival * self.frequencies)
-            re = f_plus * plus.real + f_cross * cross.real
-            im = f_plus * plus.imag + f_cross * cross.imag
-            re, im = w_re * re + w_im * im, w_im * re - w_re * im
-            real, imag = real + (re * cos - im * sin), imag + (re * sin + im * cos)
-        return hold(jax.lax.complex(real, imag)).sum()
+        weights = materialise(Split.of(_recalibrated(self.weights, response)))
+        each = materialise((time + response.delays, response.plus, response.cross))
+        # Taken one detector at a time, all of this is one loop over the nodes.
+        z = Split(jnp.zeros(()), jnp.zeros(()))
+        for real, imag, arrival, *gains in zip(*weights, *each, strict=True):
+            shift = Split.phasor(arrival * self.frequencies)
+            signal = project(gains, [Split.of(h) for h in template])
+            z = z.plus(Split(real, imag).times_conjugate(signal).times(shift))
+        return materialise(z.joined()).sum()
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class _Fourier:
+    """The `FourierFilter`. A tile pairs a group of nodes with a block of terms that it feeds."""
+
     weights: np.ndarray  # (D, J)
     members: np.ndarray  # (tiles, _GROUP) indices of nodes
     kernel: np.ndarray  # (tiles, _GROUP, BLOCK)
@@ -65,7 +69,7 @@ class _Fourier:
         return waveform.plus, waveform.cross
 
     def coefficients(self, template: tuple[Array, Array], response: Response) -> Array:
-        signal = response.plus[:, None] * template[0] + response.cross[:, None] * template[1]
+        signal = project(response.gains, template)
         waves = _recalibrated(self.weights, response) * signal.conj()
         parts = jnp.stack([waves.real, waves.imag])[..., self.members]
         tiles = jnp.einsum("pdtj,tjm->ptdm", parts, self.kernel)
@@ -111,9 +115,10 @@ def full(event: Event) -> Sum:
 
 
 def _carrier(event: Event, reference: Reference) -> np.ndarray:
-    """h0 (n,): f^(-7/6), which has no zeros, with the phase that the reference's delays add up to.
+    """The waveform h0 (n,) by which `binned` divides.
 
-    Past the merger the delay stays as it was there.
+    Its amplitude is f^(-7/6), which has no zeros. Its phase is the integral of the reference's
+    group delay, which past the merger stays as it was there.
     """
     from scipy.interpolate import CubicSpline  # slow to import
 
@@ -124,7 +129,7 @@ def _carrier(event: Event, reference: Reference) -> np.ndarray:
     )[:, 0]
     knots, early = nodes.frequencies[:_KNOTS], -nodes.group_delays(plus, cross)
     merged = np.maximum.accumulate(
-        np.abs(plus[:_KNOTS] / plus[0]) * (knots / f[0]) ** (7 / 6) < 0.05
+        np.abs(plus[:_KNOTS] / plus[0]) * (knots / f[0]) ** (7 / 6) < _MERGED
     )
     early[merged] = early[~merged][-1]
     rest = CubicSpline(knots, early - chirp_time(chirp_mass, knots)).antiderivative()
@@ -133,7 +138,10 @@ def _carrier(event: Event, reference: Reference) -> np.ndarray:
 
 
 def _edges(f: np.ndarray, count: int) -> np.ndarray:
-    """Indices of distinct frequencies, even in the most phase that post-Newtonian terms allow."""
+    """The indices of the bins' edges, which are distinct frequencies of the grid.
+
+    They are evenly spaced in the largest phase that the post-Newtonian terms could add up to.
+    """
     powers = np.array([-5, -2, 3, 5, 7])[:, None] / 3  # Zackay et al. 2018
     phase = np.sum(np.sign(powers) * (f / np.where(powers < 0, f[0], f[-1])) ** powers, 0)
     rank = np.arange(min(count, len(f)))

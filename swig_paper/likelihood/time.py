@@ -29,14 +29,17 @@ from swig_paper.likelihood.pieces import lagrange
 from swig_paper.physics.detectors import MAX_DELAY
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import Factor, product
-from swig_paper.support.fastmath import cos_sin
+from swig_paper.physics.projection import project
+from swig_paper.support.split import Split, materialise
 
 _RATE = 4096  # Hz, or twice the top of a higher band
+_GUARD = 0.125  # s by which the series' period exceeds the window; more would shorten its kernel
 _CARRIER = 384.0  # Hz, taken out of the series to make it smoother
 _TAPS = np.arange(-5, 7)  # of Lagrange interpolation between samples 0 and 1
 _HALF, _SPLIT = 3, 16  # samples on either side of a peak that are refined, and into how many cells
 _HALO = _HALF + 6  # samples outside the window that refining can read
 _FINE = (np.arange((2 * _HALF + 1) * _SPLIT) + 0.5) / _SPLIT - _HALF - 0.5  # samples from the peak
+# The matrix that interpolates the samples around a peak onto those cells.
 _REFINE = np.zeros((len(_FINE), 2 * _HALO + 1))
 np.put_along_axis(
     _REFINE,
@@ -56,14 +59,17 @@ class _Fresh(NamedTuple):
 
 
 class _Filtered(NamedTuple):
-    """Each polarisation's coefficients: twice the work, but they serve every response."""
+    """The coefficients of h+ and of hx.
+
+    They take twice the work, but then serve every response that is the same at all nodes.
+    """
 
     plus: Array
     cross: Array
 
     def coefficients(self, _: FourierFilter, response: Response) -> Array:
-        f_plus, f_cross = (gain.astype(self.plus.real.dtype)[:, None] for gain in response[:2])
-        return f_plus * self.plus + f_cross * self.cross
+        assert response.plus.ndim == 1
+        return project(response.astype(self.plus.real.dtype).gains, (self.plus, self.cross))
 
 
 @jax.tree_util.register_dataclass
@@ -90,7 +96,7 @@ class OverTime:
         window, band = event.prior[cls.MARGINALISED].edges, event.frequencies[[0, -1]]
         rate = max(_RATE, 2 * math.ceil(band[1]))
         reach = np.ptp(window) / 2 + MAX_DELAY + (_HALO + 1) / rate
-        size = next_fast_len(math.ceil((2 * reach + 0.125) * rate), real=True)
+        size = next_fast_len(math.ceil((2 * reach + _GUARD) * rate), real=True)
         terms = Terms(window.mean(), reach, size / rate, tuple(band))
         f = terms.frequencies
         sizes = len(event.detectors), rate, math.ceil(np.ptp(window) * rate), size
@@ -108,21 +114,21 @@ class OverTime:
 
     def _network(self, template: _Fresh | _Filtered, response: Response, time: Array) -> Array:
         """The network's coefficients (M,), which add up to z at 1 Mpc and this geocentre time."""
-        each = template.coefficients(self.filter, response)
-        re, im = each.real, each.imag
-        offsets = (time - self.window.mean() + response.delays).astype(re.dtype)
-        offsets = jax.lax.optimization_barrier(offsets)
-        cos, sin = cos_sin(offsets[:, None] * self.frequencies.astype(re.dtype)[:, None])
-        shifted = jax.lax.optimization_barrier(
-            jax.lax.complex(re * cos - im * sin, re * sin + im * cos)
-        )
+        each = Split.of(template.coefficients(self.filter, response))
+        precision = each.real.dtype
+        offsets = materialise((time - self.window.mean() + response.delays).astype(precision))
+        shift = Split.phasor(offsets[:, None] * self.frequencies.astype(precision)[:, None])
+        shifted = materialise(each.times(shift).joined())
         return reduce(jnp.add, shifted.swapaxes(0, 1)).ravel()
 
     def _cells(
         self, template: _Fresh | _Filtered, response: Response, distance: Array
     ) -> tuple[Array, Array, Array, Array]:
-        """Cells that tile the window: their starts and lengths in samples, the integrals of
-        I0|z| over them, and the ln of the factor that was taken out of those."""
+        """Cut the window into cells, which are finer around the two highest peaks of |z|.
+
+        Returns each cell's start and length in samples, the integral of I0|z| over it, and the
+        logarithm of a common factor that was taken out of those integrals.
+        """
         terms = self._network(template, response, self.window[0] + (0.5 - _HALO) / self.rate)
         gap = jnp.zeros(self.fft_size - len(terms), terms.dtype)
         terms = jnp.concatenate([terms[self.below_carrier :], gap, terms[: self.below_carrier]])
@@ -130,7 +136,7 @@ class OverTime:
         real = z.real.dtype
 
         def magnitude(re: Array, im: Array) -> Array:
-            return jax.lax.optimization_barrier(jnp.sqrt(re**2 + im**2) / distance.astype(real))
+            return materialise(jnp.sqrt(re**2 + im**2) / distance.astype(real))
 
         index = np.arange(self.samples, dtype=real)
         coarse = magnitude(z.real[_HALO:-_HALO], z.imag[_HALO:-_HALO])
@@ -150,15 +156,13 @@ class OverTime:
             free, taken = free & (jnp.abs(index - peak) > _HALF), peak
         start, share, size = map(jnp.concatenate, zip(*cells, (index, free, coarse), strict=True))
         end = ((self.window[1] - self.window[0]) * self.rate).astype(real)
-        length, size = jax.lax.optimization_barrier(
-            (jnp.clip(end - start, 0, share) * (start >= 0), size)
-        )
+        length, size = materialise((jnp.clip(end - start, 0, share) * (start >= 0), size))
         top = jnp.where(length > 0, size, 0).max()
         masses = length * i0e(size) * jnp.exp(jnp.minimum(size - top, 0))
         if self.factors:
             time = self.window[0] + (start + length / 2) / self.rate
             masses *= product(self.factors, {self.MARGINALISED: time, self.SAMPLED: distance})
-        return start, length, jax.lax.optimization_barrier(masses), top
+        return start, length, materialise(masses), top
 
     def _distance(self, sampled: Array) -> Array:
         return jnp.cbrt(self.volumes[0] + sampled * (self.volumes[1] - self.volumes[0]))

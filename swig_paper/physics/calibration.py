@@ -31,14 +31,14 @@ class Calibration(NamedTuple):
 
 
 def names(detector: str) -> list[str]:
-    """bilby's, in the order of SHAPE."""
+    """bilby's names for a detector's parameters, in the order of SHAPE."""
     return [f"recalib_{detector}_{of}_{k}" for of in ("amplitude", "phase") for k in range(KNOTS)]
 
 
 def calibration_at(
     envelopes: Mapping[str, Envelope], detectors: Sequence[str], f: np.ndarray
 ) -> Calibration | None:
-    """At frequencies (n,) in Hz; None if no detector has an envelope."""
+    """The priors and the splines at frequencies (n,) in Hz, if any detector has an envelope."""
     if not envelopes:
         return None
     from scipy.interpolate import CubicSpline  # slow to import
@@ -55,7 +55,7 @@ def values_of(p: Mapping[str, Any], detectors: Sequence[str]) -> np.ndarray:
 
 
 def factor(values: Any, basis: Any) -> tuple[Any, Any]:
-    """Its real and imaginary parts (..., D, n), for values (..., D, *SHAPE)."""
+    """The real and imaginary parts (..., D, n) of the factor, for values (..., D, *SHAPE)."""
     amplitude, phase = (
         sum(values[..., of, k, None] * basis[:, k] for k in range(KNOTS)) for of in (0, 1)
     )

@@ -53,12 +53,12 @@ class Factor(NamedTuple):
 
 
 def product(factors: Mapping[str, Factor], p: Mapping[str, Any], xp: Any = jnp) -> Any:
-    """Of the factors on the quantities in `p`."""
+    """The product of the factors on those quantities that `p` holds."""
     return math.prod(factor(p[name], xp) for name, factor in factors.items() if name in p)
 
 
 def _cells(bounds: Range, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Their middles, and the share of the simple prior in each."""
+    """The middles of so many cells across a range, and the share of the simple prior in each."""
     if bounds.low == bounds.high:
         return np.array([bounds.low]), np.ones(1)
     edges = _grid(bounds.low, bounds.high, count)[1]

@@ -1,7 +1,6 @@
 """From the 17 parameters to strain on the full grid, and its inner products."""
 
 from collections.abc import Sequence
-from functools import reduce
 from itertools import batched
 
 import erfa
@@ -14,8 +13,9 @@ from swig_paper.physics.calibration import calibration_at, factor, values_of
 from swig_paper.physics.detectors import SIDEREAL_RATE, network, respond, sidereal_time
 from swig_paper.physics.event import Event
 from swig_paper.physics.parameters import Parameters, binary_of
-from swig_paper.support.fastmath import cos_sin
+from swig_paper.physics.projection import project
 from swig_paper.support.programs import cached_jit
+from swig_paper.support.split import Split, real_product
 from swig_paper.waveform.compiled import BINARIES, FREQUENCIES, STACK, along_grid, on_grid
 from swig_paper.waveform.models import WAVEFORMS
 
@@ -38,6 +38,7 @@ def strain(event: Event, p: Parameters) -> np.ndarray:
     """The signal (D, n) in 1/Hz, on the event's full grid."""
     f, (gains, times) = event.frequencies, arrivals(event, p)
     h = on_grid(event.waveform, f, binary_of(p))
+    # This is `project` as a matrix product, whose rounding is part of the catalogue's data.
     signal = gains @ h * np.exp(-2j * np.pi * np.outer(times, f))
     if calibration := calibration_at(event.calibration, event.detectors, f):
         re, im = factor(values_of(p, event.detectors), calibration.basis)
@@ -51,12 +52,14 @@ def _products(gains: Array, times: Array, errors: Array, *stack: Array) -> Array
 
     def add(sums: Array, tile: tuple[Array, ...]) -> tuple[Array, None]:
         h, f, weights, d, *basis = tile
-        signal = reduce(jnp.add, (gains[..., k, None] * h[k][:, None] for k in range(len(h))))
+        each = range(len(h))
+        signal = project([gains[..., k, None] for k in each], [h[k][:, None] for k in each])
         if basis:
-            signal *= jax.lax.complex(*factor(errors, basis[0]))
-        shifted = d * jax.lax.complex(*cos_sin(times[..., None] * f))
-        both = [a.real * signal.real + a.imag * signal.imag for a in (shifted, signal)]
-        return sums + weights * jax.lax.complex(*both), None
+            signal *= Split(*factor(errors, basis[0])).joined()
+        shifted = d * Split.phasor(times[..., None] * f).joined()
+        # The two real sums travel as the parts of one complex sum, which takes one loop.
+        both = Split(real_product(shifted, signal), real_product(signal, signal))
+        return sums + weights * both.joined(), None
 
     zeros = jnp.zeros((*times.shape, FREQUENCIES), complex)
     sums = jax.lax.scan(add, zeros, stack)[0].sum(-1)
