@@ -5,6 +5,8 @@ It has the paper's sizes: 512 live points, 64 deletions and 45 slices for each r
 
 import argparse
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -19,10 +21,7 @@ from figures.common.stored import likelihood_of, rows_of
 from figures.table_evidence import MISSED
 from swig_paper.campaign.rows import Settings
 from swig_paper.campaign.table import run_campaign
-from swig_paper.inference.analysis import LIKELIHOOD_VERSIONS, set_up
-from swig_paper.inference.coordinates import COORDINATES
-from swig_paper.inference.model import CubeLikelihood
-from swig_paper.inference.reconstruct import reconstruct
+from swig_paper.inference.analysis import LIKELIHOOD_VERSIONS
 from swig_paper.likelihood.audit import DRAWS, verdict
 from swig_paper.output.coverage import calibration, credible_levels
 from swig_paper.sampler.nested import STOP
@@ -32,23 +31,26 @@ from swig_paper.support.sizes import LIVE_PER_DELETION
 FOLDER, EVENTS, CONFIG = RESULTS / "blackjax-nss", 20, swig_paper.configuration("nss")
 
 
-def _sampler(model: CubeLikelihood) -> Any:
+def _sampler(log_likelihood: Callable[[jax.Array], jax.Array], dimension: int) -> Any:
     import blackjax
-
-    def log_likelihood(x: jax.Array) -> jax.Array:
-        x = jnp.clip(x, 1e-12, 1 - 1e-12)  # it also asks outside the prior
-        return jnp.nan_to_num(model.fast(model.slow(x), x), nan=-np.inf)
 
     return blackjax.nss(
         lambda x: jnp.where(jnp.all((x > 0) & (x < 1)), 0.0, -np.inf),
         log_likelihood,
-        num_inner_steps=CONFIG.sweeps * len(COORDINATES),
+        num_inner_steps=CONFIG.sweeps * dimension,
         num_delete=CONFIG.live_points // LIVE_PER_DELETION,
     )
 
 
-_start = jax.jit(lambda model, x: _sampler(model).init(x), compiler_options=compiler_options())
-_step = jax.jit(lambda model, *now: _sampler(model).step(*now), compiler_options=compiler_options())
+# The likelihood is an argument, so that all events share these two programs.
+@partial(jax.jit, compiler_options=compiler_options())
+def _start(log_likelihood: Any, x: jax.Array) -> Any:
+    return _sampler(log_likelihood, x.shape[1]).init(x)
+
+
+@partial(jax.jit, compiler_options=compiler_options())
+def _step(log_likelihood: Any, key: jax.Array, state: Any) -> Any:
+    return _sampler(log_likelihood, state.particles.position.shape[1]).step(key, state)
 
 
 def _row(settings: Settings, index: int) -> dict[str, Any]:
@@ -56,18 +58,19 @@ def _row(settings: Settings, index: int) -> dict[str, Any]:
 
     event, start = swig_paper.injection(index), time.time()
     assert event.injection
-    model, rng = set_up(event, CONFIG).model, np.random.default_rng(event.seed)
+    cube = swig_paper.cube_likelihood(event, CONFIG.likelihood)
+    rng, key = np.random.default_rng(event.seed), jax.random.key(event.seed)
     dead: list[Any] = []
-    held, key = jax.device_put(model), jax.random.key(event.seed)
-    state = _start(held, rng.random((CONFIG.live_points, len(COORDINATES))))
+    state = _start(cube.log_likelihood, rng.random((CONFIG.live_points, cube.dimension)))
     while not state.integrator.logZ_live - state.integrator.logZ < STOP:
-        state, info = _step(held, jax.random.fold_in(key, len(dead)), state)
+        state, info = _step(cube.log_likelihood, jax.random.fold_in(key, len(dead)), state)
         dead.append(info._replace(update_info=None))
     run = utils.finalise(state, dead, update_info=False)
     log_weights = utils.log_weights(key, run)
     log_z = jax.nn.logsumexp(log_weights, axis=0)
     weights = np.exp(log_weights - log_z).mean(1)
-    points = reconstruct(event, model, np.asarray(run.particles.position), rng)
+    points = cube.rows(run.particles.position, rng)
+    points["geocent_time"] -= event.trigger  # as the injection has it
     levels = credible_levels(points, weights, event.injection)
     posterior = points.iloc[rng.choice(len(points), DRAWS, p=weights / weights.sum())]
     return {

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from swig_paper.data.own_event import from_strain
     from swig_paper.data.published import from_gwosc
     from swig_paper.inference.analysis import analyse
+    from swig_paper.inference.likelihoods import cube_likelihood, log_likelihood
     from swig_paper.output.result import Result
 
 __all__ = [
@@ -19,16 +20,20 @@ __all__ = [
     "Result",
     "analyse",
     "configuration",
+    "cube_likelihood",
     "from_gwosc",
     "from_strain",
     "inject",
     "injection",
+    "log_likelihood",
 ]
 
 # These take seconds to import, so they wait until they are used.
 _LAZY = {
     "from_strain": "data.own_event",
     "analyse": "inference.analysis",
+    "cube_likelihood": "inference.likelihoods",
+    "log_likelihood": "inference.likelihoods",
     "Result": "output.result",
     "inject": "data.injected",
     "injection": "data.catalogue",
