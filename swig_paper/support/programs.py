@@ -6,28 +6,47 @@ JAX's own cache spares the compiler, but not the tracing before it, which takes 
 import functools
 import hashlib
 import logging
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from importlib.metadata import version
-from pathlib import Path
+from operator import attrgetter
 from typing import Any
 
 import jax
 from jax import export
 from jax.extend.mlir import refine_polymorphic_shapes
 
-from swig_paper.support.files import write_together
-from swig_paper.support.runtime import compiler_options, program_folder, use_compilation_cache
+from swig_paper.support.cache import keep_trace, read_trace
+from swig_paper.support.errors import InputError
+from swig_paper.support.runtime import compiler_options, use_compilation_cache
+from swig_paper.support.sources import PACKAGE, reachable
 
-PACKAGE = Path(__file__).parent.parent
+_LIBRARIES = ("jax", "jaxlib", "ripplegw", "blackjax")  # whose code ends up in traces
+_CONTAINERS = (tuple, list, dict, type(None))
+_installed = functools.cache(version)
 
 
-@functools.cache
-def digest(*patterns: str) -> str:
-    """Changes with the package's files that match the patterns, and with the libraries."""
-    paths = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
-    versions = [version(package) for package in ("jax", "jaxlib", "ripplegw", "blackjax")]
-    return hashlib.sha256(repr([versions, *map(Path.read_bytes, paths)]).encode()).hexdigest()
+def _code_of(modules: Iterable[str]) -> str | None:
+    """A digest of all the code that a trace of these modules can run; None if that is in doubt."""
+    if (texts := reachable(modules)) is None:
+        return None
+    digest = hashlib.sha256()
+    for name in _LIBRARIES:
+        loaded = getattr(sys.modules.get(name), "__version__", _installed(name))
+        if loaded != _installed(name):  # it was upgraded under this process
+            return None
+        digest.update(loaded.encode())
+    for text in texts.values():
+        digest.update(hashlib.sha256(text).digest())
+    return digest.hexdigest()
+
+
+def _require_double_precision() -> None:
+    if not jax.config.jax_enable_x64:
+        raise InputError(
+            "swig_paper needs double precision, but jax_enable_x64 has been turned off"
+        )
 
 
 @functools.cache
@@ -37,15 +56,28 @@ def _announce() -> None:
     )
 
 
-def stored(name: str, key: object, trace: Callable[[], export.Exported]) -> export.Exported:
-    """What `trace` returns, from the cache folder if it has run before with this name and key."""
-    key = hashlib.sha256(repr((jax.default_backend(), key)).encode()).hexdigest()[:16]
-    path = program_folder() / f"{name}-{key}.stablehlo"
-    if not path.exists():
+def stored(
+    name: str, modules: Iterable[str], key: object, trace: Callable[[], export.Exported]
+) -> export.Exported:
+    """What `trace` returns, from the cache folder if it has run before.
+
+    Args:
+        name: of the program.
+        modules: those of the package whose code it runs. What they import is counted too.
+        key: whatever else decides the trace, known by its `repr`.
+        trace: makes the program.
+    """
+    _require_double_precision()
+    code = _code_of(modules := list(modules))
+    settings = jax.default_backend(), jax.config.jax_default_matmul_precision
+    name += "-" + hashlib.sha256(repr((code, settings, key)).encode()).hexdigest()[:16]
+    if not (code and (content := read_trace(name))):
         _announce()
         with jax.core.eval_context():  # the caller may be tracing
-            write_together(path.parent, {path.name: bytes(trace().serialize())})
-    return export.deserialize(bytearray(path.read_bytes()))
+            content = bytes(trace().serialize())
+        if code and code == _code_of(modules):  # tracing imports more, which may be newer
+            keep_trace(name, content)
+    return export.deserialize(bytearray(content))
 
 
 def _trace(function: Callable[..., Any], shapes: tuple[Any, ...]) -> export.Exported:
@@ -64,31 +96,46 @@ def _classes(tree: Any) -> Iterable[type]:
         yield from _classes(child)
 
 
+def _is_ours(thing: Any) -> bool:
+    """Whether a class or function is defined in the package's files, whatever it calls itself."""
+    try:
+        module, name = thing.__module__, thing.__qualname__
+        return (
+            module.startswith(f"{PACKAGE.name}.") and attrgetter(name)(sys.modules[module]) is thing
+        )
+    except (AttributeError, KeyError):
+        return False
+
+
 @functools.cache
 def _program(function: Any, tree: Any, shapes: tuple[Any, ...], options: tuple[Any, ...]) -> Any:
     def flat(*leaves: Any) -> Any:
         return function(*tree.unflatten(leaves), **dict(options))
 
     use_compilation_cache()
-    owners = {*_classes(tree), *(value for _, value in options if callable(value))}
-    if any(owner.__module__.split(".")[0] not in ("builtins", PACKAGE.name) for owner in owners):
+    owners = [kind for kind in _classes(tree) if kind not in _CONTAINERS]
+    owners += [value for _, value in options if callable(value)]
+    if not all(map(_is_ours, owners)):
         return jax.jit(flat, compiler_options=compiler_options())
-    names = [getattr(value, "__qualname__", str(value)) for _, value in options]
-    key = digest("*/*.py"), str(tree), [(s.shape, s.dtype) for s in shapes], names
-    found = stored(function.__name__, key, lambda: _trace(flat, shapes))
+    names = [(name, getattr(value, "__qualname__", str(value))) for name, value in options]
+    classes = [(owner.__module__, owner.__qualname__) for owner in (function, *owners)]
+    key = classes, str(tree), [(s.shape, s.dtype) for s in shapes], names
+    found = stored(function.__name__, dict(classes), key, lambda: _trace(flat, shapes))
     return jax.jit(found.call, compiler_options=compiler_options())
 
 
 def cached_jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `jax.jit`, for a function that returns arrays in plain tuples and dicts.
+    """Like `jax.jit`, for a function of this package.
 
-    Its positional arguments are pytrees. Its keyword arguments are compiled in, and are known by
+    It returns arrays in tuples and dicts, or in classes that `jax.export` has been told of. Its
+    positional arguments are pytrees. Its keyword arguments are compiled in, and are known by
     their `str`. Pytrees and functions from outside the package bring code that may have changed
     unseen, so with them it is traced in every process.
     """
 
     @functools.wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
+        _require_double_precision()
         leaves, tree = jax.tree.flatten(arguments)
         shapes = tuple(map(jax.typeof, leaves))
         return _program(function, tree, shapes, tuple(sorted(options.items())))(*leaves)

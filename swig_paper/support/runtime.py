@@ -4,93 +4,57 @@ Every module that computes with JAX imports this one, so that float64 is on befo
 """
 
 import functools
-import hashlib
 import os
-import platform
-import tempfile
 import time
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import jax
-import platformdirs
 from jax.extend.backend import clear_backends
 
+from swig_paper.support.cache import keep_compiled_programs
+from swig_paper.support.cpu import cpu_name
 from swig_paper.support.errors import InputError
 
 jax.config.update("jax_enable_x64", True)
 
-# XLA aborts the process if one virtual device waits 40 s for another, as it may on the full grid.
-# It reads these limits from the environment alone, and once.
-if "xla_cpu_collective" not in (_flags := os.environ.get("XLA_FLAGS", "")):
-    os.environ["XLA_FLAGS"] = _flags + "".join(
-        f" --xla_cpu_collective_call_{limit}_timeout_seconds=86400"
-        for limit in ("warn_stuck", "terminate")
-    )
 
-_CACHE_BYTES = 2**31
+def _with_patient_devices(flags: str) -> str:
+    """XLA_FLAGS, with limits that let one virtual device wait for another as long as it must.
+
+    By default XLA aborts the process after 40 s, and an iteration on the full grid can take longer.
+    """
+    if flags.strip() and not flags.lstrip().startswith("-"):  # then it names a file of flags
+        try:
+            flags = Path(flags).read_text()
+        except (OSError, ValueError):
+            return flags  # XLA will say what is wrong
+    if "xla_cpu_collective" in flags:
+        return flags
+    limits = ("warn_stuck", "terminate")
+    return flags + "".join(f" --xla_cpu_collective_call_{x}_timeout_seconds=86400" for x in limits)
+
+
+# XLA reads these limits from the environment alone, and once.
+os.environ["XLA_FLAGS"] = _with_patient_devices(os.environ.get("XLA_FLAGS", ""))
+
 _compile_spans: list[tuple[float, float]] = []
 
 
-def _cpu_field(name: str) -> str:
-    with suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            key, _, value = line.partition(":")
-            if key.strip() == name:
-                return value.strip()
-    return ""
-
-
-def _cpu_name() -> str:
-    name = _cpu_field("model name") or platform.processor() or platform.machine()
-    # A virtual machine gives one name to generations of very different speeds.
-    family = _cpu_field("cpu family")
-    return f"{name} (family {family} model {_cpu_field('model')})" if family else name
+@functools.cache
+def use_compilation_cache() -> None:
+    """Keep compiled programs on disk, unless the user has configured JAX's cache already."""
+    if not jax.config.values["jax_compilation_cache_dir"]:
+        keep_compiled_programs()
 
 
 def hardware() -> dict[str, str | int]:
     """What this process computes on."""
     device = jax.devices()[0]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    name = _cpu_name() if device.platform == "cpu" else device.device_kind
+    name = cpu_name() if device.platform == "cpu" else device.device_kind
     return {"platform": device.platform, "device": name, "cores": cores or 1}
-
-
-@functools.cache
-def cache_folder() -> Path:
-    """The user's cache folder, or a temporary one if that cannot be written."""
-    folder = Path(os.environ.get("SWIG_PAPER_CACHE") or platformdirs.user_cache_dir("swig_paper"))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        warnings.warn(
-            f"cannot write to {folder} ({error.strerror}): compiling afresh", stacklevel=2
-        )
-        return Path(tempfile.mkdtemp(prefix="swig_paper-"))
-    return folder
-
-
-@functools.cache
-def program_folder() -> Path:
-    """The part of the cache folder for this kind of CPU."""
-    # Nodes of a cluster share a home folder, but not always an instruction set.
-    cpu = hashlib.sha256((_cpu_field("flags") or _cpu_name()).encode()).hexdigest()[:8]
-    (folder := cache_folder() / f"programs-{cpu}").mkdir(exist_ok=True)
-    return folder
-
-
-@functools.cache
-def use_compilation_cache() -> None:
-    """Keep compiled programs on disk, unless the user has configured JAX's cache already."""
-    if jax.config.values["jax_compilation_cache_dir"]:
-        return
-    jax.config.update("jax_compilation_cache_dir", str(program_folder() / "compiled"))
-    # A size limit also makes JAX lock the folder, so that concurrent runs can share it.
-    jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 
 
 def compiler_options() -> dict[str, int]:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, export
 
-from swig_paper.support.programs import cached_jit, digest, stored
+from swig_paper.support.programs import cached_jit, stored
 from swig_paper.waveform import models, ripple
 
 # Each shape compiles the waveform again, so all but the sampler share this one: a stack of tiles,
@@ -28,7 +28,7 @@ def _traced(name: str, platform: str) -> export.Exported:
         shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in [(n,), (b, len(models.BINARY))]]
         return export.export(jax.jit(functools.partial(function, ripple.load(name))))(*shapes)
 
-    return stored(name, digest("waveform/*.py", "support/fastmath.py"), trace)
+    return stored(name, [__name__], None, trace)
 
 
 def _components(name: str) -> int:

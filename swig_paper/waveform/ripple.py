@@ -1,5 +1,7 @@
 """ripple's models as functions of frequency and of one vector of parameters."""
 
+import functools
+import sys
 import warnings
 from collections.abc import Callable
 from importlib import import_module
@@ -24,23 +26,38 @@ from swig_paper.waveform.rewrite import evaluate_rewritten
 Waveform = Callable[..., tuple[Array, ...]]
 
 
-def _ripple() -> ModuleType:
-    """Import ripple, which is slow, and not needed once its trace is cached.
+def _unload_ripple() -> dict[str, ModuleType]:
+    names = [name for name in sys.modules if name.partition(".")[0] == "ripplegw"]
+    return {name: sys.modules.pop(name) for name in names}
 
-    It tabulates the ringdown on a grid that XLA would share between the cores. That changes the
-    last bits of the waveform with their number, and in time every chain.
+
+@functools.cache
+def _ripple() -> tuple[ModuleType, Callable[..., tuple[Array, ...]]]:
+    """ripple, and `harmonics` on top of it. It is slow to import, and a stored trace needs neither.
+
+    ripple computes its tables as it is imported, in whatever precision JAX then has. So if the user
+    has imported it already, we import a second copy, and leave theirs in its place.
+
+    One table is on a grid that XLA would share between the cores. That would change the last bits
+    of the waveform with their number, and in time every chain.
     """
+    theirs = _unload_ripple()
     unshared = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
     linspace = jax.jit(jnp.linspace, static_argnums=2, compiler_options=unshared)
-    with mock.patch.object(jnp, "linspace", linspace):
-        return import_module("ripplegw")
+    try:
+        with mock.patch.object(jnp, "linspace", linspace):
+            ours = import_module("ripplegw")
+        from swig_paper.waveform.harmonics import harmonics
+    finally:
+        if theirs:
+            _unload_ripple()
+            sys.modules.update(theirs)
+    return ours, harmonics
 
 
 def load(name: str) -> Waveform:
     """A model as a function of frequencies (n,) and of the 11 scalars. Never call it in a trace."""
-    ripplegw = _ripple()
-    from swig_paper.waveform.harmonics import harmonics
-
+    ripplegw, harmonics = _ripple()
     options = {"f_max": NSBH_MAXIMUM_FREQUENCY} if name == NSBH else {}
     model, physics = ripplegw.waveform(name, f_ref=REFERENCE_FREQUENCY, **options), WAVEFORMS[name]
 

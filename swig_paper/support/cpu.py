@@ -1,0 +1,27 @@
+"""Which CPU this process runs on."""
+
+import platform
+from contextlib import suppress
+from pathlib import Path
+
+
+def _field(name: str) -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            key, _, value = line.partition(":")
+            if key.strip() == name:
+                return value.strip()
+    return ""
+
+
+def cpu_name() -> str:
+    """Its name, with the numbers of its generation."""
+    name = _field("model name") or platform.processor() or platform.machine()
+    # A virtual machine gives one name to generations of very different speeds.
+    family = _field("cpu family")
+    return f"{name} (family {family} model {_field('model')})" if family else name
+
+
+def instruction_set() -> str:
+    """A text that differs between CPUs which cannot run each other's compiled programs."""
+    return _field("flags") or cpu_name()
