@@ -212,9 +212,7 @@ def test_a_prior_past_the_memory_limit_is_refused_with_a_range_that_fits(event):
     low = replace(event, frequencies=event.frequencies - 15)
     prior = {**CATALOGUE_PRIOR, "chirp_mass": Range(0.1, 3), "mass_ratio": Range(0.125, 1)}
     prior |= dict.fromkeys(("a_1", "a_2"), Range(0, 0.5))
-    with pytest.raises(
-        swig_paper.InputError, match=r"memory.*--chirp-mass .* would fit"
-    ) as refusal:
+    with pytest.raises(swig_paper.InputError, match=r"memory.*`chirp_mass=.* would fit") as refusal:
         pieces.choose_pieces(replace(low, prior=prior))
     advised = Range(*map(float, str(refusal.value).split()[-4:-2]))
     assert 0.1 < advised.low < advised.high == 3

@@ -31,7 +31,7 @@ def read_events(folder: Path) -> pd.DataFrame:
         versions = {name: events.get(name, first).fillna(first) for name in VERSIONS}
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
-    return events.assign(**versions)
+    return events.copy().assign(**versions)  # pandas warns of a wide table unless it is copied
 
 
 def _differences(saved: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:

@@ -276,5 +276,5 @@ def choose_pieces(event: Event, count: int | None = None) -> list[Pieces]:
         )
         narrowed = replace(event, prior={**event.prior, "chirp_mass": narrow})
         if _best_layout(narrowed, size, power).fill <= 1:
-            raise InputError(f"{problem}: --chirp-mass {narrow.low:g} {narrow.high:g} would fit")
-    raise InputError(f"{problem}: allow smaller spins, or raise --f-min")
+            raise InputError(f"{problem}: `chirp_mass=({narrow.low:g}, {narrow.high:g})` would fit")
+    raise InputError(f"{problem}: allow smaller spins, or raise `f_min`")

@@ -236,7 +236,7 @@ class Spline:
         if (excess := 4 * np.prod(shape) / _MOST_BYTES) > 1:
             raise InputError(
                 f"marginalising time over this prior needs {excess:.1f} times the memory that the "
-                "`spline` likelihood may take: narrow --chirp-mass as many times, or use `realtime`"
+                "`spline` likelihood may take: narrow `chirp_mass` as many times, or use `realtime`"
             )
         table = np.empty(shape, np.float32)
         reach = abs(terms.centre) + terms.period

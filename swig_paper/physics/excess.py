@@ -12,6 +12,10 @@ _BANDWIDTHS = (0.45, 0.15, 0.05)  # a tile's standard deviation in frequency, ov
 FILLER = 1e-20  # 1/Hz: a larger PSD is no measurement, but a way to give no weight
 _SPREAD = 32.0  # Hz, past which a line does not leak
 _EDGE = 4.0  # Hz over which the band is tapered, because sharp edges would ring
+_SPACING = 1.2  # bandwidths between neighbouring tiles, so that little SNR falls between them
+_TILE_REACH = 3  # standard deviations in frequency, past which a tile is taken for zero
+_LEVEL_SAMPLES = 2048  # times at most, which fix a median to a few percent
+_MEDIAN_POWER = 2 * np.log(2)  # of noise, whose squared SNR is chi-squared with two degrees
 
 
 class Tile(NamedTuple):
@@ -33,9 +37,15 @@ class Hole(NamedTuple):
 
 
 def whiteness(f: np.ndarray, psd: np.ndarray) -> np.ndarray:
-    """How far (n,) whitened strain can be taken for white: near 1, or 0 by lines and edges.
+    """A weight (n,) for how far the whitened strain at each frequency can be taken for white.
 
-    The segment's window spreads a line further than a finely resolved PSD says.
+    The segment's window spreads a line further than a finely resolved PSD says. The weight is the
+    PSD's share of the PSD plus that leak, so it is near 1 in smooth noise and falls to 0 beside
+    lines. It also falls to 0 at the band's edges.
+
+    Args:
+        f: the band's evenly spaced frequencies (n,), in Hz.
+        psd: the noise there (n,), in 1/Hz.
     """
     known, step = np.where(psd < FILLER, psd, 0), f[1] - f[0]
     offsets = np.arange(-round(_SPREAD / step), round(_SPREAD / step) + 1) * step
@@ -55,7 +65,7 @@ class Segment(NamedTuple):
     frequencies: np.ndarray
     strain: np.ndarray
     psd: np.ndarray
-    whiteness: np.ndarray  # from the function of that name
+    whiteness: np.ndarray  # as the function of that name gives it
 
     @property
     def whitened(self) -> np.ndarray:
@@ -65,15 +75,20 @@ class Segment(NamedTuple):
 
 
 def power_in_time(whitened: np.ndarray, window: np.ndarray) -> np.ndarray:
-    """The squared SNR, at even times through the segment, of a filter `window` on a sub-band."""
+    """The squared SNR of a filter, at evenly spaced times through the segment.
+
+    Args:
+        whitened: the whitened strain over some of the band's frequencies (k,).
+        window: the filter's amplitude at the same frequencies (k,), in any units.
+    """
     filtered = (whitened * (window / np.linalg.norm(window))).astype(np.complex64)
     z = np.fft.ifft(filtered, 2 ** int(np.ceil(np.log2(len(window) + 32))), norm="forward")
     return z.real**2 + z.imag**2
 
 
 def noise_level(power: np.ndarray) -> float:
-    """The lasting part of `power_in_time`, over that of noise. Transients hardly move it."""
-    return float(np.median(power[:: 1 + len(power) // 2048]) / (2 * np.log(2)))
+    """The median of `power_in_time`, over that of noise. Transients hardly move a median."""
+    return float(np.median(power[:: 1 + len(power) // _LEVEL_SAMPLES]) / _MEDIAN_POWER)
 
 
 def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
@@ -84,9 +99,12 @@ def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
     f, whitened, taper = segment.frequencies, segment.whitened, segment.whiteness
     tiles = []
     for bandwidth in _BANDWIDTHS:
-        for centre in np.exp(np.arange(np.log(f[0] + _EDGE / 2), np.log(f[-1]), 1.2 * bandwidth)):
+        for centre in np.exp(
+            np.arange(np.log(f[0] + _EDGE / 2), np.log(f[-1]), _SPACING * bandwidth)
+        ):
             spread = bandwidth * centre
-            rows = slice(*np.searchsorted(f, [centre - 3 * spread, centre + 3 * spread]))
+            reach = _TILE_REACH * spread
+            rows = slice(*np.searchsorted(f, [centre - reach, centre + reach]))
             window = np.exp(-(((f[rows] - centre) / spread) ** 2) / 2) * taper[rows]
             if not window.any():
                 continue

@@ -48,7 +48,7 @@ class Range(NamedTuple):
         return _RESTORE[self.kind](first + (last - first) * np.asarray(u))
 
     def density(self, x: np.ndarray) -> np.ndarray:
-        """Not normalised."""
+        """A function of x that is proportional to the density."""
         return _DENSITY[self.kind](x)
 
     def mass_below(self, value: Any) -> Any:
@@ -91,7 +91,7 @@ GW170817_PRIOR: Prior = {
     "luminosity_distance": Range(1.0, 75.0, "volume"),
 }
 
-# What users may set, and how far.
+# The parameters whose prior a user may set, and the widest range that each may have.
 LIMITS = {
     "chirp_mass": (0.5, 200.0),
     "mass_ratio": (0.05, 1.0),

@@ -7,8 +7,9 @@ import numpy as np
 from swig_paper.data.conditioning.series import Series, runs
 
 _ZEROS = 16  # samples in a row, with which some tools fill a gap
-_BLOCKS = 64  # a second, in which power is measured
-_SILENT = 1e-4  # of the usual power
+_BLOCKS = 64  # in each second; the strain's power is measured in each
+_SILENT = 1e-4  # of the usual power, under which a block holds no data
+_FADED = 0.25  # of the usual power, which is what remains halfway through a gate's taper
 
 
 class Gap(NamedTuple):
@@ -19,7 +20,7 @@ class Gap(NamedTuple):
     gate: bool
 
     def describe(self, where: str = "") -> str:
-        """What it is and when, with some words between."""
+        """What it is and when, for a message, with the words `where` between the two."""
         kind = f"a gate at GPS {(self.start + self.end) / 2:.3f}" if self.gate else "NaN or a gap"
         return f"{kind}{where}, from GPS {self.start:.3f} to {self.end:.3f}"
 
@@ -32,7 +33,7 @@ def _missing(values: np.ndarray) -> np.ndarray:
 
 
 def without_padding(series: Series, zeros: bool) -> Series:
-    """The series from its first datum to its last. Padding is NaN and, if asked, `zeros`."""
+    """The series from its first datum to its last. NaN is padding, and so are runs of `zeros`."""
     live = runs(~_missing(series.values) if zeros else np.isfinite(series.values))
     first, end = (int(live[0, 0]), int(live[-1, 1])) if len(live) else (0, 0)
     return series._replace(
@@ -41,7 +42,11 @@ def without_padding(series: Series, zeros: bool) -> Series:
 
 
 def find_gaps(series: Series, noisy: bool) -> list[Gap]:
-    """The gaps and gates, in order. Only in `noisy` strain is silence one of them."""
+    """The gaps and gates of a series, in order of time.
+
+    NaN is always a gap. Silence is one only if the strain is `noisy`, since a simulated signal
+    without noise is silent most of the time.
+    """
     x, rate = series.values, series.rate
     missing = _missing(x) if noisy else ~np.isfinite(x)
     tapers = np.zeros(len(x), bool)
@@ -51,11 +56,11 @@ def find_gaps(series: Series, noisy: bool) -> list[Gap]:
         rough = np.diff(x, 2)
         power = np.mean(rough[: len(rough) // size * size].reshape(-1, size) ** 2, axis=1)
         usual = np.median(power[power > 0]) if np.any(power > 0) else 0
-        for first, end in runs(power < usual / 4):
+        for first, end in runs(power < usual * _FADED):
             if first == 0 or end == len(power):  # a window that was applied to the whole file
                 continue
             silent = np.flatnonzero(power[first:end] < _SILENT * usual)
-            # A gate fades in and out, and is still a quarter down halfway through each taper.
+            # A gate fades in and out, so each taper reaches as far again as it is seen to fade.
             if len(silent) and (fade := max(silent[0], end - first - 1 - silent[-1])) > 1:
                 tapers[max(0, first - fade) * size : (end + fade) * size] = True
             elif len(silent):
@@ -67,7 +72,7 @@ def find_gaps(series: Series, noisy: bool) -> list[Gap]:
 
 
 def stretches(series: Series, left_out: list[Gap]) -> list[np.ndarray]:
-    """The unbroken pieces of strain between gaps."""
+    """The unbroken pieces of a series that remain between the gaps which are `left_out`."""
     live = np.ones(len(series.values), bool)
     for gap in left_out:
         live[slice(*(max(0, round((t - series.start) * series.rate)) for t in gap[:2]))] = False

@@ -16,7 +16,9 @@ from swig_paper.physics.excess import MISMATCH, THRESHOLD, Hole, Segment, Tile, 
 from swig_paper.physics.inspiral import SOLAR_TIME, chirp_time
 from swig_paper.physics.priors import Prior
 
-LONGEST_HOLE, PAD = 4.0, 1 / 128  # s; the second is added on either side
+LONGEST_HOLE = 4.0  # s that may be inpainted in one piece
+PAD = 1 / 128  # s that a hole reaches beyond its glitch or gap, on either side
+_TOUCHING = 0.03  # s between two holes, under which they are merged
 WITNESS = 5.0  # SNR of a tile that bears out another detector's
 _PASSES = 32  # of finding a glitch, or more of one
 _SLACK = 0.04  # s: the light time from the Earth's centre, and the error of a rough chirp
@@ -25,6 +27,17 @@ _RINGDOWNS = (0.038, 0.028, 0.052, 0.02, 0.07)  # frequency times chirp mass, fo
 # The share of a tile's SNR that a chirp must reach, against the heaviest chirp mass times the
 # frequency where the detector's sensitivity starts. A heavy merger is hardly more than a burst.
 _HEAVINESS, _SHARE = (1700, 5500), (1.05, 0.6)
+_ONSET = 0.05  # the share of a chirp's squared SNR that lies below where the sensitivity starts
+# A tile wider than this, in s, follows a slow inspiral as well as so short a chirp can, so a chirp
+# need reach at most this share of its SNR.
+_LONG_TILE, _LONG_SHARE = 0.05, 0.8
+_LONGEST_REACH = 0.25  # s on either side of a tile, over which a rough chirp keeps its phase
+# Spins and unequal masses make a chirp look like one of another mass. So the chirps reach these
+# factors below and above the prior's masses, in steps of this much in ln M.
+_MASS_MARGINS, _MASS_STEP = (1.5, 1.7), 0.04
+# Two detectors' tiles may be one signal if their SNRs and frequencies are within these ratios, and
+# their times within the light's travel between the sites, in s.
+_WEAKEST, _DETUNING, _LIGHT_TIME = 1 / 3, 0.6, 0.03
 
 
 class Findings(NamedTuple):
@@ -67,9 +80,9 @@ def inpaint(segment: Segment, holes: Sequence[Hole]) -> Segment:
 def coincident(tile: Tile, others: Sequence[Tile]) -> bool:
     """Whether other detectors' tiles hold a like one, at a time that light allows."""
     return any(
-        other.snr > tile.snr / 3
-        and abs(other.time - tile.time) < 0.03 + tile.width
-        and 0.6 < other.frequency / tile.frequency < 1 / 0.6
+        other.snr > _WEAKEST * tile.snr
+        and abs(other.time - tile.time) < _LIGHT_TIME + tile.width
+        and _DETUNING < other.frequency / tile.frequency < 1 / _DETUNING
         for other in others
     )
 
@@ -79,19 +92,18 @@ class _Chirps:
 
     def __init__(self, segment: Segment, prior: Prior) -> None:
         f, size = segment.frequencies, round(_RATE * segment.duration)
-        spectrum, kept = np.zeros(size, complex), f < _RATE
-        rows = np.rint(f[kept] * segment.duration).astype(int)
-        spectrum[rows] = (segment.whitened * segment.whiteness)[kept]
+        spectrum, in_band = np.zeros(size, complex), f < _RATE
+        rows = np.rint(f[in_band] * segment.duration).astype(int)
+        spectrum[rows] = (segment.whitened * segment.whiteness)[in_band]
         self.whitened, self.start = np.fft.ifft(spectrum, norm="ortho"), segment.start
         self.f = np.maximum(np.arange(_RATE * _SECONDS) / _SECONDS, 1)
-        self.gain = np.interp(self.f, f, segment.whiteness * segment.psd**-0.5, 0, 0) * self.f ** (
-            -7 / 6
-        )
+        sensitivity = np.interp(self.f, f, segment.whiteness * segment.psd**-0.5, 0, 0)
+        self.gain = sensitivity * self.f ** (-7 / 6)  # a whitened inspiral's amplitude
         self.window, (low, high, _) = prior["geocent_time"], prior["chirp_mass"]
-        # Spins and unequal masses make a chirp look like one of another mass.
-        self.masses = np.exp(np.arange(np.log(low / 1.5), np.log(high * 1.7), 0.04))
+        below, above = _MASS_MARGINS
+        self.masses = np.exp(np.arange(np.log(low / below), np.log(high * above), _MASS_STEP))
         heard = np.cumsum(self.gain**2)
-        onset = self.f[np.searchsorted(heard, 0.05 * heard[-1])]
+        onset = self.f[np.searchsorted(heard, _ONSET * heard[-1])]
         self.share = float(np.interp(high * onset, _HEAVINESS, _SHARE))
 
     def snrs(self, tile: Tile, reach: float) -> Iterator[float]:
@@ -118,10 +130,9 @@ class _Chirps:
             yield float(np.max(z / (np.linalg.norm(h, axis=1) + 1e-300)))
 
     def explain(self, tile: Tile) -> bool:
-        """Whether one fits both the tile alone, and the tile with what leads up to it."""
-        reaches = (min(0.03 + 2 * tile.width, 0.25), 0.25)
-        # A long tile follows a slow inspiral as well as so short a chirp can.
-        share = min(self.share, 0.8) if tile.width > 0.05 else self.share
+        """Whether some chirp fits both the tile alone, and the tile with what leads up to it."""
+        reaches = (min(0.03 + 2 * tile.width, _LONGEST_REACH), _LONGEST_REACH)
+        share = min(self.share, _LONG_SHARE) if tile.width > _LONG_TILE else self.share
         needed = share * tile.snr - tile.noise  # noise moves an SNR by about 1
         return all(any(snr > needed for snr in self.snrs(tile, reach)) for reach in reaches)
 
@@ -160,7 +171,9 @@ def hole_for(tile: Tile) -> Hole:
 def with_hole(holes: Sequence[Hole], new: Hole) -> list[Hole]:
     """The holes and a new one, last. Those that it touches were too small, so they grow into it."""
     touched = [
-        hole for hole in holes if hole.start - 0.03 < new.end and new.start < hole.end + 0.03
+        hole
+        for hole in holes
+        if hole.start - _TOUCHING < new.end and new.start < hole.end + _TOUCHING
     ]
     if touched:
         start, end = min(h.start for h in (*touched, new)), max(h.end for h in (*touched, new))
@@ -174,8 +187,12 @@ def find_glitches(
 ) -> Findings:
     """Remove glitches one by one, loudest first, each with the least hole that clears it.
 
-    `tiles` are those of the segment once its known `holes` are inpainted, and `others` those of
-    the other detectors.
+    Args:
+        segment: one detector's data.
+        tiles: its excess power, once the known `holes` are inpainted.
+        others: the other detectors' tiles, which may bear out a signal.
+        prior: whose window of time and chirp masses say what a signal may look like.
+        holes: the gaps, and the times that the user has gated.
     """
     cleaned, signal = inpaint(segment, holes), list[Tile]()
     for _ in range(_PASSES):

@@ -15,6 +15,20 @@ from swig_paper.support.errors import InputError
 MIN_OFF_SOURCE = 8.0  # s of strain, with less of which no noise is estimated
 FEWEST_FREQUENCIES = 128  # in a band, with fewer of which its noise cannot be judged
 _BESIDE = 60  # Hz on each side of a notch: more than a forest of lines takes up
+# A notch is a range whose PSD is under the first share of that beside it, and somewhere under the
+# second. An estimate's own scatter, out to so many sigma, does not count.
+_NOTCH_EDGE, _NOTCH_DEPTH, _NOTCH_SIGMAS = 0.7, 0.25, 6
+# Welch's pieces last a 32nd of the strain, within these s. They overlap by half, so there are 64
+# or more if the strain allows: a noisy PSD biases every weight upwards.
+_PIECES, _PIECE_LIMITS = 32, (1, 16)
+_INDEPENDENT = 0.6  # the share of such overlapping pieces that counts as independent
+# A piece holds a glitch if its whitened power over this band, in Hz, is so many times the usual.
+_GLITCH_BAND, _GLITCHY = (20, 500), 1.5
+# The fit of a curve is judged in bands of half an octave and at least so many frequencies. A band
+# with fewer usable ones than the last number is passed over.
+_HALF_OCTAVE, _NARROWEST, _FEWEST_USABLE = 1.4, 64, 16
+_MISFIT_SIGMAS = 4  # of the power's scatter in a band, which is allowed for
+_TIMES = 4096  # through the segment, at which a band's power is sampled
 
 
 def is_wide(low: float, high: float, duration: float) -> bool:
@@ -23,7 +37,7 @@ def is_wide(low: float, high: float, duration: float) -> bool:
 
 
 def narrowing(f: np.ndarray, low: float, high: float, detector: str) -> str | None:
-    """Advice that cuts the band of frequencies (n,) to two limits, unless too little is left."""
+    """Advice on how to cut a detector's band f (n,) to two limits; None if too little is left."""
     low, high = max(f[0], math.ceil(low - 1e-6)), min(f[-1], math.floor(high + 1e-6))
     edges = [("f_min", low, f[0]), ("f_max", high, f[-1])]
     changes = [f"`{name}={{{detector!r}: {new:g}}}`" for name, new, old in edges if new != old]
@@ -67,31 +81,38 @@ class Curve(NamedTuple):
 
 
 def tukey(samples: int, rate: float, roll_off: float = ROLL_OFF) -> np.ndarray:
-    """The window (samples,), as scipy and bilby define it."""
+    """Tukey's window (samples,), which rises for `roll_off` s, as scipy and bilby define it."""
     edge = np.minimum(np.arange(samples), np.arange(samples)[::-1]) / (samples - 1)
     return np.sin(np.pi / 2 * np.minimum(edge * samples / rate / roll_off, 1)) ** 2
 
 
 def _scatter(averages: float, sigmas: float) -> float:
-    """A mean of so many exponential variates, this far from 1 (by Wilson and Hilferty's rule)."""
+    """The mean of so many exponential variates that lies `sigmas` from 1, by Wilson-Hilferty."""
     return max(0, 1 + sigmas / (3 * math.sqrt(averages))) ** 3
 
 
 def estimate(source: str, stretches: Sequence[np.ndarray], rate: int, duration: float) -> Curve:
-    """Welch's mean over stretches of off-source strain, without the segments that hold a glitch."""
-    # At least 64 averages if there is data enough: a noisy PSD biases every weight upwards.
+    """The PSD of off-source strain, by Welch's mean over the pieces that hold no glitch.
+
+    Args:
+        source: what messages call the result.
+        stretches: of unbroken strain, each a second or longer.
+        rate: their samples per second.
+        duration: of the segment that is analysed, in s, than which no piece is longer.
+    """
     available = sum(map(len, stretches)) / rate
-    length = int(rate * 2 ** np.floor(np.log2(np.clip(available / 32, 1, min(duration, 16)))))
+    seconds = np.clip(available / _PIECES, _PIECE_LIMITS[0], min(duration, _PIECE_LIMITS[1]))
+    length = int(rate * 2 ** np.floor(np.log2(seconds)))
     length = min(length, rate * 2 ** int(np.log2(max(map(len, stretches)) / rate)))
     window = tukey(length, rate)  # the analysis's own, so that strong lines leak in it too
     pieces = [sliding_window_view(x, length)[:: length // 2] for x in stretches if len(x) >= length]
     power = np.abs(np.fft.rfft(window * np.concatenate(pieces))) ** 2
     f = np.fft.rfftfreq(length, 1 / rate)
-    band = (f >= 20) & (f <= 500)
+    band = (f >= _GLITCH_BAND[0]) & (f <= _GLITCH_BAND[1])
     loudness = np.mean(power[:, band] / (np.median(power[:, band], axis=0) + 1e-300), axis=1)
-    quiet = loudness <= 1.5 * np.median(loudness)
+    quiet = loudness <= _GLITCHY * np.median(loudness)
     psd = power[quiet].mean(0) * 2 / (rate * np.sum(window**2))
-    return Curve(source, f, psd, averages=0.6 * quiet.sum())  # the pieces overlap
+    return Curve(source, f, psd, averages=_INDEPENDENT * quiet.sum())
 
 
 def notches(curve: Curve, low: float, high: float) -> list[tuple[float, float]]:
@@ -102,8 +123,8 @@ def notches(curve: Curve, low: float, high: float) -> list[tuple[float, float]]:
     dip = psd / (np.minimum(medians[:-side], medians[side:]) + 1e-300)
     return [
         (float(f[first] - f[1]), float(f[end - 1] + f[1]))
-        for first, end in runs(dip < 0.7)
-        if dip[first:end].min() < min(0.25, _scatter(curve.averages, -6))
+        for first, end in runs(dip < _NOTCH_EDGE)
+        if dip[first:end].min() < min(_NOTCH_DEPTH, _scatter(curve.averages, -_NOTCH_SIGMAS))
         and low < f[end - 1]
         and f[first] < high
     ]
@@ -126,24 +147,34 @@ def misfits(
 ) -> list[Misfit]:
     """Where the lasting power, in bands of half an octave, is off the PSD by over a factor.
 
-    A signal, whose squared SNR is `signal`, may last long enough to count below `slow` Hz.
+    Args:
+        segment: the data and their PSD.
+        factor: by which the power may be too high or too low, beyond its scatter.
+        holes: the stretches that were inpainted, and so have too little power.
+        signal: the squared SNR of any signal in the segment.
+        slow: the frequency in Hz below which that signal lasts long enough to pass for noise.
     """
     f, whitened, found = segment.frequencies, segment.whitened, list[Misfit]()
     edges = [0]
-    while (edge := max(edges[-1] + 64, np.searchsorted(f, 1.4 * f[edges[-1]]))) < len(f) - 64:
+    while True:
+        edge = max(edges[-1] + _NARROWEST, np.searchsorted(f, _HALF_OCTAVE * f[edges[-1]]))
+        if edge >= len(f) - _NARROWEST:
+            break
         edges.append(int(edge))
-    times = segment.start + segment.duration * (np.arange(4096) + 0.5) / 4096
+    times = segment.start + segment.duration * (np.arange(_TIMES) + 0.5) / _TIMES
     live = (times > times[0] + ROLL_OFF) & (times < times[-1] - ROLL_OFF)
     for hole in holes:
         live &= (times < hole.start) | (times > hole.end)
     for first, end in pairwise([*edges, len(f)]):
         window = tukey(end - first, end - first, 0.1) * segment.whiteness[first:end]
-        if (count := window.sum() * live.mean()) < 16:
+        if (count := window.sum() * live.mean()) < _FEWEST_USABLE:
             continue
         power = power_in_time(whitened[first:end], window)
         ratio = noise_level(power[np.flatnonzero(live) * len(power) // len(live)])
         most = factor * (1 + (f[first] < slow) * signal / (2 * count))
-        if not _scatter(count / 3, -4) / factor < ratio < _scatter(count / 3, 4) * most:
+        # A median of tapered data scatters as a mean of about a third as many values does.
+        below, above = (_scatter(count / 3, sign * _MISFIT_SIGMAS) for sign in (-1, 1))
+        if not below / factor < ratio < above * most:
             low = f[first]
             if found and found[-1].high == f[first - 1] and (found[-1].ratio > 1) == (ratio > 1):
                 low, _, other = found.pop()

@@ -19,6 +19,16 @@ _OCTAVE = round(math.log(2) / _STEP)
 _KAISER = 20.0  # a window's sidelobes are then 155 dB down, under the deepest stop band
 _PIECES = 48  # at most, of which the median is taken
 _HUMP = 8.0  # Hz, half the width of the broadest peaks, such as Virgo's at 50 Hz
+_LOWEST = 4  # Hz, where a floor starts: just under the lowest band that may be analysed
+_LINE = 100  # times the floor, which a real detector's strongest lines exceed above 30 Hz
+_SIGMAS = 5  # of a floor's error, by which it must fall to show a filter
+_KNEE, _DEEP = 2, 100  # the falls of the PSD that mark a filter's knee, and the end of its slope
+_MARGINS = (-0.6, 0.25)  # the limits of ln(edge / knee), for a low-pass and for a high-pass
+# The falls of the PSD that show a high-pass, a low-pass, and the slight filter of a resampler.
+_HIGH_PASS_FALL, _LOW_PASS_FALL, _RESAMPLER_FALL = 3, 30, 1.3
+# Shares of the Nyquist frequency: where a resampler's fall shows, and the least that it leaves.
+_RESAMPLER_FROM, _RESAMPLER_LEAVES = 0.85, 0.75
+_HIGH_PASS_BELOW, _LOW_PASS_ABOVE = 250, 60  # Hz, from which each is looked for
 QUIETEST, LOUDEST = 5e-26, 3e-21  # 1/sqrt(Hz): the best ASD of any detector, built or planned
 
 
@@ -37,8 +47,8 @@ def _spectra(pieces: np.ndarray, rate: int) -> np.ndarray:
 
 
 def _floor(f: np.ndarray, psd: np.ndarray, averages: float) -> Floor:
-    """From a PSD at evenly spaced frequencies from 0 Hz."""
-    centres = np.exp(np.arange(math.log(f[-1]) - _STEP / 2, math.log(4), -_STEP))[::-1]
+    """The floor of a PSD (n,), at even frequencies f (n,) from 0 Hz, made of so many averages."""
+    centres = np.exp(np.arange(math.log(f[-1]) - _STEP / 2, math.log(_LOWEST), -_STEP))[::-1]
     first = np.searchsorted(f, centres * math.exp(-_STEP / 2) - f[1] / 2)
     end = np.searchsorted(f, centres * math.exp(_STEP / 2) + f[1] / 2)
     level = np.array([np.sort(psd[a:b])[(b - a) // 2] for a, b in zip(first, end, strict=True)])
@@ -47,7 +57,7 @@ def _floor(f: np.ndarray, psd: np.ndarray, averages: float) -> Floor:
     reach = np.maximum(0.04 * middle, np.clip(0.16 * middle, 2 + 3 * f[1], _HUMP))
     near = np.abs(centres - centres[:, None]) < reach
     level = np.where(near, np.where(near, level, np.inf).min(1), 0).max(1)
-    lines = (f > 30) & (psd > 100 * np.interp(f, centres, level))
+    lines = (f > 30) & (psd > _LINE * np.interp(f, centres, level))
     lowest, highest = np.quantile(level[centres > 10], [0.05, 0.95])
     error = 1.3 / np.sqrt(averages * (1 + (end - first) / 3))
     return Floor(centres, level + 1e-100, error, bool(lines.any() and highest > 4 * lowest))
@@ -76,51 +86,64 @@ class _Edge(NamedTuple):
 
 
 def _edge(f: np.ndarray, psd: np.ndarray, needed: np.ndarray, behind: int, ahead: int) -> _Edge:
-    """Where the first filter sets in, for points in order away from the sensitive band.
+    """Where the first filter sets in, going away from the sensitive band.
 
-    A filter is a fall by the factor `needed` (n,) within `behind` points, that lasts for `ahead`.
-    Its slope is about as long before its knee, where the PSD has halved, as from there to 1/100.
+    A filter's knee is where the PSD has halved, but it starts to act before that. So we measure
+    the ratio of frequencies from the knee to where the PSD is down to a hundredth, and put the edge
+    the same ratio before the knee. A knee at 1700 Hz that reaches a hundredth at 1800 Hz gives an
+    edge near 1600 Hz.
+
+    Args:
+        f: the frequencies (n,), in order away from the sensitive band.
+        psd: the floor there (n,).
+        needed: the factor (n,) by which the floor must fall at each point, to count as a filter.
+        behind: the number of points within which it must fall so far.
+        ahead: the number of points for which it must then stay down.
     """
     before = sliding_window_view(np.pad(psd, (behind, 0)), behind + 1).max(1)
     fall = before / sliding_window_view(np.pad(psd, (0, ahead)), ahead + 1).max(1)
     if not np.any(fall > needed):
         return _Edge(0, 1)
     inside = int(np.argmax(fall > needed))
-    depth = min(100, before[inside] / psd[inside:].min())
-    last = np.flatnonzero(fall[:inside] <= (half := min(2, depth**0.4))).max(initial=0)
+    depth = min(_DEEP, before[inside] / psd[inside:].min())
+    last = np.flatnonzero(fall[:inside] <= (half := min(_KNEE, depth**0.4))).max(initial=0)
     knee = np.interp(math.log(half), np.log(fall[last : last + 2]), np.log(f[last : last + 2]))
     drop = np.maximum.accumulate(np.log(before[last] / psd[last:]))
     deep = np.interp(math.log(0.99 * depth), drop, np.log(f[last:]))
-    margin = math.exp(np.clip(knee - deep, -0.6, 0.25))
+    margin = math.exp(np.clip(knee - deep, *_MARGINS))
     return _Edge(math.exp(knee) * margin, margin)
 
 
 def passband(floor: Floor) -> tuple[float, float]:
     """The frequencies between which no filter shows: 0 and infinity if there is none."""
-    f, psd, noise = floor.frequencies, floor.psd, np.exp(5 * floor.error)
+    f, psd, noise = floor.frequencies, floor.psd, np.exp(_SIGMAS * floor.error)
     # The divisors take out the slopes of real noise. Its wall at low frequency would hide a gentle
     # high-pass, but has ledges of its own under 20 Hz, and a simulation may have no wall.
-    down, level = np.flatnonzero(f < 250)[::-1], psd / (1 + (f / 400) ** 2)
+    down, level = np.flatnonzero(f < _HIGH_PASS_BELOW)[::-1], psd / (1 + (f / 400) ** 2)
     plain, walled = (
-        _edge(f[down], y[down], np.maximum(noise, 3)[down], _OCTAVE, _OCTAVE // 2)
+        _edge(f[down], y[down], np.maximum(noise, _HIGH_PASS_FALL)[down], _OCTAVE, _OCTAVE // 2)
         for y in (level, level / (1 + (40 / f) ** 4))
     )
     low = plain.frequency
     if floor.has_lines and walled.frequency > 20:
         # A filter that shows by itself is hidden in part, and the less so the steeper it is.
         low = min(walled.frequency, low * plain.margin) if low > 18 else walled.frequency
-    up = f > min(60, f[-1] / 4)
+    up = f > min(_LOW_PASS_ABOVE, f[-1] / 4)
     f, level, noise = f[up], (psd / (1 + (100 / f) ** 2 + (50 / f) ** 6))[up], noise[up]
     # A resampler's filter may only halve the PSD, just before the Nyquist frequency.
-    slight = np.where(f > 0.85 * f[-1], np.maximum(noise, 1.3), np.inf)
-    high = _edge(f, level, np.maximum(noise, 30), _OCTAVE, len(f)).frequency
+    slight = np.where(f > _RESAMPLER_FROM * f[-1], np.maximum(noise, _RESAMPLER_FALL), np.inf)
+    high = _edge(f, level, np.maximum(noise, _LOW_PASS_FALL), _OCTAVE, len(f)).frequency
     if not high and (high := _edge(f, level, slight, _OCTAVE // 3, len(f)).frequency):
-        high = max(high, 0.75 * f[-1])
+        high = max(high, _RESAMPLER_LEAVES * f[-1])
     return math.ceil(low), math.floor(high) or math.inf
 
 
 def has_no_noise(series: Series, trigger: float, curve: Curve | None) -> bool:
-    """Whether the strain is a bare signal: silent most of the time, and after the merger."""
+    """Whether the strain is a bare signal: silent most of the time, and after the merger.
+
+    Silence is power at 120-300 Hz, where every detector is sensitive, of under a hundredth of the
+    curve's, or of the best detector's, and under a thousandth of the strain's own mean.
+    """
     length, rate = series.rate // 4, series.rate
     centre = round((trigger - series.start) * rate)
     values = np.nan_to_num(series.values[max(0, centre - 16 * rate) : centre + rate])

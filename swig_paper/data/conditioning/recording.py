@@ -19,11 +19,25 @@ from swig_paper.support.errors import InputError
 BEFORE, AFTER = 2.0, 1.0  # s around the trigger that the strain must reach
 _REFUSED, _DOUBTED = 3.0, 1.3  # factors between the strain's power and a curve, past its scatter
 _TOLERANCE = 1.05  # by which a chosen band may pass the cautious edge of a filter
+_NEAR = 1.12  # ratio within which a band's end is said to be a filter's doing
+_MOST_GAPS = 8  # in a segment; with more, the data are too broken to inpaint
+_SHORTEST = 3  # s, the least `duration` that advice may name
+_LASTING = 1 / 8  # of the segment: a signal that dwells this long in a band may pass for noise
 _GATE = 1 / 32  # s on either side of a time that the user gives, if nothing shows there
 
 
 class Recording:
-    """A detector's strain, and perhaps its curve. Call `cut`, `vet` and `report` in turn."""
+    """One detector's strain, with the notes and warnings that it gathers on its way to an event.
+
+    Making one finds its padding, gaps and filters, from which the caller chooses a segment and a
+    band for all detectors. Then call `cut`, `vet` and `report` in turn.
+
+    Args:
+        name: of the detector.
+        series: its strain around the trigger.
+        curve: its noise, or None to estimate that from the strain.
+        trigger: the GPS time near which the merger lies.
+    """
 
     def __init__(self, name: str, series: Series, curve: noise.Curve | None, trigger: float):
         self.name, self.curve, self.trigger = name, curve, trigger
@@ -44,6 +58,7 @@ class Recording:
         self.passband = passband.passband(self._floor())
 
     def _reaching(self, series: Series) -> Series:
+        """The series itself, which is refused unless it reaches around the trigger."""
         if not (len(series.values) and series.start + BEFORE <= self.trigger <= series.end - AFTER):
             raise InputError(
                 f"the trigger, GPS {self.trigger:.3f}, is outside the strain of {self.name}, "
@@ -52,6 +67,7 @@ class Recording:
         return series
 
     def _floor(self) -> passband.Floor:
+        """The noise without its lines. Strain whose noise no detector could have is refused."""
         if not self.noisy:
             if not self.curve:
                 raise InputError(f"{self.name}: the strain has no noise: give `psd` or `asd`")
@@ -76,9 +92,13 @@ class Recording:
         return floor
 
     def cut(self, end: float, duration: int, f: np.ndarray, gate: Sequence[float] | None) -> None:
-        """Take the `duration` s before GPS `end`, at frequencies f (n,), and scan them.
+        """Take the segment's spectrum and noise, and scan it for excess power.
 
-        `gate` is None, or allows gating and lists GPS times that must be gated.
+        Args:
+            end: the GPS time at which the segment ends.
+            duration: its length, in s.
+            f: the band's frequencies (n,).
+            gate: None forbids gating. A list allows it, and names GPS times that must be gated.
         """
         series, rate = self.series, self.series.rate
         last = len(series.values) - duration * rate
@@ -103,13 +123,16 @@ class Recording:
         self.tiles = scan(glitches.inpaint(self.segment, self.holes), glitches.WITNESS)
 
     def _holes_of_gaps(self, end: float, duration: int) -> list[Hole]:
+        """A hole for each gap in the segment. Gaps are refused unless they may be inpainted."""
         holes: list[Hole] = []
         inside = [gap for gap in self.gaps if gap.end > self.start and gap.start < end - 1e-3]
         longest = min(glitches.LONGEST_HOLE, duration / 2)
-        fillable = len(inside) <= 8 and all(gap.end - gap.start < longest for gap in inside)
+        fillable = len(inside) <= _MOST_GAPS and all(
+            gap.end - gap.start < longest for gap in inside
+        )
         if inside and not (self.gate and fillable):
             remedies = ["`gate=True` inpaints it"] * fillable
-            if (shorter := int(end - inside[-1].end)) >= 3:
+            if (shorter := int(end - inside[-1].end)) >= _SHORTEST:
                 remedies.append(f"`duration={shorter}` avoids it")
             raise InputError(
                 f"{self.name}: {inside[-1].describe(' in the segment')}: "
@@ -122,6 +145,7 @@ class Recording:
         return holes
 
     def _hole_at(self, time: float) -> Hole:
+        """The hole for a GPS time that the user gave, sized to any glitch that shows there."""
         offset, last = time - self.trigger, self.start + self.segment.duration
         if not self.start <= time <= last:
             raise InputError(
@@ -132,6 +156,7 @@ class Recording:
         return glitches.hole_for(there[0]) if there else Hole(offset - _GATE, offset + _GATE)
 
     def _judge_band(self, low: float, high: float) -> None:
+        """Warn of a band that runs into a filter, and note one that stops for it."""
         first, last = self.passband
         for argument, edge, chosen, past, kind in [
             ("f_min", first, low, low * _TOLERANCE < first, "a high-pass filter below"),
@@ -142,10 +167,11 @@ class Recording:
                     f"the band runs to {chosen:g} Hz, into {kind} {edge:g} Hz that the templates "
                     f"lack, which biases the result: use `{argument}={{{self.name!r}: {edge:g}}}`"
                 )
-            elif 1 / 1.12 < chosen / max(edge, 1) < 1.12:
+            elif 1 / _NEAR < chosen / max(edge, 1) < _NEAR:
                 self.notes.append(f"the band stops at {chosen:g} Hz, for {kind} it")
 
     def _judge_flags(self, end: float) -> None:
+        """Warn of each stretch of the segment that fails one of GWOSC's checks."""
         failed: dict[tuple[bool, float, float], list[str]] = {}
         for name, start, stop in self.series.flags:
             # Continuous waves are injected nearly all the time, and do a merger no harm.
@@ -159,21 +185,26 @@ class Recording:
             )
 
     def _estimate(self, duration: int, f_min: float) -> noise.Curve:
+        """The noise of the strain outside the segment and the gaps."""
         rate, on_source = self.series.rate, Gap(self.start, self.start + duration, False)
         around = [x for x in stretches(self.series, [*self.gaps, on_source]) if len(x) >= rate]
         if (available := sum(map(len, around)) / rate) < noise.MIN_OFF_SOURCE:
             shorter = int(duration + available - noise.MIN_OFF_SOURCE)
+            remedy = f", or use `duration={shorter}`" if shorter >= _SHORTEST else ""
             raise InputError(
                 f"{self.name}: {available:.1f} s away from the signal are too few to estimate the "
-                f"noise: give `psd` or `asd`, or more strain"
-                + f", or use `duration={shorter}`"
-                * (shorter >= 3)
+                f"noise: give `psd` or `asd`, or more strain{remedy}"
             )
         around = [high_pass(x, rate, f_min) for x in around]
         return noise.estimate(f"{self.name}'s off-source strain", around, rate, duration)
 
     def vet(self, others: list[Tile], prior: Prior) -> None:
-        """Hold the segment against its PSD, and deal with glitches. `others` are others' tiles."""
+        """Hold the segment against its PSD, and gate, warn of or refuse each glitch.
+
+        Args:
+            others: the other detectors' tiles, which may bear out a signal.
+            prior: which says what a signal may look like.
+        """
         if self.noisy:
             found = glitches.find_glitches(self.segment, self.tiles, others, prior, self.holes)
             self._judge_noise(found, prior["chirp_mass"].low)
@@ -208,9 +239,10 @@ class Recording:
                 )
 
     def _judge_noise(self, found: glitches.Findings, lightest: float) -> None:
+        """Refuse a user's curve that is far from the strain, and warn of a lesser misfit."""
         segment, f, source = found.cleaned, found.cleaned.frequencies, self.used.source
         signal = sum(tile.snr**2 for tile in found.signal)
-        slow = (chirp_time(lightest, 1.0) / (segment.duration / 8)) ** (3 / 8)
+        slow = (chirp_time(lightest, 1.0) / (segment.duration * _LASTING)) ** (3 / 8)
         # Where a chosen band runs into a filter, that has been said.
         low, high = self.passband
         grave, slight = (

@@ -7,9 +7,13 @@ import numpy as np
 from swig_paper.data.conditioning.noise import tukey
 from swig_paper.data.conditioning.series import Series
 
-_CUT, _SLOPE = 0.8, 0.04  # of the band's lowest frequency: the high-pass's middle, and its width
-_CYCLES = 40  # of that frequency, which the high-pass's response lasts
-_LEAK = 0.01  # of the power in the band's lowest part
+# The high-pass's middle and width, as shares of the band's lowest frequency. The band then starts
+# five widths above the middle, where the filter passes all but 3e-7.
+_CUT, _SLOPE = 0.8, 0.04
+_CYCLES = 40  # of that frequency, after which the high-pass's response has died away
+# The strain is high-passed only if that changes the band's lowest part by this share of its power.
+# That part reaches this factor above the lowest frequency, and is where a leak from below lands.
+_LEAK, _LOWEST_PART = 0.01, 1.2
 
 
 def _step(x: np.ndarray) -> np.ndarray:
@@ -28,6 +32,11 @@ def high_pass(values: np.ndarray, rate: int, f_min: float) -> np.ndarray:
     """Strain without its motion below f_min. The band is untouched, but for the very ends.
 
     A filter would ring where large motion stops at the ends, so there it is first fitted away.
+
+    Args:
+        values: unbroken strain (n,).
+        rate: its samples per second.
+        f_min: where the band starts, in Hz.
     """
     x, samples = values.copy(), min(len(values), round(_CYCLES * rate / f_min))
     basis, inverse = _polynomials(samples, int(np.pi * _CUT * f_min * samples / rate))
@@ -40,7 +49,14 @@ def high_pass(values: np.ndarray, rate: int, f_min: float) -> np.ndarray:
 
 
 def transform(series: Series, first: int, duration: int, f: np.ndarray) -> np.ndarray:
-    """The windowed spectrum at f (n,) of `duration` s from sample `first`, with time from there."""
+    """The windowed spectrum (n,) of a segment, in 1/Hz, with time measured from its start.
+
+    Args:
+        series: the detector's strain, of which some on either side helps the high-pass.
+        first: the index of the segment's first sample.
+        duration: of the segment, in s.
+        f: the band's frequencies (n,), which are multiples of 1 / duration.
+    """
     rate, samples = series.rate, duration * series.rate
     margin = round(_CYCLES * rate / f[0])
     before, after = series.values[:first][-margin:], series.values[first + samples :][:margin]
@@ -50,5 +66,7 @@ def transform(series: Series, first: int, duration: int, f: np.ndarray) -> np.nd
     window, band = tukey(samples, rate), np.rint(f * duration).astype(int)
     plain, filtered = (np.fft.rfft(y * window)[band] / rate for y in (x, filtered))
     # Strain that does not leak stays exactly as other codes would analyse it.
-    leak, power = (np.sum(np.abs(y[f < 1.2 * f[0]]) ** 2) for y in (plain - filtered, filtered))
+    leak, power = (
+        np.sum(np.abs(y[f < _LOWEST_PART * f[0]]) ** 2) for y in (plain - filtered, filtered)
+    )
     return filtered if leak > _LEAK * power else plain

@@ -23,4 +23,4 @@ def as_table(given: Any, columns: int) -> np.ndarray | None:
     table = table.T if len(table) == columns else table
     if table.shape[1] != columns or len(table) < 2:
         return None
-    return table.astype(float).filled(np.nan)
+    return np.ma.filled(table.astype(float), np.nan)

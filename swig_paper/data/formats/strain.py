@@ -21,6 +21,7 @@ _CLOCKS = {"Xspacing": "Xstart", "dx": "x0", "delta_t": "start_time"}
 
 
 def _rate(path: Path | str, rate: float) -> int:
+    """A sample rate as a whole number, which a spacing stored with few digits only nears."""
     if not (RATES[0] <= rate + 0.5 <= RATES[1] + 1 and abs(rate - round(rate)) < 1e-4 * rate):
         raise InputError(
             f"{path}: its sample rate, {rate:g} Hz, is not a whole number "
@@ -30,6 +31,7 @@ def _rate(path: Path | str, rate: float) -> int:
 
 
 def _within(span: Span, start: float, rate: int, size: int) -> tuple[int, int]:
+    """Where a span starts and ends among `size` samples that begin at GPS `start`."""
     first, end = (int(np.clip(np.ceil((t - start) * rate), 0, size)) for t in span)
     return first, end
 

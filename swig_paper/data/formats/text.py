@@ -16,7 +16,8 @@ import numpy as np
 
 from swig_paper.support.errors import InputError
 
-_CHUNK = 2**16  # lines
+_CHUNK = 2**16  # lines that are parsed at once, so that a long file need not be read to its end
+# Spreadsheets' minus signs, spaces, quotes and separators, as numpy reads them.
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\u202f": " ", '"': " ", "'": " ", ";": " ", "|": " "}
 )
@@ -97,7 +98,14 @@ def _parse(text: str, columns: int, comma: str) -> np.ndarray | None:
 def read_rows(
     path: Path, lines: Iterator[str], columns: int, first_line: int
 ) -> Iterator[np.ndarray]:
-    """The numbers, in pieces (n, columns). Commas separate, unless only decimal commas fit."""
+    """The numbers, in pieces (n, columns). Commas separate, unless only decimal commas fit.
+
+    Args:
+        path: the file, for messages.
+        lines: what follows its header.
+        columns: how many numbers each row must have.
+        first_line: the number in the file of the first of `lines`, for messages.
+    """
     commas = [" ", "."]
     while chunk := list(islice(lines, _CHUNK)):
         text = _plain("".join(chunk))

@@ -61,7 +61,7 @@ def _stated(node: ast.expr) -> Stated:
     *modules, kind = ast.unparse(node.func).split(".")
     if kind not in _CLASSES or not _MODULES.issuperset(modules):
         raise InputError(f"{ast.unparse(node.func)} is not one of {', '.join(_CLASSES)}")
-    stated = {"kind": kind} | _CLASSES[kind]
+    stated: Stated = {"kind": kind} | _CLASSES[kind]
     given: list[Any] = [*zip([*_CLASSES[kind], *_LABELS], node.args, strict=False)]
     given += [(keyword.arg, keyword.value) for keyword in node.keywords]
     if len(dict(given)) < len(node.args) + len(node.keywords):
@@ -123,7 +123,7 @@ def _cosmological(distance: np.ndarray, name: str, dilated: bool) -> np.ndarray:
 
 
 def density(stated: Stated) -> Density:
-    """Of any class but `AlignedSpin`."""
+    """The density of a prior of any class but `AlignedSpin`, which is a pair of them."""
     kind = stated["kind"]
     if kind == "DeltaFunction":
         return Density(stated["peak"], stated["peak"])

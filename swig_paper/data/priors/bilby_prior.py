@@ -86,6 +86,7 @@ class Chosen:
         self._set(name, Density(low, high, lambda x: found.at(size * np.cos(x)) * np.sin(x)))
 
     def _add(self, name: str, stated: Stated, trigger: float | None) -> None:
+        """Take one of bilby's parameters, other than a component mass, into ours."""
         if name in ("chi_1", "chi_2"):
             self.aligned.append(name)
             if stated["kind"] == "AlignedSpin":
@@ -136,7 +137,13 @@ class Chosen:
 def read_bilby(
     lines: Mapping[str, str], trigger: float | None, chirp_mass: Sequence[float] | None
 ) -> Chosen:
-    """`lines` maps a file's name and line number to that line. `chirp_mass` narrows the file's."""
+    """What the lines of one of bilby's priors set. A line that cannot be honoured is refused.
+
+    Args:
+        lines: each under the place where it stands, for messages.
+        trigger: the GPS time from which `geocent_time` is measured; by default its middle.
+        chirp_mass: a range to which the prior on the chirp mass is narrowed.
+    """
     chosen, limits = Chosen(), {}
     for where, line in lines.items():
         chosen.lines[where] = where

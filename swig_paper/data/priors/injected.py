@@ -134,7 +134,7 @@ def _draw_jointly(
 
 def draw_factored(rng: np.random.Generator, hypothesis: Hypothesis) -> dict[str, float]:
     """A draw of the parameters whose prior is not their simple range, but has factors on it."""
-    groups = [MASSES[:2]] if hypothesis.factors.keys() & set(MASSES) else []
+    groups: list[tuple[str, ...]] = [MASSES[:2]] if hypothesis.factors.keys() & set(MASSES) else []
     groups += [(name,) for name in sorted(hypothesis.factors.keys() - set(MASSES))]
     drawn: dict[str, float] = {}
     for names in groups:

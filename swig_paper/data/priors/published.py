@@ -27,7 +27,10 @@ def _span(values: Record, key: str, widths: float = 1) -> tuple[float, float]:
 
 
 def _chirp_mass(values: Record, widths: float) -> tuple[float, float]:
-    """The same in the detector frame."""
+    """The stretched interval of the chirp mass, in the detector frame.
+
+    Stretching could take a wide interval below zero, so each factor keeps a quarter of its median.
+    """
     (light, heavy), (near, far) = (
         _span(values, k, widths) for k in ("chirp_mass_source", "redshift")
     )
@@ -36,6 +39,7 @@ def _chirp_mass(values: Record, widths: float) -> tuple[float, float]:
 
 
 def _lowest_ratio(values: Record) -> float:
+    """The lowest mass ratio that the published intervals of the two masses allow."""
     return _span(values, "mass_2_source")[0] / _span(values, "mass_1_source")[1]
 
 
@@ -59,6 +63,7 @@ def _ranges(values: Record, black_hole: bool) -> dict[str, Range]:
 
 
 def _shortcomings(values: Record, waveform: str) -> list[str]:
+    """What this model, or any of ours, lacks for an event with these published values."""
     mass_1, mass_2 = values["mass_1_source"], values["mass_2_source"]
     least, most = LIMITS["mass_ratio"][0], LIMITS["chirp_mass"][1]
     found = {
@@ -88,7 +93,14 @@ def published_hypothesis(
     waveform: str | None,
     trigger: float | None = None,
 ) -> tuple[Hypothesis, list[str]]:
-    """The user's choices, then what holds the catalogue's values; and where no model fits."""
+    """A hypothesis that holds an event's published values, and warnings of what it lacks.
+
+    Args:
+        name: of the event, for messages.
+        values: its record in GWOSC's catalogue.
+        chirp_mass, prior, waveform, trigger: as for `choose_hypothesis`. What the user sets
+            outranks what the published values suggest.
+    """
     defaults = {"geocent_time": _WINDOW}
     needed = ("mass_1_source", "mass_2_source", "chirp_mass_source")
     if not all(map(values.get, needed)) or values.get("redshift") is None:

@@ -75,8 +75,10 @@ def _written(value: Any) -> str:
 
 def prior_text(prior: UserPrior) -> PriorText | None:
     """The lines of a prior that are not blank or comments, or None if no prior is given."""
-    if not prior or isinstance(prior, PriorText):
-        return prior or None
+    if not prior:
+        return None
+    if isinstance(prior, PriorText):
+        return prior
     if isinstance(prior, Mapping):
         lines = {f"prior[{name!r}]": f"{name} = {_written(prior[name])}" for name in prior}
         return PriorText("`prior`", lines)
