@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from swig_paper.inference.strategies import strategy_of
-
 from figures.common import Outputs
 from figures.common.markdown import frame
 from figures.common.paper import TITLES
 from swig_paper import configuration
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.support.sizes import LIVE_PER_DELETION
 
 

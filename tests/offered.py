@@ -1,7 +1,7 @@
 """What a checkout offers to programs, as one line for each fact.
 
-From the root of a checkout, `python - < offered.py` prints them. samples/offered-2e4335d.txt holds
-those of that commit.
+From the root of a checkout, `python - < offered.py` prints them. samples/offered-COMMIT.txt holds
+those of each release.
 """
 
 import argparse

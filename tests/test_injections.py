@@ -73,8 +73,9 @@ def test_an_injection_is_bilbys_and_without_noise_peaks_at_half_its_squared_snr(
         assert event.snr[d] == pytest.approx(snr, rel=0.005)
         theirs = theirs[np.rint(f * duration).astype(int)] * np.exp(2j * np.pi * f * (duration - 2))
         assert np.sum(event.weights[d] * np.abs(event.strain[d] - theirs) ** 2) < 1e-3 * snr**2
-    at_truth = bilby_log_likelihood(event, [exported(event, event.injection)])[0]
-    assert at_truth == pytest.approx(np.sum(np.square(event.snr)) / 2, rel=1e-4)
+    truth, half = exported(event, event.injection), np.sum(np.square(event.snr)) / 2
+    assert bilby_log_likelihood(event, [truth])[0] == pytest.approx(half, rel=1e-4)
+    assert swig_paper.log_likelihood(event, truth, "full") == pytest.approx(half, rel=1e-7)
 
 
 def test_angles_about_j_become_lals_spins():

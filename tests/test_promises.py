@@ -1,10 +1,22 @@
-"""A program written against commit 2e4335d keeps working: we may add, and never take away."""
+"""A program written against a release keeps working, and so does what it stored."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
 
 import swig_paper
+from swig_paper.campaign.table import read_events
+from swig_paper.cli.main import main
 from tests import offered
 from tests.conftest import ROOT, SAMPLES
 
-PROMISED = (SAMPLES / "offered-2e4335d.txt").read_text().splitlines()
+PROMISED = {
+    release: (SAMPLES / f"offered-{release}.txt").read_text().splitlines()
+    for release in ("2e4335d", "9236d9f")
+}
+STORED = SAMPLES / "9236d9f"  # written by that commit, from the tests' `event`
 
 
 def broken(promised, now):
@@ -15,15 +27,16 @@ def broken(promised, now):
     return lost + [fact for fact in required if fact.split(" requires ")[0] in old]
 
 
-def test_everything_that_the_first_release_offered_is_still_offered(monkeypatch):
+@pytest.mark.parametrize("release", PROMISED)
+def test_everything_that_a_release_offered_is_still_offered(monkeypatch, release):
     monkeypatch.chdir(ROOT)
-    assert broken(PROMISED, offered.facts()) == []
+    assert broken(PROMISED[release], offered.facts()) == []
 
 
 def test_adding_is_allowed_and_removing_is_caught(monkeypatch):
     def changes(injection):
         monkeypatch.setitem(vars(swig_paper), "injection", injection)
-        promised = [fact for fact in PROMISED if fact.startswith("swig_paper.injection ")]
+        promised = [f for f in PROMISED["2e4335d"] if f.startswith("swig_paper.injection ")]
         return broken(promised, list(offered.api()))
 
     assert not changes(lambda index, catalogue_seed=0, more=1: None)
@@ -31,3 +44,31 @@ def test_adding_is_allowed_and_removing_is_caught(monkeypatch):
     assert changes(lambda index, more=1, catalogue_seed=0: None)
     assert changes(lambda index, catalogue_seed=1: None)
     assert changes(lambda index, catalogue_seed=0, *, more: None)
+
+
+def test_a_stored_run_opens_whole_and_exports(tmp_path):
+    stored = swig_paper.Result.load(STORED / "run")
+    for table, name in [(stored.posterior, "posterior.csv"), (stored.nested, "nested.csv")]:
+        file = pd.read_csv(STORED / "run" / name, float_precision="round_trip")
+        assert table.equals(file.set_axis(table.index).drop(columns="Unnamed: 0", errors="ignore"))
+    assert "chirp_mass" in str(stored)
+    assert main(["export", str(STORED / "run"), "--bilby", str(tmp_path / "run.json")]) == 0
+
+
+def test_a_stored_campaign_opens_whole_and_counts_as_done(tmp_path, capsys):
+    folder = shutil.copytree(STORED / "campaign", tmp_path / "campaign")
+    file, events = pd.read_csv(folder / "events.csv", index_col=0), read_events(folder)
+    assert events[file.columns.drop("error")].equals(file.drop(columns="error"))
+    assert events[["likelihood_version", "strategy_version"]].values.tolist() == [[2, 1]]
+    assert main(["campaign", "--events", "1", "--catalogue-seed", "1", "--out", str(folder)]) == 0
+    assert "1 passed their audit" in capsys.readouterr().out
+
+
+def test_a_stored_checkpoint_resumes(event, result, tmp_path):
+    path = shutil.copy(STORED / "checkpoint.npz", tmp_path / "checkpoint-0.npz")
+    dead = np.concatenate(np.load(path)["dead"])
+    resumed = swig_paper.analyse(event, checkpoints=tmp_path)
+    np.testing.assert_array_equal(resumed.nested["logL"][: len(dead)], dead[:, -2])
+    assert resumed.summary["audit"]["passed"]
+    evidence = result.summary["log_bayes_factor"]
+    assert resumed.summary["log_bayes_factor"] == pytest.approx(evidence, abs=1.5)

@@ -1,13 +1,17 @@
 """The paper's tables and figures, and the check of the stored rows."""
 
 import re
+import shutil
+import subprocess
+import sys
 from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 
-from figures import claims, gw170817, table_evidence, verify
+from figures import claims, figure_snr, gw170817, table_evidence, verify
 from figures.__main__ import SCRIPTS, main, markdown
 from figures.common import jobs
 from figures.common.markdown import RESULTS, ROOT, filled, pages
@@ -18,15 +22,35 @@ from tests.conftest import SAMPLES
 
 @pytest.mark.parametrize("script", SCRIPTS)
 def test_stored_tables_and_the_docs_are_what_the_rows_give(script, monkeypatch):
-    if script == "gw170817":  # the whole corner plot takes a minute
+    if script == "gw170817":  # the whole corner plot is slow, and the next test draws it
         monkeypatch.setattr(gw170817, "NAMES", gw170817.NAMES[:2])
-    outputs = import_module(f"figures.{script}").make(RESULTS)
-    tables = markdown(outputs)
-    for name in outputs:
-        (path,) = RESULTS.rglob(f"{name}.{'md' if name in tables else 'png'}")
-        assert name not in tables or path.read_text() == tables[name]
+    tables = markdown(import_module(f"figures.{script}").make(RESULTS))
+    for name, table in tables.items():
+        (path,) = RESULTS.rglob(f"{name}.md")
+        assert path.read_text() == table
     for page in pages():
         assert filled(page.read_text(), tables) == page.read_text(), page.name
+
+
+def test_stored_figures_are_what_the_rows_give(tmp_path):
+    def changed(script):
+        """The figures that differ visibly from the stored ones, in more than a few pixels."""
+        # Other tests import gwpy, which restyles matplotlib, so this needs a process of its own.
+        line = [sys.executable, "-m", "figures", script, f"--out={out}"]
+        subprocess.run(line, cwd=ROOT, check=True, capture_output=True)
+        found = []
+        for path in RESULTS.glob("figures/*.png"):
+            stored, drawn = imread(path), imread(out / "figures" / path.name)
+            if stored.shape != drawn.shape or np.sum(np.abs(stored - drawn).max(-1) > 0.25) > 20:
+                found.append(path.stem)
+        return found
+
+    out = shutil.copytree(RESULTS, tmp_path / "results", ignore=shutil.ignore_patterns("figures"))
+    assert changed("paper") == []
+    assert len(list(out.glob("figures/*.png"))) == len(list(RESULTS.glob("figures/*.png"))) > 0
+    snr = figure_snr.network_snr(RESULTS)
+    snr.mask(snr.index < 3, 60.0).to_csv(out / "catalogue.csv")  # three events of the thousand
+    assert changed("figure_snr") == ["figure_snr"]
 
 
 def test_every_script_has_a_session_and_the_readme_has_the_headline():
@@ -99,6 +123,8 @@ def test_tables_name_the_likelihood_of_their_rows(tmp_path):
     assert label(old) == "`spline` 1, reference searched"
     assert label(new) == "`spline`"
     assert label(old, new[:1]) == "`spline` 1, reference searched (2) and `spline` (1)"
+    mixed = label(new[:1], new[1:].assign(strategy_version=2))
+    assert mixed == "`spline`, strategy 1 (1) and `spline`, strategy 2 (1)"
     assert label(old.assign(likelihood="binned")) == "`binned`, reference searched"
 
 

@@ -42,7 +42,11 @@ def _tally(labels: list[str]) -> str:
 
 
 def _likelihoods(rows: pd.DataFrame) -> list[str]:
-    return list(map(likelihood_name, rows["likelihood"], rows["likelihood_version"]))
+    """Each row's likelihood, with the version of its strategy if the rows mix several."""
+    names = list(map(likelihood_name, rows["likelihood"], rows["likelihood_version"]))
+    if "strategy_version" not in rows or rows["strategy_version"].nunique() < 2:
+        return names
+    return [f"{x}, strategy {v:g}" for x, v in zip(names, rows["strategy_version"], strict=True)]
 
 
 def likelihood_of(rows: pd.DataFrame) -> str:
