@@ -122,6 +122,13 @@ def verify(session: nox.Session) -> None:
 
 
 @nox.session(python=PYTHON)
+def tutorial(session: nox.Session) -> None:
+    """Run the code of docs/tutorial.md, and redraw its pictures."""
+    _install(session)
+    session.run("python", "-m", "benchmarks.tutorial", *session.posargs)
+
+
+@nox.session(python=PYTHON)
 def catalogue(session: nox.Session) -> None:
     """Write data/catalogue.csv from its seed."""
     _install(session)

@@ -12,12 +12,12 @@ from typing import Any
 
 import jax
 import numpy as np
-from swig_paper.inference.strategies import strategy_of
 
 import swig_paper
 from swig_paper.data.catalogue import draw, simulate
 from swig_paper.inference.analysis import set_up
 from swig_paper.inference.reconstruct import log_likelihood_at
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import DRAWS, verdict
 from swig_paper.physics.parameters import binary_of
 from swig_paper.sampler.nested import first_state, iterate

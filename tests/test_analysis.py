@@ -8,7 +8,6 @@ import anesthetic
 import numpy as np
 import pandas as pd
 import pytest
-from swig_paper.inference.strategies import strategy_of
 
 import swig_paper
 from benchmarks.reference_free import aimed
@@ -19,6 +18,7 @@ from swig_paper.inference.analysis import set_up
 from swig_paper.inference.configurations import CONFIGS
 from swig_paper.inference.coordinates import COORDINATES
 from swig_paper.inference.search import search
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.output.result import _csv
 from swig_paper.physics.priors import Range
 from swig_paper.physics.strain import arrivals

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from swig_paper.inference.strategies import Strategy, strategy_of
 
 import swig_paper
 from swig_paper import configuration
@@ -20,6 +19,7 @@ from swig_paper.campaign import cluster, dispatch
 from swig_paper.campaign.rows import Settings, failure, row_of, run_event
 from swig_paper.campaign.table import read_events, run_campaign
 from swig_paper.cli.main import main
+from swig_paper.inference.strategies import Strategy, strategy_of
 from swig_paper.output.coverage import calibration
 from swig_paper.sampler.checkpoint import Checkpoint
 from swig_paper.support.files import claim_folder

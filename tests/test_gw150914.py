@@ -6,10 +6,10 @@ import shlex
 import bilby
 import numpy as np
 import pytest
-from swig_paper.inference.strategies import strategy_of
 
 import swig_paper
 from swig_paper.cli.main import main
+from swig_paper.inference.strategies import strategy_of
 from tests.conftest import ROOT
 from tests.oracle import bilby_log_likelihood
 

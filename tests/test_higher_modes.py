@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import logsumexp
-from swig_paper.inference.strategies import strategy_of
 
 import swig_paper
 from benchmarks.extensions import gw190412
@@ -19,6 +18,7 @@ from swig_paper.inference.analysis import set_up
 from swig_paper.inference.coordinates import cube_point, plain
 from swig_paper.inference.guide import oriented
 from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import exact_log_likelihood
 from swig_paper.output.warnings import warnings_for
 from swig_paper.physics.parameters import binary_of, derived
