@@ -1,6 +1,7 @@
 """The three likelihoods and their marginals, against bilby and brute force."""
 
 import functools
+import re
 from dataclasses import replace
 
 import jax
@@ -214,7 +215,7 @@ def test_a_prior_past_the_memory_limit_is_refused_with_a_range_that_fits(event):
     prior |= dict.fromkeys(("a_1", "a_2"), Range(0, 0.5))
     with pytest.raises(swig_paper.InputError, match=r"memory.*`chirp_mass=.* would fit") as refusal:
         pieces.choose_pieces(replace(low, prior=prior))
-    advised = Range(*map(float, str(refusal.value).split()[-4:-2]))
+    advised = Range(*map(float, re.search(r"=\((.*), (.*)\)`", str(refusal.value)).groups()))
     assert 0.1 < advised.low < advised.high == 3
     pieces.choose_pieces(replace(low, prior=prior | {"chirp_mass": advised}))
 
