@@ -1,7 +1,9 @@
 """A finished analysis, and the folder that holds it (docs/formats.md)."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -44,15 +46,22 @@ class Result:
     posterior: pd.DataFrame  # equal weights, in random order
     nested: pd.DataFrame  # every point, with `weights`, `logL`, `logL_birth` and `nlive`
     summary: dict[str, Any]
+    # Draws fit.png, which takes a second and so waits until the run is saved.
+    _fit: Callable[[], bytes] | None = field(default=None, repr=False, compare=False)
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a run folder. One that holds a finished run is refused, unless `overwrite`."""
         with claim_folder(Path(folder), overwrite):
-            write_together(Path(folder), self._files())
+            self._write(Path(folder))
+
+    def _write(self, folder: Path) -> None:
+        write_together(folder, self._files())
+        if not self._fit:  # it would be that of a run which this one replaces
+            (folder / "fit.png").unlink(missing_ok=True)
 
     def export_bilby(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a .json file that bilby and PESummary open. Needs the `bilby` extra."""
-        to_bilby(self.posterior, self.summary, Path(path), overwrite)
+        to_bilby(self.posterior, self.nested, self.summary, Path(path), overwrite)
 
     def export_fits(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a .fits or .fits.gz sky map that ligo.skymap reads. Needs the `skymap` extra."""
@@ -66,6 +75,7 @@ class Result:
             "nested.csv": _csv(nested),
             "corner.png": corner(self.posterior, self.summary),
             "sky.png": sky_picture(self.posterior, self.summary),
+            **({"fit.png": self._fit()} if self._fit else {}),
             "summary.json": (json.dumps(self.summary, indent=1) + "\n").encode(),
         }
 
@@ -83,9 +93,10 @@ class Result:
             nested = pd.read_csv(
                 path := path.with_name("nested.csv"), float_precision="round_trip", index_col=0
             )
+            picture = path.read_bytes() if (path := path.with_name("fit.png")).exists() else None
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
-        return cls(posterior, nested, summary)
+        return cls(posterior, nested, summary, partial(bytes, picture) if picture else None)
 
     def __str__(self) -> str:
         return report(self.posterior, self.summary)
