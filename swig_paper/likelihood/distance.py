@@ -101,6 +101,9 @@ class OverDistance:
     def for_reuse(self, template: Any) -> Any:
         return template
 
+    def overlap(self, template: Any, response: Response, time: Array) -> Array:
+        return self.filter.overlap(template, response, time)
+
     def _time(self, sampled: Array) -> Array:
         return self.window[0] + sampled * (self.window[1] - self.window[0])
 

@@ -118,6 +118,9 @@ class Marginalisation(Protocol):
     def for_reuse(self, template: Any) -> Any:
         """The same, in the form that is best for many responses."""
 
+    def overlap(self, template: Any, response: Response, time: Array) -> Array:
+        """The network's z at 1 Mpc, for a merger at the geocentre at `time` s from the trigger."""
+
     def log_marginal(self, template: Any, response: Response, norm: Array, sampled: Array) -> Array:
         """ln L over noise."""
 

@@ -121,6 +121,9 @@ class OverTime:
         shifted = materialise(each.times(shift).joined())
         return reduce(jnp.add, shifted.swapaxes(0, 1)).ravel()
 
+    def overlap(self, template: Any, response: Response, time: Array) -> Array:
+        return self._network(template, response, time).astype(complex).sum()
+
     def _cells(
         self, template: _Fresh | _Filtered, response: Response, distance: Array
     ) -> tuple[Array, Array, Array, Array]:
@@ -180,6 +183,4 @@ class OverTime:
         )
         cell, share = inverse_cdf(masses.astype(float), u)
         time = self.window[0] + (start[cell] + share * length[cell]) / self.rate
-        return Completion(
-            time, distance, self._network(template, response, time).astype(complex).sum()
-        )
+        return Completion(time, distance, self.overlap(template, response, time))

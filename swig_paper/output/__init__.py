@@ -1,4 +1,4 @@
 """What a run leaves behind: the `Result` and its folder, coverage, pictures and exports.
 
-Everything here works from tables and a summary, so it needs neither an event nor JAX.
+Only `fit` and `warnings` need the event, and with it JAX. The rest work from tables and a summary.
 """

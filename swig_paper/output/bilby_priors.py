@@ -85,7 +85,7 @@ def bilby_priors(summary: dict[str, Any]) -> Any:
         ranges = {_ORIENTATION.get(name, name): bounds for name, bounds in ranges.items()}
     for name in (name for name in stated if stated[name]["kind"] != "Constraint"):
         for replaced in (plain := name.removeprefix("cos_"), _STANDS_FOR.get(plain)):
-            ranges.pop(replaced, None)  # type: ignore[arg-type]
+            ranges.pop(replaced, None)
     priors = {name: _as_range(name, **bounds) for name, bounds in ranges.items()}
     priors |= {name: _as_stated(name, **arguments) for name, arguments in stated.items()}
     if not physics.precession:

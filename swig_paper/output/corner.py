@@ -1,11 +1,14 @@
-"""A run's corner plot. All panels share one pair of axes, which draws several times faster."""
+"""Corner plots, of one run or several. All panels share one pair of axes, which is far faster."""
 
 import io
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
+
+from swig_paper.output.intervals import LEVELS, decimals_for, is_fixed, unwrapped
 
 LABELS = {
     "chirp_mass": "chirp mass\n[solar masses]",
@@ -19,95 +22,161 @@ LABELS = {
     "psi": "polarisation\n[rad]",
     "geocent_time": "time from\ntrigger [ms]",
 }
+# Lengths are in units of the distance between panels.
 _BINS, _SIDE = 36, 0.93
+_LEFT, _BOTTOM, _TOP = 1.0, 0.95, 0.4  # margins, which hold the labels
+_INCHES = 1.17  # in that unit
+_LEAST_WIDTH = 6  # so that the caption fits beside a few panels
+_LONGEST_LINE = 60  # characters of a caption; the end of a path says the most
+_BREAK = [np.nan, np.nan]  # ends a line, so that many can be drawn as one
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9")
 
 
-def unwrapped(angles: Any, samples: Any) -> Any:
-    """Angles within half a turn of the samples' circular mean, so that no mode is cut in two."""
-    centre = np.angle(np.exp(1j * samples).sum()) % (2 * np.pi)
-    return angles - 2 * np.pi * np.rint((angles - centre) / (2 * np.pi))
+class _Grid:
+    """The panels, with each parameter's range scaled to the side of one."""
+
+    def __init__(self, names: list[str], low: np.ndarray, high: np.ndarray) -> None:
+        from matplotlib.figure import Figure  # slow to import
+
+        self.names, self.low, self.span, count = names, low, high - low + 1e-12, len(names)
+        width = max(count, _LEAST_WIDTH) + 0.2
+        height = count + _TOP + (count < _LEAST_WIDTH) * 1.4  # then the caption goes on top
+        self.figure = Figure(figsize=_INCHES * np.array([_LEFT + width, _BOTTOM + height]))
+        self.axes = self.figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
+        self.axes.set(xlim=(-_LEFT, width), ylim=(-_BOTTOM, height))
+        # The row and the column of each panel, and its lower left corner.
+        self.panels = [
+            (row, column, np.array([column, count - 1 - row]))
+            for row, column in zip(*np.tril_indices(count), strict=True)
+        ]
+        frame = _SIDE * np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0], _BREAK])
+        lines = [corner + frame for *_, corner in self.panels]
+        self._lines(lines + self._ticks_and_labels(), color="black", linewidth=0.6)
+
+    def _scaled(self, values: np.ndarray) -> np.ndarray:
+        return (values - self.low) / self.span * _SIDE
+
+    def _lines(self, lines: list[Any], **style: Any) -> None:
+        self.axes.plot(*np.concatenate(lines).T, **style)
+
+    def _ticks_and_labels(self) -> list[Any]:
+        """Write the numbers and names along both edges, and return the ticks' lines."""
+        from matplotlib.ticker import MaxNLocator
+
+        ticks, text = [], self.axes.text
+        number: Any = {"ha": "right", "va": "center", "size": 8, "rotation_mode": "anchor"}
+        title: Any = {"ha": "center", "va": "center", "size": 10}
+        for i, name in enumerate(self.names):
+            bottom = len(self.names) - 1 - i
+            for tick in MaxNLocator(3).tick_values(self.low[i], self.low[i] + self.span[i]):
+                if 0.03 < (at := (tick - self.low[i]) / self.span[i] * _SIDE) < _SIDE - 0.03:
+                    value = f"{round(tick, 10) + 0:.8g}"
+                    ticks.append([[i + at, 0], [i + at, -0.04], _BREAK])
+                    text(i + at, -0.06, value, rotation=45, **number)
+                    if i:  # the top row holds only a histogram
+                        ticks.append([[0, bottom + at], [-0.04, bottom + at], _BREAK])
+                        text(-0.06, bottom + at, value, **number)
+            text(i + _SIDE / 2, -0.68, LABELS[name], **title)
+            if i:
+                text(-0.78, bottom + _SIDE / 2, LABELS[name], rotation=90, **title)
+        return ticks
+
+    def shade(self, samples: np.ndarray, colour: str | None = None) -> None:
+        """Draw the marginals and the 50% and 90% regions: filled, or as lines of a colour."""
+        x, edges = self._scaled(samples), np.linspace(0, _SIDE, _BINS + 1)
+        grid = np.linspace(0, _SIDE, _BINS)
+        for row, column, (left, bottom) in self.panels:
+            if row == column:
+                heights = np.histogram(x[:, row], edges)[0]
+                top = bottom + 0.85 * heights / (heights.max() or 1)
+                style: Any = {"color": colour or "#6baed6", "fill": not colour}
+                self.axes.stairs(top, left + edges, baseline=bottom, **style)
+                continue
+            counts = np.histogram2d(x[:, row], x[:, column], edges)[0]
+            density = gaussian_filter(counts, 1.2 if colour else 0.8)  # lines show more noise
+            ranked = np.sort(density, axis=None)
+            levels = ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() * np.r_[0.1, 0.5])]
+            levels = np.r_[levels, ranked[-1]] + [0, 1e-9, 1]
+            surface = left + grid, bottom + grid, density
+            if colour:
+                self.axes.contour(*surface, levels[:2], colors=colour, linewidths=[0.7, 1.2])
+            else:
+                self.axes.contourf(*surface, levels, colors=["#9ecae1", "#2171b5"])
+
+    def mark_intervals(self, samples: np.ndarray) -> None:
+        """Mark each median and 90% interval on its histogram, and write them above it."""
+        quantiles, lines = np.quantile(samples, LEVELS, axis=0), []
+        for i, (median, low, high) in enumerate(quantiles.T):
+            bottom, form = len(self.names) - 1 - i, f"z.{decimals_for(high - low)}f"
+            for at in i + self._scaled(quantiles)[:, i]:
+                lines.append([[at, bottom], [at, bottom + _SIDE], _BREAK])
+            words = f"{median:{form}}\n+{high - median:{form}} -{median - low:{form}}"
+            self.axes.text(i, bottom + _SIDE + 0.03, words, va="bottom", size=9)
+        self._lines(lines, color="#08306b", linewidth=0.7, linestyle="--")
+
+    def mark_truth(self, truth: np.ndarray) -> None:
+        """Cross the panels with red lines at these values. NaN draws nothing."""
+        at, lines = self._scaled(truth), []
+        for row, column, corner in self.panels:
+            lines.append(corner + np.array([[at[column], 0], [at[column], _SIDE], _BREAK]))
+            if row != column:
+                lines.append(corner + np.array([[0, at[row]], [_SIDE, at[row]], _BREAK]))
+        self._lines(lines, color="crimson", linewidth=0.8)
+
+    def png(self, caption: list[tuple[str, str]]) -> bytes:
+        """The picture, with these lines of text, each in its colour, at the top right."""
+        right, top = self.axes.get_xlim()[1] - 0.2, self.axes.get_ylim()[1] - 0.15
+        style: Any = {"ha": "right", "va": "top", "size": 13, "parse_math": False}
+        for k, (line, colour) in enumerate(caption):
+            self.axes.text(right, top - 0.22 * k, line[-_LONGEST_LINE:], color=colour, **style)
+        self.figure.savefig(png := io.BytesIO(), format="png", dpi=100)
+        return png.getvalue()
+
+
+def _laid_out(
+    posteriors: list[pd.DataFrame], summary: dict[str, Any]
+) -> tuple[_Grid, list[np.ndarray]]:
+    """A grid that holds the posteriors and any truth, and their values in its units."""
+    names = [name for name in LABELS if not all(is_fixed(rows[name]) for rows in posteriors)]
+    names = names or list(LABELS)  # a posterior of one point must not stop a run from being saved
+    truth = pd.DataFrame([summary.get("injection", {})], columns=list(LABELS), dtype=float)
+    *samples, (true,) = (
+        rows.assign(
+            ra=unwrapped(rows["ra"], posteriors[0]["ra"]),
+            geocent_time=1000 * (rows["geocent_time"] - summary["trigger"]),
+        )[names].to_numpy()
+        for rows in (*posteriors, truth)
+    )
+    ends = np.vstack([true, *(np.quantile(x, [0.001, 0.999], axis=0) for x in samples)])
+    grid = _Grid(names, np.nanmin(ends, axis=0), np.nanmax(ends, axis=0))
+    grid.mark_truth(true)
+    return grid, samples
+
+
+def _key(summary: dict[str, Any]) -> str:
+    return "50% and 90% regions" + "; true values in red" * ("injection" in summary)
 
 
 def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
-    """A PNG of the marginals and the 50% and 90% regions, with any true values in red."""
-    from matplotlib.figure import Figure  # slow to import
-    from matplotlib.ticker import MaxNLocator
+    """A PNG of the marginals with their medians and intervals, and of the 50% and 90% regions."""
+    grid, (samples,) = _laid_out([posterior], summary)
+    grid.shade(samples)
+    grid.mark_intervals(samples)
+    lines = [
+        summary["event"],
+        f"{summary['config']}, {summary['likelihood']} likelihood",
+        f"{summary['duration']:g} s from {summary['band'][0]:g} Hz",
+        "medians and 90% intervals",
+        _key(summary),
+        "" if summary["audit"]["passed"] else "AUDIT FAILED",
+    ]
+    return grid.png([(line, "black") for line in lines])
 
-    truths = pd.DataFrame([summary.get("injection", {})], columns=list(LABELS), dtype=float)
-    rows = pd.concat([posterior[list(LABELS)], truths])
-    rows["ra"] = unwrapped(rows["ra"], posterior["ra"])
-    rows["geocent_time"] = 1000 * (rows["geocent_time"] - summary["trigger"])
-    labels = {name: label for name, label in LABELS.items() if posterior[name].nunique() > 1}
-    labels = labels or LABELS  # a posterior of one point must not stop a run from being saved
-    x, truth = rows[list(labels)].to_numpy()[:-1], rows[list(labels)].to_numpy()[-1]
-    low, high = np.quantile(x, [0.001, 0.999], axis=0)
-    low, high = np.fmin(low, truth), np.fmax(high, truth) + 1e-12
-    x, truth = ((values - low) / (high - low) * _SIDE for values in (x, truth))
-    edges, count = np.linspace(0, _SIDE, _BINS + 1), len(labels)
-    grid = np.linspace(0, _SIDE, _BINS)
 
-    figure = Figure(figsize=(13, 13))
-    axes = figure.add_axes((0.09, 0.08, 0.9, 0.91), frameon=False)
-    place: tuple[float, float]
-    frames, marks = [], []
-    for row, column in zip(*np.tril_indices(count), strict=True):
-        corner = np.array([column, count - 1 - row])
-        frames.append(
-            corner + _SIDE * np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0], [np.nan] * 2])
-        )
-        marks.append(corner + np.array([[truth[column], 0], [truth[column], _SIDE], [np.nan] * 2]))
-        if row == column:
-            heights = np.histogram(x[:, row], edges)[0]
-            top = corner[1] + 0.85 * heights / heights.max()
-            axes.stairs(top, column + edges, baseline=corner[1], fill=True, color="#6baed6")
-            continue
-        marks.append(corner + np.array([[0, truth[row]], [_SIDE, truth[row]], [np.nan] * 2]))
-        density = gaussian_filter(np.histogram2d(x[:, row], x[:, column], edges)[0], 0.8)
-        ranked = np.sort(density, axis=None)
-        levels = ranked[np.searchsorted(np.cumsum(ranked) / ranked.sum(), [0.1, 0.5])]
-        levels = np.r_[levels, ranked[-1]] + [0, 1e-9, 1]
-        axes.contourf(
-            column + grid, corner[1] + grid, density, levels, colors=["#9ecae1", "#2171b5"]
-        )
-    axes.plot(*np.concatenate(frames).T, color="black", linewidth=0.6, clip_on=False)
-    axes.plot(*np.concatenate(marks).T, color="crimson", linewidth=0.8)
-
-    for axis, starts in [(axes.xaxis, range(count)), (axes.yaxis, range(count - 1, -1, -1))]:
-        for i, (start, label) in enumerate(zip(starts, labels.values(), strict=True)):
-            across = axis is axes.xaxis
-            if not (across or i):
-                continue
-            for tick in MaxNLocator(3).tick_values(low[i], high[i]):
-                at = start + (tick - low[i]) / (high[i] - low[i]) * _SIDE
-                if 0.03 < at - start < _SIDE - 0.03:
-                    line = [(at, at), (0, -0.04)]
-                    axes.plot(
-                        *(line if across else line[::-1]),
-                        color="black",
-                        linewidth=0.6,
-                        clip_on=False,
-                    )
-                    place = (at, -0.06) if across else (-0.06, at)
-                    style: Any = {"rotation": 45, "rotation_mode": "anchor"} if across else {}
-                    axes.text(
-                        *place,
-                        f"{round(tick, 10) + 0:.8g}",
-                        ha="right",
-                        va="center",
-                        size=8,
-                        **style,
-                    )
-            place = (start + _SIDE / 2, -0.64) if across else (-0.75, start + _SIDE / 2)
-            axes.text(
-                *place, label, ha="center", va="center", size=10, rotation=0 if across else 90
-            )
-    axes.set(xlim=(0, count), ylim=(0, count), xticks=[], yticks=[])
-    caption = (
-        f"{summary['event']}\n{summary['config']}, {summary['likelihood']} likelihood\n"
-        f"{summary['duration']:g} s from {summary['band'][0]:g} Hz\n50% and 90% regions"
-        + ("; true values in red" if "injection" in summary else "")
-        + ("" if summary["audit"]["passed"] else "\nAUDIT FAILED")
-    )
-    figure.text(0.97, 0.97, caption, ha="right", va="top", size=15, parse_math=False)
-    figure.savefig(png := io.BytesIO(), format="png", dpi=100)
-    return png.getvalue()
+def overlay(posteriors: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> bytes:
+    """A PNG of several posteriors by name. The summary gives the trigger and any true values."""
+    grid, samples = _laid_out(list(posteriors.values()), summary)
+    colours = [_COLOURS[k % len(_COLOURS)] for k in range(len(samples))]
+    for x, colour in zip(samples, colours, strict=True):
+        grid.shade(x, colour)
+    return grid.png([*zip(posteriors, colours, strict=True), (_key(summary), "black")])

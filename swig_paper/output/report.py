@@ -1,27 +1,47 @@
 """What a finished run prints."""
 
-import math
 from typing import Any
 
 import pandas as pd
 
-from swig_paper.output.corner import unwrapped
+from swig_paper.output.intervals import LEVELS, area_text, decimals_for, is_fixed, unwrapped
 
 _SHOWN = (
     *("mass_1_source", "mass_2_source", "chirp_mass_source", "chirp_mass", "mass_ratio"),
-    *("chi_eff", "lambda_tilde", "luminosity_distance", "theta_jn", "ra", "dec", "geocent_time"),
+    *("chi_eff", "chi_p", "lambda_tilde", "luminosity_distance", "theta_jn", "ra", "dec"),
+    "geocent_time",
 )
-_MAX_DECIMALS = 6  # a GPS time in float64 has no more
+_ONLY_IF_MODELLED = ("chi_p", "lambda_tilde")  # and so not zero in every row
 
 
 def _interval(name: str, column: pd.Series) -> str:
     """The median and 90% interval, to the second significant digit of the interval's width."""
-    if column.nunique() == 1:
-        return f"{name:20}{column.iloc[0]:18.12g}{'fixed':>18}"
-    values = (unwrapped(column, column) if name == "ra" else column).quantile([0.5, 0.05, 0.95])
-    width = max(values.max() - values.min(), 10.0 ** (1 - _MAX_DECIMALS))
-    decimals = max(0, 1 - math.floor(math.log10(width)))
+    if is_fixed(column):
+        digits = 16 if name == "geocent_time" else 8
+        return f"{name:20}{column.median():18.{digits}g}{'fixed':>18}"
+    values = (unwrapped(column, column) if name == "ra" else column).quantile(LEVELS)
+    decimals = decimals_for(values.max() - values.min())
     return f"{name:20}" + "".join(f"{value:z18.{decimals}f}" for value in values)
+
+
+def _snrs(posterior: pd.DataFrame, detectors: list[str]) -> list[str]:
+    """Lines with the median SNRs, if the rows have them."""
+    return [
+        f"{title} SNR: "
+        + ", ".join(
+            f"{d} {posterior[f'{d}_{kind}'].median():z.1f}" for d in ("network", *detectors)
+        )
+        for kind, title in [("matched_filter_snr", "matched-filter"), ("optimal_snr", "optimal")]
+        if f"network_{kind}" in posterior
+    ]
+
+
+def _sky(posterior: pd.DataFrame, area: dict[str, float]) -> str:
+    if is_fixed(posterior["ra"]) and is_fixed(posterior["dec"]):
+        return "sky position fixed"
+    return (
+        f"sky area in square degrees: {area_text(area['50'])} (50%), {area_text(area['90'])} (90%)"
+    )
 
 
 def _error(audit: dict[str, Any]) -> str:
@@ -29,15 +49,17 @@ def _error(audit: dict[str, Any]) -> str:
 
 
 def report(posterior: pd.DataFrame, summary: dict[str, Any]) -> str:
-    """Any warnings, then the main intervals, the evidence, the times and the audit."""
-    s, audit, area = summary, summary["audit"], summary["sky_area"]
-    shown = [name for name in _SHOWN if name != "lambda_tilde" or posterior[name].any()]
+    """Any warnings, then the main intervals, the SNRs, the evidence, the times and the audit."""
+    s, audit = summary, summary["audit"]
+    shown = [name for name in _SHOWN if name in posterior]
+    shown = [name for name in shown if name not in _ONLY_IF_MODELLED or posterior[name].any()]
     lines = [
         *(f"warning: {warning}" for warning in s["warnings"]),
         f"{s['event']}: {s['config']}, {s['likelihood']} likelihood, reference {s['reference']}",
         f"{'':20}{'median':>18}{'5%':>18}{'95%':>18}",
         *(_interval(name, posterior[name]) for name in shown),
-        f"sky area in square degrees: {area['50']:.1f} (50%), {area['90']:.1f} (90%)",
+        *_snrs(posterior, s["detectors"]),
+        _sky(posterior, s["sky_area"]),
         f"ln Bayes factor {s['log_bayes_factor']:.2f} +- {s['log_bayes_factor_error']:.2f}, "
         f"effective sample size {s['effective_sample_size']:.0f}",
         "seconds: " + ", ".join(f"{stage} {t:.1f}" for stage, t in s["seconds"].items()),

@@ -1,21 +1,28 @@
 """What a finished run says of its own data and prior."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from swig_paper.physics.aligned import Reference
 from swig_paper.physics.event import Event
 from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, whiteness
 from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import Prior
+from swig_paper.physics.rotation import rotation_loss
 from swig_paper.physics.strain import strain
 from swig_paper.waveform.models import WAVEFORMS
 
 DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
 _RESIDUAL_SIZE = 2**15  # frequencies, to be quick: 256 Hz of a 128 s segment, all of a short one
 _UNEQUAL = 0.45  # median mass ratio; without higher modes, GW190412's is about 0.36
+# A search of Gaussian noise reaches a squared SNR of about 25 for its many templates and times, and
+# 9 more for each detector. A signal must stand clear of that.
+_SECOND_SIGNAL, _FOR_EACH_DETECTOR = 48.0, 10.0
+_HEARD = 4.0  # SNR in one detector, above what noise adds near another detector's time
+_ROTATION = 0.5  # ln L; a smaller error in the signal moves no parameter by a standard deviation
 _NATURAL_EDGES = (0.0, np.pi)  # of spins, tides and angles; and equal masses
 
 
@@ -78,10 +85,50 @@ def left_over(event: Event, best: Parameters) -> list[str]:
     return [text for _, text in sorted(found, reverse=True)]
 
 
+def _best(posterior: pd.DataFrame) -> Parameters:
+    return dict(posterior.iloc[int(posterior["log_likelihood"].to_numpy().argmax())])
+
+
+def second_signal(
+    event: Event, posterior: pd.DataFrame, search: Callable[[Event], Sequence[Reference]]
+) -> list[str]:
+    """A warning if `search` finds another merger within the prior, once the best fit is taken out.
+
+    An injection is known to hold only one, so it is spared the search.
+    """
+    if event.injection:
+        return []
+    fit = strain(event, _best(posterior))
+    peak, *_ = search(replace(event, strain=event.strain - fit))
+    snr, loudest = np.sqrt(peak.squared_snr), int(np.argmax(peak.snr))
+    least = np.sqrt(_SECOND_SIGNAL + _FOR_EACH_DETECTOR * len(event.detectors))
+    if snr < max(least, MISMATCH * np.sqrt(np.sum(event.weights * np.abs(fit) ** 2))):
+        return []
+    detector, alone = event.detectors[loudest], np.sum(peak.snr > _HEARD) < 2
+    return [
+        f"the residual holds a signal of SNR {snr:.0f}, with a chirp mass near "
+        f"{peak.binary.chirp_mass:.3g}, which reaches {detector} at GPS "
+        f"{event.trigger + peak.times[loudest]:.3f}. It may be a second merger, "
+        + f"a glitch in {detector}, "
+        * bool(alone)
+        + "or a part of the first that the model misses, and it can bias this posterior: "
+        "to fit it, narrow the `prior` on geocent_time and chirp_mass around it"
+    ]
+
+
+def earth_turns(event: Event, posterior: pd.DataFrame) -> list[str]:
+    """A warning if the signal is so long and loud that the Earth's rotation changes it."""
+    if (loss := rotation_loss(event, _best(posterior))) < _ROTATION:
+        return []
+    return [
+        f"the Earth's rotation is left out, which for so long a signal costs about {loss:.1f} in "
+        "ln L, and can bias the sky position and the distance: a higher `f_min` shortens it"
+    ]
+
+
 def warnings_for(event: Event, posterior: pd.DataFrame, log_bayes_factor: float) -> list[str]:
     """The gravest first. Rows hold the 17 parameters, with time from the trigger, and ln L."""
-    best = posterior.iloc[int(posterior["log_likelihood"].to_numpy().argmax())]
-    of_data = [*left_over(event, best.to_dict()), *event.warnings]
+    of_data = [*left_over(event, _best(posterior)), *event.warnings]
     # An injection is there however faint it is. Without a signal, the prior's edges are no news.
     if log_bayes_factor < DETECTION and not event.injection:
         return [no_signal(event, log_bayes_factor), *of_data]

@@ -1,0 +1,114 @@
+"""Several runs side by side: how far apart their posteriors are, and their Bayes factors."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import rel_entr
+
+from swig_paper.output.corner import LABELS, overlay
+from swig_paper.output.evidence import data_difference
+from swig_paper.output.intervals import is_fixed, unwrapped
+from swig_paper.output.result import Result
+from swig_paper.support.errors import InputError
+
+# Few enough that 1000 independent rows of one posterior differ by about 0.005 bits.
+_BINS = 15
+
+
+class Comparison(NamedTuple):
+    """Each later run against the first. `str` gives the tables."""
+
+    results: Mapping[str, Result]
+    divergence: pd.DataFrame  # of Jensen and Shannon in bits, by parameter and run
+    shift: pd.DataFrame  # of the medians, in the two runs' mean standard deviation
+    log_bayes_factors: dict[str, tuple[float, float]]  # over the first run, and the error
+    refused: dict[str, str]  # how the data differ, for each run that has no Bayes factor
+
+    def picture(self) -> bytes:
+        """A PNG of the posteriors in one corner plot."""
+        first, *_ = self.results.values()
+        return overlay({name: r.posterior for name, r in self.results.items()}, first.summary)
+
+    def __str__(self) -> str:
+        first, *others = self.results
+        lines = [_heading(name, result.summary) for name, result in self.results.items()]
+        for name in others:
+            lines += ["", f"{name} against {first}"]
+            lines.append(f"{'':20}{'Jensen-Shannon [bits]':>24}{'shift of median [sigma]':>26}")
+            lines += [
+                f"{p:20}{self.divergence[name][p]:24.3f}{self.shift[name][p]:+z26.2f}"
+                for p in self.divergence[name].dropna().index
+            ]
+            if name in self.refused:
+                lines.append(f"no Bayes factor, as the data are not the same: {self.refused[name]}")
+            else:
+                value, error = self.log_bayes_factors[name]
+                lines.append(f"ln Bayes factor of {name} over {first}: {value:z.2f} +- {error:.2f}")
+        return "\n".join(lines)
+
+
+def _heading(name: str, s: dict[str, Any]) -> str:
+    return (
+        f"{name}: {s['event']}, {s['waveform']}, {s['config']}; ln Bayes factor over noise "
+        f"{s['log_bayes_factor']:.2f} +- {s['log_bayes_factor_error']:.2f}"
+        + "; AUDIT FAILED" * (not s["audit"]["passed"])
+        + "".join(f"\n  warning: {warning}" for warning in s["warnings"])
+    )
+
+
+def jensen_shannon(first: np.ndarray, second: np.ndarray) -> float:
+    """The divergence in bits between two sets of samples: 0 if they agree, and 1 if they are apart.
+
+    The bins' edges are quantiles of each set, so a narrow peak is resolved beside a wide one.
+    """
+    levels = np.linspace(0, 1, _BINS // 2 + 2)
+    # Staggered levels keep the edges of two like sets from falling together.
+    edges = np.r_[np.quantile(first, levels), np.quantile(second, (levels[1:] + levels[:-1]) / 2)]
+    edges = np.sort(np.r_[edges, np.nextafter(first.max(), np.inf)])
+    p, q = (
+        np.bincount(np.searchsorted(edges, x, "right"), minlength=len(edges) + 1) / len(x)
+        for x in (first, second)
+    )
+    return float(sum(rel_entr(each, (p + q) / 2).sum() for each in (p, q)) / (2 * np.log(2)))
+
+
+def _distances(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """A row for each parameter, but for those that both runs fix to one value."""
+    rows = {}
+    for name in LABELS:
+        if is_fixed(pd.concat([first[name], second[name]])):
+            continue
+        a, b = first[name].to_numpy(), second[name].to_numpy()
+        if name == "ra":
+            a, b = unwrapped(a, a), unwrapped(b, a)
+        with np.errstate(divide="ignore"):
+            shift = (np.median(b) - np.median(a)) / ((a.std() + b.std()) / 2)
+        rows[name] = jensen_shannon(a, b), shift
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["divergence", "shift"])
+
+
+def compare(results: Mapping[str, Result]) -> Comparison:
+    """Hold two or more runs, by name, against the first of them.
+
+    A Bayes factor needs the same strain, segment, band and noise curves in both runs. For any other
+    pair it is left out, and `refused` says why.
+    """
+    if len(results) < 2:
+        raise InputError("a comparison needs at least two different runs")
+    (_, first), *others = results.items()
+    distances = {name: _distances(first.posterior, run.posterior) for name, run in others}
+    factors, refused = {}, {}
+    for name, run in others:
+        if difference := data_difference(first.summary, run.summary):
+            refused[name] = difference
+        else:
+            value = run.summary["log_bayes_factor"] - first.summary["log_bayes_factor"]
+            errors = (r.summary["log_bayes_factor_error"] for r in (first, run))
+            factors[name] = value, float(np.hypot(*errors))
+    divergence, shift = (
+        pd.DataFrame({name: table[column] for name, table in distances.items()})
+        for column in ("divergence", "shift")
+    )
+    return Comparison(results, divergence, shift, factors, refused)

@@ -1,0 +1,235 @@
+"""Judging a fit: SNRs, the warnings about its residual and length, pictures and comparisons."""
+
+import io
+from dataclasses import replace
+
+import bilby
+import lal
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+from scipy import stats
+from scipy.spatial.distance import jensenshannon
+
+from benchmarks.injections import miscalibrated, unequal
+from swig_paper import InputError, Result
+from swig_paper.inference.model import build
+from swig_paper.inference.search import search
+from swig_paper.likelihood.modes import Modes
+from swig_paper.likelihood.pieces import choose_pieces
+from swig_paper.likelihood.snr import snr_columns
+from swig_paper.output.compare import compare, jensen_shannon
+from swig_paper.output.corner import corner
+from swig_paper.output.fit import fit_picture
+from swig_paper.output.report import report
+from swig_paper.output.sky import sky_picture
+from swig_paper.output.warnings import earth_turns, second_signal
+from swig_paper.physics.inspiral import chirp_time
+from swig_paper.physics.parameters import binary_of
+from swig_paper.physics.precession import precession_spin
+from swig_paper.physics.rotation import rotation_loss
+from swig_paper.physics.strain import strain
+from swig_paper.waveform.compiled import on_grid
+from tests.conftest import SAMPLES
+from tests.oracle import bilby_log_likelihood, exported
+from tests.test_likelihood import COMPRESSIONS
+
+RUN = Result.load(SAMPLES / "run-1")
+
+
+def as_posterior(p):
+    return pd.DataFrame([p | {"log_likelihood": 0.0}] * 2)
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures that are saved."""
+    figures, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda f, *a, **k: figures.append(f) or save(f, *a, **k))
+    return figures
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["distance", "time", "calibration", "higher modes"])
+def test_each_detectors_snrs_are_bilbys(case, event):
+    if case == "higher modes":
+        event = unequal(0, 1, "IMRPhenomXHM")
+        model = build(event, Modes(event, *choose_pieces(event)))
+    else:
+        event = miscalibrated(0, 1, duration=32) if case == "calibration" else event
+        model = build(
+            event, COMPRESSIONS["spline"](event), "time" if case == "time" else "distance"
+        )
+    rows = [event.injection, event.injection | {"phase": 1.0, "psi": 0.3}]
+    found = pd.DataFrame(snr_columns(event, model, pd.DataFrame(rows)))
+    for d, name in enumerate([*event.detectors, "network"]):
+        some = slice(None) if name == "network" else slice(d, d + 1)
+        part = replace(
+            event, **{n: getattr(event, n)[some] for n in ("detectors", "strain", "psd")}
+        )
+        # Without data, ln L is -<h|h> / 2.
+        with_data, without = (
+            bilby_log_likelihood(e, [exported(event, row) for row in rows])
+            for e in (part, replace(part, strain=0 * part.strain))
+        )
+        optimal = np.sqrt(-2 * without)
+        np.testing.assert_allclose(found[f"{name}_optimal_snr"], optimal, atol=0.01)
+        matched = (with_data - without) / optimal
+        np.testing.assert_allclose(found[f"{name}_matched_filter_snr"], matched, atol=0.01)
+
+
+def test_chi_p_is_bilbys_and_zero_for_aligned_spins():
+    rows = RUN.posterior.assign(a_2=RUN.posterior["a_2"] * 2)
+    spins = {name: 2 * rows[name] for name in ("spin_2x", "spin_2y")}
+    theirs = bilby.gw.conversion.generate_spin_parameters(rows.assign(**spins))
+    np.testing.assert_allclose(precession_spin(rows), theirs["chi_p"])
+    assert not precession_spin(rows.assign(tilt_1=np.pi, tilt_2=0.0)).any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("snr", [0, 12])
+def test_a_second_merger_in_the_window_is_named(snr, event):
+    other = event.injection | {"chirp_mass": 1.7, "geocent_time": 0.07, "phase": 1.0}
+    signal = strain(event, other)
+    signal *= snr / np.sqrt(np.sum(event.weights * np.abs(signal) ** 2))
+    both = replace(event, strain=event.strain + signal, injection=None, snr=None)
+    said = second_signal(both, as_posterior(event.injection), search)
+    assert len(said) == bool(snr)
+    for text in said:
+        assert "chirp mass near 1.7," in text
+        time = float(text.split("GPS ")[1].split(". ")[0])
+        assert time - event.trigger == pytest.approx(0.07, abs=0.03)
+
+
+@pytest.mark.slow
+def test_the_loss_from_the_earths_rotation_is_what_lals_response_gives(event):
+    f, p = np.arange(8, 200, 1 / 16), event.injection | {"chirp_mass": 1.2}
+    psd = np.full((3, len(f)), 1e-48 / 128)  # each frequency stands for 128 of the segment's
+    long = replace(event, duration=2048.0, frequencies=f, strain=0j * psd, psd=psd)
+    h = on_grid(event.waveform, f, binary_of(p)) / p["luminosity_distance"]
+
+    def seen(name, lead):
+        site, time = lal.cached_detector_by_prefix[name], lal.LIGOTimeGPS(event.trigger - lead)
+        sky, angle = (p["ra"], p["dec"]), lal.GreenwichMeanSiderealTime(time)
+        gains = lal.ComputeDetAMResponse(site.response, *sky, p["psi"], angle)
+        return *gains, lal.TimeDelayFromEarthCenter(site.location, *sky, time)
+
+    loss = 0
+    for name, weights in zip(event.detectors, long.weights, strict=True):
+        responses = [seen(name, lead) for lead in chirp_time(1.2, f)], [seen(name, 0)]
+        moving, still = (
+            (plus * h[0] + cross * h[1]) * np.exp(-2j * np.pi * f * delay)
+            for plus, cross, delay in map(np.transpose, responses)
+        )
+        loss += weights @ np.abs(moving - still) ** 2 / 2
+    assert loss > 1
+    assert rotation_loss(long, p) == pytest.approx(loss, rel=0.02)
+    assert f"about {rotation_loss(long, p):.1f} in ln L" in earth_turns(long, as_posterior(p))[0]
+    assert not earth_turns(event, as_posterior(event.injection))
+
+
+def curve(axes, label):
+    (line,) = (line for line in axes.lines if line.get_label() == label)
+    return line.get_xydata().T
+
+
+@pytest.mark.slow
+def test_a_short_signals_picture_leaves_a_residual_of_unit_noise(drawn):
+    event = unequal(0, 1, "IMRPhenomXHM", {"chirp_mass": 25.0, "luminosity_distance": 200.0})
+    fit_picture(event, as_posterior(event.injection))
+    panels = np.reshape(drawn[0].axes, (3, 3))
+    residuals = [curve(axes, "residual")[1] for axes in panels[:, 2]]
+    assert np.std(residuals) == pytest.approx(1, abs=0.15)
+    time, data = curve(panels[np.argmax(event.snr), 1], "data")
+    assert np.abs(data).max() > 8
+    assert time[np.abs(data).argmax()] == pytest.approx(event.injection["geocent_time"], abs=0.05)
+
+
+@pytest.mark.slow
+def test_a_long_signals_picture_shows_its_track_and_its_snr(event, drawn):
+    quiet = np.array([[0], [0], [1]]) * (event.frequencies < 45)  # V1's band starts higher
+    event = replace(event, psd=np.where(quiet, np.inf, event.psd))
+    fit_picture(event, as_posterior(event.injection))
+    panels, d = np.reshape(drawn[0].axes[:9], (3, 3)), int(np.argmax(event.snr[:2]))
+    assert "45 to 2048 Hz" in panels[2, 0].get_title()
+    assert curve(panels[d, 2], "in the data")[1][-1] == pytest.approx(event.snr[d], abs=3)
+    (mesh,) = panels[d, 1].collections
+    time, f = np.moveaxis(mesh.get_coordinates()[1:, 1:], -1, 0)
+    lead = event.injection["geocent_time"] - time
+    on_track = np.abs(lead / chirp_time(event.injection["chirp_mass"], f) - 1) < 0.04
+    energy = np.asarray(mesh.get_array())
+    assert np.median(energy) == pytest.approx(2 * np.log(2), rel=0.1)
+    assert energy[on_track].mean() > 5
+
+
+@pytest.mark.parametrize("free", [1, 8])
+def test_a_corner_plot_holds_its_labels_and_intervals_whatever_is_fixed(free, drawn):
+    fixed = ["ra", "dec", "psi", "theta_jn", "chi_eff", "lambda_tilde", "mass_ratio"]
+    fixed = [*fixed, "geocent_time", "chirp_mass"][: 10 - free]
+    rows = RUN.posterior.assign(**RUN.posterior[fixed].iloc[0])
+    picture = imread(io.BytesIO(corner(rows, RUN.summary)))
+    for edge in (picture[:2], picture[-2:], picture[:, :2], picture[:, -2:]):
+        assert (edge == 1).all()  # nothing runs off the page
+    titles = [
+        text.get_text().split() for text in drawn[0].axes[0].texts if "\n+" in text.get_text()
+    ]
+    assert len(titles) == free
+    median, low, high = rows["luminosity_distance"].quantile([0.5, 0.05, 0.95])
+    expected = pytest.approx([median, high - median, low - median], abs=0.5)
+    assert expected in [list(map(float, title)) for title in titles]
+
+
+def test_a_fixed_sky_is_called_fixed_and_a_small_area_is_not_zero(drawn):
+    fixed = RUN.posterior.assign(ra=np.pi / 2, dec=0.0)
+    assert "sky position fixed" in report(fixed, RUN.summary)
+    sky_picture(fixed, RUN.summary)
+    assert "right ascension 90.0000 deg" in drawn[0].legends[0].texts[0].get_text()
+    small = RUN.summary | {"sky_area": {"50": 0.00123, "90": 0.0456}}
+    assert "0.0012 (50%), 0.046 (90%)" in report(RUN.posterior, small)
+
+
+@pytest.mark.parametrize(("shift", "width"), [(0, 1), (1, 1), (0, 0.02), (30, 1)])
+def test_the_divergence_is_that_of_the_densities(shift, width):
+    p, q, rng = stats.norm(0, 1), stats.norm(shift, width), np.random.default_rng(0)
+    x = np.linspace(-8, 40, 10**5)
+    exact = jensenshannon(p.pdf(x) + 1e-300, q.pdf(x) + 1e-300, base=2) ** 2
+    found = jensen_shannon(p.rvs(4000, rng), q.rvs(3000, rng))
+    assert found == pytest.approx(exact, abs=0.004, rel=0.12)
+
+
+def changed(report=None, **summary):
+    data = {name: values | (report or {}) for name, values in RUN.summary["data"].items()}
+    rows = RUN.posterior.assign(psi=RUN.posterior["psi"] + 2 * RUN.posterior["psi"].std(ddof=0))
+    return Result(rows, RUN.nested, RUN.summary | {"data": data} | summary)
+
+
+def test_runs_on_the_same_data_get_a_bayes_factor_with_its_error(drawn):
+    first = replace(RUN, summary=RUN.summary | {"log_bayes_factor": 7, "log_bayes_factor_error": 3})
+    found = compare({"a": first, "$b$": changed(log_bayes_factor=5, log_bayes_factor_error=4)})
+    assert "ln Bayes factor of $b$ over a: -2.00 +- 5.00" in str(found)
+    assert found.shift["$b$"]["psi"] == pytest.approx(2)
+    assert found.divergence["$b$"]["psi"] > 0.2
+    assert not found.divergence["$b$"].drop("psi").any()
+    found.picture()
+    assert {"a", "$b$"} < {text.get_text() for text in drawn[0].axes[0].texts}
+    with pytest.raises(InputError, match="two different runs"):
+        compare({"a": RUN})
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [
+        (changed({"duration": 64.0}), "last 128 and 64 s"),
+        (changed({"start": 1e9}), "segments start"),
+        (changed({"band": [30.0, 2048.0]}), "20-2048 and 30-2048 Hz"),
+        (changed({"whitened_variance": 1.001643}), "H1's strain, gates or noise curve"),
+        (changed(data={"H1": RUN.summary["data"]["H1"]}), "H1 L1 V1 and H1"),
+    ],
+)
+def test_a_bayes_factor_between_different_data_is_refused(other, cause):
+    found = compare({"a": RUN, "b": other, "c": changed()})
+    assert list(found.log_bayes_factors) == ["c"]
+    assert cause in found.refused["b"]
+    assert "over a" not in str(found).split("\n\n")[1]
