@@ -170,7 +170,7 @@ def test_the_default_prior_holds_any_binary_well_within_its_ranges():
         tidal = rng.random() < 0.5
         mass = np.exp(rng.uniform(0, np.log(2.5 if tidal else 150)))
         row = NEUTRON_STARS | {"chirp_mass": mass, "mass_ratio": rng.uniform(0.06 + 0.1 * tidal, 1)}
-        row |= {f"chi_{i}": rng.uniform(-1, 1) * (0.5 if tidal else 0.99) for i in "12"}
+        row |= {f"chi_{i}": rng.uniform(-1, 1) * (0.89 if tidal else 0.99) for i in "12"}
         row |= {f"lambda_{i}": rng.uniform(0, 1e4) * tidal for i in "12"}
         row["luminosity_distance"] = np.exp(rng.uniform(1, 10))
         prior = injected_hypothesis(binary := read_binary("", row), None, None, None).prior

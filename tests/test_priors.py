@@ -72,7 +72,7 @@ def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
     causes = {
         "GW170817": "line 18: a Constraint must be on",  # it samples lambda_tilde
         "bbh_tides_on": "has no tides",
-        "bns_tides_on": "a_1 must lie from 0 to 0.5",
+        "bns_tides_on": "a_1 must lie from 0 to 0.89",
     }
     if cause := next((text for mark, text in causes.items() if mark in path.stem), None):
         with pytest.raises(InputError, match=cause):

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from lalsimulation import SimNoisePSDaLIGOZeroDetHighPower
 from scipy.optimize import minimize_scalar
 
-from swig_paper.data.priors.hypothesis import choose_hypothesis
+from swig_paper.data.priors.hypothesis import TIDAL_LIMITS, choose_hypothesis
 from swig_paper.physics.parameters import binary_of, derived
 from swig_paper.waveform.compiled import polarisations
 from swig_paper.waveform.models import NSBH, NSBH_MAXIMUM_FREQUENCY, WAVEFORMS
@@ -48,3 +49,25 @@ def test_waveform_is_lals(name):
             return np.linalg.norm(difference) / np.linalg.norm(theirs)
 
         assert minimize_scalar(error, bounds=(-1, 1)).fun < 5e-4
+
+
+@pytest.mark.parametrize("name", [n for n, model in WAVEFORMS.items() if len(model.tides) == 2])
+def test_tidal_waveform_is_lals_up_to_the_largest_spins(name):
+    spins = dict.fromkeys(("a_1", "a_2"), (0.5, TIDAL_LIMITS["a_1"][1]))
+    prior = choose_hypothesis((1.1, 1.5), spins, name).prior
+    rng = np.random.default_rng(0)
+    rows = [{k: float(r.quantile(rng.random())) for k, r in prior.items()} for _ in range(64)]
+    for row in rows:
+        if not WAVEFORMS[name].precession:
+            row |= {f"tilt_{i}": np.pi * (row[f"tilt_{i}"] > np.pi / 2) for i in "12"}
+    ours = np.array(polarisations(name, F, np.array([binary_of(row) for row in rows])))
+    delays = np.exp(2j * np.pi * np.outer(np.linspace(-1e-3, 1e-3, 4001), F))
+    whiten = np.sqrt(np.gradient(F) / [SimNoisePSDaLIGOZeroDetHighPower(f) for f in F])
+    mismatches = []
+    for row, h in zip(rows[:24], ours.swapaxes(0, 1), strict=False):
+        lal = lal_polarisations(name, row | derived(row), DF, 20.0, round(8192 / DF) + 1)
+        theirs = np.array(list(lal.values()))[:, np.rint(F / DF).astype(int)]
+        h, theirs = (x * whiten / np.linalg.norm(x * whiten) for x in (h, theirs))
+        mismatches.append(1 - np.abs(delays @ (h * theirs.conj()).sum(0)).max())
+    assert np.median(mismatches) < 2e-4
+    assert max(mismatches) < 1e-3

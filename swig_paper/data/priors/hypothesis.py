@@ -28,7 +28,7 @@ _BLACK_HOLES = {
 TIDAL_LIMITS = {
     "chirp_mass": (0.5, 3.0),
     "mass_ratio": (0.125, 1.0),
-    **dict.fromkeys(("a_1", "a_2"), (0.0, 0.5)),
+    **dict.fromkeys(("a_1", "a_2"), (0.0, 0.89)),  # the LVK's high-spin prior for neutron stars
 }
 # Where IMRPhenomNSBH is defined, its prior there, and its constraint on the neutron star's mass.
 _NSBH_LIMITS = {"a_1": (0.0, 0.5), "a_2": (0.0, 0.05), "lambda_2": (0.0, 5000.0)}
