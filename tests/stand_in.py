@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 PAGE = b"<html><body>Down for maintenance</body></html>"
 
@@ -16,9 +16,13 @@ class Handler(BaseHTTPRequestHandler):
         path, site = urlsplit(self.path).path, self.server
         site.asked.append(path)
         fault = site.faults[path].pop(0) if site.faults[path] else None
-        if fault == "drop":
+        if fault == "silence":  # until the client hangs up
+            self.rfile.read()
+        if fault in ("drop", "silence"):
             return
-        content = site.pages.get(path)
+        fault, wait = fault if isinstance(fault, tuple) else (fault, None)
+        if callable(content := site.pages.get(path)):
+            content = content(dict(parse_qsl(urlsplit(self.path).query)))
         status = fault if isinstance(fault, int) else 404 if content is None else 200
         if status != 200 or fault == "page":
             body = PAGE
@@ -27,6 +31,8 @@ class Handler(BaseHTTPRequestHandler):
         else:  # every address in a record must lead back here
             body = re.sub(r'https?://[^/"]+', site.url, json.dumps(content)).encode()
         self.send_response(status)
+        if wait is not None:
+            self.send_header("Retry-After", str(wait))
         if fault != "half, of no stated length":
             self.send_header("Content-Length", str(len(body)))
         self.end_headers()
@@ -37,7 +43,11 @@ class Handler(BaseHTTPRequestHandler):
 
 
 class StandIn(ThreadingHTTPServer):
-    """Serves `pages`, files or JSON by path, but first each path's `faults` in turn."""
+    """Serves `pages` by path, but first each path's `faults` in turn.
+
+    A page is a file, JSON, or a function that gives JSON for a query. A fault is a status, a status
+    with its `Retry-After`, or one of the words that `Handler` knows.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
@@ -50,6 +60,24 @@ class StandIn(ThreadingHTTPServer):
         self.pages["/eventapi/json/allevents/"] = {"events": listing}
         for key, one in records.items():
             self.pages[urlsplit(one["jsonurl"]).path] = {"events": {key: one}}
+
+    def publish_run(self, run, files):
+        """List a run's files, given by (detector, GPS start, seconds), one on each page."""
+
+        def listing(query):
+            found = [
+                {"hdf5_url": f"{self.url}/archive/{path.name}"}
+                for (detector, start, seconds), path in files.items()
+                if detector == query["detector"]
+                and int(query["start"]) - seconds < start <= int(query["stop"])
+            ]
+            page = int(query.get("page", 1))
+            more = f"{self.url}{address}?{urlencode(query | {'page': page + 1})}"
+            more = more if page < len(found) else None
+            return {"num_pages": len(found), "next": more, "results": found[page - 1 : page]}
+
+        self.pages[address := f"/api/v2/runs/{run}/strain-files"] = listing
+        self.pages |= {f"/archive/{path.name}": path for path in files.values()}
 
 
 def record(name, version, gps, catalogue, detectors=("H1", "L1", "V1"), **values):

@@ -2,6 +2,9 @@
 
 import socket
 import threading
+import time
+from email.utils import formatdate
+from itertools import pairwise
 from urllib.parse import urlsplit
 
 import h5py
@@ -10,7 +13,7 @@ import pytest
 from astropy.utils.data import get_cached_urls, import_file_to_cache
 from scipy.signal import butter, sosfilt
 
-from swig_paper import InputError, from_gwosc
+from swig_paper import InputError, from_gwosc, from_strain
 from swig_paper.cli.main import main
 from swig_paper.data.formats import download, gwosc
 from swig_paper.data.priors.published import published_hypothesis
@@ -101,16 +104,50 @@ def test_what_our_models_lack_is_among_the_events_warnings(site, strain):
     assert f"warning: {warning}" in str(event)
 
 
-def test_an_event_without_files_of_its_own_is_found_in_its_runs(site, tmp_path):
+@pytest.mark.parametrize("cut", [-300, -1, 1, 20])
+def test_an_event_without_files_of_its_own_gets_all_it_needs_of_its_runs(site, tmp_path, cut):
     site.publish({f"{NAME}-v1": record(NAME, 1, GPS, "GWTC-4.0", [], **VALUES)})
-    page = {"num_pages": 1, "next": None, "results": []}
-    site.pages |= {
-        f"/api/v2/event-versions/{NAME}": {"detectors": ["G1", "K1"], "gps": GPS, "run": "O4a"},
-        f"/api/v2/event-versions/{NAME}/strain-files": page,
-        "/api/v2/runs/O4a/strain-files": page | {"results": [{"hdf5_url": f"{site.url}/k.hdf5"}]},
-        "/k.hdf5": noise(tmp_path / "k.hdf5", "K1", 1261871978, 48),
-    }
-    assert from_gwosc(NAME).detectors == ("K1",)
+    seen = {"detectors": ["G1", "K1", "V1"], "gps": GPS, "run": "O4a"}
+    site.pages[f"/api/v2/event-versions/{NAME}-v1"] = seen
+    first, files = int(GPS) - 700, {}
+    whole = noise(tmp_path / "whole.hdf5", "K1", first, 800)
+    for start, end in pairwise([0, 100, 700 + cut, 760, 800]):
+        path = files["K1", first + start, end - start] = tmp_path / f"{start}.hdf5"
+        with h5py.File(whole) as source, h5py.File(path, "w") as file:
+            file["strain/Strain"] = source["strain/Strain"][4096 * start : 4096 * end]
+            file["strain/Strain"].attrs.update(Xstart=first + start, Xspacing=1 / 4096)
+    site.publish_run("O4a", files)
+    event = from_gwosc(NAME)
+    expected = from_strain(GPS, {"K1": whole}, chirp_mass=event.prior["chirp_mass"][:2])
+    assert event.detectors == ("K1",)
+    np.testing.assert_array_equal(event.strain, expected.strain)
+    np.testing.assert_array_equal(event.psd, expected.psd)
+    fetched = sorted(path for path in site.asked if "archive" in path)
+    assert fetched == ["/archive/100.hdf5", f"/archive/{700 + cut}.hdf5"]
+
+
+def test_a_server_that_falls_silent_is_asked_again(site, strain, monkeypatch):
+    monkeypatch.setattr(download, "_TIMEOUT", 0.3)
+    for path in site.pages:
+        site.faults[path] = ["silence"]
+    assert from_gwosc(NAME).detectors == ("L1",)
+    assert all(site.asked.count(path) >= 2 for path in site.pages)
+
+
+def test_a_busy_server_is_left_alone_for_as_long_as_it_asks(site, strain, monkeypatch, capsys):
+    monkeypatch.setattr(download.retried, "sleep", (waits := []).append)
+    date = formatdate(time.time() + 500, usegmt=True)
+    site.faults[strain] = [(503, "soon"), (429, 7), (413, 2), (503, -1), (429, 30), (503, date)]
+    assert from_gwosc(NAME).detectors == ("L1",)
+    assert waits[:-1] == [0.5, 7, 2, 4, 30]
+    assert 100 < waits[-1] <= 500
+    assert "a wait of 30 s" in capsys.readouterr().err
+
+
+def test_a_wait_of_hours_is_named_and_not_made(site, strain):
+    site.faults[strain] = [(503, 7200)]
+    with pytest.raises(InputError, match="503 Service Unavailable, with a wait of 7200 s"):
+        from_gwosc(NAME)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -123,7 +160,7 @@ def test_a_passing_fault_is_retried(site, strain, fault):
 
 @pytest.mark.parametrize("fault", [*FAULTS, 404])
 def test_a_lasting_fault_is_named_and_leaves_nothing_in_the_cache(site, strain, fault):
-    site.faults[strain] = [fault] * (1 if fault == 404 else 4)
+    site.faults[strain] = [fault] * {404: 1, 503: 10}.get(fault, 4)
     with pytest.raises(InputError, match=r"cannot get L-L1.*hdf5 from .*`data`"):
         from_gwosc(NAME)
     assert not get_cached_urls()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from swig_paper.data.conditioning.band import Frequency, check_settings
 from swig_paper.data.conditioning.observed import Gate, observed
+from swig_paper.data.conditioning.series import Series, Span
 from swig_paper.data.formats import gwosc
 from swig_paper.data.formats.curves import read_curve
 from swig_paper.data.formats.envelopes import Envelopes, with_envelopes
@@ -50,6 +51,10 @@ def _strain_in(folder: Path, detector: str) -> Path:
             f"`data={str(folder)!r}` must hold one file {pattern}, but holds {len(found)}"
         )
     return found[0]
+
+
+def _downloaded(entry: gwosc.Entry, detector: str, span: Span) -> Series:
+    return read_strain(gwosc.download(entry, detector, span), span, detector)
 
 
 def from_gwosc(
@@ -99,20 +104,21 @@ def from_gwosc(
         hypothesis = choose_hypothesis(chirp_mass, prior, waveform, defaults, trigger=trigger)
         caveats: list[str] = []
         if data is None:
-            files = gwosc.cleaned_gw170817() if name == "GW170817" else gwosc.look_up(name).files
+            entry = gwosc.cleaned_gw170817(trigger) if name == "GW170817" else gwosc.look_up(name)
     else:
-        trigger, files, values = gwosc.look_up(name)
+        entry = gwosc.look_up(name)
+        trigger, detectors = entry.gps, tuple(entry.files)
         hypothesis, caveats = published_hypothesis(
-            name, values, chirp_mass, prior, waveform, trigger
+            name, entry.values, chirp_mass, prior, waveform, trigger
         )
-        detectors = tuple(files)
     if data is None:
-        strain, curves = {d: [gwosc.download(url) for url in files[d]] for d in files}, {}
+        readers, curves = {d: partial(_downloaded, entry, d) for d in entry.files}, {}
     else:
-        strain = {d: [_strain_in(Path(data), d)] for d in detectors}
+        readers = {
+            d: partial(read_strain, _strain_in(Path(data), d), detector=d) for d in detectors
+        }
         paths = {d: Path(data, f"{d}_psd.txt") for d in detectors}
         curves = {d: read_curve(path, "psd", d) for d, path in paths.items() if path.exists()}
-    readers = {d: partial(read_strain, paths, detector=d) for d, paths in strain.items()}
     event = observed(
         name, trigger, readers, curves, hypothesis.prior,
         duration=duration, f_min=f_min, f_max=f_max, gate=gate,

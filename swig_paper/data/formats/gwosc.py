@@ -1,5 +1,6 @@
 """The Gravitational Wave Open Science Center: its catalogue, and its files of strain."""
 
+import math
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -10,7 +11,8 @@ from typing import Any, NamedTuple
 import requests
 import tenacity
 
-from swig_paper.data.formats.download import fetch_hdf5, fetch_json, retried
+from swig_paper.data.conditioning.series import Span
+from swig_paper.data.formats.download import asked_wait, fetch_hdf5, fetch_json, retried
 from swig_paper.physics.detectors import DETECTORS
 from swig_paper.support.errors import InputError
 
@@ -27,8 +29,9 @@ class Entry(NamedTuple):
     """What an analysis needs from the catalogue."""
 
     gps: float
-    files: Mapping[str, list[str]]  # each detector's addresses
+    files: Mapping[str, list[str]]  # the addresses of each detector's strain at that time
     values: Record  # of this version, or if it has no masses of the latest that has
+    run: str | None = None  # the observing run, if the files are its own and not the event's
 
 
 def _server() -> str:
@@ -45,6 +48,7 @@ def _asking(what: str, remedy: str) -> Iterator[None]:
     except (OSError, ValueError, tenacity.RetryError, *_MISREAD) as error:
         if isinstance(error, requests.HTTPError) and error.response is not None:
             cause = f"{error.response.status_code} {error.response.reason}"
+            cause += f", with a wait of {wait:.0f} s" if (wait := asked_wait(error)) else ""
         elif isinstance(error, _MISREAD):
             cause = "its reply is not a catalogue"
         else:  # requests nests its causes in a text too long to show
@@ -85,18 +89,26 @@ def _in_full(listed: Record) -> Record:
     return record
 
 
-def _files(record: Record, version: int | None) -> dict[str, list[str]]:
-    """Each detector's longest HDF5 files at 4096 Hz."""
-    if not record.get("strain"):  # from GWTC-4.0 on, an event may lie in its run's files only
-        from gwosc import datasets, locate
+def _run_files(run: str, site: str, span: Span) -> list[str]:
+    """The addresses of a run's HDF5 files at 4096 Hz that reach into a span."""
+    from gwosc.locate import get_run_urls
 
-        name, where = record["commonName"], {"version": version, "host": _server()}
-        seen = retried(datasets.event_detectors, name, **where)
-        return {
-            site: retried(locate.get_event_urls, name, detector=site, duration=4096, **where)
-            for site in DETECTORS
-            if site in seen
-        }
+    return retried(get_run_urls, run, site, math.floor(span[0]), math.ceil(span[1]), host=_server())
+
+
+def _in_bulk(record: Record, values: Record) -> Entry:
+    """The entry of an event that lies in its run's files only, as many do from GWTC-4.0 on."""
+    from gwosc.api.v2 import fetch_event_version
+
+    name, gps = record["commonName"], record["GPS"]
+    found = retried(fetch_event_version, name, version=record["version"], host=_server())
+    sites = [site for site in DETECTORS if site in found["detectors"]]
+    files = {site: _run_files(found["run"], site, (gps, gps + 1)) for site in sites}
+    return Entry(gps, files, values, found["run"])
+
+
+def _own_files(record: Record) -> dict[str, list[str]]:
+    """Each detector's longest HDF5 files at 4096 Hz."""
     files = {}
     for site in DETECTORS:
         wanted = (site, "hdf5", 4096)
@@ -123,18 +135,28 @@ def look_up(name: str) -> Entry:
         if not record.get("chirp_mass_source"):
             others = (_in_full(one) for one in versions if one is not chosen[0])
             values = next((one for one in others if one.get("chirp_mass_source")), record)
-        files = {site: urls for site, urls in _files(record, version).items() if urls}
-        if not files:
+        if record.get("strain"):
+            entry = Entry(record["GPS"], _own_files(record), values)
+        else:
+            entry = _in_bulk(record, values)
+        if not (files := {site: urls for site, urls in entry.files.items() if urls}):
             raise InputError(f"GWOSC lists no strain of {name} from any of {', '.join(DETECTORS)}")
-        return Entry(record["GPS"], files, values)
+        return entry._replace(files=files)
 
 
-def cleaned_gw170817() -> dict[str, list[str]]:
-    """The addresses of GW170817's strain without its glitch."""
-    return {site: [f"{_server()}/{_CLEANED.format(site)}"] for site in ("H1", "L1", "V1")}
+def cleaned_gw170817(gps: float) -> Entry:
+    """GW170817's strain without its glitch, which needs no look-up."""
+    files = {site: [f"{_server()}/{_CLEANED.format(site)}"] for site in ("H1", "L1", "V1")}
+    return Entry(gps, files, {})
 
 
-def download(url: str) -> Path:
-    """The cached copy of a file of strain, fetched if need be."""
-    with _asking(url.rpartition("/")[2], "try later, or name a folder of strain with `data`"):
-        return fetch_hdf5(url)
+def download(entry: Entry, site: str, span: Span) -> list[Path]:
+    """The cached files that hold a detector's strain within a span, fetched if need be."""
+    remedy, urls, paths = "try later, or name a folder of strain with `data`", entry.files[site], []
+    if entry.run:  # its files are cut with no regard for events, so a span may cross several
+        with _asking(f"the list of {entry.run}'s files", remedy):
+            urls = [*urls, *_run_files(entry.run, site, span)]
+    for url in dict.fromkeys(urls):
+        with _asking(url.rpartition("/")[2], remedy):
+            paths.append(fetch_hdf5(url))
+    return paths
