@@ -2,7 +2,9 @@
 
 import json
 import re
+from pathlib import Path
 
+import bilby
 import h5py
 import numpy as np
 import pytest
@@ -99,6 +101,37 @@ def test_strain_without_noise_is_analysed_against_its_curve(load, chirp_mass):
     assert np.sum(event.weights * np.abs(error) ** 2) < 0.5
     with pytest.raises(InputError, match="no noise: give `psd`"):
         load(bare, **options)
+
+
+def bilbys_curve(name):
+    return np.loadtxt(Path(bilby.gw.__file__).parent / f"detector/noise_curves/{name}_psd.txt").T
+
+
+def with_curve(strain, curve, **options):
+    strain = {"H1": (TRIGGER + T, strain)}
+    return from_strain(TRIGGER, strain, psd={"H1": tuple(curve)}, chirp_mass=(25, 40), **options)
+
+
+@pytest.mark.parametrize("name", ["ET_D", "ET_B", "CE", "AdV", "KAGRA_design"])
+def test_a_design_curve_is_not_taken_for_a_filter(name):
+    curve, white = bilbys_curve(name), np.random.default_rng(0).standard_normal(len(T))
+    psd = np.interp(np.fft.rfftfreq(len(T), 1 / 4096), *curve)
+    coloured = np.fft.irfft(np.fft.rfft(white) * np.sqrt(psd * 2048))
+    for strain in (merger(30, 30), coloured):
+        event = with_curve(strain, curve)
+        assert event.frequencies[0] == 20
+        assert "filter" not in str(event) + str(with_curve(strain, curve, f_min=12))
+    sections = signal.butter(8, 30, "highpass", fs=4096, output="sos")
+    assert "high-pass filter" in str(with_curve(signal.sosfiltfilt(sections, coloured), curve))
+
+
+def test_a_curve_that_is_cut_short_or_falls_is_no_filter_on_a_bare_signal():
+    f, psd = bilbys_curve("AdV")
+    event = with_curve(merger(30, 30), (f[f > 23], (psd / (1 + (f / 900) ** 32))[f > 23]))
+    assert event.frequencies[0] == 24
+    assert 600 < event.frequencies[-1] < 900
+    assert "filter" not in str(event)
+    assert "a fall of the curve above" in str(event)
 
 
 @pytest.mark.parametrize("scale", [2.0**69, 4000, 1e-3])

@@ -29,6 +29,9 @@ _HIGH_PASS_FALL, _LOW_PASS_FALL, _RESAMPLER_FALL = 3, 30, 1.3
 # Shares of the Nyquist frequency: where a resampler's fall shows, and the least that it leaves.
 _RESAMPLER_FROM, _RESAMPLER_LEAVES = 0.85, 0.75
 _HIGH_PASS_BELOW, _LOW_PASS_ABOVE = 250, 60  # Hz, from which each is looked for
+# 1/sqrt(Hz). Noise that stays under this from 60 to 250 Hz is of a detector like the Einstein
+# Telescope, whose seismic wall lies below 10 Hz.
+_NEXT_GENERATION = 1e-24
 QUIETEST, LOUDEST = 5e-26, 3e-21  # 1/sqrt(Hz): the best ASD of any detector, built or planned
 
 
@@ -38,7 +41,7 @@ class Floor(NamedTuple):
     frequencies: np.ndarray
     psd: np.ndarray
     error: np.ndarray  # of ln PSD
-    has_lines: bool  # on noise that is not white, as a real detector's is
+    walled: bool  # whether it is like today's real noise, which rises steeply below 40 Hz
 
 
 def _spectra(pieces: np.ndarray, rate: int) -> np.ndarray:
@@ -60,7 +63,9 @@ def _floor(f: np.ndarray, psd: np.ndarray, averages: float) -> Floor:
     lines = (f > 30) & (psd > _LINE * np.interp(f, centres, level))
     lowest, highest = np.quantile(level[centres > 10], [0.05, 0.95])
     error = 1.3 / np.sqrt(averages * (1 + (end - first) / 3))
-    return Floor(centres, level + 1e-100, error, bool(lines.any() and highest > 4 * lowest))
+    loud = level[(centres > _LOW_PASS_ABOVE) & (centres < _HIGH_PASS_BELOW)] > _NEXT_GENERATION**2
+    walled = lines.any() and highest > 4 * lowest and loud.any()
+    return Floor(centres, level + 1e-100, error, bool(walled))
 
 
 def floor_of_strain(stretches: Sequence[np.ndarray], rate: int) -> Floor:
@@ -75,9 +80,10 @@ def floor_of_strain(stretches: Sequence[np.ndarray], rate: int) -> Floor:
 
 
 def floor_of_curve(curve: Curve, rate: int) -> Floor:
-    """The floor of a curve, which is held level past its ends."""
+    """The floor of a curve, which is held level past its ends. Only a real fall in it counts."""
     f = np.arange(2 * rate + 1) / 4
-    return _floor(f, np.interp(f, curve.frequencies[curve.valid], curve.psd[curve.valid]), np.inf)
+    psd = np.interp(f, curve.frequencies[curve.valid], curve.psd[curve.valid])
+    return _floor(f, psd, np.inf)._replace(walled=False)
 
 
 class _Edge(NamedTuple):
@@ -125,7 +131,7 @@ def passband(floor: Floor) -> tuple[float, float]:
         for y in (level, level / (1 + (40 / f) ** 4))
     )
     low = plain.frequency
-    if floor.has_lines and walled.frequency > 20:
+    if floor.walled and walled.frequency > 20:
         # A filter that shows by itself is hidden in part, and the less so the steeper it is.
         low = min(walled.frequency, low * plain.margin) if low > 18 else walled.frequency
     up = f > min(_LOW_PASS_ABOVE, f[-1] / 4)

@@ -158,14 +158,20 @@ class Recording:
     def _judge_band(self, low: float, high: float) -> None:
         """Warn of a band that runs into a filter, and note one that stops for it."""
         first, last = self.passband
+        # Without noise no filter can show. The curve may fall all the same, if its data had one.
+        below, above = "a high-pass filter below", "a low-pass filter above"
+        harm = "that the templates lack, which biases the result"
+        if not self.noisy:
+            below, above = "a fall of the curve below", "a fall of the curve above"
+            harm = "that no detector's noise has, which gives that part too much weight"
         for argument, edge, chosen, past, kind in [
-            ("f_min", first, low, low * _TOLERANCE < first, "a high-pass filter below"),
-            ("f_max", last, high, high > last * _TOLERANCE, "a low-pass filter above"),
+            ("f_min", first, low, low * _TOLERANCE < first, below),
+            ("f_max", last, high, high > last * _TOLERANCE, above),
         ]:
             if past:
                 self.warnings.append(
-                    f"the band runs to {chosen:g} Hz, into {kind} {edge:g} Hz that the templates "
-                    f"lack, which biases the result: use `{argument}={{{self.name!r}: {edge:g}}}`"
+                    f"the band runs to {chosen:g} Hz, into {kind} {edge:g} Hz {harm}: "
+                    f"use `{argument}={{{self.name!r}: {edge:g}}}`"
                 )
             elif 1 / _NEAR < chosen / max(edge, 1) < _NEAR:
                 self.notes.append(f"the band stops at {chosen:g} Hz, for {kind} it")
