@@ -1,6 +1,7 @@
 """A user's own injections, against bilby's signals, conversions and files."""
 
 import json
+import re
 
 import bilby
 import numpy as np
@@ -210,3 +211,16 @@ def test_flags_choose_the_row_the_network_and_the_noise(tmp_path, monkeypatch, c
     for a, b, variance in [(first, silent, 1), (second, silent, 1), (first, second, 2)]:
         power = (silent.weights * np.abs(a.strain - b.strain) ** 2)[silent.weights > 0]
         assert power.mean() / 2 == pytest.approx(variance, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [("--chirp-mass 20 30", "outside its prior"), ("--duration 8 --f-min 20", "longer than")],
+)
+def test_a_campaign_checks_every_row_before_it_starts(tmp_path, capsys, flags, cause):
+    light = BLACK_HOLES | {"mass_1": 5.0, "mass_2": 4.0}
+    pd.DataFrame([BLACK_HOLES, BLACK_HOLES, light]).to_csv(path := tmp_path / "a.csv", index=False)
+    assert main(f"campaign --injection-file {path} {flags} --out {tmp_path / 'out'}".split()) == 2
+    assert re.search(f"a.csv, line 4.*{cause}", capsys.readouterr().err)
+    assert not (tmp_path / "out").exists()
+    Table.read(path, Simulation(duration=8, f_min=20), (20, 30)).check(2)

@@ -9,8 +9,8 @@ import dask
 import pytest
 from distributed import Client, LocalCluster
 
-from swig_paper import configuration
-from swig_paper.campaign import dispatch
+from swig_paper import InputError, configuration
+from swig_paper.campaign import cluster, dispatch
 from swig_paper.campaign.rows import Settings
 from swig_paper.campaign.table import run_campaign
 
@@ -61,13 +61,27 @@ def test_a_campaign_says_that_it_waits_for_a_worker(monkeypatch):
     monkeypatch.setattr(dispatch, "PATIENCE", 0.1)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
     with (
-        LocalCluster(n_workers=0, processes=False, **local) as cluster,
-        Client(cluster) as client,
+        LocalCluster(n_workers=0, processes=False, **local) as empty,
+        Client(empty) as client,
     ):
-        said, rescue = [], threading.Timer(30, cluster.scale, [1])  # a silent campaign must end too
-        monkeypatch.setattr(dispatch, "_say", lambda text: (said.append(text), cluster.scale(1)))
+        said, rescue = [], threading.Timer(30, empty.scale, [1])  # a silent campaign must end too
+        monkeypatch.setattr(dispatch, "_say", lambda text: (said.append(text), empty.scale(1)))
         rescue.start()
         rows = dict(dispatch.outcomes(client, lambda index: {"square": index**2}, [2, 3]))
         rescue.cancel()
     assert rows == {2: {"square": 4}, 3: {"square": 9}}
     assert said[0].startswith("no worker has been connected for")
+
+
+@pytest.mark.parametrize(
+    ("workers", "devices", "remedy"),
+    [(3, 1, "`workers=2`"), (2, 2, "`workers=1`")],
+)
+def test_no_worker_is_left_without_its_gpus(monkeypatch, workers, devices, remedy):
+    monkeypatch.setattr(cluster, "packages_distributions", lambda: {"jax_cuda12_plugin": []})
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3,5")
+    monkeypatch.delenv("JAX_PLATFORMS", raising=False)
+    with pytest.raises(InputError, match=f"shows 2: use {remedy}"):
+        cluster.connect(None, workers, devices).__enter__()
+    monkeypatch.setenv("JAX_PLATFORMS", "cpu")
+    assert not cluster._gpus()

@@ -38,6 +38,8 @@ class _Pin(WorkerPlugin):
 
 
 def _gpus() -> list[str]:
+    if os.environ.get("JAX_PLATFORMS") == "cpu":
+        return []
     if not any(name.startswith("jax_cuda") for name in packages_distributions()):
         return []
     present = ",".join(map(str, range(len(list(Path("/dev").glob("nvidia[0-9]*"))))))
@@ -60,6 +62,12 @@ def connect(scheduler: str | None, workers: int | None, devices: int) -> Iterato
         os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
     )
     workers = workers or max(1, len(gpus) // devices if gpus else len(cores))
+    if gpus and workers > (most := max(1, len(gpus) // devices)):
+        # Sharing would not do: JAX takes most of a GPU's memory for the first process to use it.
+        raise InputError(
+            f"`workers={workers}` needs {workers * devices} GPUs, but this machine shows "
+            f"{len(gpus)}: use `workers={most}`, or set JAX_PLATFORMS=cpu to run on its cores"
+        )
     with (
         dask.config.set(_LOCAL_SETTINGS),
         LocalCluster(

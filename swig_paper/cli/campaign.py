@@ -89,7 +89,7 @@ def _source(args: argparse.Namespace) -> "tuple[Source | None, int]":
     table = Table.read(args.injection_file, simulation, **choices)
     if not 1 <= (events := len(table) if events is None else events) <= len(table):
         raise InputError(f"--events {events} is not from 1 to the file's {len(table)} rows")
-    table.check()
+    table.check(events)
     return table, events
 
 

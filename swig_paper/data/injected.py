@@ -6,7 +6,8 @@ read, so a worker needs none of the user's files.
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -64,6 +65,15 @@ def _lines(prior: PriorText | None) -> list[str] | None:
     return sorted(" ".join(line.split()) for line in prior.lines.values()) if prior else None
 
 
+@contextmanager
+def _at(where: str) -> Iterator[None]:
+    """Put a row's place before a refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
 def _event(
     name: str,
     binary: Binary,
@@ -113,15 +123,19 @@ class Table:
         return len(self.binaries)
 
     def _hypothesis(self, where: str) -> Hypothesis:
-        binary = self.binaries[where]
-        try:
+        with _at(where):
+            binary = self.binaries[where]
             return injected_hypothesis(binary, self.chirp_mass, self.prior, self.waveform)
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
 
-    def check(self) -> None:
-        """Refuse settings that do not fit the first row, before any worker starts."""
-        self.simulation.silence("", 0, self._hypothesis(next(iter(self.binaries))).prior)
+    def check(self, rows: int | None = None) -> None:
+        """Refuse a prior or a band that fails one of the first `rows`, before any worker starts."""
+        fitted = set()
+        for where in list(self.binaries)[:rows]:
+            prior = self._hypothesis(where).prior
+            if (lightest := prior["chirp_mass"].low) not in fitted:  # it alone decides the band
+                with _at(where):
+                    self.simulation.silence("", 0, prior)
+                fitted.add(lightest)
 
     def __call__(self, index: int, seed: int) -> Event:
         """The event of one row. Its noise and its sampler's seed follow from both arguments."""
