@@ -105,6 +105,7 @@ def test_marginalising_time_or_distance_gives_the_same_evidence(event, result):
 
 def test_baseline_knows_nothing_and_finds_the_same_peak(event, result, monkeypatch):
     monkeypatch.setattr("swig_paper.inference.analysis.search", None)
+    monkeypatch.setattr("swig_paper.output.judge.second_signal", lambda *_: [])  # it does search
     baseline = analyse(replace(event, injection=None, snr=None), configuration("baseline"))
     assert baseline.summary["reference"] == "none"
     assert baseline.summary["audit"]["passed"]

@@ -260,7 +260,7 @@ def test_ligo_skymap_reads_the_map_and_finds_the_samples_in_it(result, tmp_path)
 
 
 def test_an_export_replaces_nothing_and_names_what_is_missing(exported, tmp_path, monkeypatch):
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         RUN.export_bilby(exported)
     RUN.export_bilby(exported, overwrite=True)
     with pytest.raises(InputError, match=r"must end in \.fits"):

@@ -14,7 +14,8 @@ from scipy import stats
 from scipy.spatial.distance import jensenshannon
 
 from benchmarks.injections import miscalibrated, unequal
-from swig_paper import InputError, Result
+from swig_paper import InputError, Result, analyse
+from swig_paper.cli.main import main
 from swig_paper.inference.model import build
 from swig_paper.inference.search import search
 from swig_paper.likelihood.modes import Modes
@@ -78,6 +79,29 @@ def test_each_detectors_snrs_are_bilbys(case, event):
         np.testing.assert_allclose(found[f"{name}_optimal_snr"], optimal, atol=0.01)
         matched = (with_data - without) / optimal
         np.testing.assert_allclose(found[f"{name}_matched_filter_snr"], matched, atol=0.01)
+
+
+def test_a_runs_rows_have_the_snrs_that_give_their_likelihood(event, result):
+    rows = result.posterior
+    matched, optimal = rows["network_matched_filter_snr"], rows["network_optimal_snr"]
+    np.testing.assert_allclose(optimal * (matched - optimal / 2), rows["log_likelihood"], atol=0.01)
+    assert optimal.median() == pytest.approx(np.linalg.norm(event.snr), abs=3)
+    assert f"optimal SNR: network {optimal.median():.1f}, H1 " in str(result)
+    assert rows["chi_p"].between(0, 0.05, inclusive="right").all()
+    assert "\nchi_p " in str(result)
+
+
+def test_a_run_on_strain_names_a_second_merger_and_keeps_its_picture(event, result, tmp_path):
+    other = strain(event, event.injection | {"chirp_mass": 1.7, "geocent_time": 0.07}) / 2
+    run = analyse(replace(event, strain=event.strain + other, injection=None, snr=None))
+    (warning,) = run.summary["warnings"]
+    assert "the residual holds a signal" in warning
+    run.save(first := tmp_path / "first")
+    assert imread(first / "fit.png").shape[1] == 1600
+    Result.load(first).save(second := tmp_path / "second")
+    assert (second / "fit.png").read_bytes() == (first / "fit.png").read_bytes()
+    result.save(second, overwrite=True)  # an injection, which must not inherit that picture
+    assert not (second / "fit.png").exists()
 
 
 def test_chi_p_is_bilbys_and_zero_for_aligned_spins():
@@ -233,3 +257,22 @@ def test_a_bayes_factor_between_different_data_is_refused(other, cause):
     assert list(found.log_bayes_factors) == ["c"]
     assert cause in found.refused["b"]
     assert "over a" not in str(found).split("\n\n")[1]
+
+
+@pytest.mark.slow
+def test_the_command_compares_folders_and_replaces_no_picture(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    changed({"duration": 64.0}).save("short")
+    line = ["compare", str(SAMPLES / "run-1"), "short"]
+    assert [main(line), main(line)] == [0, 0]
+    said = capsys.readouterr().out
+    assert "no Bayes factor" in said
+    assert "the same --duration" in said
+    assert (imread("compare.png") == imread("compare-2.png")).all()
+    for bad, cause in [
+        ([*line, "--out", "compare.png"], "pass --overwrite"),
+        ([*line, "absent"], "cannot read absent"),
+        (["compare", "short", "short/"], "two different runs"),
+    ]:
+        assert main(bad) == 2
+        assert cause in capsys.readouterr().err

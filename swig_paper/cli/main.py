@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import swig_paper
 from swig_paper.cli.campaign import add_campaign_flags
+from swig_paper.cli.compare import add_compare_flags, compare_runs
 from swig_paper.cli.messages import flags_of, with_flags
 from swig_paper.cli.options import (
     AUDIT_FAILED,
@@ -67,6 +68,10 @@ def _parser() -> _Parser:
     add("--overwrite", action="store_true", help="replace those files")
     export.set_defaults(action=_export)
 
+    compare = commands.add_parser("compare", help="hold runs side by side", allow_abbrev=False)
+    add_compare_flags(compare)
+    compare.set_defaults(action=lambda args: compare_runs(args, _for_users))
+
     campaign = commands.add_parser(
         "campaign", help="run many injections on a Dask cluster", allow_abbrev=False
     )
@@ -83,7 +88,7 @@ def _run(args: argparse.Namespace) -> int:
     start = time.time()
     check_flags(args)
     config = config_of(args)
-    from swig_paper.support.files import claim_folder, write_together
+    from swig_paper.support.files import claim_folder
 
     with claim_folder(args.out, args.overwrite):
         config = share_cores(config, chosen=args.devices is not None)
@@ -100,7 +105,7 @@ def _run(args: argparse.Namespace) -> int:
         seconds = result.summary["seconds"]
         seconds |= {stage: seconds[stage] + spent for stage, spent in loading.items()}
         seconds["total"] = time.time() - start
-        write_together(args.out, result._files())
+        result._write(args.out)
         for path in [*args.out.glob("checkpoint-?.npz"), *args.out.glob(".*.partial")]:
             path.unlink()
     print(f"{result}\nsaved in {args.out}")

@@ -27,6 +27,7 @@ from swig_paper.likelihood.pieces import choose_pieces
 from swig_paper.likelihood.spline import Spline
 from swig_paper.likelihood.sums import binned, full
 from swig_paper.output.coverage import credible_levels
+from swig_paper.output.judge import judged
 from swig_paper.output.result import FORMAT_VERSION, Result
 from swig_paper.output.sky import sky_areas
 from swig_paper.output.warnings import DETECTION, warnings_for
@@ -223,4 +224,5 @@ def analyse(
         nlive=run.live_points,
     )
     seconds["total"] = time.time() - start
-    return Result(points.iloc[chosen].reset_index(drop=True), nested, summary)
+    result = Result(points.iloc[chosen].reset_index(drop=True), nested, summary)
+    return judged(result, event, model, posterior, search)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.support.errors import InputError
-from swig_paper.support.files import write_together
+from swig_paper.support.files import check_target, write_together
 
 _SKY_SAMPLES, _SKY_CLUSTERS = 2000, 12  # more of either costs minutes, and changes little
 
@@ -18,12 +18,7 @@ _SKY_SAMPLES, _SKY_CLUSTERS = 2000, 12  # more of either costs minutes, and chan
 @contextmanager
 def _writing(path: Path, endings: tuple[str, ...], extra: str, overwrite: bool) -> Iterator[Path]:
     """A scratch file to write, which then takes the place of `path` in one step."""
-    if not path.name.endswith(endings):
-        raise InputError(f"{path} must end in {' or '.join(endings)}")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: {path.parent} is not a folder")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists: choose another name, or pass --overwrite")
+    check_target(path, endings, overwrite)
     with tempfile.TemporaryDirectory() as folder:
         try:
             yield (scratch := Path(folder, f"scratch{endings[path.name.endswith('.gz')]}"))

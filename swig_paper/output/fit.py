@@ -19,6 +19,7 @@ from swig_paper.physics.strain import strain
 _DRAWS = 60  # rows whose signals make the 90% band
 _SHOWN = 0.995  # the share of the squared SNR that the plotted band of frequencies holds
 _LONG = 1.0  # s: a signal is long if nine tenths of its squared SNR take longer to arrive
+_RINGDOWN = 0.04  # s that are shown after a merger, for its travel to a detector and its ringing
 _OVERSAMPLING = 8  # samples in a cycle of the highest frequency that is shown
 _MAP_ROWS, _MAP_COLUMNS = 90, 400
 _BRACKET = 1.25  # the dashed lines lie this factor in frequency to either side of the track
@@ -102,7 +103,9 @@ def _draw_spectra(panels: Any, fit: _Fit) -> None:
 def _draw_strain(panels: Any, residuals: Any, fit: _Fit) -> None:
     merger = fit.best["geocent_time"]
     span = np.clip(1.3 * fit.lead(fit.early), 0.25, 1.3 * _LONG)
-    window = merger - span, merger + 0.04 + span / 5
+    # The rest of the prior's window is shown too, since a second merger could lie there.
+    latest = np.clip(fit.event.prior["geocent_time"].high, merger + span / 5, merger + span)
+    window = merger - span, latest + _RINGDOWN
     t, data = fit.series(fit.data, *window)
     draws = [fit.series(fit.filter * strain(fit.event, row), *window)[1] for row in fit.rows]
     low, high = np.quantile(draws, [0.05, 0.95], axis=0)

@@ -31,6 +31,16 @@ def write_together(folder: Path, files: Mapping[str, bytes]) -> None:
             path.unlink(missing_ok=True)
 
 
+def check_target(path: Path, endings: tuple[str, ...], overwrite: bool) -> None:
+    """Refuse a file to be written that has another ending or no folder, or that would be lost."""
+    if not path.name.endswith(endings):
+        raise InputError(f"{path} must end in {' or '.join(endings)}")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: {path.parent} is not a folder")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists: choose another name, or pass `overwrite=True`")
+
+
 @contextmanager
 def claim_folder(folder: Path, overwrite: bool) -> Iterator[None]:
     """Keep other runs out of a writable folder, which holds no finished run unless `overwrite`."""
@@ -44,5 +54,7 @@ def claim_folder(folder: Path, overwrite: bool) -> Iterator[None]:
             cause = "it is a file" if folder.is_file() else error.strerror
             raise InputError(f"cannot write to the folder {folder}: {cause}") from error
         if (folder / "summary.json").exists() and not overwrite:
-            raise InputError(f"{folder} holds a finished run: choose another, or pass --overwrite")
+            raise InputError(
+                f"{folder} holds a finished run: choose another, or pass `overwrite=True`"
+            )
         yield

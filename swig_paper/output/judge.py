@@ -1,0 +1,47 @@
+"""Adding to a finished run what an analyst needs to judge its fit."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import pandas as pd
+
+from swig_paper.likelihood.snr import Likelihood, snr_columns
+from swig_paper.output.fit import fit_picture
+from swig_paper.output.result import Result
+from swig_paper.output.warnings import DETECTION, earth_turns, second_signal
+from swig_paper.physics.aligned import Reference
+from swig_paper.physics.event import Event
+from swig_paper.physics.precession import precession_spin
+from swig_paper.support.runtime import stopwatch
+
+
+def judged(
+    result: Result,
+    event: Event,
+    model: Likelihood,
+    rows: pd.DataFrame,
+    search: Callable[[Event], Sequence[Reference]],
+) -> Result:
+    """The result with each row's SNRs and chi_p, any warnings about the fit, and its picture.
+
+    Args:
+        result: of a run on `event`.
+        event: its data and prior.
+        model: the likelihood that was sampled.
+        rows: those of the result's posterior, with time in seconds from the trigger.
+        search: finds the likeliest binaries in an event's data, the best first.
+    """
+    start, summary = time.time(), dict(result.summary)
+    seconds = summary["seconds"] = dict(summary["seconds"])
+    with stopwatch(seconds, "post"):
+        posterior = result.posterior.assign(
+            chi_p=precession_spin, **snr_columns(event, model, rows)
+        )
+        if summary["log_bayes_factor"] > DETECTION:  # without a signal, the fit means nothing
+            doubts = *second_signal(event, rows, search), *earth_turns(event, rows)
+            summary["warnings"] = [*summary["warnings"], *doubts]
+    seconds["total"] += time.time() - start
+    # An injection's signal is known, and a campaign of them would only wait for the pictures.
+    picture = None if event.injection else partial(fit_picture, event, rows)
+    return Result(posterior, result.nested, summary, picture)
