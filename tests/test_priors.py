@@ -1,11 +1,13 @@
 """bilby's .prior files, against bilby's own densities and draws."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
 import bilby
 import numpy as np
 import pytest
+from astropy.cosmology import Planck15
 from scipy import stats
 
 import swig_paper
@@ -13,7 +15,10 @@ from swig_paper import InputError, Result
 from swig_paper.data.catalogue import draw, simulate
 from swig_paper.data.priors.bilby_lines import density, parse
 from swig_paper.data.priors.hypothesis import choose_hypothesis
+from swig_paper.data.priors.injected import draw_factored
+from swig_paper.output.bilby_priors import bilby_priors
 from swig_paper.physics.event import Event
+from swig_paper.physics.factors import masses, product, tides
 from tests.conftest import SAMPLES
 
 SHIPPED = Path(bilby.gw.__file__).parent / "prior_files"
@@ -70,7 +75,6 @@ def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
         with pytest.raises(InputError, match=r"line 8: it spans 0.4 to 4.4, .* `chirp_mass`"):
             choose_hypothesis(None, path, None)
     causes = {
-        "GW170817": "line 18: a Constraint must be on",  # it samples lambda_tilde
         "bbh_tides_on": "has no tides",
         "bns_tides_on": "a_1 must lie from 0 to 0.89",
     }
@@ -99,18 +103,26 @@ def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
         ("a_1 = Uniform(0.5, 0.1)", "minimum must be below"),
         ("a_1 = Uniform(0, 0.5", "cannot read it"),
         ("a_1 = Uniform(0, 0.4); a_2 = 0.1", "expected `name"),
-        ("a_1 = Gaussian(0.1, 0.1)", "must lie from 0 to 0.99"),
+        ("a_1 = Gaussian(0.1, 0.1)", "must lie from 0 to 1"),
         ("a_1 = LogUniform(0, 0.5)", "above 0"),
         ("a_1 = AlignedSpin()", "for chi_1"),
         ("psi = 0.3", "given twice"),
         ("tilt_1 = Cosine(0, 3)", "negative"),
-        ("ra = Uniform(0, 1)", "isotropic, or fixed"),
-        ("phase = 1.0", "isotropic"),
+        ("ra = Uniform(0, 1)", "isotropic, or fixed.*ra = 0.5"),
+        ("dec = Cosine(0.1, 0.3)", "isotropic, or fixed.*dec = 0.2"),
+        ("phase = 1.0", "marginalised.*delete this line"),
+        ("recalib_H1_phase_0 = Mine(0, 0.1)", "`calibration`"),
+        ("lambda_tilde = Uniform(0, 900)", "delta_lambda_tilde = Uniform"),
+        ("total_mass = Uniform(2, 4)", "make it a Constraint"),
+        ("symmetric_mass_ratio = Uniform(0.2, 0.3)", "0.25 at most"),
+        ("chi_1 = AlignedSpin(minimum=-0.5)", "delete its minimum"),
+        ("a_1 = Uniform(0, np.inf)", "needs a finite maximum"),
+        ("luminosity_distance = UniformSourceFrame(1, 2, cosmology={'h': 0.7})", "write it like"),
         ("theta_jn = Sine(0, 1)", "needs aligned spins"),
         ("chi_1 = Uniform(-0.1, 0.1)", "needs aligned spins"),
         ("chi_eff = Uniform(-1, 1)", "not a parameter that can be sampled"),
         ("mass_1 = Uniform(1, 2)", "both have a prior"),
-        ("geocent_time = Uniform(-0.1, 0.1)", "GPS"),
+        ("geocent_time = Uniform(-1, 1)", "0.5 s from the trigger"),
         ("luminosity_distance = UniformSourceFrame(1, 2, unit='Gpc')", "Mpc"),
         ("luminosity_distance = UniformSourceFrame(1, 2, cosmology='mine')", "not one of"),
     ],
@@ -118,6 +130,159 @@ def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
 def test_anything_else_is_refused_with_its_line(line, cause, tmp_path):
     with pytest.raises(InputError, match=rf"a\.prior, line 3: .*{cause}"):
         model_of(tmp_path, f"# mine\npsi = Uniform(0, np.pi)\n{line}", (1, 2), "IMRPhenomPv2")
+
+
+HEAVY = "chirp_mass = Uniform(26, 36)\nmass_ratio = Uniform(0.3, 1)\n"
+LIGHT = "chirp_mass = Uniform(1.1, 1.3)\nmass_ratio = Uniform(0.3, 1)\n"
+BY_TILDE = """
+lambda_tilde = Uniform(0, 1500)
+delta_lambda_tilde = TruncatedGaussian(0, 300, -500, 900)
+lambda_1 = Constraint(0, 5000)
+lambda_2 = Constraint(100, 5000)
+"""
+FORMS = {
+    "psi around the circle": HEAVY + "psi = Uniform(0, 2 * np.pi)",
+    "psi about zero": HEAVY + "psi = Gaussian(0.1, 0.3)",
+    "psi of a turn and a half": HEAVY + "psi = Uniform(-np.pi, np.pi / 2)",
+    "psi in the second turn": HEAVY + "psi = Uniform(4, 5)",
+    "phase about zero": HEAVY + "phase = Uniform(-np.pi, np.pi)",
+    "spins to one": HEAVY + "a_1 = Uniform(0, 1)\ntilt_1 = Sine(name='tilt_1')",
+    "default aligned spin": HEAVY + "chi_1 = bilby.gw.prior.AlignedSpin(name='chi_1')",
+    "spinning stars": LIGHT + "a_1 = Uniform(0, 0.89)\nlambda_1 = Uniform(0, 3000)",
+    "time about zero": HEAVY + "geocent_time = Uniform(-0.05, 0.15)",
+    "time near zero": HEAVY + "geocent_time = Gaussian(0.02, 0.01)",
+    "fixed masses": "mass_1 = 36.0\nmass_2 = 29.0\npsi = Uniform(0, 1)",
+    "alike masses": "mass_1 = LogUniform(10, 60)\nmass_2 = LogUniform(10, 60)",
+    "ordered masses": "mass_1 = Uniform(25, 38)\nmass_2 = Uniform(30, 50)\n"
+    "mass_ratio = Constraint(0.05, 1)",
+    "symmetric ratio": "chirp_mass = Uniform(26, 36)\nsymmetric_mass_ratio = Uniform(0.1, 0.25)\n"
+    "mass_1 = Constraint(0, 70)",
+    "no upper limit": HEAVY + "mass_2 = Constraint(minimum=22, maximum=np.inf)",
+    "half a gaussian": HEAVY + "a_1 = TruncatedGaussian(0.1, 0.1, 0, np.inf)",
+    "own cosmology": HEAVY + "luminosity_distance = bilby.gw.prior.UniformSourceFrame(80, 25000, "
+    "name='luminosity_distance', cosmology={'H0': 50, 'Om0': 0.9})",
+    "sampled tilde": LIGHT + BY_TILDE,
+    "constrained tilde": LIGHT + "lambda_1 = Uniform(0, 3000)\nlambda_2 = Uniform(0, 3000)\n"
+    "lambda_tilde = Constraint(0, 900)",
+    "GW170817": (SHIPPED / "GW170817.prior").read_text(),
+}
+
+
+def bilbys_draws(priors, count=20000):
+    """Draws under the names and in the ranges that our rows have."""
+    bilby.core.utils.random.seed(0)
+    draws = priors.conversion_function(dict(priors.sample(count)))
+    draws = {name: np.broadcast_to(values, count) for name, values in draws.items()}
+    if "mass_ratio" in draws:
+        draws["mass_ratio"] = np.minimum(draws["mass_ratio"], 1 / draws["mass_ratio"])
+        draws["mass_2"], draws["mass_1"] = np.sort([draws["mass_1"], draws["mass_2"]], axis=0)
+    periods = {"psi": np.pi, "phase": 2 * np.pi, "geocent_time": TRIGGER}
+    offset = {"geocent_time": 1}  # so that GPS times and times from the trigger come out alike
+    return draws | {
+        name: (draws[name] + offset.get(name, 0)) % period - offset.get(name, 0)
+        for name, period in periods.items()
+        if name in draws
+    }
+
+
+def bilbys_dict(path):
+    tidal = "lambda" in path.read_text()
+    return (bilby.gw.prior.BNSPriorDict if tidal else bilby.gw.prior.BBHPriorDict)(str(path))
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_and_its_export_give_bilbys_draws(form, tmp_path):
+    model, rng = model_of(tmp_path, FORMS[form]), np.random.default_rng(0)
+    p = {name: bounds.quantile(rng.random(400000)) for name, bounds in model.prior.items()}
+    p |= masses(p["chirp_mass"], p["mass_ratio"]) | {"chi_1": p["a_1"] * np.cos(p["tilt_1"])}
+    weights = product(model.factors, p, np) * np.ones(400000)
+    assert weights.mean() == pytest.approx(1, abs=0.004 + 4 * weights.std() / 400000**0.5)
+    p |= tides(p["mass_ratio"], p["lambda_1"], p["lambda_2"])
+    ranges = {name: bounds._asdict() for name, bounds in model.prior.items()}
+    summary = {"waveform": model.waveform, "stated_prior": model.stated_prior, "prior": ranges}
+    summary = json.loads(json.dumps(summary | {"trigger": TRIGGER}, allow_nan=False))
+    theirs = bilbys_dict(tmp_path / "a.prior")
+    for draws in map(bilbys_draws, (theirs, bilby_priors(summary))):
+        for name in {"chirp_mass", "mass_ratio", *theirs} & p.keys():
+            if np.ptp(draws[name]) < 1e-9:
+                np.testing.assert_allclose(p[name], draws[name][0], 1e-8)
+                continue
+            levels = np.linspace(0.05, 0.95, 10)
+            below = [
+                np.average(p[name] < x, weights=weights) for x in np.quantile(draws[name], levels)
+            ]
+            np.testing.assert_allclose(below, levels, atol=0.015, err_msg=name)
+
+
+def test_a_population_has_the_tides_of_its_prior(tmp_path, monkeypatch):
+    monkeypatch.setattr("swig_paper.data.priors.injected._CELLS", 16)
+    model, rng = model_of(tmp_path, LIGHT + BY_TILDE), np.random.default_rng(0)
+    rows = [draw_factored(rng, model) for _ in range(150)]
+    theirs = bilbys_draws(bilbys_dict(tmp_path / "a.prior"))
+    for name in ("mass_ratio", "lambda_1", "lambda_2"):
+        assert stats.ks_2samp([row[name] for row in rows], theirs[name]).pvalue > 0.001
+
+
+@pytest.mark.parametrize("form", ["default aligned spin", "own cosmology", "no upper limit"])
+def test_a_prior_that_bilby_saved_is_the_same_prior(form, tmp_path):
+    model = model_of(tmp_path, FORMS[form])
+    bilbys_dict(tmp_path / "a.prior").to_file(str(tmp_path), "saved")
+    saved = choose_hypothesis(None, tmp_path / "saved.prior", None)
+    assert saved[:2] == model[:2]
+    for name, factor in model.factors.items():
+        np.testing.assert_allclose(saved.factors[name].values, factor.values, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "printed",
+    [
+        repr(Planck15),
+        'FlatLambdaCDM(name="Planck15", H0=67.74 km / (Mpc s), Om0=0.3075, Tcmb0=2.725 K, '
+        "Neff=3.046, m_nu=[0.   0.   0.06] eV, Ob0=0.0486)",
+    ],
+)
+def test_a_cosmology_as_astropy_prints_it_is_read(printed):
+    ours, named = (
+        density(parse(f"d = UniformSourceFrame(10, 9000, cosmology={given})")[1])
+        for given in (printed, "'Planck15'")
+    )
+    x = np.linspace(10, 9000, 9)
+    np.testing.assert_allclose(ours.at(x), named.at(x), 1e-4)
+
+
+TILTS = "a_1 = 0.8\na_2 = 0.5\ntilt_1 = 1.4\ntilt_2 = 1.9\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("mass_1 = Uniform(25, 38)\nmass_2 = Uniform(30, 50)", r"87\.7%.*Constraint\(0.05, 1\)"),
+        ("mass_1 = Uniform(9, 30)\nmass_2 = Uniform(9, 30)\nchi_1 = 0", "both bodies the same"),
+        ("mass_1 = 20\nmass_2 = 30", "swap the lines"),
+        ("mass_1 = 30\nmass_2 = Uniform(10, 20)", r"mass_1 = Uniform\(29.7, 30.3\)"),
+        ("mass_1 = 30\nmass_2 = 10\nmass_ratio = Constraint(0.5, 1)", "ruled out"),
+        (HEAVY + TILTS + "phi_12 = 2.2\nphi_jl = 0.7", "line 7: .*tilt_1 tilts a spin: delete"),
+        (HEAVY + TILTS + "theta_jn = 0.4", "put it on iota"),
+        (HEAVY + "cos_tilt_1 = Uniform(-1, 1)\nchi_2 = 0.1", "size and tilt"),
+    ],
+)
+def test_no_part_of_a_prior_is_dropped_without_a_word(text, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        model_of(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "waveform"),
+    [
+        (TILTS, "IMRPhenomPv2"),
+        ("a_2 = 0\ntilt_1 = Sine()\nphi_12 = 0", "IMRPhenomPv2"),
+        ("tilt_1 = 0\ntilt_2 = np.pi\nphi_12 = 0\nphi_jl = 0", "IMRPhenomD"),
+        ("chi_1 = AlignedSpin()", "IMRPhenomD"),
+        ("a_1 = 0\na_2 = 0\ntilt_1 = Sine()", "IMRPhenomD"),
+    ],
+)
+def test_the_default_model_precesses_if_a_spin_is_tilted(text, waveform, tmp_path):
+    assert model_of(tmp_path, HEAVY + text).waveform == waveform
 
 
 def test_constraints_that_leave_next_to_nothing_are_refused(tmp_path):
@@ -161,9 +326,9 @@ mass_ratio = Constraint(minimum=0.3, maximum=1)
 """
 
 
-@pytest.mark.parametrize(("masses", "marginalise"), [(BY_CHIRP, None), (BY_COMPONENTS, "time")])
-def test_a_flat_likelihood_gives_the_prior_back(masses, marginalise, tmp_path):
-    result = silent_run(model_of(tmp_path, SHAPED + masses), marginalise=marginalise)
+@pytest.mark.parametrize(("lines", "marginalise"), [(BY_CHIRP, None), (BY_COMPONENTS, "time")])
+def test_a_flat_likelihood_gives_the_prior_back(lines, marginalise, tmp_path):
+    result = silent_run(model_of(tmp_path, SHAPED + lines), marginalise=marginalise)
     error = result.summary["log_bayes_factor_error"]
     assert error < 0.05
     assert result.summary["log_bayes_factor"] == pytest.approx(0, abs=3 * error)
@@ -217,13 +382,13 @@ def test_a_neutron_star_beside_a_black_hole_is_recovered_within_its_models_range
 
 
 @pytest.mark.parametrize(
-    ("name", "masses"), [("precessing_spins_bbh", None), ("aligned_spins_bbh", (30, 40))]
+    ("name", "narrow"), [("precessing_spins_bbh", None), ("aligned_spins_bbh", (30, 40))]
 )
-def test_a_prior_dict_gives_the_prior_of_its_file(name, masses):
+def test_a_prior_dict_gives_the_prior_of_its_file(name, narrow):
     path = SHIPPED / f"{name}.prior"
     priors = bilby.gw.prior.BBHPriorDict(str(path))
     priors["psi"] = bilby.core.prior.Uniform(np.float64(0), np.pi)
-    from_file, from_dict = (choose_hypothesis(masses, given, None) for given in (path, priors))
+    from_file, from_dict = (choose_hypothesis(narrow, given, None) for given in (path, priors))
     assert from_dict[:3] == from_file[:3]
     np.testing.assert_equal(from_dict.factors, from_file.factors)
     assert from_dict.stated_prior == from_file.stated_prior

@@ -51,22 +51,28 @@ def test_waveform_is_lals(name):
         assert minimize_scalar(error, bounds=(-1, 1)).fun < 5e-4
 
 
-@pytest.mark.parametrize("name", [n for n, model in WAVEFORMS.items() if len(model.tides) == 2])
-def test_tidal_waveform_is_lals_up_to_the_largest_spins(name):
-    spins = dict.fromkeys(("a_1", "a_2"), (0.5, TIDAL_LIMITS["a_1"][1]))
-    prior = choose_hypothesis((1.1, 1.5), spins, name).prior
+@pytest.mark.parametrize("name", [name for name in WAVEFORMS if name != NSBH])
+def test_waveform_is_lals_up_to_the_largest_spins(name):
+    tidal, harmonics = WAVEFORMS[name][1:]
+    spins = dict.fromkeys(("a_1", "a_2"), (0.5, TIDAL_LIMITS["a_1"][1]) if tidal else (0.99, 1))
+    prior = choose_hypothesis((1.1, 1.5) if tidal else (5, 40), spins, name).prior
     rng = np.random.default_rng(0)
     rows = [{k: float(r.quantile(rng.random())) for k, r in prior.items()} for _ in range(64)]
     for row in rows:
         if not WAVEFORMS[name].precession:
             row |= {f"tilt_{i}": np.pi * (row[f"tilt_{i}"] > np.pi / 2) for i in "12"}
+    for row in rows[32:]:
+        row |= {size: prior[size].high for size in spins}
     ours = np.array(polarisations(name, F, np.array([binary_of(row) for row in rows])))
+    assert np.isfinite(ours).all()
     delays = np.exp(2j * np.pi * np.outer(np.linspace(-1e-3, 1e-3, 4001), F))
     whiten = np.sqrt(np.gradient(F) / [SimNoisePSDaLIGOZeroDetHighPower(f) for f in F])
     mismatches = []
     for row, h in zip(rows[:24], ours.swapaxes(0, 1), strict=False):
         lal = lal_polarisations(name, row | derived(row), DF, 20.0, round(8192 / DF) + 1)
         theirs = np.array(list(lal.values()))[:, np.rint(F / DF).astype(int)]
+        turns = np.exp(1j * np.array(harmonics) * row["phase"])
+        h = np.tensordot(turns, h.reshape(-1, 2, len(F)), 1)
         h, theirs = (x * whiten / np.linalg.norm(x * whiten) for x in (h, theirs))
         mismatches.append(1 - np.abs(delays @ (h * theirs.conj()).sum(0)).max())
     assert np.median(mismatches) < 2e-4

@@ -3,6 +3,7 @@
 import ast
 import math
 import operator
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -38,6 +39,12 @@ _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Div: operator.truediv, ast.USub: operator.neg, ast.UAdd: operator.pos,
 }  # fmt: skip
 _SIGMAS = 6  # at which a Gaussian is cut
+# What stands for infinity, which JSON cannot hold: beyond any mass or tide, and so many sigma.
+_BOUNDLESS, _BOUNDLESS_SIGMAS = 1e5, 100
+_COSMOLOGIES = ("FlatLambdaCDM", "LambdaCDM", "wCDM")  # the classes that bilby makes of a dict
+# A number or a list with its unit, as astropy prints those of a cosmology.
+_QUANTITY = re.compile(r"=(?:<Quantity )?(\[[^\]]*\]|[\d.]+) (?:km / \(Mpc s\)|K|eV)>?")
+_TABLE_SIZE = 513  # points of a density that bilby has no class for
 
 
 def _number(node: ast.expr) -> float:
@@ -46,6 +53,10 @@ def _number(node: ast.expr) -> float:
             return float(value)
         case ast.Attribute(ast.Name("np" | "numpy" | "math"), "pi") | ast.Name("pi"):
             return math.pi
+        case ast.Attribute(ast.Name("np" | "numpy" | "math"), "inf") | ast.Name("inf"):
+            return math.inf
+        case ast.Call(ast.Name("float"), [ast.Constant("inf" | "-inf" as text)], []):
+            return float(text)
         case ast.Call(ast.Attribute(ast.Name("np"), "float64" | "float32" | "int64"), [number], []):
             return _number(number)  # as numpy prints the numbers in a PriorDict
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
@@ -53,6 +64,50 @@ def _number(node: ast.expr) -> float:
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_number(left), _number(right))
     raise InputError(f"{ast.unparse(node)} is not arithmetic on numbers and np.pi")
+
+
+def _cosmology(node: ast.expr) -> str | dict[str, Any]:
+    """A cosmology's name, or its parameters from a dict or from a call of one of `_COSMOLOGIES`."""
+    match node:
+        case ast.Constant(name):
+            return str(name or COSMOLOGY)
+        case ast.Dict(keys, values):
+            pairs = [(getattr(k, "value", None), v) for k, v in zip(keys, values, strict=True)]
+        case ast.Call(maker, [], keywords) if ast.unparse(maker).endswith((*_COSMOLOGIES, "dict")):
+            pairs = [(keyword.arg, keyword.value) for keyword in keywords]
+        case _:
+            return ast.unparse(node).rpartition(".")[2]
+    return {
+        str(key): list(map(_number, value.elts)) if isinstance(value, ast.List) else _number(value)
+        for key, value in pairs
+        if key != "name" and ast.unparse(value) != "None"
+    }
+
+
+def _without_units(line: str) -> str:
+    return _QUANTITY.sub(lambda found: "=" + re.sub(r"(?<=[\d.]) +(?=\d)", ",", found[1]), line)
+
+
+def _finite(stated: Stated) -> Stated:
+    """The same prior, where an infinite end is allowed, with one that is merely far away."""
+    if stated["kind"] == "Constraint":
+        centre, reach = 0, _BOUNDLESS
+    elif stated.get("sigma") and stated["mu"] is not None:
+        centre, reach = stated["mu"], _BOUNDLESS_SIGMAS * stated["sigma"]
+    else:
+        return stated
+    ends = [name for name in _ENDS if stated.get(name) in (-math.inf, math.inf)]
+    return stated | {name: centre + math.copysign(reach, stated[name]) for name in ends}
+
+
+def _check_reach(stated: Stated, name: str, node: ast.expr) -> None:
+    """A PriorDict prints the ends of an `AlignedSpin`. Any others would cut it."""
+    if ast.unparse(node).endswith("nan"):  # bilby's default
+        return
+    ends = np.outer(density(stated["a_prior"])[:2], density(stated["z_prior"])[:2])
+    inwards = _number(node) - ends.min() if name == "minimum" else ends.max() - _number(node)
+    if inwards > 1e-6:
+        raise InputError(f"AlignedSpin must reach as far as its a_prior: delete its {name}")
 
 
 def _stated(node: ast.expr) -> Stated:
@@ -70,15 +125,16 @@ def _stated(node: ast.expr) -> Stated:
         plain = value.value if isinstance(value, ast.Constant) else ast.unparse(value)
         if name in _CLASSES[kind]:
             parse = _stated if name.endswith("_prior") else _number
-            stated[name] = str(plain or COSMOLOGY) if name == "cosmology" else parse(value)
+            stated[name] = _cosmology(value) if name == "cosmology" else parse(value)
         elif name == "unit" and kind.startswith(("UniformS", "UniformC")):  # only they heed it
             if plain not in ("Mpc", None):
                 raise InputError("distances must be in Mpc")
-        elif kind == "AlignedSpin" and name in _ENDS:  # a PriorDict prints them
-            if abs(_number(value)) != stated["a_prior"].get("maximum"):
-                raise InputError("AlignedSpin must reach as far as its a_prior")
-        elif name not in _LABELS and name not in _NUMERICS:
+        elif name not in (*_LABELS, *_NUMERICS, *(_ENDS if kind == "AlignedSpin" else ())):
             raise InputError(f"{kind} has no argument {name} here")
+    for name, value in given:
+        if kind == "AlignedSpin" and name in _ENDS:
+            _check_reach(stated, name, value)
+    stated = _finite(stated)
     for name, value in stated.items():
         if value is None or (isinstance(value, float) and not math.isfinite(value)):
             raise InputError(f"{kind} needs a finite {name}")
@@ -89,7 +145,7 @@ def parse(line: str) -> tuple[str, Stated]:
     """The name and the prior in `name = Class(...)` or `name = number`."""
     try:
         with warnings.catch_warnings(action="ignore"):  # of backslashes in LaTeX labels
-            body = ast.parse(line.strip()).body if len(line) < 2000 else []
+            body = ast.parse(_without_units(line).strip()).body if len(line) < 2000 else []
         match body:
             case [ast.Assign([ast.Name(name)], value)]:
                 return name, _stated(value)
@@ -108,17 +164,30 @@ class Density(NamedTuple):
     at: Callable[[np.ndarray], Any] = np.ones_like
 
 
-def _cosmological(distance: np.ndarray, name: str, dilated: bool) -> np.ndarray:
-    """dV/dr of the comoving volume, over 1 + z if time is dilated."""
+def _universe(given: str | dict[str, Any]) -> Any:
+    """astropy's cosmology of that name, or with those parameters, as bilby chooses it."""
     from astropy import cosmology  # slow to import
 
+    if isinstance(given, dict):
+        kind = _COSMOLOGIES[("Ode0" in given) * (1 + ("w0" in given))]
+        try:
+            return getattr(cosmology, kind)(**given)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{given} is not a {kind}: write it like {{'H0': 70, 'Om0': 0.3}}"
+            ) from None
     known = {key: getattr(cosmology, key) for key in cosmology.realizations.available}
     known["Planck15_LAL"] = cosmology.FlatLambdaCDM(H0=67.9, Om0=0.3065)
-    if name not in known:
-        raise InputError(f"the cosmology {name} is not one of {', '.join(known)}")
+    if given not in known:
+        raise InputError(f"the cosmology {given} is not one of {', '.join(known)}, nor a dict")
+    return known[given]
+
+
+def _cosmological(distance: np.ndarray, universe: Any, dilated: bool) -> np.ndarray:
+    """dV/dr of the comoving volume, over 1 + z if time is dilated."""
     z = np.geomspace(1e-5, 5, 2048)
-    r = known[name].luminosity_distance(z).value
-    density = known[name].differential_comoving_volume(z).value / np.gradient(r, z)
+    r = universe.luminosity_distance(z).value
+    density = universe.differential_comoving_volume(z).value / np.gradient(r, z)
     return distance**2 * np.interp(distance, r, density / (1 + z) ** dilated / r**2)
 
 
@@ -127,6 +196,9 @@ def density(stated: Stated) -> Density:
     kind = stated["kind"]
     if kind == "DeltaFunction":
         return Density(stated["peak"], stated["peak"])
+    if kind == "Interped":  # only `restated` makes these
+        x, y = stated["xx"], stated["yy"]
+        return Density(x[0], x[-1], lambda at: np.interp(at, x, y))
     low, high = stated.get("minimum", -math.inf), stated.get("maximum", math.inf)
     if not (low < high and stated.get("sigma", 1) > 0):
         raise InputError("the minimum must be below the maximum, and sigma above 0")
@@ -136,8 +208,8 @@ def density(stated: Stated) -> Density:
         low, high = max(low, top - _SIGMAS * sigma), min(high, top + _SIGMAS * sigma)
         return Density(low, high, lambda x: np.exp((top - x) * (top + x - 2 * mu) / 2 / sigma**2))
     if "cosmology" in stated:
-        dilated = kind == "UniformSourceFrame"
-        return Density(low, high, lambda r: _cosmological(r, stated["cosmology"], dilated))
+        dilated, universe = kind == "UniformSourceFrame", _universe(stated["cosmology"])
+        return Density(low, high, lambda r: _cosmological(r, universe, dilated))
     powers = {"LogUniform": -1, "UniformInComponentsChirpMass": 1}
     if power := stated.get("alpha", powers.get(kind)):
         if low < 0 or (low == 0 and power < 0):
@@ -148,3 +220,14 @@ def density(stated: Stated) -> Density:
     if kind == "AlignedSpin":
         raise InputError("AlignedSpin is for chi_1 and chi_2")
     return Density(low, high, shapes.get(kind, np.ones_like))
+
+
+def restated(found: Density) -> Stated:
+    """One of bilby's priors that has this density, for the export of a line that we rewrote."""
+    if found.low == found.high:
+        return {"kind": "DeltaFunction", "peak": found.low}
+    x = np.linspace(found.low, found.high, _TABLE_SIZE)
+    y = np.round(found.at(x) / found.at(x).max(), 8)
+    if y.min() == 1:
+        return {"kind": "Uniform", "minimum": found.low, "maximum": found.high}
+    return {"kind": "Interped", "xx": np.round(x, 9).tolist(), "yy": y.tolist()}

@@ -41,6 +41,13 @@ _NSBH_STAR: dict[str, Any] = {
     "minimum": 1.0,
     "maximum": HEAVIEST_NEUTRON_STAR,
 }
+# What a precessing model can take for a line that needs aligned spins, by a part of its name.
+_IF_PRECESSING = {
+    "phi_": "delete the lines of phi_12 and phi_jl, so that the spins' azimuths are free",
+    "theta_jn": "put it on iota, the inclination of the orbit at 20 Hz",
+    "chi_": "write priors on that spin's size and tilt",
+    "a_": "give the other spin a tilt",
+}
 _ALWAYS_WATCHED = ("luminosity_distance", "geocent_time", "chirp_mass")
 
 
@@ -70,9 +77,14 @@ def _check_waveform(waveform: str, chosen: Chosen) -> None:
     """Refuse a prior on physics that the model lacks, or that rules out physics that it has."""
     if chosen.aligned and WAVEFORMS[waveform].precession:
         name = chosen.aligned[0]
+        cause, remedy = f"`waveform={waveform!r}` precesses", "choose an aligned one"
+        if chosen.tilted:
+            cause = f"{chosen.tilted[0]} tilts a spin"
+            remedy = "delete the tilts' lines, for aligned spins"
+        instead = next(text for mark, text in _IF_PRECESSING.items() if mark in name)
         raise InputError(
-            f"{chosen.lines[name]}: this prior on {name} needs aligned spins, "
-            f"but `waveform={waveform!r}` precesses"
+            f"{chosen.lines[name]}: this prior on {name} needs aligned spins, but {cause}: "
+            f"{instead}, or {remedy}"
         )
     for name in absent(waveform):
         if name in chosen.ranges and chosen.ranges[name].high > 0:
@@ -94,7 +106,8 @@ def _check_tidal(waveform: str, prior: Prior, limits: Mapping[str, tuple[float, 
         if not low <= prior[name].low <= prior[name].high <= high:
             raise InputError(
                 f"{waveform} is for neutron stars, so {name} must lie from {low:g} to {high:g}: "
-                "narrow it, or choose a `waveform` without tides"
+                "narrow it, or choose a model without tides, such as "
+                f"`waveform={'IMRPhenomPv2' if WAVEFORMS[waveform].precession else 'IMRPhenomD'!r}`"
             )
 
 
@@ -128,7 +141,7 @@ def choose_hypothesis(
     if "chirp_mass" not in given:
         raise InputError("`chirp_mass=(LO, HI)` is needed, or a `prior` that sets it")
     black_hole |= given["chirp_mass"].high > TIDAL_LIMITS["chirp_mass"][1]
-    family = "IMRPhenomD" if chosen.aligned else "IMRPhenomPv2"
+    family = "IMRPhenomD" if chosen.aligned and not chosen.tilted else "IMRPhenomPv2"
     waveform = waveform or (family if black_hole else f"{family}_NRTidalv2")
     zeros = dict.fromkeys(absent(waveform), Range(0.0, 0.0))
     _check_waveform(waveform, chosen)
@@ -142,6 +155,6 @@ def choose_hypothesis(
     if allowed < _LEAST_ALLOWED:
         raise InputError(
             f"{chosen.source or waveform}: its constraints allow only {allowed:.1%} of the ranges "
-            f"of chirp_mass and mass_ratio: narrow those, until it is {_LEAST_ALLOWED:.0%}"
+            f"of the masses and tides: narrow those, until it is {_LEAST_ALLOWED:.0%}"
         )
     return Hypothesis(waveform, prior, tuple(ranges), factors, chosen.stated)

@@ -13,7 +13,7 @@ from swig_paper.data.priors.hypothesis import (
     default_prior,
 )
 from swig_paper.data.priors.user import UserPrior
-from swig_paper.physics.factors import MASSES, Factor, masses, product
+from swig_paper.physics.factors import MASSES, TIDES, coupled, masses, over_tides, product, tides
 from swig_paper.physics.priors import LIMITS, Prior, Range
 from swig_paper.support.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS, absent
@@ -78,7 +78,10 @@ def _check_holds(hypothesis: Hypothesis, p: Mapping[str, float]) -> None:
                 f"{name} is {value:.7g}, outside its prior for {hypothesis.waveform}, "
                 f"{low:.7g} to {high:.7g}"
             )
-    for name, value in masses(p["chirp_mass"], p["mass_ratio"]).items():
+    q = p["mass_ratio"]
+    for name, value in (
+        masses(p["chirp_mass"], q) | tides(q, p["lambda_1"], p["lambda_2"])
+    ).items():
         if name in hypothesis.factors and not hypothesis.factors[name](np.array(value), np) > 0:
             raise InputError(f"{name} is {value:.7g}, which the prior rules out")
 
@@ -109,13 +112,17 @@ def _edges(bounds: Range) -> np.ndarray:
 
 
 def _draw_jointly(
-    rng: np.random.Generator, prior: Prior, factors: Mapping[str, Factor]
+    rng: np.random.Generator, hypothesis: Hypothesis, names: Sequence[str]
 ) -> dict[str, float]:
-    """One parameter, or the two masses, from their ranges in `prior` times the factors on them."""
+    """One parameter, or the two masses, from their ranges times the factors on them."""
+    prior, factors = {name: hypothesis.prior[name] for name in names}, hypothesis.factors
 
     def weight(quantiles: Sequence[np.ndarray]) -> np.ndarray:
         p = {name: prior[name].quantile(u) for name, u in zip(prior, quantiles, strict=True)}
-        return product(factors, masses(*p.values()) if len(p) == 2 else p, np)
+        if len(p) == 1:
+            return product(factors, p, np)
+        tidal = over_tides(hypothesis.prior, factors, p["mass_ratio"].ravel())[0]
+        return product(factors, masses(*p.values()), np) * tidal
 
     edges = [_edges(bounds) for bounds in prior.values()]
     shares = weight(np.ix_(*((u[1:] + u[:-1]) / 2 for u in edges)))
@@ -132,12 +139,24 @@ def _draw_jointly(
             }
 
 
+def _draw_tides(rng: np.random.Generator, hypothesis: Hypothesis, q: float) -> dict[str, float]:
+    """Both tides at a mass ratio, by rejection."""
+    names = "lambda_1", "lambda_2"
+    factors = {n: f for n, f in hypothesis.factors.items() if n in (*TIDES[:2], *names)}
+    most = np.prod([factor.values.max() for factor in factors.values()])
+    while True:
+        p = {name: hypothesis.prior[name].quantile(rng.random(_CELLS)) for name in names}
+        kept = most * rng.random(_CELLS) < product(factors, p | {"mass_ratio": q}, np)
+        if kept.any():
+            return {name: float(values[kept][0]) for name, values in p.items()}
+
+
 def draw_factored(rng: np.random.Generator, hypothesis: Hypothesis) -> dict[str, float]:
     """A draw of the parameters whose prior is not their simple range, but has factors on it."""
-    groups: list[tuple[str, ...]] = [MASSES[:2]] if hypothesis.factors.keys() & set(MASSES) else []
-    groups += [(name,) for name in sorted(hypothesis.factors.keys() - set(MASSES))]
-    drawn: dict[str, float] = {}
-    for names in groups:
-        ranges = {name: hypothesis.prior[name] for name in names}
-        drawn |= _draw_jointly(rng, ranges, hypothesis.factors)
+    together = coupled(hypothesis.factors)
+    drawn = _draw_jointly(rng, hypothesis, MASSES[:2]) if together else {}
+    if set(together) & set(TIDES):
+        drawn |= _draw_tides(rng, hypothesis, drawn["mass_ratio"])
+    for name in sorted(hypothesis.factors.keys() - together):
+        drawn |= _draw_jointly(rng, hypothesis, [name])
     return drawn

@@ -4,7 +4,7 @@ All three become lines of text, which are parsed and never evaluated, so they pa
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swig_paper.data.formats.text import open_text, reading
+from swig_paper.data.priors.bilby_forms import ROUNDED_PI, advice
 from swig_paper.data.priors.bilby_prior import Chosen, read_bilby
 from swig_paper.physics.priors import CATALOGUE_PRIOR, LIMITS, Range
 from swig_paper.support.errors import InputError
@@ -19,6 +20,9 @@ from swig_paper.support.errors import InputError
 _LONGEST = 2**20  # characters
 _RANGE_ONLY = ("chirp_mass", "luminosity_distance", "geocent_time", "a_1", "a_2")
 _VALUE_ONLY = ("ra", "dec")
+_CALL_OR_PI = re.compile(r"[^#]*(\w\s*\(|\bpi\b)")
+_ONE_VALUE = re.compile(r"\s*(\w+)\s*=\s*\S+\s*(#|$)")
+_BILBYS_OWN = {"mass_1", "mass_2", "chi_1", "chi_2", "phi_12", "phi_jl", "theta_jn"}
 
 
 class PriorText(NamedTuple):
@@ -34,12 +38,15 @@ UserPrior = str | PathLike[str] | Mapping[str, Any] | PriorText | None
 def checked(source: str, name: str, values: list[float]) -> Range:
     """The range of a parameter, from one value that fixes it or from its two ends."""
     if name not in LIMITS:
-        raise InputError(f"{source}: {name!r} is not one of {', '.join(LIMITS)}")
+        remedy = advice(name) or "for others, write the prior in bilby's form"
+        raise InputError(f"{source}: {name!r} is not one of {', '.join(LIMITS)}: {remedy}")
     counts = (2,) if name in _RANGE_ONLY else (1,) if name in _VALUE_ONLY else (1, 2)
     if len(values) not in counts or (len(values) == 2 and not values[0] < values[1]):
         forms = " or ".join(["one value", "a lower and a higher value"][n - 1] for n in counts)
         raise InputError(f"{source}: {name} takes {forms}")
     low, high = LIMITS[name]
+    if name == "psi" and np.isclose(np.ptp(values), [np.pi, 2 * np.pi], 0, 4 * ROUNDED_PI).any():
+        values = [low, high]  # its period is pi, so any whole turn is the same prior
     if not low <= values[0] <= values[-1] <= high:
         raise InputError(f"{source}: {name} must lie from {low:.7g} to {high:.7g}")
     return Range(values[0], values[-1], CATALOGUE_PRIOR[name].kind)
@@ -96,6 +103,12 @@ def prior_text(prior: UserPrior) -> PriorText | None:
     return PriorText(str(path), lines)
 
 
+def _is_bilbys(lines: Collection[str]) -> bool:
+    """Whether a line has a call or pi; or all fix a value, and one under a name that we lack."""
+    names = {(found := _ONE_VALUE.match(line)) and found[1] for line in lines}
+    return any(map(_CALL_OR_PI.match, lines)) or (None not in names and bool(names & _BILBYS_OWN))
+
+
 def read_prior(
     prior: UserPrior, trigger: float | None = None, chirp_mass: Sequence[float] | None = None
 ) -> Chosen:
@@ -108,7 +121,7 @@ def read_prior(
     """
     if not (text := prior_text(prior)):
         return Chosen()
-    if any(re.match(r"[^#]*(\w\s*\(|\bpi\b)", line) for line in text.lines.values()):
+    if _is_bilbys(text.lines.values()):
         chosen = read_bilby(text.lines, trigger, chirp_mass)
     else:
         chosen = Chosen(_read_plain(text.lines))
