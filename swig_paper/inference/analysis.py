@@ -19,6 +19,7 @@ from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.reconstruct import reconstruct
 from swig_paper.inference.resume import in_own_coordinates, resumed
 from swig_paper.inference.search import search
+from swig_paper.inference.shut_out import shut_out
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import DRAWS, audit
 from swig_paper.likelihood.modes import Modes
@@ -158,6 +159,7 @@ def analyse(
         # Far from its reference, `binned` is not meant to hold.
         verdict = audit(event, posterior, points, everywhere=config.likelihood != "binned")
         warnings = warnings_for(event, posterior, run.log_evidence) + cautions
+        warnings[:0] = shut_out(event, posterior, run.log_evidence > DETECTION)
         if run.log_evidence > DETECTION:  # noise has peaks all over the prior
             warnings += astray(model.coordinates.proposal, ratios.to_numpy()[chosen])
         if verdict["passed"] and not verdict["whole_run"]["passed"]:
