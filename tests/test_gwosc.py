@@ -26,6 +26,7 @@ VALUES = {
     "chirp_mass_source": 20, "chirp_mass_source_lower": -1, "chirp_mass_source_upper": 2,
     "redshift": 0.2, "redshift_lower": -0.05, "redshift_upper": 0.05,
 }  # fmt: skip
+NO_FILES = {"num_pages": 1, "next": None, "results": []}
 FAULTS = [503, "drop", "page", "half", "half, of no stated length"]
 
 
@@ -108,7 +109,8 @@ def test_what_our_models_lack_is_among_the_events_warnings(site, strain):
 def test_an_event_without_files_of_its_own_gets_all_it_needs_of_its_runs(site, tmp_path, cut):
     site.publish({f"{NAME}-v1": record(NAME, 1, GPS, "GWTC-4.0", [], **VALUES)})
     seen = {"detectors": ["G1", "K1", "V1"], "gps": GPS, "run": "O4a"}
-    site.pages[f"/api/v2/event-versions/{NAME}-v1"] = seen
+    site.pages[f"/api/v2/event-versions/{NAME}"] = seen
+    site.pages[f"/api/v2/event-versions/{NAME}/strain-files"] = NO_FILES
     first, files = int(GPS) - 700, {}
     whole = noise(tmp_path / "whole.hdf5", "K1", first, 800)
     for start, end in pairwise([0, 100, 700 + cut, 760, 800]):
@@ -124,6 +126,15 @@ def test_an_event_without_files_of_its_own_gets_all_it_needs_of_its_runs(site, t
     np.testing.assert_array_equal(event.psd, expected.psd)
     fetched = sorted(path for path in site.asked if "archive" in path)
     assert fetched == ["/archive/100.hdf5", f"/archive/{700 + cut}.hdf5"]
+
+
+def test_files_that_only_the_later_api_knows_come_before_the_runs(site):
+    site.publish({f"{NAME}-v1": record(NAME, 1, GPS, "GWTC-4.0", [], **VALUES)})
+    page, files = f"/api/v2/event-versions/{NAME}-v1", [{"download_url": f"{site.url}/own.hdf5"}]
+    site.pages[page] = {"detectors": ["L1"], "gps": GPS, "run": "O4a"}
+    site.pages[f"{page}/strain-files"] = NO_FILES | {"results": files}
+    entry = gwosc.look_up(f"{NAME}-v1")
+    assert (entry.files, entry.run) == ({"L1": [f"{site.url}/own.hdf5"]}, None)
 
 
 def test_a_server_that_falls_silent_is_asked_again(site, strain, monkeypatch):

@@ -96,13 +96,23 @@ def _run_files(run: str, site: str, span: Span) -> list[str]:
     return retried(get_run_urls, run, site, math.floor(span[0]), math.ceil(span[1]), host=_server())
 
 
-def _in_bulk(record: Record, values: Record) -> Entry:
-    """The entry of an event that lies in its run's files only, as many do from GWTC-4.0 on."""
-    from gwosc.api.v2 import fetch_event_version
+def _without_files(record: Record, version: int | None, values: Record) -> Entry:
+    """The entry of an event whose record lists no strain, as is usual from GWTC-4.0 on.
 
-    name, gps = record["commonName"], record["GPS"]
-    found = retried(fetch_event_version, name, version=record["version"], host=_server())
+    Version 2 of the API may know files of its own. Otherwise it lies in its run's files only.
+    """
+    from gwosc.api.v2 import fetch_event_strain_data, fetch_event_version
+
+    name, gps, where = record["commonName"], record["GPS"], {"version": version, "host": _server()}
+
+    def own(site: str) -> list[str]:
+        files = fetch_event_strain_data(name, site, sample_rate=4096, duration=4096, **where)
+        return [file["download_url"] for file in files]
+
+    found = retried(fetch_event_version, name, **where)
     sites = [site for site in DETECTORS if site in found["detectors"]]
+    if any((files := {site: retried(own, site) for site in sites}).values()):
+        return Entry(gps, files, values)
     files = {site: _run_files(found["run"], site, (gps, gps + 1)) for site in sites}
     return Entry(gps, files, values, found["run"])
 
@@ -138,7 +148,7 @@ def look_up(name: str) -> Entry:
         if record.get("strain"):
             entry = Entry(record["GPS"], _own_files(record), values)
         else:
-            entry = _in_bulk(record, values)
+            entry = _without_files(record, version, values)
         if not (files := {site: urls for site, urls in entry.files.items() if urls}):
             raise InputError(f"GWOSC lists no strain of {name} from any of {', '.join(DETECTORS)}")
         return entry._replace(files=files)
