@@ -6,7 +6,6 @@ Runs that results/ holds are kept. The real events are timed, so they need an id
 import argparse
 import json
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -37,16 +36,11 @@ def _neutron_star(index: int, _: int) -> Event:
     return injections.with_neutron_star((XHM, XPHM)[index])
 
 
-def _reseeded(seed: int, catalogue_seed: int) -> Event:
-    return replace(injections.unequal(0, catalogue_seed, XPHM), seed=seed)
-
-
 # Each folder's source and number of events.
 CAMPAIGNS: dict[str, tuple[Any, int]] = {
     "calibration": (injections.miscalibrated, 100),
     "xhm": (partial(injections.unequal, waveform=XHM), 50),
     "xphm": (partial(injections.unequal, waveform=XPHM), 50),
-    "xphm-seeds": (_reseeded, SEEDS),
     "neutron-star": (_neutron_star, 2),
 }
 
@@ -136,20 +130,6 @@ def _coverage() -> str:
     return table([*header, "Largest scatter in an audit"], rows)
 
 
-def _rival_peaks() -> str:
-    runs = [rows_of(FOLDER / "xphm", 1), rows_of(FOLDER / "xphm-seeds")]
-    rows = [
-        [
-            row["seed"],
-            f"{row['mean_chirp_mass']:.2f} ± {row['std_chirp_mass']:.2f}",
-            f"{row['level_chirp_mass']:.2f}",
-            f"{row['log_bayes_factor']:.1f} ± {row['log_bayes_factor_error']:.1f}",
-        ]
-        for _, row in pd.concat(runs).iterrows()
-    ]
-    return table(["Seed", "Chirp mass", "Credible level of the true value", "ln B"], rows)
-
-
 def _tenth() -> str:
     rows = [
         [
@@ -200,7 +180,6 @@ def tables() -> dict[str, str]:
         "GW190412": _gw190412(),
         "A mass ratio of a tenth": _tenth(),
         "Coverage with the extensions": _coverage(),
-        "Rival peaks": _rival_peaks(),
     }
 
 

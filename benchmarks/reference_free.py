@@ -1,10 +1,9 @@
-"""That `spline` holds over the whole prior, and that the search decides nothing but the time."""
+"""That `spline` holds over the whole prior, and on noise alone."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,6 @@ from figures.common.markdown import spread, table
 from swig_paper.campaign.rows import Settings, run_event
 from swig_paper.campaign.table import read_events, run_campaign
 from swig_paper.data.catalogue import draw, simulate
-from swig_paper.inference import analysis
 from swig_paper.inference.model import build
 from swig_paper.inference.reconstruct import log_likelihood_at
 from swig_paper.likelihood.audit import DRAWS, verdict
@@ -35,10 +33,6 @@ HARD = (2, 50, 73, 208, 381, 399, 602, 743, 784, 797, 838, 958)
 # Noise gives a loud template a mean L of 1 only through draws too rare to meet, so these are far.
 FAR = {**CATALOGUE_PRIOR, "luminosity_distance": Range(800.0, 1500.0, "volume")}
 NOISE_SEEDS = 40
-# Events of catalogue 1, with the seeds of each kind of run.
-AIMED = {2: 3, 0: 1}
-# How far the search's best peak is moved: in chirp mass, and in time.
-AIMS = {"at the search's peaks": None, "far off": (-0.2, 0.05), "just off": (-0.01, 0.0)}
 
 
 def prior_draws(event: Event, count: int = DRAWS) -> pd.DataFrame:
@@ -68,42 +62,12 @@ def noise(index: int, catalogue_seed: int) -> Event:
     return replace(event, prior=FAR, injection=None, snr=None, seed=seed)
 
 
-def aimed(event: Event, shift: tuple[float, float], seed: int) -> swig_paper.Result:
-    """`realtime`, with its proposal moved off the best peak by a chirp mass and a time."""
-    best = analysis.search(event)[0]
-    moved = best.binary._replace(chirp_mass=best.binary.chirp_mass + shift[0])
-    wrong = best._replace(binary=moved, times=best.times + shift[1])
-    with patch.object(analysis, "search", return_value=[wrong]):
-        return swig_paper.analyse(event, seed=seed)
-
-
-def _aims() -> Iterator[dict[str, object]]:
-    for index, seeds in AIMED.items():
-        event = swig_paper.injection(index, 1)
-        runs = {
-            "`high-res`": partial(swig_paper.analyse, event, swig_paper.configuration("high-res"))
-        }
-        for name, shift in AIMS.items():
-            run = partial(aimed, event, shift) if shift else partial(swig_paper.analyse, event)
-            runs[f"`realtime`, aimed {name}"] = run
-        for name, run in runs.items():
-            for seed in range(seeds):
-                s = (result := run(seed=seed)).summary
-                low, median, high = result.posterior["chirp_mass"].quantile([0.16, 0.5, 0.84])
-                row = {key: s[key] for key in ("network_snr", "log_bayes_factor", "iterations")}
-                row |= {"median": median, "width": (high - low) / 2, "warned": bool(s["warnings"])}
-                yield {"run": name, "seed": seed, **row}
-
-
 def run(folder: Path, gw170817: Path | None, gw150914: Path | None) -> None:
     """Run what the folder lacks."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name, rows in [
-        ("priors.csv", (_errors(*pair) for pair in _priors(gw170817, gw150914))),
-        ("aims.csv", _aims()),
-    ]:
-        if not (folder / name).exists():
-            pd.DataFrame(rows).to_csv(folder / name, index=False, float_format="%.10g")
+    if not (folder / "priors.csv").exists():
+        rows = [_errors(*pair) for pair in _priors(gw170817, gw150914)]
+        pd.DataFrame(rows).to_csv(folder / "priors.csv", index=False, float_format="%.10g")
     config = swig_paper.configuration()
     run_campaign(Settings(config), HARD, folder / "hard-events")
     task = partial(run_event, source=noise)
@@ -114,11 +78,6 @@ def tables(folder: Path) -> dict[str, str]:
     """Every table, by title, from the stored rows."""
     priors, hard = pd.read_csv(folder / "priors.csv"), read_events(folder / "hard-events")
     factors = np.exp(read_events(folder / "noise")["log_bayes_factor"])
-    aims = pd.read_csv(folder / "aims.csv").groupby(["network_snr", "run"], sort=False)
-
-    def each(runs: pd.DataFrame, column: str, digits: int) -> str:
-        return ", ".join(f"{value:.{digits}f}" for value in runs[column])
-
     return {
         "Over the prior": table(
             ["Prior", "Nodes", "Mean", "Standard deviation", "Largest"],
@@ -136,20 +95,6 @@ def tables(folder: Path) -> dict[str, str]:
                     f"noise alone, {len(factors)} seeds: mean Bayes factor",
                     f"{factors.mean():.2f} ± {factors.sem():.2f}",
                 ],
-            ],
-        ),
-        "A wrong proposal": table(
-            ["SNR", "Run", "ln Z", "Median chirp mass", "Its width", "Iterations", "Warned"],
-            [
-                [
-                    f"{runs['network_snr'].iloc[0]:.0f}",
-                    runs["run"].iloc[0],
-                    each(runs, "log_bayes_factor", 1),
-                    *(each(runs, column, 4) for column in ("median", "width")),
-                    f"{runs['iterations'].mean():.0f}",
-                    f"{runs['warned'].sum()} of {len(runs)}",
-                ]
-                for _, runs in aims
             ],
         ),
     }

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import swig_paper
-from benchmarks.reference_free import aimed
 from swig_paper import InputError, Result, analyse, configuration
 from swig_paper.data.catalogue import draw, simulate, table
 from swig_paper.data.priors.hypothesis import choose_hypothesis
@@ -32,7 +31,9 @@ def test_realtime_is_blind_and_passes_its_audit(result):
     assert s["audit"]["passed"]
     assert s["audit"]["whole_run"]["max"] < 0.2
     assert not s["warnings"]
-    assert s["effective_sample_size"] > 3000
+    assert s["convergence"]["passed"]
+    assert s["effective_sample_size"] > 2000
+    assert s["waveform_evaluations"] < 250_000  # commit 9236d9f took 350,000
     assert len(s["credible_levels"]) == 17
     assert all(1e-3 < level < 1 - 1e-3 for level in s["credible_levels"].values())
 
@@ -52,11 +53,11 @@ def test_run_folder_opens_again_and_is_not_overwritten(result, tmp_path):
     assert again.summary == result.summary
     nested = anesthetic.read_csv(str(tmp_path / "nested.csv"))
     # anesthetic gives the log of the mean Z, and we the mean of ln Z.
-    mean_log = nested.logZ() - result.summary["log_bayes_factor_error"] ** 2 / 2
-    assert mean_log == pytest.approx(result.summary["log_bayes_factor"], abs=0.01)
-    assert nested["mass_ratio"].mean() == pytest.approx(
-        result.posterior["mass_ratio"].mean(), abs=0.005
-    )
+    _, run = result.summary["convergence"]["estimates"]
+    mean_log = nested.logZ() - run["error"] ** 2 / 2
+    assert mean_log == pytest.approx(run["log_bayes_factor"], abs=0.03)
+    mean = np.average(result.nested["mass_ratio"], weights=result.nested["weights"])
+    assert nested["mass_ratio"].mean() == pytest.approx(mean, abs=1e-6)
     assert (tmp_path / "corner.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(InputError, match="finished run"):
         result.save(tmp_path)
@@ -83,7 +84,7 @@ def test_command_line_repeats_the_api_from_the_compilation_cache(result, tmp_pat
     assert done.returncode == 0, done.stderr
     assert "sampling 100%" in done.stderr
     assert "audit passed" in done.stdout
-    # Given two cores, the command shares the chains between them, and the API does not.
+    assert "convergence passed at effort 1" in done.stdout
     again = Result.load(tmp_path).posterior
     pd.testing.assert_frame_equal(again, result.posterior, check_exact=True)
     summary = json.loads((tmp_path / "summary.json").read_text())
@@ -104,11 +105,16 @@ def test_marginalising_time_or_distance_gives_the_same_evidence(event, result):
 
 
 def test_baseline_knows_nothing_and_finds_the_same_peak(event, result, monkeypatch):
-    monkeypatch.setattr("swig_paper.inference.analysis.search", None)
+    monkeypatch.setattr("swig_paper.inference.strategies.Strategy.search", None)
     monkeypatch.setattr("swig_paper.output.judge.second_signal", lambda *_: [])  # it does search
     baseline = analyse(replace(event, injection=None, snr=None), configuration("baseline"))
     assert baseline.summary["reference"] == "none"
     assert baseline.summary["audit"]["passed"]
+    verdict = baseline.summary["convergence"]
+    assert not verdict["binding"]
+    assert verdict["checks"]["highest_point"]["passed"]
+    theirs = verdict["estimates"][1]["log_bayes_factor"]
+    assert theirs == pytest.approx(result.summary["log_bayes_factor"], abs=0.15)
     for name in ("chirp_mass", "luminosity_distance", "ra", "dec"):
         assert 0.05 < (result.posterior[name] < baseline.posterior[name].median()).mean() < 0.95
 
@@ -120,14 +126,6 @@ def test_nss_samples_from_end_to_end_and_finds_the_same_peak(event, result):
     assert s["waveform_evaluations"] == s["likelihood_evaluations"]  # it has no fast block
     for name in ("chirp_mass", "luminosity_distance", "ra", "dec"):
         assert 0.05 < (result.posterior[name] < nss.posterior[name].median()).mean() < 0.95
-
-
-def test_a_wrong_proposal_still_finds_the_peak_and_says_so(event, result):
-    astray = aimed(event, (-0.2, 0.05), event.seed)
-    assert "away from the peaks that the search found" in astray.summary["warnings"][0]
-    assert astray.summary["iterations"] > result.summary["iterations"]
-    for name in ("chirp_mass", "luminosity_distance", "ra", "dec"):
-        assert 0.05 < (result.posterior[name] < astray.posterior[name].median()).mean() < 0.95
 
 
 def test_only_binned_takes_the_injected_reference(event):

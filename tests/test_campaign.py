@@ -242,7 +242,9 @@ def test_a_campaign_records_its_source_by_content(tmp_path, analysed, capsys):
     rows = read_events(tmp_path / "table")
     snr = swig_paper.inject(path, row=1, detectors=["H1", "L1"]).snr
     assert rows["true_log_likelihood"][1] == pytest.approx(np.sum(np.square(snr)) / 2)
-    assert rows["best_log_likelihood"][1] == pytest.approx(analysed.nested["log_likelihood"].max())
+    assert rows["best_log_likelihood"][1] == pytest.approx(
+        analysed.posterior["log_likelihood"].max()
+    )
     TABLE.assign(geocent_time=TABLE["geocent_time"] + 1e-3).to_csv(path)
     assert status("table", f"--injection-file {path} {network}") == 2
 

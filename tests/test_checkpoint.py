@@ -57,24 +57,17 @@ def test_checkpoint_of_each_format_resumes(version, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "likelihood", "shift", "continues"),
-    [
-        ("baseline", "spline", 0, False),
-        ("realtime", "full", 0, False),
-        ("baseline", "full", 0.01, False),
-        ("baseline", "full", 0, True),
-        ("heterodyned", "binned", 0, True),
-    ],
+    ("same_kind", "shift", "continues"), [(False, 0, False), (True, 0.01, False), (True, 0, True)]
 )
 def test_a_checkpoint_that_cannot_be_continued_is_kept_aside(
-    name, likelihood, shift, continues, tmp_path, caplog
+    same_kind, shift, continues, tmp_path, caplog
 ):
     old = SAMPLES / "checkpoint-1.npz"
     model, steps = ROUND._replace(means=ROUND.means + shift), []
     sampler = partial(sample, model, PAIR, live_points=32, progress=lambda *_: steps.append(1))
     for _ in range(2):  # the second must not replace the first
         shutil.copy(old, tmp_path / "checkpoint-0.npz")
-        run = resumed(sampler, tmp_path, configuration(name, likelihood=likelihood))
+        run = resumed(sampler, tmp_path, same_kind)
         assert (len(steps) < run.iterations) is continues
         steps.clear()
     kept = [path.read_bytes() for path in tmp_path.glob("earlier-*")]

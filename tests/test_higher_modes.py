@@ -16,7 +16,6 @@ from benchmarks.reference_free import prior_draws
 from swig_paper import InputError, Result
 from swig_paper.inference.analysis import set_up
 from swig_paper.inference.coordinates import cube_point, plain
-from swig_paper.inference.guide import oriented
 from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import exact_log_likelihood
@@ -24,9 +23,6 @@ from swig_paper.output.warnings import warnings_for
 from swig_paper.physics.parameters import binary_of, derived
 from swig_paper.physics.priors import Range
 from swig_paper.physics.strain import strain
-from swig_paper.sampler.checkpoint import Checkpoint
-from swig_paper.sampler.nested import first_state
-from swig_paper.sampler.state import Integrator
 from swig_paper.waveform.compiled import polarisations
 from tests.conftest import SAMPLES
 from tests.oracle import bilby_log_likelihood, exported, lal_polarisations
@@ -152,27 +148,13 @@ def test_xphm_is_lals_but_where_lal_falls_back_on_other_angles():
         ("IMRPhenomXPHM", {"psi": Range(0.0, 1.0)}, False),
         ("IMRPhenomXHM", {}, False),
         ("IMRPhenomPv2", {}, False),
+        ("IMRPhenomPv2", {"a_1": Range(0.0, 0.99)}, True),
     ],
 )
-def test_j_is_the_axis_only_for_xphm_in_any_orientation(waveform, changes, about_j, event):
+def test_j_is_the_axis_only_where_the_orbit_swings_in_any_orientation(
+    waveform, changes, about_j, event
+):
     event = replace(event, waveform=waveform, prior={**event.prior, **changes})
-    assert (oriented(event, plain(event, 1)).about_j is not None) == about_j
-
-
-def test_a_checkpoint_about_either_axis_is_continued_in_its_own(tmp_path):
-    event = unequal(0, 1, "IMRPhenomXPHM")
-    config = swig_paper.configuration(live_points=128)
-    model = set_up(event, config).model
-    earlier = replace(model, coordinates=model.coordinates._replace(about_j=None))
-    settings = {"seed": 0, "live points": 128, "kernel": strategy_of(config).kernel(event.prior)}
-    for saved in (model, earlier):
-        first = first_state(saved.log_likelihood, 15, 128, 0)
-        store = Checkpoint(tmp_path / "checkpoint-0.npz", settings, first)
-        store.due = 0
-        # As if it had finished, so that the sampler need not be compiled.
-        store.save_if_due(first._replace(integrator=Integrator(0.0, 0.0, -np.inf)), [])
-        result = swig_paper.analyse(event, config, seed=0, checkpoints=tmp_path)
-        np.testing.assert_array_equal(result.nested["logL"], np.sort(first.particles.loglikelihood))
-        assert result.summary["audit"]["passed"]  # so the angles reported are those that were used
-        said = " ".join(result.summary["warnings"])
-        assert ("earlier release's coordinates" in said) == (saved is earlier)
+    assert (
+        strategy_of(swig_paper.configuration())._refined(event, plain(event, 1)).about_j is not None
+    ) == about_j

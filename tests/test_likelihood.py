@@ -15,7 +15,7 @@ import swig_paper
 from benchmarks.reference_free import HIGH_SPINS, prior_draws
 from swig_paper.data.catalogue import draw, simulate
 from swig_paper.inference.analysis import set_up
-from swig_paper.inference.coordinates import INTRINSIC, PROPOSED, Proposal, cube_point
+from swig_paper.inference.coordinates import INTRINSIC, Proposal, cube_point
 from swig_paper.inference.model import build
 from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
 from swig_paper.likelihood import pieces
@@ -23,6 +23,7 @@ from swig_paper.likelihood.audit import audit, exact_log_likelihood, verdict
 from swig_paper.likelihood.spline import Spline
 from swig_paper.likelihood.sums import binned, full
 from swig_paper.physics.aligned import injected_reference
+from swig_paper.physics.factors import Factor
 from swig_paper.physics.priors import CATALOGUE_PRIOR, Range
 from swig_paper.physics.strain import strain
 from swig_paper.waveform.compiled import polarisations
@@ -160,13 +161,25 @@ def test_shears_and_proposal_leave_the_prior_as_it_is():
         assert draws[name].between(*event.prior[name][:2]).all()
 
 
+def test_a_box_on_the_sky_is_filled_with_its_own_density(event):
+    box, rng = {"ra": Range(3.3, 3.6), "dec": Range(-1.2, 0.3, "cosine")}, np.random.default_rng(0)
+    flat = {"dec": Factor.of(lambda dec: 1 / np.cos(dec), -1.2, 0.3)}
+    event = replace(event, prior={**event.prior, **box}, factors=flat)
+    model = set_up(event, swig_paper.configuration()).model
+    draws = reconstruct(event, model, rng.random((2**14, 15)), rng)
+    ratios = np.exp(draws["log_prior_ratio"])
+    draws = draws[rng.random(len(draws)) < ratios / ratios.max()]
+    for name, (low, high, _) in box.items():
+        assert stats.kstest(draws[name], stats.uniform(low, high - low).cdf).pvalue > 1e-3
+
+
 def test_each_component_of_a_proposal_has_the_density_that_it_states():
     rng = np.random.default_rng(0)
     shares, widths = np.array([0.2, 0.5, 0.3, 0]), rng.uniform(0.2, 1, (4, 3))
     proposal = Proposal(shares, rng.random((4, 3)), widths)
     named = jax.vmap(proposal.transform)(rng.random((2**16, 15)))
     cells = np.histogramdd(
-        [np.asarray(named[name]) for name in PROPOSED],
+        [np.asarray(named[name]) for name in proposal.names],
         bins=3,
         range=[(0, 1)] * 3,
         weights=np.exp(-jax.vmap(proposal.log_density)(named)),

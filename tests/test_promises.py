@@ -1,6 +1,7 @@
 """A program written against a release keeps working, and so does what it stored."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -64,11 +65,22 @@ def test_a_stored_campaign_opens_whole_and_counts_as_done(tmp_path, capsys):
     assert "1 passed their audit" in capsys.readouterr().out
 
 
-def test_a_stored_checkpoint_resumes(event, result, tmp_path):
+def test_a_stored_checkpoint_resumes_under_its_own_strategy(event, result, tmp_path):
     path = shutil.copy(STORED / "checkpoint.npz", tmp_path / "checkpoint-0.npz")
     dead = np.concatenate(np.load(path)["dead"])
-    resumed = swig_paper.analyse(event, checkpoints=tmp_path)
+    resumed = swig_paper.analyse(
+        event, replace(swig_paper.configuration(), kernel="guided"), checkpoints=tmp_path
+    )
     np.testing.assert_array_equal(resumed.nested["logL"][: len(dead)], dead[:, -2])
     assert resumed.summary["audit"]["passed"]
     evidence = result.summary["log_bayes_factor"]
     assert resumed.summary["log_bayes_factor"] == pytest.approx(evidence, abs=1.5)
+
+
+def test_realtime_keeps_that_checkpoint_aside_and_says_so(event, result, tmp_path, caplog):
+    shutil.copy(STORED / "checkpoint.npz", tmp_path / "checkpoint-0.npz")
+    again = swig_paper.analyse(event, checkpoints=tmp_path)
+    pd.testing.assert_frame_equal(again.posterior, result.posterior, check_exact=True)
+    (kept,) = tmp_path.glob("earlier-*")
+    assert kept.read_bytes() == (STORED / "checkpoint.npz").read_bytes()
+    assert f"it is kept as {kept.name}, and that run starts again" in caplog.text

@@ -1,4 +1,4 @@
-"""P-P panels and their table (paper, section V A). Levels come from the nested weights."""
+"""P-P panels and their table (paper, section V A)."""
 
 from collections.abc import Mapping
 from pathlib import Path

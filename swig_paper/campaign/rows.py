@@ -86,10 +86,24 @@ def _digest(value: object) -> str:
 def moments(result: "swig_paper.Result") -> dict[str, float]:
     """The mean and standard deviation of each parameter, with time measured from the trigger."""
     x, weights = result.nested[list(PARAMETERS)].copy(), result.nested["weights"].to_numpy()
+    if result.summary.get("posterior_from", "nested run") != "nested run":
+        x = result.posterior[list(PARAMETERS)].copy()
+        weights = np.full(len(x), 1 / len(x))
     x["geocent_time"] -= result.summary["trigger"]
     mean = weights @ x
     spread = np.sqrt(weights @ (x - mean) ** 2)
     return {**mean.add_prefix("mean_"), **spread.add_prefix("std_")}
+
+
+def _convergence(verdict: dict[str, Any] | None) -> dict[str, Any]:
+    """The columns of the verdict on the sampling, if the run has one."""
+    if not verdict:
+        return {}
+    return {
+        "convergence_passed": verdict["passed"],
+        "convergence_effort": verdict.get("effort"),
+        **{f"convergence_{name}": check["value"] for name, check in verdict["checks"].items()},
+    }
 
 
 def row_of(result: "swig_paper.Result") -> dict[str, Any]:
@@ -100,6 +114,7 @@ def row_of(result: "swig_paper.Result") -> dict[str, Any]:
         **{name: s[name] for name in _COPIED if name in s},
         **{f"audit_{name}": s["audit"][name] for name in ("passed", "mean", "std")},
         **{f"audit_whole_run_{name}": whole_run[name] for name in ("std", "max") if whole_run},
+        **_convergence(s.get("convergence")),
         "reference_chirp_mass": s.get("reference_chirp_mass"),
         **{
             f"{stage}_seconds": s["seconds"][stage]
@@ -112,7 +127,7 @@ def row_of(result: "swig_paper.Result") -> dict[str, Any]:
 
 
 def _peak(event: "Event", result: "swig_paper.Result") -> dict[str, float]:
-    """For an injection, ln L at the truth and the best that was found.
+    """For an injection, ln L at the truth and the best in the posterior.
 
     A run that has found the main peak reaches the truth's, and usually passes it by several.
     """
@@ -123,7 +138,7 @@ def _peak(event: "Event", result: "swig_paper.Result") -> dict[str, float]:
     overlap, norm = inner_products(event, [event.injection]).sum(axis=(1, 2))
     return {
         "true_log_likelihood": float(overlap - norm / 2),
-        "best_log_likelihood": float(result.nested["log_likelihood"].max()),
+        "best_log_likelihood": float(result.posterior["log_likelihood"].max()),
     }
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from swig_paper.cli.options import AUDIT_FAILED, DONE, add_folder_flag, add_sampler_flags, config_of
+from swig_paper.cli.options import CHECK_FAILED, DONE, add_folder_flag, add_sampler_flags, config_of
 from swig_paper.cli.sources import (
     SIMULATED,
     add_analysis_flags,
@@ -111,4 +111,10 @@ def _campaign(args: argparse.Namespace) -> int:
     for part in ("likelihood", "strategy"):
         if (versions := events[f"{part}_version"].nunique()) > 1:
             print(f"They mix {versions} versions of the {part}: see {part}_version.")
-    return DONE if passed == len(events) else AUDIT_FAILED
+    from swig_paper.inference.strategies import strategy_of
+
+    doubtful = list(events.get("convergence_passed", ())).count(False)
+    if doubtful:
+        print(f"{doubtful} did not converge: see convergence_passed.")
+    converged = not (doubtful and strategy_of(config).converges)
+    return DONE if passed == len(events) and converged else CHECK_FAILED

@@ -13,8 +13,8 @@ from swig_paper.cli.campaign import add_campaign_flags
 from swig_paper.cli.compare import add_compare_flags, compare_runs
 from swig_paper.cli.messages import flags_of, with_flags
 from swig_paper.cli.options import (
-    AUDIT_FAILED,
     BAD_INPUT,
+    CHECK_FAILED,
     DONE,
     INTERRUPTED,
     add_folder_flag,
@@ -23,6 +23,7 @@ from swig_paper.cli.options import (
 )
 from swig_paper.cli.process import import_pictures, notices, prepare_pictures, share_cores
 from swig_paper.cli.sources import add_source_flags, check_flags, load_event, whole
+from swig_paper.inference.configurations import MAX_EFFORT
 from swig_paper.support.errors import InputError
 
 
@@ -40,6 +41,13 @@ def _parser() -> _Parser:
     add_sampler_flags(run)
     add_folder_flag(run)
     add("--seed", type=whole, metavar="S", help="of the sampler; default: the event's own")
+    add(
+        "--max-effort",
+        type=whole,
+        default=MAX_EFFORT,
+        metavar="E",
+        help=f"rounds that realtime may take to converge; default: {MAX_EFFORT}",
+    )
     add("--overwrite", action="store_true", help="replace a finished run in that folder")
     run.set_defaults(action=_run)
 
@@ -100,16 +108,25 @@ def _run(args: argparse.Namespace) -> int:
         print(_for_users(str(event)), file=sys.stderr)
         analyse = swig_paper.analyse  # imported before any other thread imports
         prepare_pictures()
-        result = analyse(event, config, seed=args.seed, progress=True, checkpoints=args.out)
+        result = analyse(
+            event,
+            config,
+            seed=args.seed,
+            progress=True,
+            checkpoints=args.out,
+            max_effort=args.max_effort,
+        )
         result.summary.update(_for_users(result.summary))
         seconds = result.summary["seconds"]
         seconds |= {stage: seconds[stage] + spent for stage, spent in loading.items()}
         seconds["total"] = time.time() - start
         result._write(args.out)
-        for path in [*args.out.glob("checkpoint-?.npz"), *args.out.glob(".*.partial")]:
+        for path in [*args.out.glob("checkpoint-*.npz"), *args.out.glob(".*.partial")]:
             path.unlink()
     print(f"{result}\nsaved in {args.out}")
-    return DONE if result.summary["audit"]["passed"] else AUDIT_FAILED
+    verdict = result.summary.get("convergence", {})
+    unconverged = verdict.get("binding") and not verdict["passed"]
+    return DONE if result.summary["audit"]["passed"] and not unconverged else CHECK_FAILED
 
 
 def _check(args: argparse.Namespace) -> int:

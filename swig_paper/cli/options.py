@@ -5,7 +5,7 @@ from pathlib import Path
 
 from swig_paper.inference.configurations import CONFIGS, LIKELIHOODS, SCALES, Config, configuration
 
-DONE, BAD_INPUT, AUDIT_FAILED, INTERRUPTED = 0, 2, 3, 130
+DONE, BAD_INPUT, CHECK_FAILED, INTERRUPTED = 0, 2, 3, 130
 
 
 def add_sampler_flags(command: argparse.ArgumentParser) -> None:

@@ -35,11 +35,12 @@ def share_cores(config: Config, chosen: bool) -> Config:
     """Start JAX. Unless the devices were `chosen`, a second core takes half of the chains."""
     # Threads would change the order of sums, and with it the last bits of the data.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from swig_paper.inference.strategies import strategy_of
     from swig_paper.support.runtime import hardware, request_devices
 
     found = hardware()
     # Both halves must fill the same lanes as the whole would, so that every bit is the same.
-    halves = config.live_points % (2 * CPU_LANES * LIVE_PER_DELETION) == 0
+    halves = strategy_of(config).live_points % (2 * CPU_LANES * LIVE_PER_DELETION) == 0
     spare = found["platform"] == "cpu" and int(found["cores"]) > 1
     if spare and halves and config.devices == 1 and not chosen:
         config = replace(config, devices=2)

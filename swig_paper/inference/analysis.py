@@ -4,20 +4,21 @@ import time
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from swig_paper.inference.configurations import Config, configuration
-from swig_paper.inference.guide import astray
+from swig_paper.inference.configurations import MAX_EFFORT, Config, configuration
+from swig_paper.inference.convergence import Estimate, agreement, height, verdict
 from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.reconstruct import reconstruct
-from swig_paper.inference.resume import in_own_coordinates, resumed
+from swig_paper.inference.sampling import Job
 from swig_paper.inference.search import search
 from swig_paper.inference.shut_out import shut_out
 from swig_paper.inference.strategies import strategy_of
@@ -35,7 +36,8 @@ from swig_paper.output.warnings import DETECTION, warnings_for
 from swig_paper.physics.aligned import Reference, injected_reference
 from swig_paper.physics.event import Event
 from swig_paper.physics.parameters import COSMOLOGY, exported
-from swig_paper.sampler import Run, sample
+from swig_paper.sampler import Run
+from swig_paper.sampler.importance import resampled
 from swig_paper.sampler.nested import STOP
 from swig_paper.support.errors import InputError
 from swig_paper.support.runtime import hardware, request_devices, stopwatch, use_compilation_cache
@@ -43,6 +45,7 @@ from swig_paper.waveform.models import REFERENCE_FREQUENCY, WAVEFORMS
 
 _PACKAGES = ("swig_paper", "jax", "jaxlib", "ripplegw", "blackjax", "numpy")
 LIKELIHOOD_VERSIONS = {"full": 1, "binned": 1, "spline": 2}
+_OCCAM = 40.0  # about how far ln Z lies under the best ln L, which steadies the progress bar
 
 
 class Setup(NamedTuple):
@@ -70,7 +73,7 @@ def set_up(event: Event, config: Config) -> Setup:
     if config.likelihood == "binned" and event.injection and not config.blind:
         origin, peaks = "injected", [injected_reference(event)]
     elif config.likelihood == "binned" or strategy.searches:
-        origin, peaks = "searched", search(replace(event, injection=None, snr=None))
+        origin, peaks = "searched", strategy.search(replace(event, injection=None, snr=None))
     compression: Compression
     if pieces:
         compression = (Modes if higher_modes else Spline)(event, *pieces)
@@ -90,13 +93,31 @@ def _advance(bar: tqdm, peak: float, log_z: float, log_z_live: float) -> None:
     bar.update(max(0, bar.total - np.log1p(gap) - bar.n))
 
 
-def _equal_weights(run: Run, rng: np.random.Generator) -> np.ndarray:
-    """Shuffled indices, as many as the effective sample size, by systematic resampling."""
-    count = max(DRAWS, round(run.effective_sample_size))
-    ladder = (rng.random() + np.arange(count)) / count
-    return rng.permutation(np.searchsorted(np.cumsum(run.weights)[:-1], ladder))
+def _job(event: Event, config: Config, setup: Setup, seed: int, max_effort: int) -> Job:
+    calibrated = len(event.detectors) * bool(event.calibration)
+    kernel = strategy_of(config).kernel(event.prior, calibrated)
+    return Job(event, config, setup.model, setup.peaks, kernel, seed, max_effort, None, None)
 
 
+def _second_opinion(event: Event, run: Run, posterior: pd.DataFrame, seed: int) -> dict[str, Any]:
+    """The verdict on one nested run, from an independent analysis by `realtime`."""
+    config, ours = configuration(), Estimate("nested run", run.log_evidence, run.log_evidence_error)
+    try:
+        job = _job(event, config, set_up(event, config), seed, 1)
+    except InputError as error:  # the prior is too wide for `spline`
+        return verdict({}, [ours]) | {"passed": False, "failures": [f"nothing checked it: {error}"]}
+    other = strategy_of(config).sample(job).independent
+    assert other
+    theirs = Estimate("`realtime`", other.log_evidence, other.log_evidence_error)
+    rows = reconstruct(event, other.model, other.points, np.random.default_rng([seed, 2]))
+    checks = {
+        "evidence": agreement(ours, [theirs]),
+        "highest_point": height(*(table["log_likelihood"].max() for table in (rows, posterior))),
+    }
+    return verdict(checks, [ours, theirs])
+
+
+@threadpool_limits.wrap(1)
 def analyse(
     event: Event,
     config: Config | None = None,
@@ -104,66 +125,68 @@ def analyse(
     seed: int | None = None,
     progress: bool = False,
     checkpoints: str | PathLike[str] | None = None,
+    max_effort: int = MAX_EFFORT,
 ) -> Result:
     """Infer the event's 17 parameters, by default with `realtime` and the event's own seed.
 
     Args:
-        event: from `injection`, `from_gwosc` or `from_strain`.
+        event: from `injection`, `inject`, `from_gwosc` or `from_strain`.
         config: from `configuration`.
         seed: of the sampler; on one machine, the same seed gives the same result.
         progress: show a bar on stderr.
         checkpoints: an existing folder, from which an interrupted analysis resumes.
+        max_effort: how many rounds `realtime` may take to converge. Each is longer than the last.
 
-    A failed audit is not an exception: look at `result.summary["audit"]["passed"]`.
+    A failed check is not an exception: look at `result.summary["audit"]["passed"]` for the
+    likelihood, and at `result.summary["convergence"]["passed"]` for the sampling.
     """
     config, seed = config or configuration(), event.seed if seed is None else seed
     if seed < 0:
         raise InputError(f"seed {seed} is negative")
+    if not (isinstance(max_effort, Integral) and max_effort >= 1):
+        raise InputError(f"the limit on the effort is {max_effort}, not a whole number from 1 up")
     start, rng = time.time(), np.random.default_rng([seed, 1])
     seconds = dict.fromkeys(("data", "reference", "compile", "sampling", "post"), 0.0)
     request_devices(config.devices)
     use_compilation_cache()
     with stopwatch(seconds, "reference"):
-        model, nodes, origin, peaks = set_up(event, config)
+        _, nodes, origin, peaks = setup = set_up(event, config)
 
-    peak = peaks[0].squared_snr / 2 - 40 if peaks else -np.inf
+    peak = peaks[0].squared_snr / 2 - _OCCAM if peaks else -np.inf
     layout = "sampling {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     with (
         stopwatch(seconds, "sampling"),
         tqdm(total=1, bar_format=layout, disable=not progress, delay=0.01) as bar,
     ):
-
-        def run_on(model: CubeLikelihood) -> Run:
-            sampler = partial(
-                sample,
-                model,
-                strategy_of(config).kernel(
-                    event.prior, len(event.detectors) * bool(event.calibration)
-                ),
-                seed=seed,
-                live_points=config.live_points,
-                devices=config.devices,
-                max_lanes=model.max_lanes,
-                progress=partial(_advance, bar, peak) if progress else None,
-                log_likelihood=model.log_likelihood,
-                for_fast_blocks=CubeLikelihood.for_fast_blocks,
-            )
-            return resumed(sampler, Path(checkpoints), config) if checkpoints else sampler()
-
-        model, run, cautions = in_own_coordinates(run_on, model)
+        job = _job(event, config, setup, seed, max_effort)._replace(
+            checkpoints=Path(checkpoints) if checkpoints else None,
+            progress=partial(_advance, bar, peak) if progress else None,
+        )
+        model, runs, independent, draws = strategy_of(config).sample(job)
+    run, estimate = runs[0], independent or runs[0]
     with stopwatch(seconds, "post"):
-        chosen = _equal_weights(run, rng)
+        chosen = resampled(run.weights, max(DRAWS, round(run.effective_sample_size)), rng)
         points = reconstruct(event, model, run.points, rng)
         ratios = points.pop("log_prior_ratio")
-        posterior = points.iloc[chosen]
+        posterior, weighted = points.iloc[chosen], (points, run.weights)
+        if independent:
+            posterior = reconstruct(event, independent.model, independent.points, rng)
+            posterior = posterior.drop(columns="log_prior_ratio")
+            weighted = posterior, np.full(len(posterior), 1 / len(posterior))
         # Far from its reference, `binned` is not meant to hold.
-        verdict = audit(event, posterior, points, everywhere=config.likelihood != "binned")
-        warnings = warnings_for(event, posterior, run.log_evidence) + cautions
-        warnings[:0] = shut_out(event, posterior, run.log_evidence > DETECTION)
-        if run.log_evidence > DETECTION:  # noise has peaks all over the prior
-            warnings += astray(model.coordinates.proposal, ratios.to_numpy()[chosen])
-        if verdict["passed"] and not verdict["whole_run"]["passed"]:
+        audited = audit(event, posterior, points, everywhere=config.likelihood != "binned")
+        warnings = shut_out(event, posterior, estimate.log_evidence > DETECTION)
+        warnings += warnings_for(event, posterior, estimate.log_evidence)
+        if audited["passed"] and not audited["whole_run"]["passed"]:
             warnings.append("far from its reference, `binned` departs from the full grid")
+    if independent:
+        convergence = independent.convergence | {"binding": True}
+        if not convergence["passed"]:
+            why = "; ".join(convergence["failures"])
+            warnings.insert(0, f"the sampling did not converge, so the result may be wrong: {why}")
+    else:
+        with stopwatch(seconds, "check"):
+            convergence = _second_opinion(event, run, posterior, seed) | {"binding": False}
 
     summary = {
         "format_version": FORMAT_VERSION,
@@ -187,18 +210,20 @@ def analyse(
         "seed": seed,
         "live_points": config.live_points,
         "devices": config.devices,
-        "log_bayes_factor": run.log_evidence,
-        "log_bayes_factor_error": run.log_evidence_error,
-        "effective_sample_size": run.effective_sample_size,
+        "log_bayes_factor": estimate.log_evidence,
+        "log_bayes_factor_error": estimate.log_evidence_error,
+        "effective_sample_size": estimate.effective_sample_size,
+        "posterior_from": independent.source if independent else "nested run",
         "attempts": 1,
-        "iterations": run.iterations,
-        "waveform_evaluations": run.slow_evaluations,
-        "likelihood_evaluations": run.slow_evaluations + run.fast_evaluations,
-        "stuck_slices": run.stuck_slices,
+        "iterations": sum(each.iterations for each in runs),
+        "waveform_evaluations": (waveforms := draws + sum(each.slow_evaluations for each in runs)),
+        "likelihood_evaluations": waveforms + sum(each.fast_evaluations for each in runs),
+        "stuck_slices": sum(each.stuck_slices for each in runs),
         "sky_area": sky_areas(posterior),
         "warnings": warnings,
         "seconds": seconds,
-        "audit": verdict,
+        "audit": audited,
+        "convergence": convergence,
         "versions": {package: version(package) for package in _PACKAGES},
         "hardware": hardware(),
     }
@@ -216,7 +241,7 @@ def analyse(
             exported(pd.DataFrame([event.injection]), event.trigger).iloc[0].to_dict()
         )
         summary["network_snr"] = float(np.linalg.norm(event.snr or 0))
-        summary["credible_levels"] = credible_levels(points, run.weights, event.injection)
+        summary["credible_levels"] = credible_levels(*weighted, event.injection)
     points = exported(points, event.trigger)
     nested = points.assign(
         log_prior_ratio=ratios,
@@ -226,5 +251,5 @@ def analyse(
         nlive=run.live_points,
     )
     seconds["total"] = time.time() - start
-    result = Result(points.iloc[chosen].reset_index(drop=True), nested, summary)
+    result = Result(exported(posterior, event.trigger).reset_index(drop=True), nested, summary)
     return judged(result, event, model, posterior, search)

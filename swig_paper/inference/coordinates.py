@@ -2,9 +2,11 @@
 
 The paper's coordinates are the prior's own, with the sky in a frame along a detector baseline.
 `realtime` passes them through a `Proposal` and a `Shear`, both of which can also do nothing.
-It may also take the total angular momentum J for the axis of the binary's orientation.
+It may also take spins and tides by what the phase measures of them, and the total angular momentum
+J for the axis of the binary's orientation.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import erfa
@@ -14,35 +16,55 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtr
 
+from swig_paper.physics.aligned import Aligned
 from swig_paper.physics.calibration import Calibration, calibration_at, values_of
 from swig_paper.physics.detectors import SIDEREAL_RATE, baseline_frame, network, sidereal_time
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import masses
-from swig_paper.physics.inspiral import POWERS, phase_terms
+from swig_paper.physics.inspiral import (
+    POWERS,
+    effective_tide,
+    phase_terms,
+    spinning_terms,
+    squared_chi_p,
+)
+from swig_paper.physics.measured import spin_from, tides_from
 from swig_paper.physics.orientation import about_orbit, sine
 from swig_paper.physics.parameters import Parameters
-from swig_paper.physics.priors import PARAMETERS
+from swig_paper.physics.priors import CATALOGUE_PRIOR, PARAMETERS
 from swig_paper.support.fastmath import arctan, cos_sin
 from swig_paper.waveform.models import BINARY
 
 INTRINSIC = PARAMETERS[: PARAMETERS.index("iota") + 1]
 # The last is time or distance, whichever is not marginalised. Those of calibration may follow.
 COORDINATES = (*INTRINSIC, "azimuth", "zenith", "psi", "arrival")
-PROPOSED = ("chirp_mass", "zenith", "arrival")
+# A proposal acts on the first three of these, or on all.
+PROPOSED = ("chirp_mass", "zenith", "arrival", "mass_ratio", "tilt_1", "a_1")
 COMPONENTS = 4  # of a proposal
+_TIDES = ("lambda_1", "lambda_2")
 
 
 class Proposal(NamedTuple):
-    """A density on the `PROPOSED` coordinates: a mixture of products of wrapped Cauchy densities.
+    """A density on `PROPOSED` coordinates: a mixture of products of wrapped Cauchy densities.
 
     The sampler draws from it, and ln(prior / proposal) is added to ln L. It is nowhere zero, so the
     posterior and the evidence are those of the prior.
     """
 
-    shares: np.ndarray = np.eye(COMPONENTS)[0]  # (K,)
-    centres: np.ndarray = np.full((COMPONENTS, len(PROPOSED)), 0.5)
-    # pi times the half-width of a narrow component; 1 makes it uniform.
-    widths: np.ndarray = np.ones((COMPONENTS, len(PROPOSED)))
+    shares: np.ndarray  # (K,)
+    centres: np.ndarray  # (K, coordinates)
+    widths: np.ndarray  # pi times the half-width of a narrow component; 1 makes it uniform
+
+    @classmethod
+    def uniform(cls, coordinates: int = 3) -> "Proposal":
+        """The one that changes nothing."""
+        shape = COMPONENTS, coordinates
+        return cls(np.eye(COMPONENTS)[0], np.full(shape, 0.5), np.ones(shape))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the coordinates on which it acts."""
+        return PROPOSED[: self.centres.shape[1]]
 
     def transform(self, x: Array) -> dict[str, Array]:
         """The coordinates by name, at a point of the cube. The first picks the component."""
@@ -50,14 +72,14 @@ class Proposal(NamedTuple):
         chosen = np.arange(COMPONENTS) == jnp.sum((ends <= named["chirp_mass"]) & (ends < 1 - 1e-9))
         within = 1 + (named["chirp_mass"] - (chosen * ends).sum()) / (chosen * self.shares).sum()
         centre, width = ((chosen[:, None] * a).sum(0) for a in (self.centres, self.widths))
-        u = jnp.stack([(named | {"chirp_mass": within})[name] for name in PROPOSED])
+        u = jnp.stack([(named | {"chirp_mass": within})[name] for name in self.names])
         cos, sin = cos_sin((u - 0.5) / 2)
         y = _wrap(centre + arctan(width * sin / cos) / np.pi)
-        return named | dict(zip(PROPOSED, y, strict=True))
+        return named | dict(zip(self.names, y, strict=True))
 
     def log_density(self, named: dict[str, Array]) -> Array:
         """At the coordinates that `transform` returns."""
-        cos, sin = cos_sin((jnp.stack([named[name] for name in PROPOSED]) - self.centres) / 2)
+        cos, sin = cos_sin((jnp.stack([named[name] for name in self.names]) - self.centres) / 2)
         factors = self.widths / ((self.widths * cos) ** 2 + sin**2)
         return jnp.log((self.shares * factors.prod(1)).sum())
 
@@ -73,14 +95,42 @@ class Shear(NamedTuple):
 
     lag: np.ndarray  # (G,) for a second of each group delay
     travel: np.ndarray  # (D,) for a second of each detector's delay
-    mimic: np.ndarray = np.zeros(len(POWERS))  # of chirp mass, for a unit of each phase term...
-    chirp_mass: np.ndarray = np.ones(())  # ...as it is at this chirp mass
+    # The shift of chirp mass that makes up for a unit of each term of the phase...
+    degeneracy: np.ndarray = np.zeros(len(POWERS))
+    chirp_mass: np.ndarray = np.ones(())  # ...when the terms are taken at this chirp mass
     offset: np.ndarray = np.zeros(())  # makes the shift zero at the best peak
 
-    def chirp_mass_shift(self, *others: Any) -> Any:
-        """For the arguments of `phase_terms` after the first."""
-        terms = phase_terms(self.chirp_mass, *others)
-        return sum(c * term for c, term in zip(self.mimic, terms, strict=True)) - self.offset
+    # If this is given, the terms are `spinning_terms`, and a unit of each adds so much lag. That
+    # serves where precession makes the waveform's own group delays flutter.
+    term_lag: np.ndarray | None = None
+
+    def terms(self, aligned: Sequence[Any], precession: Any, xp: Any) -> list[Any]:
+        """Of the phase, for the arguments of `spinning_terms`."""
+        if self.term_lag is None:
+            return phase_terms(*aligned)
+        return spinning_terms(aligned, precession, xp)
+
+    def chirp_mass_shift(self, aligned: Sequence[Any], precession: Any, xp: Any) -> Any:
+        """For the same arguments, whose own chirp mass is not read."""
+        terms = self.terms([self.chirp_mass, *aligned[1:]], precession, xp)
+        return sum(c * term for c, term in zip(self.degeneracy, terms, strict=True)) - self.offset
+
+    def total_lag(self, aligned: Sequence[Any], precession: Any, delays: Any, xp: Any) -> Any:
+        """The shift of time, for the same arguments and the waveform's group delays (G,)."""
+        lag = (self.lag * delays).sum()
+        if self.term_lag is None:
+            return lag
+        terms = self.terms(aligned, precession, xp)
+        return lag + sum(c * term for c, term in zip(self.term_lag, terms, strict=True))
+
+
+def phase_arguments(p: Mapping[str, Any]) -> tuple[list[Any], Any]:
+    """The first two arguments of `spinning_terms`, from the waveform's vector by name."""
+    first, second = (p[f"spin_{i}x"] ** 2 + p[f"spin_{i}y"] ** 2 for i in "12")
+    return [p[name] for name in Aligned._fields], squared_chi_p(p["mass_ratio"], first, second, jnp)
+
+
+_UNIFORM = Proposal.uniform()
 
 
 def _wrap(value: Array) -> Array:
@@ -94,18 +144,62 @@ class Coordinates(NamedTuple):
     frame: np.ndarray  # (3, 3) axes of the sky coordinates; zero if the direction is fixed...
     fixed: np.ndarray  # (3,) ...as this; otherwise zero
     shear: Shear
-    proposal: Proposal = Proposal()
+    proposal: Proposal = _UNIFORM
     about_j: np.ndarray | None = None  # () the chirp mass at which to find J, if that is the axis
+    # (3,) whether the first spin, the second and the tides have the coordinates of `measured`.
+    measured: np.ndarray | None = None
+    # (2, 2) the ends of ra and of sin(dec), if the prior on the sky is not isotropic. The sky's
+    # coordinates then span those, and the frame is the equator's at the trigger.
+    sky_box: np.ndarray | None = None
 
     def named(self, x: Array) -> dict[str, Array]:
-        """The coordinates by name, at a point of the cube."""
+        """Each parameter's quantile in the prior, at a point of the cube.
+
+        With `measured` coordinates, it also holds what `log_prior_ratio` returns.
+        """
         named = self.proposal.transform(x)
+        if self.measured is not None:
+            log_proposal = self.proposal.log_density(named)
+            named, density = self._unmeasured(named, jnp)
+            named["log_prior_ratio"] = jnp.log(density) - log_proposal
         if self.about_j is None:
             return named
         binary = {name: self._at(name, named[name]) for name in INTRINSIC}
         return named | about_orbit(named, binary | {"chirp_mass": jnp.asarray(self.about_j)})
 
-    def _at(self, name: str, u: Array) -> Array:
+    def _unmeasured(self, named: dict[str, Any], xp: Any) -> tuple[dict[str, Any], Any]:
+        """The spins' sizes and tilts and the tides in place of those, and the prior's density."""
+        assert self.measured is not None
+        q = self._at("mass_ratio", named["mass_ratio"])
+        # A fixed tide still needs a weight above zero, though the result is then not used.
+        first, second = (high - low + 1e-9 for low, high in map(self.edges.get, _TIDES))  # type: ignore[misc]
+        share = effective_tide(q, first, 0) / effective_tide(q, first, second)
+        found = [
+            *(spin_from(named[f"tilt_{i}"], named[f"a_{i}"], xp) for i in "12"),
+            (*tides_from(named["lambda_1"], named["lambda_2"], share, xp), 1.0),
+        ]
+        named, pairs, product = dict(named), [("a_1", "tilt_1"), ("a_2", "tilt_2"), _TIDES], 1.0
+        for applies, pair, (*values, density) in zip(self.measured, pairs, found, strict=True):
+            named |= {n: xp.where(applies, v, named[n]) for n, v in zip(pair, values, strict=True)}
+            product = product * xp.where(applies, density, 1)
+        return named, product
+
+    def spins_and_tides(self, named: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """These and the mass ratio, with cosines for tilts, from columns of a cube (n,).
+
+        No proposal is applied.
+        """
+        named = self._unmeasured(named, np)[0]
+        wanted = "mass_ratio", "a_1", "tilt_1", "a_2", "tilt_2", *_TIDES
+        return {name: self._at(name, named[name]) for name in wanted}
+
+    def log_prior_ratio(self, named: dict[str, Array]) -> Array:
+        """ln of the simple prior's density over that from which the sampler draws."""
+        if self.measured is None:
+            return -self.proposal.log_density(named)
+        return named["log_prior_ratio"]
+
+    def _at(self, name: str, u: Any) -> Any:
         """The function of a parameter that is uniform in the prior, at its quantile u."""
         low, high = self.edges[name]
         return low + u * (high - low)
@@ -119,8 +213,7 @@ class Coordinates(NamedTuple):
             in_plane = size * sine(cos_tilt)
             spin = {"x": in_plane * cos, "y": in_plane * sin, "z": size * cos_tilt}
             p |= {f"spin_{i}{axis}": value for axis, value in spin.items()}
-        others = ("mass_ratio", "spin_1z", "spin_2z", "lambda_1", "lambda_2")
-        shift = self.shear.chirp_mass_shift(*(p[name] for name in others))
+        shift = self.shear.chirp_mass_shift(*phase_arguments(p), jnp)
         p["chirp_mass"] = self._at("chirp_mass", _wrap(named["chirp_mass"] + shift))
         p["iota"] = jnp.arccos(p["iota"])
         return jnp.stack([p[name] for name in BINARY])
@@ -131,9 +224,25 @@ class Coordinates(NamedTuple):
         p |= {name: jnp.arccos(p[name]) for name in ("tilt_1", "tilt_2", "iota")}
         return p | masses(binary[BINARY.index("chirp_mass")], p["mass_ratio"])
 
+    def _on_sky(self, named: dict[str, Array]) -> tuple[Array, Array]:
+        """The source's azimuth in turns, and its height along the frame's pole."""
+        if self.sky_box is None:
+            return named["azimuth"], 2 * named["zenith"] - 1
+        (first, last), (low, high) = self.sky_box
+        ra = first + named["azimuth"] * (last - first)
+        return ra / (2 * np.pi), low + named["zenith"] * (high - low)
+
+    def angles(self, named: dict[str, Array]) -> dict[str, Array]:
+        """Those that need no waveform, and whose prior may have a factor."""
+        if self.sky_box is None:
+            return {"psi": self.psi(named)}
+        turns, height = self._on_sky(named)
+        return {"psi": self.psi(named), "ra": 2 * np.pi * turns, "dec": jnp.arcsin(height)}
+
     def direction(self, named: dict[str, Array]) -> Array:
         """The Earth-fixed unit vector (3,) to the source."""
-        (cos, sin), height = cos_sin(named["azimuth"]), 2 * named["zenith"] - 1
+        turns, height = self._on_sky(named)
+        cos, sin = cos_sin(turns)
         across, (first, second, pole) = jnp.sqrt(1 - height**2), self.frame
         return across * cos * first + across * sin * second + height * pole + self.fixed
 
@@ -150,15 +259,19 @@ def plain(event: Event, pairs: int, baseline: tuple[int, ...] = (0, 1)) -> Coord
     """The paper's, for a compression with so many group delays. `baseline` names two detectors."""
     sites = np.asarray(network(event.detectors).positions)
     frame = baseline_frame(*sites[list(baseline)]) if len(sites) > 1 else np.eye(3)
-    (ra, dec), fixed = (event.prior[name] for name in ("ra", "dec")), np.zeros(3)
+    ra, dec, fixed, sky_box = event.prior["ra"], event.prior["dec"], np.zeros(3), None
     if ra.low == ra.high:
         frame, fixed = 0 * frame, erfa.s2c(ra.low - sidereal_time(event.trigger), dec.low)
+    elif any(event.prior[n] != CATALOGUE_PRIOR[n] or n in event.factors for n in ("ra", "dec")):
+        frame = erfa.rz(-sidereal_time(event.trigger), np.eye(3))
+        sky_box = np.array([ra.edges, dec.edges])
     edges = {name: event.prior[name].edges for name in (*INTRINSIC, "psi")}
-    return Coordinates(edges, frame, fixed, Shear(np.zeros(pairs), np.zeros(len(sites))))
+    shear = Shear(np.zeros(pairs), np.zeros(len(sites)))
+    return Coordinates(edges, frame, fixed, shear, sky_box=sky_box)
 
 
 def cube_point(event: Event, p: Parameters, sampled: str = "geocent_time") -> np.ndarray:
-    """The inverse of the `plain` map: where parameters lie in the cube."""
+    """The inverse of the `plain` map: where parameters lie in the cube, with an isotropic sky."""
     longitude = p["ra"] - sidereal_time(event.trigger) - SIDEREAL_RATE * p["geocent_time"]
     first, second, z = plain(event, 0).frame @ erfa.s2c(longitude, p["dec"])
     named = {name: event.prior[name].mass_below(p[name]) for name in (*INTRINSIC, "psi")}

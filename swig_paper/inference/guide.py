@@ -3,22 +3,49 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from swig_paper.inference.coordinates import PROPOSED, Coordinates, Proposal, Shear, plain
+from swig_paper.inference.coordinates import (
+    COORDINATES,
+    PROPOSED,
+    Coordinates,
+    Proposal,
+    Shear,
+    plain,
+)
+from swig_paper.inference.precession import precession_matters
 from swig_paper.likelihood.parts import Nodes
-from swig_paper.physics.aligned import Aligned, Reference, aligned_binary
+from swig_paper.physics.aligned import Reference, aligned_binary
+from swig_paper.physics.calibration import calibration_at
 from swig_paper.physics.detectors import network
 from swig_paper.physics.event import Event
-from swig_paper.physics.inspiral import POWERS, phase_terms, regress
+from swig_paper.physics.inspiral import (
+    POWERS,
+    phase_terms,
+    regress,
+    spinning_shapes,
+    spinning_terms,
+)
 from swig_paper.physics.orientation import ANGLES
-from swig_paper.physics.priors import CATALOGUE_PRIOR
+from swig_paper.physics.priors import CATALOGUE_PRIOR, LARGE_SPIN
 from swig_paper.waveform.compiled import FREQUENCIES, polarisations
 from swig_paper.waveform.models import WAVEFORMS
 
 _SIGMAS = 5.0  # the half-width of a component, in the posterior's expected standard deviations
 _HEARD = 5.0  # SNR, below which a detector's time of arrival may be that of noise
-_ASTRAY = 7.0  # ln of how much thinner than at its top the proposal may be at the posterior
 _UNIFORM = 0.2  # the proposal's share for the whole prior, and twice that if peaks are rivals
+# The half-widths of a proposal about a precessing binary: in rad of phase, in ln(mass ratio), and
+# in each part of the first spin. Its time of arrival is less sure than an aligned peak's, by...
+_PHASE_WIDTH, _RATIO_WIDTH, _SPIN_WIDTH, _LATENESS = 0.5, 0.12, 0.08, 2.0  # ...this factor
+# The chances that a jump takes a coordinate to its mirror image, and that it draws it afresh.
+_JUMPS = {
+    "azimuth": (0.5, 0.25),
+    "zenith": (0.0, 0.1),
+    "iota": (0.35, 0.35),
+    "psi": (0.0, 0.7),
+    "spin_azimuth_1": (0.0, 0.5),
+}
+_MEASURABLE = 0.03  # the least Fisher information, over the prior's, of a mode of the calibration
 
 
 def _power(event: Event, peak: Reference) -> tuple[np.ndarray, np.ndarray]:
@@ -30,10 +57,15 @@ def _power(event: Event, peak: Reference) -> tuple[np.ndarray, np.ndarray]:
     return f, peak.snr**2 / peak.squared_snr @ (power / power.sum(1, keepdims=True))
 
 
-def _lag_weights(f: np.ndarray, power: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Weights for the group delays at frequencies (G,) that give the phase's fitted slope."""
+def _lever(f: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Weights (n,) for the group delays at f that give the slope of a line through the phase."""
     lever = -np.cumsum(power * (f - power @ f))  # from summing least squares by parts
-    lever /= lever.sum()
+    return lever / lever.sum()
+
+
+def _lag_weights(f: np.ndarray, power: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """The same, for the group delays at a few frequencies (G,)."""
+    lever = _lever(f, power)
     weights = np.bincount(np.searchsorted((at[1:] + at[:-1]) / 2, f), lever, len(at)).clip(0)
     # Correct them as little as makes them exact for a constant and the post-Newtonian terms.
     coarse, fine = ((g / 100) ** np.r_[0, POWERS - 1][:, None] for g in (at, f))
@@ -41,77 +73,178 @@ def _lag_weights(f: np.ndarray, power: np.ndarray, at: np.ndarray) -> np.ndarray
     return weights + weights**0.5 * change
 
 
-def oriented(event: Event, coordinates: Coordinates) -> Coordinates:
-    """With J for their axis, if higher modes precess and the prior allows every orientation."""
-    physics = WAVEFORMS[event.waveform]
+def about_j(event: Event, coordinates: Coordinates) -> Coordinates:
+    """With J for their axis, if the prior allows every orientation."""
     free = all(np.allclose(event.prior[n][:2], CATALOGUE_PRIOR[n][:2], atol=0.01) for n in ANGLES)
-    if physics.precession and physics.harmonics[1:] and free:
-        return coordinates._replace(about_j=coordinates.shear.chirp_mass)
-    return coordinates
+    return coordinates._replace(about_j=coordinates.shear.chirp_mass) if free else coordinates
 
 
-def guided(event: Event, nodes: Nodes, peaks: Sequence[Reference], timed: bool) -> Coordinates:
-    """Coordinates for up to three peaks, the best first. `timed` says that time is sampled."""
-    best, masses, window = peaks[0], event.prior["chirp_mass"], event.prior["geocent_time"]
-    mass_range, time_range = masses.high - masses.low, window.high - window.low
-    (f, power), terms = _power(event, best), np.array(phase_terms(*best.binary))
-    mimic, metric = regress(f, power)
-    per_term = 3 / 5 * best.binary.chirp_mass / terms[0] / mass_range
-    shares = best.snr**2 / best.squared_snr
-    shear = Shear(
-        lag=_lag_weights(f, power, nodes.frequencies[nodes.pairs[0]]) * timed / time_range,
-        travel=shares * timed / time_range,
-        mimic=mimic * per_term,
-        chirp_mass=np.array(best.binary.chirp_mass),
-        offset=np.array(mimic @ terms * per_term),
-    )
+def as_measured(event: Event, coordinates: Coordinates) -> Coordinates:
+    """With large spins and the tides taken by what the phase measures, where the prior allows."""
+    prior = event.prior
+    spins = [
+        prior[f"a_{i}"].low == 0
+        and prior[f"a_{i}"].high > LARGE_SPIN
+        and prior[f"tilt_{i}"] == CATALOGUE_PRIOR[f"tilt_{i}"]
+        for i in "12"
+    ]
+    tides = all(prior[f"lambda_{i}"].low < prior[f"lambda_{i}"].high for i in "12")
+    measured, proposal = np.array([*spins, tides]), Proposal.uniform(len(PROPOSED))
+    return coordinates._replace(measured=measured, proposal=proposal)
 
-    pair = np.argsort(-best.snr)[[0, min(1, len(shares) - 1)]]
-    coordinates = plain(event, len(shear.lag), tuple(pair))
-    light_time = np.linalg.norm(np.subtract(*np.asarray(network(event.detectors).positions)[pair]))
-    bandwidth = 2 * np.pi * np.sqrt(power @ (f - power @ f) ** 2)
-    binaries = aligned_binary(Aligned(*np.transpose([peak.binary for peak in peaks])))
-    paired = nodes._replace(
-        frequencies=nodes.frequencies[nodes.pairs].ravel(),
-        pairs=np.arange(nodes.pairs.size).reshape(2, -1),
-    )
-    lags = (
-        paired.group_delays(*polarisations(event.waveform, paired.frequencies, binaries)[:2])
-        @ shear.lag
-    )
 
-    proposal = Proposal(*(np.array(default) for default in Proposal()))
-    proposal.shares[0] = _UNIFORM * min(len(peaks), 2)
-    for k, (peak, lag) in enumerate(zip(peaks, lags, strict=True), 1):
-        snr, (chirp_mass, *others) = np.linalg.norm(peak.snr), peak.binary
-        scale = (chirp_mass / best.binary.chirp_mass) ** (8 / 3) * abs(per_term / metric[0, 0])
-        # Each coordinate's centre, and its standard deviation from the Fisher matrix.
-        aims = {
-            "chirp_mass": (
-                masses.mass_below(chirp_mass) - shear.chirp_mass_shift(*others),
-                scale / snr,
-            )
-        }
-        if timed:
-            centre = shear.travel @ peak.times + lag - window.low / time_range
-            aims["arrival"] = centre, 1 / (bandwidth * snr * time_range)
-        if light_time and coordinates.frame.any() and peak.snr[pair].min() > _HEARD:
+class Guide:
+    """Shears that suit the search's best peak, and proposals in the coordinates that they give."""
+
+    def __init__(
+        self, event: Event, nodes: Nodes, best: Reference, timed: bool, spinning: bool
+    ) -> None:
+        """Fit the shears.
+
+        Args:
+            event: the data and the prior.
+            nodes: of the likelihood.
+            best: the search's best peak.
+            timed: says that time is sampled, and not marginalised.
+            spinning: says that the shears follow `spinning_terms`.
+        """
+        self.event, self.nodes, self.best, self.timed = event, nodes, best, timed
+        mass_range, time_range = (
+            np.ptp(event.prior[name][:2]) for name in ("chirp_mass", "geocent_time")
+        )
+        self.f, self.power = f, power = _power(event, best)
+        lag, term_lag = _lag_weights(f, power, nodes.frequencies[nodes.pairs[0]]), None
+        terms, shapes = np.array(phase_terms(*best.binary)), None
+        if spinning:
+            terms, (shapes, slopes) = np.array(spinning_terms(best.binary, 0)), spinning_shapes(f)
+            # The terms hold tides too roughly to serve, and stars precess less than black holes.
+            flutters = precession_matters(event) and not WAVEFORMS[event.waveform].tides
+            term_lag = _lever(f, power) @ slopes / (2 * np.pi) * timed / time_range
+            lag, term_lag = (0 * lag, term_lag) if flutters else (lag, 0 * term_lag)
+        degeneracy, metric = regress(f, power, shapes)
+        per_term = 3 / 5 * best.binary.chirp_mass / terms[0] / mass_range
+        self.per_radian = abs(per_term / metric[0, 0])  # of the chirp mass's coordinate
+        shear = Shear(
+            lag=lag * timed / time_range,
+            travel=best.snr**2 / best.squared_snr * timed / time_range,
+            degeneracy=degeneracy * per_term,
+            chirp_mass=np.array(best.binary.chirp_mass),
+            offset=np.array(degeneracy @ terms * per_term),
+            term_lag=term_lag,
+        )
+        self.pair = np.argsort(-best.snr)[[0, min(1, len(best.snr) - 1)]]  # the loudest baseline
+        self.coordinates = plain(event, len(lag), tuple(self.pair))._replace(shear=shear)
+
+    def _lag(self, peak: Reference) -> float:
+        """What the shear of time adds at a peak."""
+        pairs = self.nodes.pairs
+        paired = self.nodes._replace(
+            frequencies=self.nodes.frequencies[pairs].ravel(),
+            pairs=np.arange(pairs.size).reshape(2, -1),
+        )
+        binary = aligned_binary(peak.binary)[None]
+        h = polarisations(self.event.waveform, paired.frequencies, binary)[:2, 0]
+        return self.coordinates.shear.total_lag(
+            peak.binary, peak.chi_p**2, paired.group_delays(*h), np
+        )
+
+    def _chirp(self, peak: Reference) -> tuple[float, float]:
+        """A peak's coordinate of chirp mass, and how far that moves for a radian of phase."""
+        chirp_mass = peak.binary.chirp_mass
+        shift = self.coordinates.shear.chirp_mass_shift(peak.binary, peak.chi_p**2, np)
+        scale = (chirp_mass / self.best.binary.chirp_mass) ** (8 / 3) * self.per_radian
+        return self.event.prior["chirp_mass"].mass_below(chirp_mass) - shift, scale
+
+    def _aims(self, peak: Reference) -> dict[str, tuple[float, float]]:
+        """The coordinates that a peak measures, each with its deviation from the Fisher matrix."""
+        snr, window, pair = np.linalg.norm(peak.snr), self.event.prior["geocent_time"], self.pair
+        bandwidth = 2 * np.pi * np.sqrt(self.power @ (self.f - self.power @ self.f) ** 2)
+        centre, scale = self._chirp(peak)
+        aims = {"chirp_mass": (centre, scale / snr)}
+        if self.timed:
+            time_range = window.high - window.low
+            centre = self.coordinates.shear.travel @ peak.times + self._lag(peak)
+            aims["arrival"] = centre - window.low / time_range, 1 / (bandwidth * snr * time_range)
+        sites = np.asarray(network(self.event.detectors).positions)[pair]
+        light_time = np.linalg.norm(np.subtract(*sites))
+        whole_sky = self.coordinates.frame.any() and self.coordinates.sky_box is None
+        if light_time and whole_sky and peak.snr[pair].min() > _HEARD:
             centre = np.clip(np.diff(peak.times[pair])[0] / light_time + 1, 0, 2) / 2
             aims["zenith"] = centre, np.hypot(*1 / peak.snr[pair]) / (2 * bandwidth * light_time)
-        proposal.shares[k] = (1 - proposal.shares[0]) / len(peaks)
-        for name, (centre, sigma) in aims.items():
-            if (width := np.pi * _SIGMAS * sigma) < 1:
-                place = k, PROPOSED.index(name)
-                proposal.centres[place], proposal.widths[place] = centre % 1, width
-    return oriented(event, coordinates._replace(shear=shear, proposal=proposal))
+        return aims
+
+    def proposal(self, peaks: Sequence[Reference], coordinates: int) -> Proposal:
+        """For up to three peaks and the whole prior, with room for so many coordinates."""
+        proposal = Proposal.uniform(coordinates)
+        proposal.shares[0] = _UNIFORM * min(len(peaks), 2)
+        for k, peak in enumerate(peaks, 1):
+            proposal.shares[k] = (1 - proposal.shares[0]) / len(peaks)
+            for name, (centre, sigma) in self._aims(peak).items():
+                _aim(proposal, k, name, centre, np.pi * _SIGMAS * sigma)
+        return proposal
+
+    def proposal_about(self, peak: Reference, measured: bool) -> Proposal:
+        """For one peak of the search with precession.
+
+        `measured` says that the first spin has the coordinates of `physics.measured`.
+        """
+        binary, prior = peak.binary, self.event.prior
+        aims = {n: (centre, _SIGMAS * sigma) for n, (centre, sigma) in self._aims(peak).items()}
+        if self.timed:
+            aims["arrival"] = aims["arrival"][0], _LATENESS * aims["arrival"][1]
+        centre, scale = self._chirp(peak)
+        aims["chirp_mass"] = centre, _PHASE_WIDTH * scale
+        if span := np.ptp(prior["mass_ratio"][:2]):
+            q = binary.mass_ratio
+            aims["mass_ratio"] = prior["mass_ratio"].mass_below(q), _RATIO_WIDTH * q / span
+        if measured:
+            along, across = binary.spin_1z / prior["a_1"].high, peak.chi_p / prior["a_1"].high
+            room = np.sqrt(max(1 - along**2, 1e-6))
+            aims["tilt_1"] = (1 + along) / 2, _SPIN_WIDTH / prior["a_1"].high / 2
+            aims["a_1"] = across / room, _SPIN_WIDTH / prior["a_1"].high / room
+        proposal = Proposal.uniform(len(PROPOSED))
+        for name, (centre, half_width) in aims.items():
+            if name in PROPOSED[3:]:  # these do not wrap, so their cores must keep within the ends
+                centre = np.clip(centre, min(half_width, 0.5), max(1 - half_width, 0.5))
+            _aim(proposal, 0, name, centre, np.pi * half_width)
+        return proposal
+
+    def jump(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Points of the cube (n, d) with other angles, at which the signal may look the same.
+
+        Three detectors time a source and its mirror image in their plane alike, and an orbit looks
+        much the same from above and below. Each change is its own inverse, or a fresh draw.
+        """
+        sites = np.asarray(network(self.event.detectors).positions)
+        third = sites[np.argsort(-self.best.snr)[2]] if len(sites) > 2 else np.zeros(3)
+        x, y, _ = self.coordinates.frame @ (third - sites[self.pair[0]])
+        mirrors = {"azimuth": np.arctan2(y, x) / np.pi, "iota": 1.0}
+        points = points.copy()
+        for name, (mirrored, redrawn) in _JUMPS.items():
+            column, choice = points[:, COORDINATES.index(name)], rng.random(len(points))
+            image = (mirrors.get(name, 0) - column) % 1
+            fresh = np.where(choice > 1 - redrawn, rng.random(len(points)), column)
+            column[:] = np.where(choice < mirrored, image, fresh)
+        return points
+
+    def calibration_modes(self) -> np.ndarray:
+        """The combinations (k, errors) of the calibration's errors that the signal can measure.
+
+        They are orthonormal, in units of the errors' priors.
+        """
+        event = self.event
+        if not (calibration := calibration_at(event.calibration, event.detectors, self.f)):
+            return np.zeros((0, 0))
+        overlaps = np.einsum(
+            "dkf,dlf,f,d->dkl", *[calibration.basis] * 2, self.power, self.best.snr**2
+        )
+        blocks = calibration.sigmas[..., None] * overlaps[:, None] * calibration.sigmas[:, :, None]
+        information, modes = np.linalg.eigh(block_diag(*np.concatenate(blocks)))
+        return modes.T[information > _MEASURABLE]
 
 
-def astray(proposal: Proposal, log_prior_ratios: np.ndarray) -> list[str]:
-    """A warning if a posterior, with these ln(prior / proposal), lies far from every peak."""
-    top = np.log(np.max(proposal.shares / proposal.widths.prod(1)))
-    if top + np.median(log_prior_ratios) < _ASTRAY:
-        return []
-    return [
-        "the posterior lies away from the peaks that the search found, where the chains mix slowly "
-        "and ln Z can be off by more than its error: compare with --config high-res"
-    ]
+def _aim(proposal: Proposal, component: int, name: str, centre: float, width: float) -> None:
+    """Narrow one coordinate of a component, unless the width would span the prior."""
+    if width < 1:
+        place = component, PROPOSED.index(name)
+        proposal.centres[place], proposal.widths[place] = centre % 1, width

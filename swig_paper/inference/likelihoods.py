@@ -97,6 +97,8 @@ def _limits(event: Event) -> dict[str, Range]:
 def _spline_ranges(event: Event) -> dict[str, Range]:
     """The prior, as the rows of a posterior fill it."""
     ranges = dict(event.prior)
+    if ranges["ra"].low < ranges["ra"].high:  # it holds on the whole sky, also outside a box
+        ranges |= {name: CATALOGUE_PRIOR[name] for name in ("ra", "dec")}
     if not WAVEFORMS[event.waveform].precession:  # the rows hold only a spin's aligned part
         for i in "12":
             ranges |= {f"a_{i}": Range(0.0, ranges[f"a_{i}"].high), f"tilt_{i}": Range(0.0, np.pi)}

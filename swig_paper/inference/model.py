@@ -10,7 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from swig_paper.inference.coordinates import INTRINSIC, Coordinates, calibration_errors, plain
+from swig_paper.inference.coordinates import (
+    INTRINSIC,
+    Coordinates,
+    calibration_errors,
+    phase_arguments,
+    plain,
+)
 from swig_paper.likelihood.distance import OverDistance
 from swig_paper.likelihood.modes import Modes
 from swig_paper.likelihood.norms import Recalibrated, Summed
@@ -28,6 +34,7 @@ from swig_paper.physics.calibration import Calibration, calibration_at, factor
 from swig_paper.physics.detectors import Network, network, respond
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import Factor, product
+from swig_paper.sampler.kernel import FLOOR
 from swig_paper.support.programs import cached_jit
 from swig_paper.support.sizes import CPU_LANES
 from swig_paper.waveform.compiled import BINARIES, pointwise, polarisations
@@ -37,6 +44,19 @@ MARGINALISATIONS: dict[str, Callable[[Event, Compression], Marginalisation]] = {
     "distance": OverDistance.of,
     "time": OverTime.of,
 }
+
+
+# Points in one call of `CubeLikelihood.at`: enough to hide the call's cost, and few enough to waste
+# little on padding.
+_LEAST_BATCH, _MOST_LANES = 512, 8192
+
+
+class Evaluations(NamedTuple):
+    """What the likelihood says of n points of the cube."""
+
+    points: np.ndarray  # (n, d), where they lie in the cube of the same model without a proposal
+    log_likelihood: np.ndarray  # (n,) marginalised; `FLOOR` where it is zero or NaN
+    log_prior_ratio: np.ndarray  # (n,) the rest of what the sampler sees
 
 
 class Cache(NamedTuple):
@@ -77,7 +97,8 @@ class CubeLikelihood:
             Waveform(chirp_mass, plus, cross, self.nodes.group_delays(plus, cross))
             for plus, cross in batched(components, 2)
         ]
-        lag = (self.coordinates.shear.lag * harmonics[0].group_delays).sum()
+        arguments = phase_arguments(dict(zip(BINARY, binary, strict=True)))
+        lag = self.coordinates.shear.total_lag(*arguments, harmonics[0].group_delays, jnp)
         p = self.coordinates.intrinsic(self.coordinates.named(x), binary)
         template, norms = (part.template(*harmonics) for part in (self.marginalisation, self.norm))
         weight = jnp.asarray(product(self.factors, p), float) if self.factors else None
@@ -103,11 +124,10 @@ class CubeLikelihood:
         return cache.template, seen, self.norm.at(cache.norms, seen), sampled
 
     def _log_prior_ratio(self, cache: Cache, named: dict[str, Array]) -> Array:
-        ratio = -self.coordinates.proposal.log_density(named)
+        ratio = self.coordinates.log_prior_ratio(named)
         if cache.factor is None:
             return ratio
-        psi = {"psi": self.coordinates.psi(named)}
-        return ratio + jnp.log(cache.factor * product(self.factors, psi))
+        return ratio + jnp.log(cache.factor * product(self.factors, self.coordinates.angles(named)))
 
     def fast(self, cache: Cache, x: Array) -> Array:
         """Project the cached waveform onto the detectors."""
@@ -152,6 +172,18 @@ class CubeLikelihood:
         """What `slow` and `fast` give, at points (n, d)."""
         return self.evaluate(x)["sampled_log_likelihood"]
 
+    def at(self, x: np.ndarray) -> Evaluations:
+        """The little that weighing points (n, d) needs, sooner than `evaluate` gives it."""
+        lanes = min(self.max_lanes, _MOST_LANES)
+        size, model = lanes * -(-_LEAST_BATCH // lanes), jax.device_put(self)
+        starts = range(0, len(x), size)
+        rows = (x.take(range(first, first + size), 0, mode="clip") for first in starts)
+        batches = [_evaluations(model, batch, lanes=lanes) for batch in rows]
+        points, sampled, ratio = (np.concatenate(a)[: len(x)] for a in zip(*batches, strict=True))
+        allowed = np.isfinite(sampled)
+        ratio = np.where(allowed, ratio, 0)
+        return Evaluations(points, np.where(allowed, sampled - ratio, FLOOR), ratio)
+
     @property
     def max_lanes(self) -> int:
         """How many chains to run at once: what fits a CPU's cache, or half of a GPU's memory."""
@@ -159,6 +191,17 @@ class CubeLikelihood:
         nodes = len(self.nodes.frequencies)
         # 1024 bytes a node cover the caches, the waveform's temporaries and the projection.
         return max(1, memory // (2 * 1024 * nodes) if memory else min(CPU_LANES, 2**16 // nodes))
+
+
+@cached_jit
+def _evaluations(model: CubeLikelihood, x: Array, *, lanes: int) -> tuple[Array, Array, Array]:
+    def one(point: Array) -> tuple[Array, Array, Array]:
+        cache, proposed = model.slow(point), model.coordinates.proposal.transform(point)
+        ratio = model._log_prior_ratio(cache, model.coordinates.named(point))
+        moved = jnp.r_[jnp.stack(list(proposed.values())), point[len(proposed) :]]
+        return moved, model.fast(cache, point), ratio
+
+    return jax.lax.map(one, x, batch_size=lanes)
 
 
 @cached_jit

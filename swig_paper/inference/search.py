@@ -4,6 +4,9 @@ A bank of post-Newtonian templates finds the chirp. Differential evolution then 
 likelihood of the real waveform, with time, phase and amplitude free in each detector.
 """
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
@@ -12,7 +15,7 @@ from swig_paper.physics.aligned import Aligned, Reference, aligned_binary, align
 from swig_paper.physics.detectors import MAX_DELAY, network
 from swig_paper.physics.event import Event
 from swig_paper.physics.inspiral import POWERS, SOLAR_TIME, chirp_time, phase_terms, regress
-from swig_paper.physics.priors import Prior
+from swig_paper.physics.priors import LARGE_SPIN, Prior
 from swig_paper.support.fastmath import phasor
 from swig_paper.waveform.compiled import polarisations
 
@@ -21,17 +24,45 @@ _SUB_BAND = 0.5  # Hz, into which heterodyned data are summed
 _FINE_BAND, _FINE_SUB_BAND = 768.0, 1.0  # the same for the real waveform
 _GROUP_SPAN = 0.5  # s of chirp time that share one heterodyne
 _SPACING = 0.7  # rad of root-mean-square phase between templates
-_MAX_SHAPES, _CANDIDATES = 12, 3
+_CANDIDATES = 3
 _SLACK, _FURTHER = 0.03, 0.07  # s by which a rough template misses the merger, and at worst more
-_POPULATION, _GENERATIONS = 48, 20
+_POPULATION, _GENERATIONS, _OVERSAMPLING = 48, 20, 8
 _KEPT, _NOISE = 0.9, 10.0  # a refined peak keeps this share of the bank's squared SNR, less this
 # Arrays of binaries end with an axis of the fields of `Aligned`.
 _MASS = Aligned._fields.index("chirp_mass")
 
 
-def _draw(prior: Prior, rng: np.random.Generator, count: int) -> np.ndarray:
+class Breadth(NamedTuple):
+    """How widely a search looks."""
+
+    shapes: int  # the most choices of mass ratio, spins and tides in the bank
+    draws: int  # of those, which the bank should cover...
+    uncovered: float  # ...but for this share
+    corners: bool  # whether the draws favour the prior's corners; see `draw_binaries`
+    starts: int  # refinements of each peak, from the bank's best choices there
+
+
+NARROW = Breadth(12, 512, 0.03, False, 1)  # enough for small spins
+WIDE = Breadth(128, 1024, 0.005, True, 3)
+
+
+def draw_binaries(
+    prior: Prior, rng: np.random.Generator, count: int, corners: bool
+) -> dict[str, np.ndarray]:
+    """Parameters from the prior, or with more weight on its `corners`.
+
+    Unequal masses and large spins are rare in a prior, but their waveforms differ the most.
+    """
     p = {name: bounds.quantile(rng.random(count)) for name, bounds in prior.items()}
-    return np.column_stack(aligned_part(p))
+    if corners:
+        low, high = np.log(prior["mass_ratio"][:2])
+        p["mass_ratio"] = np.exp(rng.uniform(low, high, count))
+        p["a_1"] = prior["a_1"].quantile(np.sqrt(rng.random(count)))
+    return p
+
+
+def _draw(prior: Prior, rng: np.random.Generator, count: int, breadth: Breadth) -> np.ndarray:
+    return np.column_stack(aligned_part(draw_binaries(prior, rng, count, breadth.corners)))
 
 
 def _named(binaries: np.ndarray) -> Aligned:
@@ -51,17 +82,47 @@ def _coincide(event: Event, power: np.ndarray, rate: float) -> np.ndarray:
     )
 
 
-def _bank(event: Event, metric: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def best_arrivals(event: Event, power: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """The highest squared SNRs (n, D) that one signal could give, and their places in samples.
+
+    `power` (n, D, T + 2) is sampled at `rate` in Hz, and has a spare sample at each end.
+    """
+    best = _coincide(event, power[..., 1:-1], rate)
+    best = np.take_along_axis(best, best.sum(1).argmax(-1)[:, None, None], -1)
+    at = np.argmax(power[..., 1:-1] == best, axis=-1)
+    # The top of the parabola through the best sample and its neighbours.
+    around = np.take_along_axis(power, at[..., None] + np.arange(3), -1)
+    before, top, after = np.moveaxis(around, -1, 0)
+    shift = np.clip((after - before) / 2 / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5)
+    return top + shift * (after - before) / 4, at + shift
+
+
+def _band(event: Event) -> int:
+    """How many frequencies the bank reads. It has no merger, so it stops at the lightest one."""
+    f, merger = event.frequencies, 0.03 / (SOLAR_TIME * event.prior["chirp_mass"].low * 4**0.6)
+    return int(np.searchsorted(f, max(min(f[0] + _SCAN_BAND, merger), 3 * f[0])))
+
+
+def phase_metric(event: Event) -> np.ndarray:
+    """The matrix (5, 5) of `regress`, for an inspiral in the event's noise."""
+    thin = slice(0, band := _band(event), 1 + band // 4096)
+    f = event.frequencies[thin]
+    return regress(f, event.weights[:, thin].sum(0) * f ** (-7 / 3))[1]
+
+
+def _bank(
+    event: Event, metric: np.ndarray, rng: np.random.Generator, breadth: Breadth
+) -> np.ndarray:
     """Templates (n, shapes, 6): even in chirp_mass^(-5/3), for a few of the other five."""
     masses = event.prior["chirp_mass"]
-    draws = _draw(event.prior, rng, 512)
+    draws = _draw(event.prior, rng, breadth.draws, breadth)
     draws[:, _MASS] = masses.low
     # Cover greedily what is left of the phase once the chirp mass has been fitted too.
     residual = _terms(draws) @ metric[1:].T
     close = np.linalg.norm(residual[:, None] - residual, axis=-1) < _SPACING / 2
     shapes: list[int] = []
     uncovered = np.ones(len(draws), bool)
-    while uncovered.mean() > 0.03 and len(shapes) < _MAX_SHAPES:
+    while uncovered.mean() > breadth.uncovered and len(shapes) < breadth.shapes:
         shapes.append(int(close[:, uncovered].sum(1).argmax()))
         uncovered &= ~close[shapes[-1]]
     ends = np.array([masses.high, masses.low]) ** (-5 / 3)
@@ -137,28 +198,28 @@ class _Matcher:
         norm = (h.real**2 + h.imag**2) @ self.weights.T + 1e-300
         products = h.conj().astype(np.complex64)[:, None] * self.data.astype(np.complex64)
         z = fft.ifft(products, self.size, norm="forward")[..., np.arange(-1, self.samples + 1)]
-        power = np.abs(z) ** 2 / norm[..., None]
-        best = _coincide(self.event, power[..., 1:-1], self.rate)
-        best = np.take_along_axis(best, best.sum(1).argmax(-1)[:, None, None], -1)
-        at = np.argmax(power[..., 1:-1] == best, axis=-1)
-        # The top of the parabola through the best sample and its neighbours.
-        before, top, after = np.moveaxis(
-            np.take_along_axis(power, at[..., None] + np.arange(3), -1), -1, 0
-        )
-        shift = np.clip(
-            (after - before) / 2 / np.maximum(2 * top - before - after, 1e-9), -0.5, 0.5
-        )
-        return top + shift * (after - before) / 4, self.first + (at + shift) / self.rate
+        power, places = best_arrivals(self.event, np.abs(z) ** 2 / norm[..., None], self.rate)
+        return power, self.first + places / self.rate
 
 
 def _refine(
-    event: Event, start: np.ndarray, metric: np.ndarray, rng: np.random.Generator, reach: float
+    event: Event,
+    start: np.ndarray,
+    metric: np.ndarray,
+    rng: np.random.Generator,
+    reach: float,
+    breadth: Breadth,
 ) -> Reference:
     """The best binary near a template (6,), from draws within about `reach` rad of its phase."""
     match = _Matcher(event, start)
-    population = _draw(event.prior, rng, _POPULATION)
+    population = _draw(event.prior, rng, _POPULATION * _OVERSAMPLING**breadth.corners, breadth)
     low, high = population.min(0), population.max(0)
     low[_MASS], high[_MASS] = event.prior["chirp_mass"][:2]
+
+    if breadth.corners:  # of so wide a prior, only what is near the template can match
+        population[:, _MASS] = start[_MASS]
+        distances = np.linalg.norm((_terms(population) - _terms(start)) @ metric[1:].T, axis=1)
+        population = population[np.argsort(distances)[:_POPULATION]]
 
     def binaries(genes: np.ndarray) -> np.ndarray:
         # The first gene is the phase along the best-measured direction, relative to the template.
@@ -181,25 +242,35 @@ def _refine(
     return Reference(_named(binaries(population)[best]), times[best], np.sqrt(power[best] + 1e-6))
 
 
-def search(event: Event) -> list[Reference]:
+def breadth_for(prior: Prior) -> Breadth:
+    """The breadth that a prior needs."""
+    return WIDE if max(prior["a_1"].high, prior["a_2"].high) > LARGE_SPIN else NARROW
+
+
+def aligned_score(event: Event, peak: Reference, binaries: Aligned) -> np.ndarray:
+    """Half the squared SNR (n,) of binaries near a peak, as `search` measures it."""
+    return _Matcher(event, np.array(peak.binary))(np.column_stack(binaries))[0].sum(1) / 2
+
+
+def search(event: Event, breadth: Breadth = NARROW, seed: int = 0) -> list[Reference]:
     """The most likely aligned binary, and up to two rivals. It reads no injected value."""
-    rng, f = np.random.default_rng(0), event.frequencies
-    # Templates have no merger, so they stop where the lightest binary has merged.
-    merger = 0.03 / (SOLAR_TIME * event.prior["chirp_mass"].low * 4**0.6)
-    band = int(np.searchsorted(f, max(min(f[0] + _SCAN_BAND, merger), 3 * f[0])))
-    thin = slice(0, band, 1 + band // 4096)
-    metric = regress(f[thin], event.weights[:, thin].sum(0) * f[thin] ** (-7 / 3))[1]
-    bank = _bank(event, metric, rng)
-    scores, wider = np.nan_to_num(_scan(event, band, bank))
+    rng, metric = np.random.default_rng(seed), phase_metric(event)
+    bank = _bank(event, metric, rng, breadth)
+    scores, wider = np.nan_to_num(_scan(event, _band(event), bank))
 
     peaks = scores.max(1)
     rivals = np.flatnonzero((peaks == maximum_filter1d(peaks, 41)) & (peaks >= 0.75 * peaks.max()))
     rivals = rivals[np.argsort(-peaks[rivals])[:_CANDIDATES]]
-    found = [_refine(event, bank[i, scores[i].argmax()], metric, rng, _SPACING) for i in rivals]
+    refine = partial(_refine, event, metric=metric, rng=rng, breadth=breadth)
+    found = [refine(bank[i, scores[i].argmax()], reach=_SPACING) for i in rivals]
+    # A rough template's own best may be a poor start, so the next best choices are tried too.
+    for shape in np.argsort(-wider.max(0))[: breadth.starts - 1]:
+        other = refine(bank[wider[:, shape].argmax(), shape], reach=4 * _SPACING)
+        found[0] = max(found[0], other, key=lambda peak: peak.squared_snr)
     # If a rough template fits better than these, they are side lobes: look further.
     for shape in np.argsort(-wider.max(0)):
         if max(peak.squared_snr for peak in found) > _KEPT * wider.max() - _NOISE:
             break
         start = bank[wider[:, shape].argmax(), shape]
-        found.append(_refine(event, start, metric, rng, 4 * _SPACING))
+        found.append(refine(start, reach=4 * _SPACING))
     return sorted(found, key=lambda peak: -peak.squared_snr)[: len(rivals)]

@@ -1,21 +1,32 @@
 """What sets the configurations apart: their search, their coordinates and their kernel."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
+
+import numpy as np
 
 from swig_paper.inference import blocks
 from swig_paper.inference.configurations import Config
 from swig_paper.inference.coordinates import Coordinates, plain
-from swig_paper.inference.guide import guided, oriented
+from swig_paper.inference.guide import Guide, about_j, as_measured
+from swig_paper.inference.precession import precession_matters
+from swig_paper.inference.realtime import converge
+from swig_paper.inference.resume import resumed, set_aside
+from swig_paper.inference.sampling import Job, Sampled
+from swig_paper.inference.search import breadth_for, search
 from swig_paper.likelihood.parts import Nodes
-from swig_paper.physics.aligned import Reference
+from swig_paper.physics.aligned import Reference, aligned_part
 from swig_paper.physics.event import Event
-from swig_paper.physics.priors import CATALOGUE_PRIOR, Prior
+from swig_paper.physics.priors import CATALOGUE_PRIOR, LARGE_SPIN, Prior
 from swig_paper.sampler import Kernel
+from swig_paper.support.sizes import LIVE_PER_DELETION
 from swig_paper.waveform.models import WAVEFORMS
 
-_LARGE_SPIN = 0.1  # above this, spins and masses are too correlated for separate blocks
+# A run of `realtime` only explores, so it takes a quarter of the live points, but no fewer than
+# measure a covariance and hold a second peak.
+_RUNS_IN_ONE, _FEWEST_LIVE = 4, 128
 
 
 @dataclass(frozen=True)
@@ -25,12 +36,13 @@ class Strategy:
     # Raise it with any change that alters a seeded result. It is in every summary and row.
     version: ClassVar[int] = 1
     searches: ClassVar[bool] = False  # whether the coordinates need the search's peaks
+    converges: ClassVar[bool] = False  # whether it works until the verdict on the sampling passes
 
     config: Config
 
     def blocking(self, prior: Prior) -> blocks.Blocking:
         """The blocks that suit the prior."""
-        large = max(prior["a_1"].high, prior["a_2"].high) > _LARGE_SPIN
+        large = max(prior["a_1"].high, prior["a_2"].high) > LARGE_SPIN
         return blocks.SWIG_FOR_LARGE_SPINS if large else blocks.SWIG
 
     def kernel(self, prior: Prior = CATALOGUE_PRIOR, calibrated: int = 0) -> Kernel:
@@ -46,10 +58,22 @@ class Strategy:
         """The map from the cube. With no peaks, it serves only to compile the programs."""
         return plain(event, nodes.pairs.shape[1])
 
+    def search(self, event: Event) -> list[Reference]:
+        """The peaks, for the coordinates or for `binned`'s reference."""
+        return search(event)
+
     @property
-    def continues_format_1(self) -> bool:
-        """Whether a checkpoint of format 1 may be of this run. Its `spline` had a reference."""
-        return self.config.likelihood != "spline"
+    def live_points(self) -> int:
+        """Of one nested run."""
+        return self.config.live_points
+
+    def sample(self, job: Job) -> Sampled:
+        """Sample the job's model, resuming from its folder of checkpoints if it has one."""
+        if not job.checkpoints:
+            return Sampled(job.model, [job.nested_run()])
+        # The `spline` of format 1 had a reference, and so was another likelihood.
+        run = resumed(job.nested_run, job.checkpoints, self.config.likelihood != "spline")
+        return Sampled(job.model, [run])
 
 
 class Unblocked(Strategy):
@@ -59,10 +83,14 @@ class Unblocked(Strategy):
         return blocks.UNBLOCKED
 
 
-class Realtime(Strategy):
-    """Ours: a search, coordinates that are fitted to its peaks, and slices along their axes."""
+class Guided(Strategy):
+    """One nested run, in coordinates that are fitted to the search's peaks, along their axes.
+
+    This is version 1 of `realtime`. No configuration names it, but its stored rows repeat with it.
+    """
 
     searches = True
+    spinning: ClassVar[bool] = False  # see `Guide`
 
     def blocking(self, prior: Prior) -> blocks.Blocking:
         return blocks.REALTIME
@@ -70,17 +98,52 @@ class Realtime(Strategy):
     def marginalised(self, event: Event) -> str:
         return self.config.marginalise
 
+    def _guide(self, event: Event, nodes: Nodes, best: Reference) -> Guide:
+        return Guide(event, nodes, best, self.config.marginalise != "time", self.spinning)
+
+    def _refined(self, event: Event, coordinates: Coordinates) -> Coordinates:
+        """With whatever does not depend on the peaks."""
+        physics = WAVEFORMS[event.waveform]
+        swings = physics.precession and physics.harmonics[1:]
+        return about_j(event, coordinates) if swings else coordinates
+
     def coordinates(self, event: Event, nodes: Nodes, peaks: Sequence[Reference]) -> Coordinates:
         if not peaks:
-            return oriented(event, super().coordinates(event, nodes, peaks))
-        return guided(event, nodes, peaks, timed=self.config.marginalise != "time")
+            any_binary = aligned_part({name: bounds.high for name, bounds in event.prior.items()})
+            ones = np.ones(len(event.detectors))
+            peaks = [Reference(any_binary, 0 * ones, ones)]
+        guide = self._guide(event, nodes, peaks[0])
+        coordinates = self._refined(event, guide.coordinates)
+        return coordinates._replace(proposal=guide.proposal(peaks, len(coordinates.proposal.names)))
+
+
+class Realtime(Guided):
+    """Ours: short nested runs about every peak, and then independent draws (docs/method.md)."""
+
+    version = 2
+    spinning = converges = True
+
+    def _refined(self, event: Event, coordinates: Coordinates) -> Coordinates:
+        coordinates = as_measured(event, super()._refined(event, coordinates))
+        return about_j(event, coordinates) if precession_matters(event) else coordinates
+
+    def search(self, event: Event) -> list[Reference]:
+        return search(event, breadth_for(event.prior))
 
     @property
-    def continues_format_1(self) -> bool:
-        return False
+    def live_points(self) -> int:
+        whole, step = self.config.live_points, LIVE_PER_DELETION * self.config.devices
+        return min(whole, step * math.ceil(max(whole / _RUNS_IN_ONE, _FEWEST_LIVE) / step))
+
+    def sample(self, job: Job) -> Sampled:
+        for path in sorted(job.checkpoints.glob("checkpoint-?.npz")) if job.checkpoints else ():
+            set_aside(path)  # it holds one long run, of another strategy
+        short = job._replace(config=replace(self.config, live_points=self.live_points))
+        guide = self._guide(job.event, job.model.nodes, job.peaks[0])
+        return converge(short, guide, self.config.live_points, self.version)
 
 
-_STRATEGIES = {"swig": Strategy, "nss": Unblocked, "realtime": Realtime}
+_STRATEGIES = {"swig": Strategy, "nss": Unblocked, "guided": Guided, "realtime": Realtime}
 
 
 def strategy_of(config: Config) -> Strategy:

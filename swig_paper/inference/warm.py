@@ -4,12 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from swig_paper.inference.configurations import Config
 from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.modes import Modes
 from swig_paper.likelihood.pieces import choose_pieces, sizes
+from swig_paper.likelihood.snr import snr_columns
 from swig_paper.likelihood.spline import Spline
 from swig_paper.physics.calibration import KNOTS, SHAPE, Envelope
 from swig_paper.physics.event import Event
@@ -38,19 +40,24 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
     exact = Envelope(np.geomspace(f[0], f[-1], KNOTS), np.zeros(SHAPE), np.zeros(SHAPE))
     fields["calibration"], prior = dict.fromkeys(detectors * calibrated, exact), fields["prior"]
     event = Event("", detectors, 1e9, 1.0, f, 0j * ones, 1e-46 * ones, **fields)
-    inner_products(event, [{name: bounds.high for name, bounds in prior.items()}])
+    corner = {name: bounds.high for name, bounds in prior.items()}
+    inner_products(event, [corner])
     masses = prior["chirp_mass"]  # their range shapes no program, and a narrow one always fits
     narrow = replace(event, prior={**prior, "chirp_mass": masses._replace(low=0.999 * masses.high)})
     # Their values shape none either, and a constraint might allow no draw.
     narrow = replace(narrow, factors=dict.fromkeys(event.factors, _ONE))
-    schedule = strategy_of(config).kernel(prior, len(event.calibration))
+    strategy = strategy_of(config)
+    schedule = strategy.kernel(prior, len(event.calibration))
     for size in sizes(event):
         pieces = choose_pieces(narrow, size)
         compression = (Modes if pieces[1:] else Spline)(narrow, *pieces)
-        coordinates = strategy_of(config).coordinates(narrow, compression.nodes, [])
+        coordinates = strategy.coordinates(narrow, compression.nodes, [])
         model = build(narrow, compression, coordinates=coordinates)
-        state = first_state(model.log_likelihood, schedule.dimension, config.live_points, 0)
+        snr_columns(narrow, model, pd.DataFrame([corner], dtype=float))
+        state = first_state(model.log_likelihood, schedule.dimension, strategy.live_points, 0)
         steps = iterate(
             model, schedule, state, model.max_lanes, config.devices, CubeLikelihood.for_fast_blocks
         )
         next(steps)[1].block_until_ready()
+        if coordinates.measured is not None:  # the independent draws have a program of their own
+            model.at(np.asarray(state.particles.position))

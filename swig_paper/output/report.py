@@ -48,8 +48,21 @@ def _error(audit: dict[str, Any]) -> str:
     return f"{audit['mean']:.3f} +- {audit['std']:.3f} over {audit['draws']} draws"
 
 
+def _convergence(verdict: dict[str, Any] | None) -> list[str]:
+    """Lines with the verdict on the sampling and its evidence, if the run has one."""
+    if not verdict:
+        return []
+    outcome = "passed" if verdict["passed"] else "FAILED"
+    outcome += f" at effort {verdict['effort']}" if verdict["binding"] else " (for information)"
+    sources: dict[str, list[str]] = {}
+    for estimate in verdict["estimates"]:
+        sources.setdefault(estimate["source"], []).append(f"{estimate['log_bayes_factor']:.1f}")
+    found = "; ".join(f"{source} {', '.join(values)}" for source, values in sources.items())
+    return [f"convergence {outcome}: ln B from {found}", *(f"  {x}" for x in verdict["failures"])]
+
+
 def report(posterior: pd.DataFrame, summary: dict[str, Any]) -> str:
-    """Any warnings, then the main intervals, the SNRs, the evidence, the times and the audit."""
+    """Any warnings, then the main intervals, the SNRs, the evidence, the times and the checks."""
     s, audit = summary, summary["audit"]
     shown = [name for name in _SHOWN if name in posterior]
     shown = [name for name in shown if name not in _ONLY_IF_MODELLED or posterior[name].any()]
@@ -68,4 +81,4 @@ def report(posterior: pd.DataFrame, summary: dict[str, Any]) -> str:
     ]
     if whole := audit.get("whole_run"):
         lines.append(f"  whole run {'passed' if whole['passed'] else 'FAILED'}: {_error(whole)}")
-    return "\n".join(lines)
+    return "\n".join([*lines, *_convergence(s.get("convergence"))])

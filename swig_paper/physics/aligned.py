@@ -27,6 +27,7 @@ class Reference(NamedTuple):
     binary: Aligned
     times: np.ndarray  # (D,) arrivals, in s from the trigger
     snr: np.ndarray  # (D,)
+    chi_p: float = 0.0  # which only the search with precession sets
 
     @property
     def squared_snr(self) -> float:

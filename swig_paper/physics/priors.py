@@ -81,6 +81,7 @@ CATALOGUE_PRIOR: Prior = {
     "phase": Range(0.0, 2 * np.pi),
 }
 PARAMETERS = tuple(CATALOGUE_PRIOR)
+LARGE_SPIN = 0.1  # above this, a spin is measured, and is tied to the masses
 
 # Paper, section V B.
 GW170817_PRIOR: Prior = {

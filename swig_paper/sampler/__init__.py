@@ -1,7 +1,8 @@
 """Nested sampling with a Slice-within-Gibbs kernel, for any likelihood on the unit cube.
 
 Nothing here knows of gravitational waves. `nested` is the outer loop, `step` one iteration of it,
-`kernel` one replacement, and `slices` the chains within that. `algorithm` offers the same iteration
+`kernel` one replacement, and `slices` the chains within that. `importance` weighs independent
+draws from a `mixture` that is fitted to what such runs found. `algorithm` offers the same iteration
 to blackjax.
 """
 

@@ -4,8 +4,8 @@ import io
 import json
 import time
 import zipfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +21,40 @@ _MOST_TIME_SAVING = 0.02  # of a run, which lengthens the interval on a slow dis
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
-class OtherLikelihoodError(InputError):
-    """A checkpoint has the run's settings, but not its likelihood."""
+class OutdatedCheckpointError(InputError):
+    """A checkpoint of format 1 has the run's settings, but not its likelihood."""
 
 
-class OutdatedCheckpointError(OtherLikelihoodError):
-    """Such a checkpoint has format 1."""
+@contextmanager
+def opened(path: Path, latest: int) -> Iterator[Any]:
+    """The arrays in a file whose format is at most `latest`. Any fault in them names the file."""
+    try:
+        with np.load(path, allow_pickle=False) as file:
+            if file["format_version"] > latest:
+                raise ValueError("it needs a later release")
+            yield file
+    except _UNREADABLE as error:
+        raise InputError(
+            f"cannot read the checkpoint {path} ({error}): delete it to start again"
+        ) from error
+
+
+def same_likelihood(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether values of ln L agree, but for single precision on another kind of CPU."""
+    return np.allclose(first, second, rtol=1e-6, atol=2e-3)
+
+
+def other_settings(path: Path, changed: list[str]) -> str:
+    """The message that refuses a checkpoint, with these settings changed or else its ln L."""
+    return (
+        f"the checkpoint {path} belongs to a run with other settings "
+        f"({', '.join(changed) or 'data, prior or likelihood'}): restore them, or delete it"
+    )
+
+
+def next_due(start: float) -> float:
+    """When to save again, on the monotonic clock, after a save that began at `start`."""
+    return time.monotonic() + max(INTERVAL, (time.monotonic() - start) / _MOST_TIME_SAVING)
 
 
 def format_of(path: Path) -> int | None:
@@ -50,36 +78,26 @@ class Checkpoint:
         """The saved state and each iteration's dead points; the first state if there is no file."""
         if not self.path.exists():
             return self.first, []
-        try:
-            with np.load(self.path, allow_pickle=False) as file:
-                if (found := file["format_version"]) > FORMAT_VERSION:
-                    raise ValueError("it needs a later release")
-                saved, probe = json.loads(str(file["settings"])), file["probe"]
-                state = State(
-                    Particles.from_table(file["live"]),
-                    Integrator(*file["integrator"]),
-                    Counts(*file["counts"]),
-                    file["key"],
-                )
-                dead = list(file["dead"])
-        except _UNREADABLE as error:
-            raise InputError(
-                f"cannot read the checkpoint {self.path} ({error}): delete it to start again"
-            ) from error
+        with opened(self.path, FORMAT_VERSION) as file:
+            found = file["format_version"]
+            saved, probe = json.loads(str(file["settings"])), file["probe"]
+            state = State(
+                Particles.from_table(file["live"]),
+                Integrator(*file["integrator"]),
+                Counts(*file["counts"]),
+                file["key"],
+            )
+            dead = list(file["dead"])
         changed = [name for name, value in self.settings.items() if saved.get(name) != value]
-        # Single precision rounds differently on another kind of CPU.
-        same = not changed and np.allclose(probe, self.probe, rtol=1e-6, atol=2e-3)
+        same = not changed and same_likelihood(probe, self.probe)
         if not (same or changed) and found == 1:
             # Its release may have chosen another reference, or summed less exactly. What counts
             # is that ln L is the same where the run has got to.
             now = log_likelihood(np.asarray(state.particles.position))
             same = np.allclose(state.particles.loglikelihood, now, rtol=0, atol=0.05)
         if not same:
-            other = OutdatedCheckpointError if found == 1 else OtherLikelihoodError
-            raise (InputError if changed else other)(
-                f"the checkpoint {self.path} belongs to a run with other settings "
-                f"({', '.join(changed) or 'data, prior or likelihood'}): restore them, or delete it"
-            )
+            kind = OutdatedCheckpointError if found == 1 and not changed else InputError
+            raise kind(other_settings(self.path, changed))
         return state, dead
 
     def save_if_due(self, state: State, dead: list[np.ndarray]) -> None:
@@ -98,4 +116,4 @@ class Checkpoint:
             key=state.key,
         )
         write_together(self.path.parent, {self.path.name: content.getvalue()})
-        self.due = time.monotonic() + max(INTERVAL, (time.monotonic() - start) / _MOST_TIME_SAVING)
+        self.due = next_due(start)

@@ -48,12 +48,6 @@ def _check_angle(name: str, found: Density) -> None:
     """Refuse a prior, other than an isotropic one, that no sampling here can honour."""
     if name == "phase":
         raise InputError(f"the phase can be neither fixed nor narrowed: {advice(name)}")
-    if name in ("ra", "dec") and found.low < found.high:
-        raise InputError(
-            f"{name} must be isotropic, or fixed. For a small part of the sky, fix both ra and "
-            f"dec, as in {name} = {(found.low + found.high) / 2:.6g}; for a large one, delete both "
-            "lines and keep the rows of the posterior that lie in it"
-        )
     if name in ("phi_12", "phi_jl") and found.low < found.high:
         raise InputError(f"{name} must be uniform over the circle: delete this line")
 

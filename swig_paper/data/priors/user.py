@@ -19,7 +19,6 @@ from swig_paper.support.errors import InputError
 
 _LONGEST = 2**20  # characters
 _RANGE_ONLY = ("chirp_mass", "luminosity_distance", "geocent_time", "a_1", "a_2")
-_VALUE_ONLY = ("ra", "dec")
 _CALL_OR_PI = re.compile(r"[^#]*(\w\s*\(|\bpi\b)")
 _ONE_VALUE = re.compile(r"\s*(\w+)\s*=\s*\S+\s*(#|$)")
 _BILBYS_OWN = {"mass_1", "mass_2", "chi_1", "chi_2", "phi_12", "phi_jl", "theta_jn"}
@@ -40,7 +39,7 @@ def checked(source: str, name: str, values: list[float]) -> Range:
     if name not in LIMITS:
         remedy = advice(name) or "for others, write the prior in bilby's form"
         raise InputError(f"{source}: {name!r} is not one of {', '.join(LIMITS)}: {remedy}")
-    counts = (2,) if name in _RANGE_ONLY else (1,) if name in _VALUE_ONLY else (1, 2)
+    counts = (2,) if name in _RANGE_ONLY else (1, 2)
     if len(values) not in counts or (len(values) == 2 and not values[0] < values[1]):
         forms = " or ".join(["one value", "a lower and a higher value"][n - 1] for n in counts)
         raise InputError(f"{source}: {name} takes {forms}")
@@ -127,7 +126,7 @@ def read_prior(
         chosen = Chosen(_read_plain(text.lines))
     if not (chosen.ranges or chosen.stated):
         raise InputError(f"{text.source} sets no prior")
-    if ("ra" in chosen.ranges) != ("dec" in chosen.ranges):
+    if sum(r.low == r.high for name, r in chosen.ranges.items() if name in ("ra", "dec")) == 1:
         raise InputError(f"{text.source}: ra and dec must be fixed together")
     chosen.source = text.source
     return chosen

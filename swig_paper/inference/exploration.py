@@ -1,0 +1,167 @@
+"""Short nested runs that find where the posterior lies, for `realtime` (docs/method.md)."""
+
+import zlib
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from swig_paper.inference.convergence import Check, Estimate
+from swig_paper.inference.coordinates import PROPOSED, Proposal
+from swig_paper.inference.guide import Guide
+from swig_paper.inference.model import CubeLikelihood, Evaluations
+from swig_paper.inference.precession import (
+    HarmonicSearch,
+    harmonic_search,
+    precessing_part,
+    precession_matters,
+)
+from swig_paper.inference.sampling import Job
+from swig_paper.inference.search import WIDE, aligned_score, search
+from swig_paper.physics.aligned import Aligned
+from swig_paper.sampler import Run
+from swig_paper.sampler.importance import Draws, resampled
+from swig_paper.sampler.journal import Journal
+
+_SAMPLE = 128  # of a posterior's points, which are scored as the search would score them
+# A nominee gets a run if its score is at most so far under the posterior's best...
+_MARGIN = 12.0
+_APART = 1.0  # ...and it is further than this, in `HarmonicSearch.places`, from all that have one
+_BETTER = 3.0  # by which the best nominee must beat the posterior, to get a run wherever it lies
+_LEAST_SCORE = 22.0  # under this, a nominee is at most a signal of SNR 8, and likelier noise
+_MOST_NOMINEES = 4  # in one round
+# The scores are loose, so the search may exceed the posterior's best by a constant and a share...
+_MOST_ABOVE, _MOST_ABOVE_SHARE = 12.0, 0.03
+_NOISE = 35.0  # ...and noise alone reaches this score, over a wide prior
+
+
+def stream(seed: int, name: str) -> np.random.Generator:
+    """The random numbers of one named step, which depend on no other step."""
+    return np.random.default_rng([seed, zlib.crc32(name.encode())])
+
+
+def with_proposal(model: CubeLikelihood, proposal: Proposal | None = None) -> CubeLikelihood:
+    """The same likelihood under another proposal, or under none."""
+    proposal = proposal or Proposal.uniform(len(PROPOSED))
+    return replace(model, coordinates=model.coordinates._replace(proposal=proposal))
+
+
+class Explored(NamedTuple):
+    """One nested run."""
+
+    model: CubeLikelihood  # with its proposal
+    run: Run
+    draws: Draws  # its points that weigh anything, in the cube without a proposal
+
+    @property
+    def estimate(self) -> Estimate:
+        """Its evidence."""
+        return Estimate("nested runs", self.run.log_evidence, self.run.log_evidence_error)
+
+
+class Exploration:
+    """The runs that have been made on one event, and the searches that aimed them."""
+
+    def __init__(self, job: Job, guide: Guide, journal: Journal) -> None:
+        # The tables are large, so they are put on the device once, and not at each use.
+        tables = jax.device_put(
+            {"marginalisation": job.model.marginalisation, "norm": job.model.norm}
+        )
+        job = job._replace(model=replace(job.model, **tables))
+        self.job, self.guide, self.journal = job, guide, journal
+        self.event, self.peaks = replace(job.event, injection=None, snr=None), job.peaks
+        self.model = with_proposal(job.model)
+        self.runs: list[Explored] = []
+        self.blind: list[Explored] = []  # those whose proposal has a share for the whole prior
+        self.harmonics: HarmonicSearch | None = None  # the search with precession that scored best
+        self.best_score = -np.inf  # of that search
+
+    def _run(self, proposal: Proposal, sweeps: int) -> Explored:
+        name, job = f"run-{len(self.runs)}", self.job
+        model = with_proposal(job.model, proposal)
+        job = job._replace(
+            model=model,
+            kernel=replace(job.kernel, sweeps=sweeps * job.kernel.sweeps),
+            seed=int(stream(job.seed, name).integers(2**63)),
+        )
+        own = job.checkpoints and job.checkpoints / f"checkpoint-{name}.npz"
+        run = self.journal.step(name, Run, lambda: job.nested_run(own))
+        weighty = run.weights > 0
+        found: Evaluations = self.model.at(model.at(run.points[weighty]).points)
+        log_volume = np.log(run.weights[weighty]) + run.log_evidence - found.log_likelihood
+        draws = Draws(
+            found.points, found.log_likelihood, log_volume, found.log_prior_ratio, chained=True
+        )
+        self.runs.append(Explored(model, run, draws))
+        return self.runs[-1]
+
+    def _binaries(self, draws: Draws) -> np.ndarray:
+        """The `precessing_part` of a sample of a posterior."""
+        chosen = resampled(draws.weights(), _SAMPLE, stream(self.job.seed, "sample"))
+        found: dict[str, Any] = self.model.evaluate(draws.points[chosen])
+        p = {name: self.event.prior[name].quantile(u) for name, u in found["quantiles"].items()}
+        return precessing_part(p | {"chirp_mass": found["chirp_mass"]})
+
+    def _about(self, harmonics: HarmonicSearch, binary: np.ndarray, sweeps: int) -> Explored:
+        measured = self.model.coordinates.measured
+        assert measured is not None
+        return self._run(self.guide.proposal_about(harmonics.nominee(binary), measured[0]), sweeps)
+
+    @property
+    def best(self) -> Explored:
+        """The run with the highest evidence."""
+        return max(self.runs, key=lambda explored: explored.run.log_evidence)
+
+    def _follow(
+        self, harmonics: HarmonicSearch, nominees: np.ndarray, scores: np.ndarray, effort: int
+    ) -> None:
+        """Run about each good nominee of a search with precession that no run has visited."""
+        if self.harmonics is None or scores[0] > self.best_score:
+            self.harmonics, self.best_score = harmonics, scores[0]
+        places = harmonics.places(nominees)
+        visited = [harmonics.places(self._binaries(each.draws)) for each in self.runs]
+        for _ in range(_MOST_NOMINEES):
+            distances = np.linalg.norm(places[:, None] - np.concatenate(visited), axis=-1).min(1)
+            floor = self.harmonics.score(self._binaries(self.best.draws)).max() - _MARGIN
+            worthy = (scores > floor) & (distances > _APART)
+            worthy[0] |= scores[0] > floor + _MARGIN + _BETTER and distances[0] > 0
+            worthy &= scores > _LEAST_SCORE
+            if not worthy.any():
+                break
+            explored = self._about(harmonics, nominees[chosen := np.argmax(worthy)], effort)
+            visited += [places[chosen, None], harmonics.places(self._binaries(explored.draws))]
+
+    def widen(self, effort: int) -> None:
+        """Make one round of runs. Later rounds search afresh, and their chains are longer."""
+        rng = stream(self.job.seed, f"search-{effort}")
+        if effort > 1:
+            found = search(self.event, WIDE, int(rng.integers(2**31)))
+            self.peaks = max(self.peaks, found, key=lambda peaks: peaks[0].squared_snr)
+        self.blind.append(self._run(self.guide.proposal(self.peaks, len(PROPOSED)), effort))
+        if precession_matters(self.event):
+            for peak in self.peaks:
+                self._follow(*harmonic_search(self.event, peak, rng), effort)
+
+    def repeats(self, count: int) -> list[Explored]:
+        """At least so many independent runs, each over the whole prior."""
+        while len(self.blind) < count:
+            self.blind.append(self._run(self.guide.proposal(self.peaks, len(PROPOSED)), 1))
+        return self.blind
+
+    def check(self, posterior: Draws) -> Check:
+        """Whether the posterior scores as well as the search's best, by the search's own rule."""
+        binaries = self._binaries(posterior)
+        if self.harmonics:
+            best, scores = self.best_score, list(self.harmonics.score(binaries))
+        else:
+            # The peak is scored again, so that both sides have the same sub-bands.
+            aligned = np.vstack([self.peaks[0].binary, binaries[:, :-1]])
+            best, *scores = aligned_score(self.event, self.peaks[0], Aligned(*aligned.T))
+        gap = float(best - max(*scores, _NOISE - _MOST_ABOVE))
+        return Check(
+            gap,
+            _MOST_ABOVE + _MOST_ABOVE_SHARE * float(best),
+            f"the search found a binary that fits better by {gap:.1f} in ln L, which was missed or "
+            "which the prior on the sky, time or distance shuts out",
+        )

@@ -1,0 +1,177 @@
+"""Fitting densities to what the nested runs found, and weighing independent draws from them."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from swig_paper.inference import convergence
+from swig_paper.inference.chart import MergerChart
+from swig_paper.inference.convergence import Check, Estimate
+from swig_paper.inference.exploration import Exploration, stream
+from swig_paper.inference.sampling import Independent
+from swig_paper.sampler import outskirts
+from swig_paper.sampler.importance import Density, Draws, effective_size, fitted, resampled
+from swig_paper.waveform.models import WAVEFORMS
+
+_LEAST_EFFECTIVE = 0.5  # the share of the posterior's rows that must be effective
+_BATCH = 8192  # draws
+# The falls in the mean ln L by which the posterior is tempered, in turn.
+_DROPS = (12.0, 5.0, 2.0)
+_EFFICIENT = 0.07  # the share of draws that is effective, for a posterior that counts as simple
+# With precession, rounds go on until so many in a row find less than this share that is new, or for
+# so many at most. Without it, one such round is enough.
+_CALM_ROUNDS, _NEW, _MOST_ROUNDS = 3, 0.03, 12
+_REMEMBERED = 4  # explorations of the outskirts; the earlier ones are of a broader posterior
+_COMPONENTS = 16  # of a mixture while it adapts
+# The last density has this share for a posterior that is tempered by this fall, as a safeguard.
+_BROAD_SHARE, _BROAD_DROP = 0.25, 4.0
+# Each effort fits a density up to three times. These are its components and its most batches; both
+# grow with the effort.
+_ATTEMPTS = ((24, 8), (40, 16), (64, 32))
+_USUAL_ROWS = 4096  # for which those batches are meant
+# No draw may weigh more than so many effective ones. What that cuts off, and the share of a nested
+# run that lies where a draw would be cut, are the parts of the posterior that the density starves.
+_HEAVIEST, _MOST_CUT, _MOST_STARVED = 4.0, 0.02, 0.1
+# A share of the posterior that is this small can hide from a nested run, and so from the draws.
+_UNSEEN = 0.02
+
+
+class Weighing:
+    """The independent draws that are made on one event."""
+
+    def __init__(self, exploration: Exploration, rows: int) -> None:
+        """The posterior is to have so many rows."""
+        self.seed, self.exploration, self.journal = (
+            exploration.job.seed,
+            exploration,
+            exploration.journal,
+        )
+        self.rows, self.wanted = rows, _LEAST_EFFECTIVE * rows
+        self.batches: list[Draws] = []  # all that the next density may be fitted to
+        self.outskirts: list[np.ndarray] = []
+        self.count = 0  # evaluations of the likelihood
+        event = exploration.event
+        # A quarter turn of psi changes the waveform's sign, which the phase of one harmonic undoes.
+        mirrored = np.isclose(np.ptp(event.prior["psi"][:2]), np.pi) and "psi" not in event.factors
+        repeats = 2 if mirrored and len(WAVEFORMS[event.waveform].harmonics) == 1 else 1
+        modes = exploration.guide.calibration_modes()
+        self.chart_for = partial(MergerChart, exploration.model.coordinates, repeats, modes)
+
+    def _fitted(self, *parts: tuple[float, float, int]) -> Density:
+        batches = [*(explored.draws for explored in self.exploration.runs), *self.batches]
+        rng = stream(self.seed, f"fit-{self.count}")
+        return fitted(batches, self.outskirts[-_REMEMBERED:], self.chart_for, parts, rng)
+
+    def _target(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.exploration.model.at(points)[1:]
+
+    def _draw(self, density: Density, power: float = 1.0) -> Draws:
+        name, self.count = f"draws-{self.count}", self.count + _BATCH
+        draw = partial(density.draw, self._target, _BATCH, stream(self.seed, name), power)
+        return self.journal.step(name, Draws, draw)
+
+    def _learn(self, density: Density, batches: list[Draws], power: float = 1.0) -> None:
+        """Keep a density's draws for the next fit, and explore where they were too few."""
+        self.batches.append(draws := Draws.pooled(batches))
+        name, self.count = f"outskirts-{self.count}", self.count + outskirts.COST
+        count, rng = len(batches) * _BATCH, stream(self.seed, name)
+        jump = self.exploration.guide.jump
+        explore = partial(outskirts.explore, density, self._target, jump, draws, count, rng, power)
+        self.outskirts.append(self.journal.step(name, outskirts.Outskirts, explore).points)
+
+    def _round(self, drop: float, effort: int) -> tuple[Density, float]:
+        """Fit to a tempered posterior and learn from the draws. Also returns their efficiency."""
+        power = self.exploration.best.draws.power_for(drop)
+        density = self._fitted((1.0, power, effort * _COMPONENTS))
+        self._learn(density, [self._draw(density, power) for _ in range(effort)], power)
+        return density, effective_size(self.batches[-1].capped_weights(power)) / (effort * _BATCH)
+
+    def _adapt(self, effort: int) -> None:
+        """Draw from ever sharper densities, to learn what the nested runs have passed over."""
+        for drop in _DROPS:
+            density, efficiency = self._round(drop, effort)
+        # A simple posterior is known by now. In any other, the outskirts may lead on along a ridge.
+        needed, calm = _CALM_ROUNDS if self.exploration.harmonics else efficiency < _EFFICIENT, 0
+        for _ in range(_MOST_ROUNDS):
+            if calm >= needed:
+                break
+            earlier, (density, _) = density, self._round(_DROPS[-1], effort)
+            found = self._starved(earlier, self.batches[-1], _ATTEMPTS[0][1] * _BATCH)
+            calm = calm + 1 if found < _NEW else 0
+
+    def _cut(self, draws: Draws) -> np.ndarray:
+        return np.minimum(draws.weights(), _HEAVIEST / self.wanted)
+
+    def _resampled(self, draws: Draws) -> np.ndarray:
+        """The indices of the posterior's rows."""
+        weights = self._cut(draws)
+        return resampled(weights / weights.sum(), self.rows, stream(self.seed, "rows"))
+
+    def _size_checks(self, draws: Draws) -> dict[str, Check]:
+        size = effective_size(np.bincount(self._resampled(draws)).astype(float))
+        cut = max(1 - self._cut(draws).sum(), 0)
+        return {
+            "sample_size": Check(self.wanted / size, 1, f"only {size:.0f} samples are effective"),
+            "heavy_draws": Check(cut, _MOST_CUT, f"{cut:.0%} of the weight is in a few draws"),
+        }
+
+    def _starved(
+        self, density: Density, others: Draws, count: int, log_z: float | None = None
+    ) -> float:
+        """The share of other points' evidence that lies where so many draws would be too few.
+
+        With `log_z`, it is a share of that evidence, if that is the greater.
+        """
+        own = others.log_evidence()
+        log_z = own if log_z is None else log_z
+        log_weight = others.log_likelihood + others.log_prior + density.log_volume(others.points)
+        rare = log_weight - log_z > np.log(count * _HEAVIEST / self.wanted)
+        return float(np.exp(min(own - log_z, 0)) * others.weights() @ rare)
+
+    def _attempt(self, components: int, most_batches: int, effort: int) -> Independent:
+        """Freeze a density, and draw from it until there are enough draws or too many."""
+        runs, power = self.exploration.runs, self.exploration.best.draws.power_for(_BROAD_DROP)
+        broad, sharp = (_BROAD_SHARE, power, components // 3), (1 - _BROAD_SHARE, 1.0, components)
+        density, batches = self._fitted(broad, sharp), []
+        for _ in range(most_batches):
+            batches.append(self._draw(density))
+            checks = self._size_checks(draws := Draws.pooled(batches))
+            if all(check.passed for check in checks.values()):
+                break
+        if not all(check.passed for check in checks.values()):
+            self._learn(density, batches)
+
+        count, weights = len(batches) * _BATCH, draws.weights()
+        starved = max(self._starved(density, e.draws, count, draws.log_evidence()) for e in runs)
+        scatter = np.sqrt(max(weights @ weights - 1 / count, 0))
+        error = float(np.linalg.norm([scatter, starved, _UNSEEN]))
+        ours = Estimate("independent draws", draws.log_evidence(), error)
+        others = [explored.estimate for explored in runs]
+        highest = max(
+            batch.log_likelihood.max() for batch in [draws, *self.batches, *(e.draws for e in runs)]
+        )
+        checks |= {
+            "starved": Check(
+                starved, _MOST_STARVED, f"the draws miss {starved:.0%} of a nested run's posterior"
+            ),
+            "evidence": convergence.agreement(ours, others),
+            "highest_point": convergence.height(highest, draws.log_likelihood.max()),
+            "search": self.exploration.check(draws),
+        }
+        return Independent(
+            ours.source,
+            self.exploration.model,
+            draws.points[self._resampled(draws)],
+            ours.log_bayes_factor,
+            error,
+            self.wanted / checks["sample_size"].value,
+            convergence.verdict(checks, [ours, *others], effort=effort),
+        )
+
+    def results(self, effort: int) -> Iterator[Independent]:
+        """Adapt, and then give ever costlier posteriors, each with its verdict."""
+        self._adapt(effort)
+        more = effort * max(1, self.rows // _USUAL_ROWS)
+        for components, batches in _ATTEMPTS:
+            yield self._attempt(effort * components, more * batches, effort)

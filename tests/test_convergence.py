@@ -1,0 +1,221 @@
+"""`realtime` where sampling is hard: its coordinates, its search, its verdict and its effort."""
+
+from dataclasses import replace
+
+import lal
+import lalsimulation
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import swig_paper
+from swig_paper import InputError, Result, analyse
+from swig_paper.campaign.rows import row_of
+from swig_paper.cli.main import main
+from swig_paper.inference import strategies, weighing
+from swig_paper.inference.chart import MergerChart
+from swig_paper.inference.convergence import Estimate, agreement
+from swig_paper.inference.coordinates import plain
+from swig_paper.inference.exploration import Exploration
+from swig_paper.inference.guide import as_measured
+from swig_paper.inference.precession import precession_matters
+from swig_paper.physics.inspiral import SOLAR_TIME, spinning_terms
+from swig_paper.physics.measured import spin_from, tides_from
+from swig_paper.physics.priors import CATALOGUE_PRIOR, GW170817_PRIOR, Range
+from swig_paper.sampler import checkpoint
+from swig_paper.sampler.journal import Journal
+
+SPINNING = {**CATALOGUE_PRIOR, "a_1": Range(0.0, 0.89), "a_2": Range(0.0, 0.89)}
+# Unequal black holes seen nearly edge-on, the heavier spinning fast and near the orbit's plane.
+EDGE_ON = {
+    "chirp_mass": 8.583, "mass_ratio": 0.233, "a_1": 0.92, "tilt_1": 1.87, "spin_azimuth_1": 3.65,
+    "a_2": 0.1, "tilt_2": 1.66, "spin_azimuth_2": 3.06, "iota": 1.424, "phase": 5.555, "ra": 5.209,
+    "dec": -0.272, "psi": 0.755, "geocent_time": 1187008882.0861, "luminosity_distance": 450.0,
+}  # fmt: skip
+
+
+def uniform_on_a_grid(first, second, weights=None):
+    cells = np.histogram2d(first, second, 4, [(0, 1)] * 2, weights=weights)[0]
+    np.testing.assert_allclose(cells * 16 / len(first), 1, atol=0.03)
+
+
+def test_a_spins_coordinates_weighted_by_their_density_give_the_prior():
+    uniform_on_a_grid(*spin_from(*stats.qmc.Sobol(2, rng=0).random(2**18).T, np))
+
+
+@pytest.mark.parametrize("share", [0.02, 0.5, 0.7, 0.999])
+def test_the_tides_coordinates_keep_the_prior_and_follow_the_weighted_sum(share):
+    total, along = stats.qmc.Sobol(2, rng=0).random(2**16).T
+    first, second = tides_from(total, along, share, np)
+    uniform_on_a_grid(first, second)
+    ranks = stats.rankdata(share * first + (1 - share) * second) / len(total)
+    np.testing.assert_allclose(ranks, total, atol=1e-3)
+
+
+@pytest.mark.parametrize("tides", [(0, 0), (300, 2000)])
+def test_the_phase_of_spinning_bodies_is_lals(tides):
+    masses, spins, extra = (2.0, 1.1), (0.6, -0.4), lal.CreateDict()
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(extra, tides[0])
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(extra, tides[1])
+    lalsimulation.SimInspiralSetQuadMonParamsFromLambdas(extra)
+    series = lalsimulation.SimInspiralTaylorF2AlignedPhasing(*masses, *spins, extra)
+    v = (np.pi * sum(masses) * SOLAR_TIME) ** (1 / 3)
+    third = series.v[6] + series.vlogv[6] * np.log(v * 100 ** (1 / 3))
+    expected = [
+        *(series.v[k] * v ** (k - 5) for k in (0, 2, 3, 4, 10)),
+        third * v,
+        series.vlogv[5] / 3,
+    ]
+    chirp_mass = np.prod(masses) ** 0.6 / sum(masses) ** 0.2
+    ours = spinning_terms([chirp_mass, masses[1] / masses[0], *spins, *tides], 0)
+    np.testing.assert_allclose(ours, expected, rtol=0.02)
+
+
+@pytest.mark.parametrize("errors", [0, 20])
+def test_a_chart_is_one_to_one_and_measures_the_cubes_volume(event, errors):
+    event, rng = replace(event, prior=SPINNING), np.random.default_rng(0)
+    points = rng.beta(4, 4, (3000, 15 + errors))
+    points[:, 15:] = rng.random((3000, errors))
+    points[:, [0, 14]] = 0.3 * points[:, [0, 14]] + 0.2 * points[:, [1]] ** 2 + 0.3 * points[:, [3]]
+    modes = np.linalg.qr(rng.normal(size=(errors, errors)))[0][:4]
+    chart = MergerChart(
+        as_measured(event, plain(event, 1)), 1, modes, points, np.full(3000, 1 / 3000)
+    )
+    coordinates, log_stretch = chart.from_cube(points)
+    drawn, drawn_stretch = chart.to_cube(coordinates, rng)
+    np.testing.assert_allclose(drawn[:, :15], points[:, :15], atol=1e-8)
+    np.testing.assert_allclose(chart.from_cube(drawn)[1], drawn_stretch, atol=1e-5)
+    if errors:  # the prior over the density of the draws has a mean of 1
+        bare = MergerChart(
+            chart.coordinates, 1, np.zeros((0, 0)), points[:, :15], np.full(3000, 1 / 3000)
+        )
+        ratios = np.exp(drawn_stretch - bare.from_cube(points[:, :15])[1])
+        assert ratios.mean() == pytest.approx(1, abs=3 * stats.sem(ratios))
+    else:
+        steps = 1e-6 * np.eye(15)
+        jacobian = (chart.to_cube(coordinates[0] + steps, rng)[0] - drawn[0]) / 1e-6
+        assert np.linalg.slogdet(jacobian)[1] == pytest.approx(log_stretch[0], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "matters"),
+    [
+        ({}, False),
+        ({"prior": GW170817_PRIOR}, False),
+        ({"prior": SPINNING}, True),
+        ({"prior": SPINNING, "waveform": "IMRPhenomXP"}, True),
+        ({"prior": SPINNING, "waveform": "IMRPhenomD"}, False),
+    ],
+)
+def test_precession_is_searched_for_only_where_it_can_matter(event, changes, matters):
+    assert precession_matters(replace(event, **changes)) == matters
+
+
+@pytest.mark.parametrize(
+    ("others", "agree"),
+    [
+        ([100.5], True),
+        ([50, 99, 60], True),
+        ([95, 60], False),
+        ([104], False),
+        ([104, 100, 99], True),
+    ],
+)
+def test_runs_on_lesser_peaks_count_against_an_estimate_only_if_none_agrees(others, agree):
+    runs = [Estimate("run", value, 0.5) for value in others]
+    assert agreement(Estimate("ours", 100, 0.03), runs).passed == agree
+
+
+def test_the_peak_that_an_aligned_template_misses_is_found(monkeypatch):
+    event, explored = swig_paper.inject(EDGE_ON, chirp_mass=(5, 12)), []
+    best = Exploration.best.fget
+    monkeypatch.setattr(Exploration, "best", property(lambda e: explored.append(e) or best(e)))
+    result = analyse(event)
+    truth = swig_paper.log_likelihood(event, EDGE_ON, "full")
+    assert explored[0].peaks[0].squared_snr / 2 < truth - 20
+    assert result.posterior["log_likelihood"].max() > truth
+    assert result.summary["convergence"]["passed"]
+    assert result.summary["audit"]["passed"]
+    for name in ("chirp_mass", "mass_ratio", "a_1", "tilt_1", "luminosity_distance"):
+        assert 0.002 < result.summary["credible_levels"][name] < 0.998
+
+
+def test_a_wrong_search_does_not_change_the_posterior(event, result, monkeypatch):
+    best = strategies.search(event)[0]
+    moved = best.binary._replace(chirp_mass=best.binary.chirp_mass - 0.2)
+    wrong = best._replace(binary=moved, times=best.times + 0.05)
+    monkeypatch.setattr(strategies, "search", lambda *_: [wrong])
+    aimed = analyse(event).summary
+    assert aimed["iterations"] > result.summary["iterations"]
+    assert aimed["log_bayes_factor"] == pytest.approx(result.summary["log_bayes_factor"], abs=0.15)
+
+
+def test_a_posterior_far_under_the_searchs_best_fails_and_exits_with_3(
+    monkeypatch, tmp_path, capsys
+):
+    def without_the_source(*_):
+        event = swig_paper.data.catalogue.injection(0, 1)
+        return replace(
+            event, prior={**event.prior, "luminosity_distance": Range(2e4, 3e4, "volume")}
+        )
+
+    # At such distances every template is too faint to tell the signal from the noise.
+    monkeypatch.setattr(swig_paper, "injection", without_the_source)
+    assert main(["run", "--injection", "0", "--max-effort", "1", "--out", str(tmp_path)]) == 3
+    assert capsys.readouterr().out.startswith("warning: the sampling did not converge")
+    saved = Result.load(tmp_path)
+    assert saved.summary["posterior_from"] == "pooled runs"
+    assert not saved.summary["convergence"]["checks"]["search"]["passed"]
+    assert row_of(saved)["convergence_passed"] is False
+
+
+class Killed(BaseException):
+    pass
+
+
+def test_a_run_that_works_harder_resumes_from_a_kill_at_any_stage(
+    event, monkeypatch, tmp_path, caplog
+):
+    # No density passes before the second effort, which thus has every kind of step behind it.
+    attempt, step, done = weighing.Weighing._attempt, Journal.step, []
+
+    def strict(self, components, batches, effort):
+        found = attempt(self, components, batches, effort)
+        found.convergence["passed"] &= effort > 1
+        return found
+
+    def mortal(self, name, kind, compute):
+        def counted():
+            if name.split("-")[0] in fatal and name not in done and len(done) > 1:
+                fatal.remove(name.split("-")[0])
+                raise Killed
+            done.append(name)
+            return compute()
+
+        return step(self, name, kind, counted)
+
+    monkeypatch.setattr(weighing, "_ATTEMPTS", weighing._ATTEMPTS[:1])
+    monkeypatch.setattr(weighing.Weighing, "_attempt", strict)
+    unbroken = analyse(event)
+    assert unbroken.summary["convergence"]["effort"] == 2
+    assert "Trying effort 2 of 3" in caplog.text
+
+    fatal = ["run", "draws", "outskirts"]
+    monkeypatch.setattr(Journal, "step", mortal)
+    monkeypatch.setattr(checkpoint, "INTERVAL", 0)
+    monkeypatch.setattr(checkpoint, "next_due", lambda _: 0)
+    for _ in range(len(fatal)):
+        with pytest.raises(Killed):
+            analyse(event, checkpoints=tmp_path)
+    resumed = analyse(event, checkpoints=tmp_path)
+    pd.testing.assert_frame_equal(resumed.posterior, unbroken.posterior, check_exact=True)
+    assert len(done) == len(set(done))
+    with pytest.raises(InputError, match=r"other settings \(seed\)"):
+        analyse(event, seed=event.seed + 1, checkpoints=tmp_path)
+
+
+@pytest.mark.parametrize("limit", [0, 1.5, None])
+def test_a_senseless_limit_on_the_effort_is_refused(event, limit):
+    with pytest.raises(InputError, match="effort"):
+        swig_paper.analyse(event, max_effort=limit)
