@@ -164,6 +164,13 @@ def validate(session: nox.Session) -> None:
 
 
 @nox.session(python=PYTHON)
+def convergence(session: nox.Session) -> None:
+    """Check that `realtime` finds its peaks and has true errors, into results/convergence.md."""
+    _install(session)
+    session.run("python", "-m", "benchmarks.convergence", *session.posargs)
+
+
+@nox.session(python=PYTHON)
 def extensions(session: nox.Session) -> None:
     """Check and time calibration error and higher modes, into results/extensions.md."""
     _install(session)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,23 @@ WITH_NEUTRON_STAR = {
     "a_2": (0, 0.05),
     "luminosity_distance": (30, 500),
 }
+# LVK's widest priors, at distances that give a median SNR near 18.
+SPINNING_STARS = {
+    "chirp_mass": (1.5, 1.6),
+    "mass_ratio": (0.25, 1),
+    **dict.fromkeys(("a_1", "a_2"), (0, 0.89)),
+    "luminosity_distance": (30, 160),
+}
+MIXED = {
+    "chirp_mass": (2.4, 4.5),
+    "mass_ratio": (0.06, 0.5),
+    "a_2": (0, 0.05),
+    "luminosity_distance": (60, 330),
+}
+LIGHT_BLACK_HOLES = {"chirp_mass": (5, 12), "luminosity_distance": (120, 650)}
+# Unequal masses and a large spin near the orbit's plane, in two ranges of chirp mass by turns.
+HARDEST = {"mass_ratio": (0.125, 0.25), "a_1": (0.7, 0.99), "tilt_1": (1.1, np.pi - 1.1)}
+HARDEST_MASSES, HARDEST_SNR = [(3.0, 4.5), (5.0, 12.0)], (13, 20)
 NEUTRON_STARS = {
     name: CATALOGUE_PRIOR[name] for name in ("chirp_mass", "mass_ratio", "luminosity_distance")
 }
@@ -56,6 +74,31 @@ def population(prior: Mapping[str, Any], waveform: str, duration: float) -> Popu
 def black_holes(index: int, catalogue_seed: int) -> Event:
     """Precessing, in 4 s of design noise."""
     return population(BLACK_HOLES, "IMRPhenomPv2", 4)(index, catalogue_seed)
+
+
+def spinning_stars(index: int, catalogue_seed: int) -> Event:
+    """Neutron stars with tides and large spins, in 128 s."""
+    return population(SPINNING_STARS, Event.waveform, 128)(index, catalogue_seed)
+
+
+def mixed(index: int, catalogue_seed: int) -> Event:
+    """A precessing black hole and a neutron star without tides, in 64 s."""
+    return population(MIXED, "IMRPhenomPv2", 64)(index, catalogue_seed)
+
+
+def light_black_holes(index: int, catalogue_seed: int) -> Event:
+    """Precessing, in 32 s."""
+    return population(LIGHT_BLACK_HOLES, "IMRPhenomPv2", 32)(index, catalogue_seed)
+
+
+def hardest(index: int, catalogue_seed: int) -> Event:
+    """A binary of the `HARDEST` corner, to be analysed with the default prior for black holes."""
+    masses = HARDEST_MASSES[index % len(HARDEST_MASSES)]
+    default = partial(Population.read(None, Simulation(), masses), index, catalogue_seed)
+    rng = np.random.default_rng([catalogue_seed, index, 3])
+    changes = {name: rng.uniform(*ends) for name, ends in HARDEST.items()}
+    snr_at_1_mpc = float(np.linalg.norm(default(changes | {"luminosity_distance": 1.0}).snr or 0))
+    return default(changes | {"luminosity_distance": snr_at_1_mpc / rng.uniform(*HARDEST_SNR)})
 
 
 def unequal(

@@ -1,0 +1,200 @@
+"""`nox -s convergence`: whether `realtime` finds every peak, and whether its errors are true.
+
+Its events are not those on which the sampler was tuned. Runs that results/ holds are kept.
+"""
+
+import argparse
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import swig_paper
+from benchmarks import injections
+from benchmarks.validation import CATALOGUE
+from figures.common.markdown import RESULTS, publish, spread, table, tails
+from figures.common.stored import counted, rows_of
+from figures.table_evidence import MISSED
+from swig_paper.campaign.rows import Settings, run_event
+from swig_paper.campaign.table import run_campaign
+from swig_paper.output.coverage import calibration
+from swig_paper.physics.event import Event
+
+FOLDER = RESULTS / "convergence"
+SHORT, LOUD = 5.0, 10.0  # a miss is a best ln L so far under the truth's, at an SNR above this
+SEEDS, REPEATED = 10, 2  # of each of a population's first events
+_XPHM, _XPHM_SEEDS = "IMRPhenomXPHM", 5
+
+Source = Callable[[int, int], Event]
+# Each population's title, source, waveform and number of events.
+POPULATIONS: dict[str, tuple[str, Source, str, int]] = {
+    "stars": ("spinning neutron stars", injections.spinning_stars, Event.waveform, 30),
+    "mixed": ("a black hole and a neutron star", injections.mixed, "IMRPhenomPv2", 30),
+    "light": ("light black holes", injections.light_black_holes, "IMRPhenomPv2", 30),
+    "hardest": ("the hardest corner", injections.hardest, "IMRPhenomPv2", 40),
+    "catalogue": ("the paper's prior", swig_paper.injection, Event.waveform, 100),
+}
+_RESEEDED = ("stars", "mixed", "light", "catalogue")
+
+
+def _reseeded(source: Source, index: int, catalogue_seed: int) -> Event:
+    """The tens of the index choose the event, and its units are the sampler's seed."""
+    return replace(source(index // SEEDS, catalogue_seed), seed=index % SEEDS)
+
+
+def _spinning_gw170817(data: Path | None, *_: int) -> Event:
+    return swig_paper.from_gwosc("GW170817", data=data, prior={"a_1": (0, 0.89), "a_2": (0, 0.89)})
+
+
+@functools.cache
+def _missed_by_baseline() -> list[int]:
+    """The published events on which its stored evidence falls well short of `realtime`'s."""
+    baseline, realtime = (
+        rows_of(RESULTS / n)["log_bayes_factor"] for n in ("baseline", "realtime")
+    )
+    return baseline.index[baseline - realtime[baseline.index] < -MISSED].tolist()
+
+
+def _campaigns(data: Path | None) -> dict[str, tuple[Settings, Source, Iterable[int]]]:
+    """Each folder's settings, source and events."""
+    ours, baseline = (
+        Settings(swig_paper.configuration(), CATALOGUE),
+        swig_paper.configuration("baseline"),
+    )
+    found: dict[str, tuple[Settings, Source, Iterable[int]]] = {
+        name: (ours, source, range(count)) for name, (_, source, _, count) in POPULATIONS.items()
+    }
+    for name in _RESEEDED:
+        source = partial(_reseeded, POPULATIONS[name][1])
+        found[f"seeds-{name}"] = ours, source, range(REPEATED * SEEDS)
+    xphm = partial(_reseeded, partial(injections.unequal, waveform=_XPHM))
+    return found | {
+        "seeds-xphm": (ours, xphm, range(_XPHM_SEEDS)),
+        "gw170817": (ours, partial(_spinning_gw170817, data), range(1)),
+        "baseline": (Settings(baseline), swig_paper.injection, _missed_by_baseline()),
+    }
+
+
+def _peaks() -> str:
+    rows = []
+    for name, (title, *_) in POPULATIONS.items():
+        if len(events := rows_of(FOLDER / name)):
+            height = events["best_log_likelihood"] - events["true_log_likelihood"]
+            loud, passed = events["network_snr"] > LOUD, events["convergence_passed"].astype(bool)
+            missed = loud & (height < -SHORT)
+            rows.append(
+                [
+                    title,
+                    counted(events),
+                    spread(events["network_snr"]),
+                    f"{height[loud].min():.1f}",
+                    f"{missed.sum()}, {(missed & passed).sum()}",
+                    (~passed).sum(),
+                    (events["convergence_effort"] > 1).sum(),
+                    spread(events["waveform_evaluations"] / 1e6, 2),
+                ]
+            )
+    header = ["Population", "Events", "SNR", "Lowest best ln L less the truth's"]
+    header += ["Misses, and those that passed", "Unconverged", "Needed more effort"]
+    return table([*header, "Waveforms [millions]"], rows)
+
+
+def _coverage() -> str:
+    rows = []
+    for name in _RESEEDED:
+        title, _, waveform, _ = POPULATIONS[name]
+        if len(events := rows_of(FOLDER / name)) > 1:
+            c = calibration(events, names := injections.free(waveform))
+            rows.append([title, len(events), len(names), f"{c['combined_p']:.2g}", tails(c)])
+    return table(["Population", "Events", "Parameters", "Combined p", "Outer 2%"], rows)
+
+
+def _scatter(title: str, waveform: str, runs: pd.DataFrame) -> list[object]:
+    """A row for the seeds of one event."""
+    names = injections.free(waveform)
+    means, widths = (runs[[f"{of}_{name}" for name in names]].to_numpy() for of in ("mean", "std"))
+    size = 1 / np.mean(means.var(0, ddof=1) / np.mean(widths**2, axis=0))
+    scatter, error = runs["log_bayes_factor"].std(), runs["log_bayes_factor_error"].mean()
+    return [
+        title,
+        f"{runs['network_snr'].iloc[0]:.0f}",
+        f"{runs['convergence_passed'].sum()} of {len(runs)}",
+        f"{runs['log_bayes_factor'].mean():.2f}",
+        f"{scatter:.3f}",
+        f"{error:.3f}",
+        f"{size:.0f}",
+        f"{runs['effective_sample_size'].mean():.0f}",
+    ]
+
+
+def _seeds() -> str:
+    subjects = {name: POPULATIONS[name][::2] for name in _RESEEDED} | {
+        "xphm": (f"`{_XPHM}`", _XPHM)
+    }
+    rows = []
+    for name, (title, waveform) in subjects.items():
+        if len(runs := rows_of(FOLDER / f"seeds-{name}")):
+            groups = runs.groupby(runs.index // SEEDS)
+            rows += [
+                _scatter(f"{title} {k}", waveform, each) for k, each in groups if len(each) > 1
+            ]
+    header = ["Event", "SNR", "Seeds that converged", "Mean ln B", "Its scatter", "Stated error"]
+    return table([*header, "Sample size, from the scatter", "Stated"], rows)
+
+
+def _others() -> str:
+    rows = []
+    for _, run in rows_of(FOLDER / "gw170817").iterrows():
+        checks = [
+            f"{'passed' if run[f'{c}_passed'] else '**failed**'}" for c in ("audit", "convergence")
+        ]
+        rows += [
+            ["GW170817 with spins to 0.89: audit, convergence", ", ".join(checks)],
+            ["its ln B", f"{run['log_bayes_factor']:.2f} ± {run['log_bayes_factor_error']:.2f}"],
+            ["its mass ratio", f"{run['mean_mass_ratio']:.2f} ± {run['std_mass_ratio']:.2f}"],
+        ]
+    if len(runs := rows_of(FOLDER / "baseline")):
+        stored = rows_of(RESULTS / "baseline").loc[runs.index, "waveform_evaluations"]
+        repeats = runs[runs["waveform_evaluations"] == stored]
+        flagged = len(repeats) - repeats["convergence_passed"].sum()
+        rows += [
+            [
+                "Baseline's missed peaks: runs repeated",
+                f"{len(repeats)} of {len(_missed_by_baseline())}",
+            ],
+            ["of those, flagged by the verdict", flagged],
+        ]
+    return table(["Measure", "Measured"], rows)
+
+
+def tables() -> dict[str, str]:
+    """Every table, by title, from the stored rows."""
+    return {
+        "Peaks": _peaks(),
+        "Coverage of the populations": _coverage(),
+        "Scatter between seeds": _seeds(),
+        "Other checks": _others(),
+    }
+
+
+def main() -> None:
+    """Run what is missing, and write the report."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="the folders to run; default: all")
+    parser.add_argument("--data", type=Path, help="GW170817's folder; without it, it is downloaded")
+    args = parser.parse_args()
+    campaigns = _campaigns(args.data and args.data.resolve())
+    if unknown := set(args.names) - set(campaigns):
+        parser.error(f"{min(unknown)} is not one of {', '.join(campaigns)}")
+    for name in args.names or campaigns:
+        settings, source, indices = campaigns[name]
+        run_campaign(settings, indices, FOLDER / name, task=partial(run_event, source=source))
+    print(publish("convergence", tables()))
+
+
+if __name__ == "__main__":
+    main()
