@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swig_paper.inference.configurations import Config
+from swig_paper.inference.configurations import Config, configuration
 from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.modes import Modes
@@ -61,3 +61,5 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
         next(steps)[1].block_until_ready()
         if coordinates.measured is not None:  # the independent draws have a program of their own
             model.at(np.asarray(state.particles.position))
+    if not strategy.converges:  # its verdict comes from `realtime`
+        warm(configuration(), detectors, calibrated, **fields)

@@ -42,11 +42,8 @@ class Weighing:
 
     def __init__(self, exploration: Exploration, rows: int) -> None:
         """The posterior is to have so many rows."""
-        self.seed, self.exploration, self.journal = (
-            exploration.job.seed,
-            exploration,
-            exploration.journal,
-        )
+        self.exploration = exploration
+        self.seed, self.journal = exploration.job.seed, exploration.journal
         self.rows, self.wanted = rows, _LEAST_EFFECTIVE * rows
         self.batches: list[Draws] = []  # all that the next density may be fitted to
         self.outskirts: list[np.ndarray] = []

@@ -134,8 +134,9 @@ def warnings_for(event: Event, posterior: pd.DataFrame, log_bayes_factor: float)
         return [no_signal(event, log_bayes_factor), *of_data]
     q, higher_modes = posterior["mass_ratio"].median(), WAVEFORMS[event.waveform].harmonics[1:]
     if q < _UNEQUAL and log_bayes_factor >= DETECTION and not higher_modes:
+        lost = ", which has no tides" * bool(WAVEFORMS[event.waveform].tides)
         of_data.append(
             f"at a mass ratio of {q:.2f} higher modes may matter, and {event.waveform} has none: "
-            "compare with `waveform='IMRPhenomXPHM'`"
+            f"compare with `waveform='IMRPhenomXPHM'`{lost}"
         )
     return [*of_data, *piled_up(posterior, event.prior, event.watched)]
