@@ -60,6 +60,13 @@ def shared():
     return Path(folder)
 
 
+@pytest.fixture
+def no_second_opinion(monkeypatch):
+    """Spares a run of the paper's kernel its verdict, which would compile `realtime` as well."""
+    unchecked = {"passed": False, "failures": [], "checks": {}, "estimates": []}
+    monkeypatch.setattr("swig_paper.inference.analysis._second_opinion", lambda *_: unchecked)
+
+
 @pytest.fixture(scope="session")
 def event():
     """An injection of SNR 30, from a tuning catalogue."""

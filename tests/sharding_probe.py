@@ -6,6 +6,7 @@ import jax
 
 import swig_paper
 from benchmarks.probes import collectives_in_step
+from swig_paper.inference import analysis
 from swig_paper.sampler import nested, sample
 from swig_paper.sampler.step import step
 from tests.toys import PAIR, ROUND
@@ -25,7 +26,8 @@ for devices in (1, 2, 4):
 arguments, options = calls
 report["collectives"] = collectives_in_step(*arguments, **options)
 
-result = swig_paper.analyse(swig_paper.injection(0, 1), swig_paper.configuration(devices=4))
+analysis._second_opinion = lambda *_: {}  # it would compile `realtime`, on one device
+result = swig_paper.analyse(swig_paper.injection(0, 1), swig_paper.configuration("sharded"))
 arguments, options = calls
 assert options["devices"] == len(jax.devices()) == 4
 report["shards"] = [

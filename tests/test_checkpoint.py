@@ -75,6 +75,7 @@ def test_a_checkpoint_that_cannot_be_continued_is_kept_aside(
     assert ("starts again" not in caplog.text) is continues
 
 
+@pytest.mark.usefixtures("no_second_opinion")
 def test_the_first_releases_run_on_binned_resumes(event, tmp_path):
     old = shutil.copy(SAMPLES / "checkpoint-1-binned.npz", tmp_path / "checkpoint-0.npz")
     dead = np.concatenate(np.load(old)["dead"])

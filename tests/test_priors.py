@@ -109,7 +109,6 @@ def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
         ("psi = 0.3", "given twice"),
         ("tilt_1 = Cosine(0, 3)", "negative"),
         ("ra = Uniform(-1, 1)", "ra must lie from 0 to 6.28"),
-        ("ra = 1\ndec = Cosine(0.1, 0.3)", "fixed together"),
         ("phase = 1.0", "marginalised.*delete this line"),
         ("recalib_H1_phase_0 = Mine(0, 0.1)", "`calibration`"),
         ("lambda_tilde = Uniform(0, 900)", "delta_lambda_tilde = Uniform"),
@@ -130,6 +129,11 @@ def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
 def test_anything_else_is_refused_with_its_line(line, cause, tmp_path):
     with pytest.raises(InputError, match=rf"a\.prior, line 3: .*{cause}"):
         model_of(tmp_path, f"# mine\npsi = Uniform(0, np.pi)\n{line}", (1, 2), "IMRPhenomPv2")
+
+
+def test_half_of_the_sky_cannot_be_fixed(tmp_path):
+    with pytest.raises(InputError, match="fixed together"):
+        model_of(tmp_path, "ra = 1\ndec = Cosine(0.1, 0.3)", (1, 2))
 
 
 HEAVY = "chirp_mass = Uniform(26, 36)\nmass_ratio = Uniform(0.3, 1)\n"
@@ -327,6 +331,7 @@ mass_ratio = Constraint(minimum=0.3, maximum=1)
 """
 
 
+@pytest.mark.usefixtures("no_second_opinion")
 @pytest.mark.parametrize(("lines", "marginalise"), [(BY_CHIRP, None), (BY_COMPONENTS, "time")])
 def test_a_flat_likelihood_gives_the_prior_back(lines, marginalise, tmp_path):
     result = silent_run(model_of(tmp_path, SHAPED + lines), marginalise=marginalise)

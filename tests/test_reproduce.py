@@ -72,7 +72,7 @@ def test_scripts_that_share_a_folder_agree_on_its_runs(scale):
     assert (sizes["baseline"], sizes["realtime"], sizes["seeds/baseline"]) == (200, 200, 10)
     if scale == "laptop":
         stored = {path.parent.relative_to(RESULTS) for path in RESULTS.rglob("events.csv")}
-        benchmarks = "validation", "extensions", "blackjax-nss"
+        benchmarks = "validation", "extensions", "blackjax-nss", "convergence"
         assert set(planned) == {f.as_posix() for f in stored if f.parts[0] not in benchmarks}
 
 
@@ -188,7 +188,9 @@ def test_verify_fails_a_doctored_row_against_independent_runs(monkeypatch):
 
 def test_verify_allows_a_quiet_event_its_own_scatter(monkeypatch):
     runs = pd.read_csv(RESULTS / "validation/event-7.csv").query("config == 'high-res'")
-    runs = runs.sort_values("log_bayes_factor").assign(error=None, likelihood_version=2)
+    runs = runs.sort_values("log_bayes_factor").assign(
+        error=None, likelihood_version=2, strategy_version=1
+    )
     # These eight runs scatter far more than Realtime's stored seeds. The last is the stored one.
     stored, others = runs[-1:].reset_index(drop=True), runs.iloc[[*range(7), 3]]
     assert verified(monkeypatch, stored, others) == (0, verify.SEEDS)
