@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 
 import swig_paper
-from benchmarks import injections
-from benchmarks.validation import CATALOGUE
+from benchmarks import injections, validation
 from figures.common.markdown import RESULTS, publish, spread, table, tails
 from figures.common.stored import counted, rows_of
 from figures.table_evidence import MISSED
@@ -25,6 +24,7 @@ from swig_paper.output.coverage import calibration
 from swig_paper.physics.event import Event
 
 FOLDER = RESULTS / "convergence"
+CATALOGUE = 3  # the seed of the events
 SHORT, LOUD = 5.0, 10.0  # a miss is a best ln L so far under the truth's, at an SNR above this
 SEEDS, REPEATED = 10, 2  # of each of a population's first events
 _XPHM, _XPHM_SEEDS = "IMRPhenomXPHM", 5
@@ -73,7 +73,11 @@ def _campaigns(data: Path | None) -> dict[str, tuple[Settings, Source, Iterable[
         found[f"seeds-{name}"] = ours, source, range(REPEATED * SEEDS)
     xphm = partial(_reseeded, partial(injections.unequal, waveform=_XPHM))
     return found | {
-        "seeds-xphm": (ours, xphm, range(_XPHM_SEEDS)),
+        "seeds-xphm": (
+            replace(ours, catalogue_seed=validation.CATALOGUE),
+            xphm,
+            range(_XPHM_SEEDS),
+        ),
         "gw170817": (ours, partial(_spinning_gw170817, data), range(1)),
         "baseline": (Settings(baseline), swig_paper.injection, _missed_by_baseline()),
     }

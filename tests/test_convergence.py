@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import swig_paper
+from benchmarks.injections import hardest
 from swig_paper import InputError, Result, analyse
 from swig_paper.campaign.rows import row_of
 from swig_paper.cli.main import main
@@ -17,9 +18,11 @@ from swig_paper.inference import strategies, weighing
 from swig_paper.inference.chart import MergerChart
 from swig_paper.inference.convergence import Estimate, agreement
 from swig_paper.inference.coordinates import plain
-from swig_paper.inference.exploration import Exploration
+from swig_paper.inference.exploration import Exploration, stream
 from swig_paper.inference.guide import as_measured
-from swig_paper.inference.precession import precession_matters
+from swig_paper.inference.precession import harmonic_search, precessing_part, precession_matters
+from swig_paper.inference.search import WIDE
+from swig_paper.inference.search import search as aligned_search
 from swig_paper.physics.inspiral import SOLAR_TIME, spinning_terms
 from swig_paper.physics.measured import spin_from, tides_from
 from swig_paper.physics.priors import CATALOGUE_PRIOR, GW170817_PRIOR, Range
@@ -139,6 +142,15 @@ def test_the_peak_that_an_aligned_template_misses_is_found(monkeypatch):
     assert result.summary["audit"]["passed"]
     for name in ("chirp_mass", "mass_ratio", "a_1", "tilt_1", "luminosity_distance"):
         assert 0.002 < result.summary["credible_levels"][name] < 0.998
+
+
+@pytest.mark.slow
+def test_the_search_keeps_the_thin_peak_of_the_most_unequal_masses():
+    event = hardest(4, 2)  # a mass ratio of 0.13, from which one population drifts to 0.26
+    search, found, scores = harmonic_search(event, aligned_search(event, WIDE)[0], stream(0, ""))
+    truth = precessing_part({name: np.array([value]) for name, value in event.injection.items()})
+    near = np.linalg.norm(search.places(found) - search.places(truth), axis=1) < 1.5
+    assert scores[near].max(initial=0) > search.score(truth)[0] - 1
 
 
 def test_a_wrong_search_does_not_change_the_posterior(event, result, monkeypatch):

@@ -6,6 +6,9 @@ mixture of the five, so a binary needs no orientation or sky. That score is loos
 nominates binaries, about which the sampler then looks.
 """
 
+import math
+from itertools import pairwise
+
 import numpy as np
 
 from swig_paper.inference.search import best_arrivals, draw_binaries, phase_metric
@@ -14,6 +17,7 @@ from swig_paper.physics.detectors import MAX_DELAY
 from swig_paper.physics.event import Event
 from swig_paper.physics.inspiral import phase_terms, squared_chi_p
 from swig_paper.physics.parameters import Parameters, orbital_momentum
+from swig_paper.physics.priors import Range
 from swig_paper.support.fastmath import phasor
 from swig_paper.waveform.compiled import FREQUENCIES, on_grid, polarisations
 from swig_paper.waveform.models import BINARY, WAVEFORMS
@@ -34,6 +38,9 @@ _TYPICAL_SNR = 15.0  # sets the prior of the amplitudes
 _SPREAD = 4.0  # rad of root-mean-square phase about the aligned peak, in the first generation
 _POPULATION, _NEIGHBOURS, _GENERATIONS = 320, 24, 32
 _MOST_MOVES = 4  # of the search's centre
+# Under this mass ratio, peaks are so thin that a population drifts away from them. So each range
+# there that spans this factor has a population of its own.
+_UNEQUAL, _ISLAND = 0.24, 1.45
 _CANDIDATES = 16  # draws for each first member, of which those nearest the aligned peak are kept
 # Binaries are on different peaks if they are further apart than 1 in these units: of the phase in
 # rad, of ln(mass ratio), and of the first spin's two parts.
@@ -138,19 +145,19 @@ class HarmonicSearch:
         columns = self._phases(binaries)[:, 0], np.log(binaries[:, _RATIO])
         return np.column_stack([*columns, binaries[:, [_ALIGNED, _IN_PLANE]]]) / _PEAK_SIZE
 
-    def evolve(self, rng: np.random.Generator) -> np.ndarray:
-        """The last generation (n, 7) of a differential evolution.
+    def evolve(self, rng: np.random.Generator, ratios: Range) -> np.ndarray:
+        """The last generation (n, 7) of a differential evolution among these mass ratios.
 
         Each member mates only with its nearest, which keeps rival peaks alive.
         """
-        prior, count = self.event.prior, _POPULATION
+        prior, count = {**self.event.prior, "mass_ratio": ratios}, _POPULATION
         genes = precessing_part(draw_binaries(prior, rng, _CANDIDATES * count, corners=True))
         low, high, largest = genes.min(0), genes.max(0), prior["a_1"].high
         low[_MASS], high[_MASS] = -np.inf, np.inf
         genes[:, _MASS] = rng.normal(0, _SPREAD, len(genes))
         rest = np.linalg.norm(self._phases(self._binaries(genes))[:, 1:], axis=1)
         genes = genes[np.argsort(np.maximum(rest, _SPREAD / 2), stable=True)[:count]]
-        genes[0] = 0, *self.peak.binary[1:], self.peak.chi_p
+        genes[0] = np.clip([0, *self.peak.binary[1:], self.peak.chi_p], low, high)
         scores, members = self.score(self._binaries(genes)), np.arange(count)
         for _ in range(_GENERATIONS):
             places = self.places(self._binaries(genes))
@@ -168,21 +175,34 @@ class HarmonicSearch:
         return self._binaries(genes)
 
 
+def _islands(ratios: Range) -> list[Range]:
+    """Narrow ranges of the most unequal masses, if the prior reaches well beyond them."""
+    if ratios.low >= _UNEQUAL or ratios.high < _ISLAND * ratios.low:
+        return []
+    count = math.ceil(math.log(min(_UNEQUAL, ratios.high) / ratios.low, _ISLAND))
+    edges = np.geomspace(ratios.low, min(_UNEQUAL, ratios.high), count + 1)
+    return [Range(low, high) for low, high in pairwise(edges)]
+
+
 def harmonic_search(
     event: Event, peak: Reference, rng: np.random.Generator
 ) -> tuple[HarmonicSearch, np.ndarray, np.ndarray]:
     """Search about an aligned peak, and again about the best binary while that lies far off.
+
+    The most unequal masses are then searched apart.
 
     Returns the last search, and the binaries (n, 7) and scores (n,) of all, the best first.
     """
     found = np.zeros((0, len(FIELDS)))
     for _ in range(_MOST_MOVES):
         search = HarmonicSearch(event, peak)
-        found = np.concatenate([found, search.evolve(rng)])
+        found = np.concatenate([found, search.evolve(rng, event.prior["mass_ratio"])])
         scores = search.score(found)
         best = found[np.argmax(scores)]
         if abs(search.places(best[None])[0, 0]) * _PEAK_SIZE[0] < _SPREAD:
             break
         peak = search.nominee(best)
-    order = np.argsort(-scores)
+    islands = [search.evolve(rng, ratios) for ratios in _islands(event.prior["mass_ratio"])]
+    found = np.concatenate([found, *islands])
+    order = np.argsort(-(scores := search.score(found)))
     return search, found[order], scores[order]
