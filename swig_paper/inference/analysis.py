@@ -23,10 +23,9 @@ from swig_paper.inference.search import search
 from swig_paper.inference.shut_out import shut_out
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import DRAWS, audit
-from swig_paper.likelihood.modes import Modes
+from swig_paper.likelihood.modes import spline_of
 from swig_paper.likelihood.parts import Compression
 from swig_paper.likelihood.pieces import choose_pieces
-from swig_paper.likelihood.spline import Spline
 from swig_paper.likelihood.sums import binned, full
 from swig_paper.output.coverage import credible_levels
 from swig_paper.output.judge import judged
@@ -76,7 +75,7 @@ def set_up(event: Event, config: Config) -> Setup:
         origin, peaks = "searched", strategy.search(replace(event, injection=None, snr=None))
     compression: Compression
     if pieces:
-        compression = (Modes if higher_modes else Spline)(event, *pieces)
+        compression = spline_of(event, pieces)
     else:
         compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
     coordinates = strategy.coordinates(event, compression.nodes, peaks)

@@ -16,10 +16,9 @@ from swig_paper.inference.coordinates import COORDINATES
 from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
 from swig_paper.likelihood.audit import exact_log_likelihood
-from swig_paper.likelihood.modes import Modes
+from swig_paper.likelihood.modes import spline_of
 from swig_paper.likelihood.parts import Compression
 from swig_paper.likelihood.pieces import choose_pieces
-from swig_paper.likelihood.spline import Spline
 from swig_paper.likelihood.sums import full
 from swig_paper.physics import calibration
 from swig_paper.physics.event import Event
@@ -41,8 +40,7 @@ def _check_choice(what: str, value: str, *known: str) -> None:
 
 
 def _spline(event: Event) -> Compression:
-    pieces = choose_pieces(event)
-    return (Modes if len(pieces) > 1 else Spline)(event, *pieces)
+    return spline_of(event, choose_pieces(event))
 
 
 def _parameters(event: Event, rows: pd.DataFrame) -> pd.DataFrame:

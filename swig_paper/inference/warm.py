@@ -9,10 +9,9 @@ import pandas as pd
 from swig_paper.inference.configurations import Config, configuration
 from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.strategies import strategy_of
-from swig_paper.likelihood.modes import Modes
+from swig_paper.likelihood.modes import spline_of
 from swig_paper.likelihood.pieces import choose_pieces, sizes
 from swig_paper.likelihood.snr import snr_columns
-from swig_paper.likelihood.spline import Spline
 from swig_paper.physics.calibration import KNOTS, SHAPE, Envelope
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import Factor
@@ -50,7 +49,7 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
     schedule = strategy.kernel(prior, len(event.calibration))
     for size in sizes(event):
         pieces = choose_pieces(narrow, size)
-        compression = (Modes if pieces[1:] else Spline)(narrow, *pieces)
+        compression = spline_of(narrow, pieces)
         coordinates = strategy.coordinates(narrow, compression.nodes, [])
         model = build(narrow, compression, coordinates=coordinates)
         snr_columns(narrow, model, pd.DataFrame([corner], dtype=float))

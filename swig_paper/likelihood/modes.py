@@ -87,3 +87,8 @@ class Modes(Spline):
         filters = tuple(Spline(flat, p).overlap_filter((0.0, 0.0)) for p in self.beats)
         lift = self.nodes.frequencies ** (7 / 6) / _UNIT
         return _Norm(filters, lift.astype(np.float32), (self.nodes.norm / lift).astype(np.float32))
+
+
+def spline_of(event: Event, pieces: Sequence[Pieces]) -> Spline:
+    """The `Compression` into what `choose_pieces` returns, with or without higher modes."""
+    return (Modes if len(pieces) > 1 else Spline)(event, *pieces)
