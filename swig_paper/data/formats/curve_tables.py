@@ -4,14 +4,13 @@ import posixpath
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from xml.etree import ElementTree
 
 import h5py
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from swig_paper.data.formats.ligolw import read_document
 from swig_paper.data.formats.text import open_bytes, read_table, reading
-from swig_paper.support.errors import InputError
 
 Tables = dict[str, np.ndarray]  # each (n, 2): Hz, and the curve
 _FREQUENCY = re.compile(r"^\W*(f\b|hz\b|(sample_)?freq)", re.IGNORECASE)
@@ -55,22 +54,6 @@ def _arrays(arrays: Mapping[str, np.ndarray | h5py.Dataset]) -> Tables:
     return tables
 
 
-def _xml(root: ElementTree.Element) -> Tables:
-    """LAL's frequency series, whose first column counts from the parameter f0."""
-    tables: Tables = {}
-    for series in root.iter("LIGO_LW"):
-        axis, stream = series.find("Array/Dim"), series.find("Array/Stream")
-        if "FrequencySeries" not in series.get("Name", "") or axis is None or stream is None:
-            continue
-        given = {p.get("Name", "").split(":")[0]: p.text or "" for p in series.findall("Param")}
-        numbers = np.array((stream.text or "").replace(",", " ").split(), float)
-        values = numbers.reshape(int(axis.text or 0), -1)[:, -1]
-        f = float(given.get("f0", 0)) + float(axis.attrib["Scale"]) * np.arange(len(values))
-        name = given.get("instrument", "").strip()
-        tables[f"{name}/{len(tables) + 1}" if name in tables else name] = np.c_[f, values]
-    return tables
-
-
 def read_tables(path: Path) -> Tables:
     """The curves in a file, whose format is told from its content. It may be gzipped."""
     with reading(path), open_bytes(path) as file:
@@ -85,8 +68,5 @@ def read_tables(path: Path) -> Tables:
             loaded = np.load(file, allow_pickle=False)
             return _arrays({"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded))
         if re.search(rb"<(\?xml|LIGO_LW)", head):
-            try:
-                return _xml(ElementTree.parse(file).getroot())
-            except ElementTree.ParseError as error:
-                raise InputError(f"cannot read {path}: its XML is damaged ({error})") from error
+            return read_document(path).curves
         return _columns(*read_table(path))

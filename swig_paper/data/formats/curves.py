@@ -105,12 +105,15 @@ def read_curve(origin: Any, kind: str, detector: str | None = None) -> Curve:
     """A noise curve, if its values have the size of that kind.
 
     Args:
-        origin: a file, which may hold several curves; a gwpy `FrequencySeries`; or arrays.
+        origin: a file, which may hold several curves; a gwpy `FrequencySeries`; arrays; or a
+            `Curve` that is yet to be checked.
         kind: "psd" or "asd".
         detector: whose curve to pick from a file of several.
     """
     if isinstance(origin, str | PathLike):
         source, table = _choose(Path(origin), kind, detector)
+    elif isinstance(origin, Curve):
+        source, table = origin.source, np.c_[origin.frequencies, origin.psd]
     else:
         table = _in_memory(source := f"{kind}[{detector!r}]", origin, kind)
     f, values = (table[::-1] if table[0, 0] > table[-1, 0] else table).T
