@@ -64,7 +64,7 @@ class Result:
         to_bilby(self.posterior, self.nested, self.summary, Path(path), overwrite)
 
     def export_fits(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a .fits or .fits.gz sky map that ligo.skymap reads. Needs the `skymap` extra."""
+        """Write a .fits or .fits.gz sky map that ligo.skymap reads."""
         to_fits(self.posterior, self.summary, Path(path), overwrite)
 
     def _files(self) -> dict[str, bytes]:

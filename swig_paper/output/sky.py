@@ -3,52 +3,45 @@
 import io
 from typing import Any
 
-import erfa
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
-from swig_paper.output.intervals import area_text, is_fixed, unwrapped
+from swig_paper.output.intervals import area_text, unwrapped
+from swig_paper.output.sky_map import SkyMap, pixel_places, sky_map
 
-_NEIGHBOURS = 40  # enough to measure a density to a sixth, and few enough to follow a thin arc
-_TRUTH = {"color": "crimson", "marker": "+", "label": "true"}
-
-
-def _patches(posterior: pd.DataFrame) -> np.ndarray:
-    """The square degrees that each sample stands for, from how far away its neighbours are."""
-    points = erfa.s2c(posterior["ra"].to_numpy(), posterior["dec"].to_numpy())
-    k = min(_NEIGHBOURS, len(points) - 1)
-    chord = KDTree(points).query(points, [k + 1])[0][:, 0]
-    return np.pi * np.degrees(chord) ** 2 / k  # a cap's area is exactly pi chord^2
-
-
-def _areas(patches: np.ndarray) -> dict[str, float]:
-    ranked = np.sort(patches)
-    return {str(level): float(ranked[: len(ranked) * level // 100].sum()) for level in (50, 90)}
+_SHADES = {99: "#d9d9d9", 90: "#6baed6", 50: "#08306b"}  # of the credible regions, in per cent
+_TRUTH = {"color": "crimson", "marker": "+", "label": "true", "zorder": 3}
+# Square points of a dot on the whole sky: the least, and what covers a pixel, for each steradian.
+_DOT, _DOT_PER_STERADIAN = 3.0, 13000.0
 
 
 def sky_areas(posterior: pd.DataFrame) -> dict[str, float]:
-    """Square degrees of the smallest regions that hold 50% and 90% of the samples."""
-    return _areas(_patches(posterior))
+    """Square degrees of the smallest regions of the sky map that hold 50% and 90% of it."""
+    sky = sky_map(posterior)
+    return {str(level): sky.area(level / 100) if sky else 0.0 for level in (50, 90)}
 
 
-def _draw_samples(whole: Any, close: Any, posterior: pd.DataFrame, summary: dict[str, Any]) -> None:
-    """The samples on both maps, shaded by the credible region that they are in."""
-    patches = _patches(posterior)
-    ranked, dots = posterior.iloc[np.argsort(patches)], {"s": 5, "linewidths": 0}
-    half, most = len(ranked) // 2, len(ranked) * 9 // 10
-    labels = {k: f"{k}%: {area_text(area)} square degrees" for k, area in _areas(patches).items()}
-    layers: list[tuple[Any, dict[str, Any]]] = [
-        (ranked[most:], {"color": "silver", "label": "the rest", **dots}),
-        (ranked[half:most], {"color": "#6baed6", "label": labels["90"], **dots}),
-        (ranked[:half], {"color": "#08306b", "label": labels["50"], **dots}),
-    ]
-    if "injection" in summary:
-        layers.append((summary["injection"], _TRUTH))
-    for rows, style in layers:
-        whole.scatter(np.pi - rows["ra"], rows["dec"], **style)  # east is to the left
-        ra = unwrapped(rows["ra"], posterior["ra"])
-        close.scatter(np.degrees(ra), np.degrees(rows["dec"]), **style)
+def _draw_map(whole: Any, close: Any, sky: SkyMap, posterior: pd.DataFrame, truth: Any) -> None:
+    """The credible regions: on the whole sky with a dot for each pixel, and close up as pixels."""
+    from matplotlib.collections import PolyCollection
+
+    ra, dec = pixel_places(sky.order, sky.index)
+    corners = [pixel_places(sky.order, sky.index, *at) for at in [(0, 0), (1, 0), (1, 1), (0, 1)]]
+    outlines = np.transpose(corners, (2, 0, 1))  # (n, 4, 2)
+    turns = np.rint((outlines[..., 0] - unwrapped(ra, posterior["ra"])[:, None]) / (2 * np.pi))
+    outlines[..., 0] -= 2 * np.pi * turns
+    sizes = np.maximum(_DOT, _DOT_PER_STERADIAN * sky.steradians)
+    for (level, shade), inner in zip(_SHADES.items(), [*_SHADES, 0][1:], strict=True):
+        ring = (sky.levels > inner / 100) & (sky.levels <= level / 100)
+        label = f"{level}%: {area_text(sky.area(level / 100))} square degrees"
+        whole.scatter([], [], s=9, color=shade, label=label)
+        whole.scatter(np.pi - ra[ring], dec[ring], sizes[ring], shade, lw=0)  # east is to the left
+        close.add_collection(PolyCollection(np.degrees(outlines[ring]), color=shade, lw=0.3))
+    if truth:
+        whole.scatter(np.pi - truth["ra"], truth["dec"], **_TRUTH)
+        place = unwrapped(truth["ra"], posterior["ra"]), truth["dec"]
+        close.scatter(*np.degrees(place), **_TRUTH)
+    close.autoscale_view()
     close.set(xlabel="right ascension [deg]", ylabel="declination [deg]")
     close.ticklabel_format(useOffset=False)
     close.invert_xaxis()
@@ -57,7 +50,7 @@ def _draw_samples(whole: Any, close: Any, posterior: pd.DataFrame, summary: dict
 def _draw_position(whole: Any, ra: float, dec: float, summary: dict[str, Any]) -> None:
     """The one position that the prior allows."""
     if truth := summary.get("injection"):
-        whole.scatter(np.pi - truth["ra"], truth["dec"], zorder=3, **_TRUTH)
+        whole.scatter(np.pi - truth["ra"], truth["dec"], **_TRUTH)
     label = (
         f"fixed by the prior, not measured: right ascension {np.degrees(ra):.4f} deg, "
         f"declination {np.degrees(dec):.4f} deg"
@@ -66,16 +59,17 @@ def _draw_position(whole: Any, ra: float, dec: float, summary: dict[str, Any]) -
 
 
 def sky_picture(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
-    """A PNG of the samples on the whole sky and close up, or of the position if it was fixed."""
+    """A PNG of the sky map, whole and close up, or of the position if it was fixed."""
     from matplotlib.figure import Figure  # slow to import
 
     figure = Figure(figsize=(12, 4.8))
-    fixed = is_fixed(posterior["ra"]) and is_fixed(posterior["dec"])
+    fixed = (sky := sky_map(posterior)) is None
     whole = figure.add_axes((0.225 if fixed else 0.05, 0.1, 0.55, 0.8), projection="mollweide")
-    if fixed:
+    if sky is None:
         _draw_position(whole, posterior["ra"].iloc[0], posterior["dec"].iloc[0], summary)
     else:
-        _draw_samples(whole, figure.add_axes((0.68, 0.12, 0.3, 0.76)), posterior, summary)
+        close = figure.add_axes((0.68, 0.12, 0.3, 0.76))
+        _draw_map(whole, close, sky, posterior, summary.get("injection"))
     hours = [f"{hour} h" for hour in range(20, 0, -4)]
     whole.set_xticks(np.radians(np.arange(-120, 121, 60)), hours)
     whole.grid(alpha=0.4)

@@ -1,0 +1,119 @@
+"""A process that keeps its programs loaded, and does one task at a time. It talks through pipes."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any, Literal, NamedTuple
+
+from swig_paper.support.errors import InputError
+
+
+class Outcome(NamedTuple):
+    """How a task ended."""
+
+    kind: Literal["done", "failed", "paused", "died"]
+    message: str = ""
+
+
+class _Pause(BaseException):
+    """Stops a task as Ctrl-C would, so that it can resume from its checkpoints."""
+
+
+def _pause(*_: Any) -> None:
+    raise _Pause
+
+
+def _outcome(task: Callable[[], str]) -> Outcome:
+    try:
+        try:
+            signal.signal(signal.SIGUSR1, _pause)
+            return Outcome("done", task())
+        finally:
+            signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+    except _Pause:
+        signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+        return Outcome("paused")
+    except InputError as error:
+        return Outcome("failed", str(error))
+    except Exception as error:  # a fault in one event must not end the others
+        traceback.print_exc()
+        return Outcome("failed", f"the analysis broke down: {error!r}")
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _serve(tasks: Connection, outcomes: Connection, niceness: int) -> None:
+    for number in (signal.SIGINT, signal.SIGUSR1):  # the parent decides what Ctrl-C means
+        signal.signal(number, signal.SIG_IGN)
+    os.nice(niceness)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(EOFError, BrokenPipeError):
+        outcomes.send(Outcome("done"))
+        while True:
+            outcomes.send(_outcome(tasks.recv()))
+            gc.collect()  # an event's arrays and figures hang in cycles
+
+
+class Worker:
+    """Starts its process when it is first needed, and again if that has died."""
+
+    def __init__(self, niceness: int) -> None:
+        self.niceness = niceness
+        self.process: Any = None
+
+    def start(self, task: Callable[[], str]) -> None:
+        """Hand over a task that can be pickled, and that returns a line for the log."""
+        if not (self.process and self.process.is_alive()):
+            self.stop()
+            context = multiprocessing.get_context("spawn")
+            (tasks, self.tasks), (self.outcomes, outcomes) = (context.Pipe(False) for _ in "io")
+            self.process = context.Process(target=_serve, args=(tasks, outcomes, self.niceness))
+            self.process.start()
+            tasks.close()
+            outcomes.close()
+            self.ready = False
+        self.unsent: Callable[[], str] | None = task
+        self._send()
+
+    def _send(self) -> None:
+        # A process that is still starting reads nothing, and a full pipe would hold the sender.
+        if self.ready and self.unsent:
+            with suppress(BrokenPipeError):  # `outcome` then finds that it died
+                self.tasks.send(self.unsent)
+            self.unsent = None
+
+    def pause(self) -> None:
+        """Ask for the task to be put aside. That waits for any step that is being compiled."""
+        if self.ready and self.process.is_alive():
+            os.kill(self.process.pid, signal.SIGUSR1)
+
+    def outcome(self) -> Outcome | None:
+        """How the task ended, or None while it runs."""
+        try:
+            if not self.ready and self.outcomes.poll():
+                self.ready = bool(self.outcomes.recv())
+                self._send()
+            return self.outcomes.recv() if self.ready and self.outcomes.poll() else None
+        except (EOFError, OSError):
+            self.process.join()
+            return Outcome("died", f"the analysis died with status {self.process.exitcode}")
+
+    def stop(self) -> None:
+        """End the process at once. Its files are written in one step, so none is damaged."""
+        if self.process:
+            self.process.kill()
+            self.process.join()
+            self.process.close()
+            self.tasks.close()
+            self.outcomes.close()
+            self.process = None

@@ -1,0 +1,170 @@
+"""`swig-paper watch`: its flags, and what its workers do."""
+
+import argparse
+import io
+import os
+import re
+import signal
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import redirect_stderr
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import swig_paper
+from swig_paper.cli.options import CHECK_FAILED, DONE, add_folder_flag, add_sampler_flags, config_of
+from swig_paper.cli.process import notices
+from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into
+from swig_paper.cli.sources import TRIGGERED, add_analysis_flags, add_curve_flags, arguments
+from swig_paper.support.errors import InputError
+
+if TYPE_CHECKING:
+    from swig_paper.alerts.matter import Matter
+    from swig_paper.alerts.trigger import Trigger
+
+_WAIT, _STARS = 30.0, 1.2  # s; a usual chirp mass
+Wording = Callable[[Any], Any]
+
+
+def _seconds(text: str) -> float:
+    if not re.fullmatch(r"\d+\.?\d*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds from 0 up")
+    return float(text)
+
+
+def _rehearsal(text: str) -> tuple[float, int | None]:
+    found = re.fullmatch(r"(\d+\.?\d*)(?::([1-9]))?", text)
+    if not (found and 0.6 <= float(found[1]) <= 150):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a chirp mass from 0.6 to 150, or MASS:N")
+    return float(found[1]), int(found[2]) if found[2] else None
+
+
+def add_watch_flags(command: argparse.ArgumentParser) -> None:
+    """Give the command its flags. Most are those of `run --coinc`."""
+    add, words = command.add_argument, {"nargs": "+", "action": "extend"}
+    add("inbox", type=Path, metavar="INBOX", help="where NAME.xml, .xml.gz or .json appear")
+    add_folder_flag(command)
+    many: Callable[..., Any] = partial(add, **words)  # type: ignore[arg-type]
+    many("--strain", metavar="H1=FRAMES", required=True, help="a folder, a glob or a LAL cache")
+    many("--channel", metavar="H1=NAME", help="default: the only strain channel")
+    many("--detectors", metavar="H1", help="default: those that took part in each trigger")
+    add("--wait", type=_seconds, default=_WAIT, metavar="S", help=f"for frames; default: {_WAIT:g}")
+    add("--once", action="store_true", help="stop when no trigger is left")
+    add(
+        "--rehearse",
+        type=_rehearsal,
+        nargs="*",
+        metavar="MASS[:N]",
+        help="load the programs for these chirp masses, in N detectors or all; "
+        f"default: {_STARS} in all detectors and in one fewer, but nothing with --once",
+    )
+    add("--no-gate", action="store_true", default=None, help="do not remove glitches")
+    add_curve_flags(add, "the trigger's, or else an estimate from the strain")
+    add_analysis_flags(add)
+    many("--calibration", metavar="H1=FILE", help="as for run")
+    many("--calibration-convention", metavar="H1=data|template", help="as for run")
+    add_matter_flag(command)
+    add_sampler_flags(command)
+    add_effort_flags(command)
+
+
+def _analyse(
+    args: argparse.Namespace,
+    options: dict[str, Any],
+    matter: "Matter",
+    wording: Wording,
+    trigger: "Trigger",
+    folder: Path,
+) -> str:
+    """Write one run folder, in a worker, and say how it went."""
+    load = partial(swig_paper.from_coinc, trigger, skip_unusable=True, **options)
+    run = partial(analyse_into, folder, args, load, matter, wording, resident=True)
+    earlier = list(folder.glob("checkpoint-*.npz"))
+    with notices():
+        try:
+            summary = run().summary
+        except InputError:
+            if not earlier:
+                raise
+            for path in earlier:  # frames have come or gone since they were written
+                path.unlink(missing_ok=True)
+            summary = run().summary
+    passed = summary["audit"]["passed"] and summary["convergence"]["passed"]
+    return (
+        f"{'finished' if passed else 'finished, but FAILED ITS CHECKS'}, with "
+        f"{summary['sky_area']['90']:.3g} square degrees at 90%"
+        + "".join(f"\n  warning: {warning}" for warning in summary["warnings"])
+    )
+
+
+def _rehearse(
+    args: argparse.Namespace, options: dict[str, Any], matter: "Matter", trigger: "Trigger"
+) -> str:
+    """Take a made-up trigger all the way to a run folder, which is then thrown away."""
+    start = time.time()
+    from swig_paper.alerts.rehearsal import made_up_strain
+
+    # What shapes the programs is kept, and what belongs to the real strain is not.
+    kept = {name: options[name] for name in ("prior", "waveform") if name in options}
+    for name in {"calibration", "calibration_convention"} & options.keys():
+        kept[name] = {d: value for d, value in options[name].items() if d in trigger.detectors}
+    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
+        load = lambda: swig_paper.from_coinc(trigger, made_up_strain(trigger), **kept)  # noqa: E731
+        analyse_into(Path(folder), args, load, matter, lambda message: message, resident=True)
+    return f"ready after {time.time() - start:.0f} s"
+
+
+def _check_files(options: dict[str, Any], detectors: list[str]) -> None:
+    """Refuse at the start what would otherwise fail every trigger."""
+    from swig_paper.data.conditioning.band import check_detectors, check_settings
+    from swig_paper.data.formats.curves import read_curves
+    from swig_paper.data.priors.user import read_prior
+    from swig_paper.physics.detectors import DETECTORS
+    from swig_paper.waveform.models import absent
+
+    if unknown := [name for name in options["strain"] if name not in DETECTORS]:
+        raise InputError(f"`strain`: {unknown[0]} is not one of {', '.join(DETECTORS)}")
+    given = {name: value for name, value in options.items() if name != "strain"}
+    check_detectors(options["strain"], **given | {"detectors": dict.fromkeys(detectors)})
+    check_settings(*map(options.get, ("duration", "f_min", "f_max")))
+    read_curves(options.get("psd"), options.get("asd"))
+    read_prior(options.get("prior"))
+    if "waveform" in options:
+        absent(options["waveform"])
+
+
+def watch_inbox(args: argparse.Namespace, wording: Wording) -> int:
+    """Run the command, and return its exit status."""
+    config_of(args)
+    options = arguments(args, [name for name in TRIGGERED if name in args])
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers inherit it
+    from swig_paper.alerts.matter import read_matter
+    from swig_paper.alerts.rehearsal import made_up_trigger
+    from swig_paper.alerts.watch import watch
+
+    chosen = options.get("detectors", "").upper().replace(",", " ").split()
+    _check_files(options, chosen)
+    matter, names = read_matter(args.eos), chosen or list(options["strain"])
+    usual = [] if args.once else [(_STARS, n) for n in (len(names), len(names) - 1) if n]
+    made_up = [
+        made_up_trigger(mass, names[:count])
+        for mass, count in (usual if args.rehearse is None else args.rehearse)
+    ]
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        failures = watch(
+            args.inbox,
+            args.out,
+            options["strain"],
+            partial(_analyse, args, options, matter, wording),
+            wait=args.wait,
+            detectors=chosen,
+            rehearsals=[(t, partial(_rehearse, args, options, matter, t)) for t in made_up],
+            once=args.once,
+            wording=wording,
+        )
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+    return CHECK_FAILED if failures else DONE
