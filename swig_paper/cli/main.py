@@ -21,7 +21,13 @@ from swig_paper.cli.options import (
     add_sampler_flags,
     config_of,
 )
-from swig_paper.cli.process import import_pictures, notices, prepare_pictures, share_cores
+from swig_paper.cli.process import (
+    import_pictures,
+    notices,
+    prepare_pictures,
+    share_cores,
+    tune_memory,
+)
 from swig_paper.cli.sources import add_source_flags, check_flags, load_event, whole
 from swig_paper.inference.configurations import MAX_EFFORT
 from swig_paper.support.errors import InputError
@@ -168,6 +174,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     try:
         args = _parser().parse_args(arguments)
+        if arguments is None and args.command == "run":  # the process is ours, and is short
+            tune_memory()
         with notices():
             return int(args.action(args))
     except InputError as error:

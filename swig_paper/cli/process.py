@@ -1,16 +1,33 @@
 """What the command settles for its whole process, which a library may not."""
 
+import atexit
+import ctypes
+import gc
 import logging
 import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib import import_module
 
 from swig_paper.inference.configurations import Config
 from swig_paper.support.sizes import CPU_LANES, LIVE_PER_DELETION
+
+_YOUNG_OBJECTS = 500_000  # between collections of garbage; Python's 700 cost a run half a second
+# glibc's `mallopt`: M_MMAP_THRESHOLD and M_TRIM_THRESHOLD, in bytes. Freed arrays up to the first
+# size are used again, and are not handed back to the system, which would clear each page anew.
+_MALLOC = {-3: 2**25, -1: 2**28}
+
+
+def tune_memory() -> None:
+    """Spend less time on managing memory, in a process that is the command's own."""
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # the system frees it all sooner than a last collection would
+    with suppress(AttributeError, OSError, TypeError):  # other C libraries have no such function
+        for option, size in _MALLOC.items():
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 @contextmanager

@@ -142,6 +142,10 @@ class Exploration:
         if precession_matters(self.event):
             for peak in self.peaks:
                 self._follow(*harmonic_search(self.event, peak, rng), effort)
+        if effort > 1 and self.harmonics:
+            # Only one run may have reached the best peak, and its evidence may be what disagrees.
+            binaries = self._binaries(self.best.draws)
+            self._about(self.harmonics, binaries[self.harmonics.score(binaries).argmax()], effort)
 
     def repeats(self, count: int) -> list[Explored]:
         """At least so many independent runs, each over the whole prior."""

@@ -19,6 +19,8 @@ _BATCH = 8192  # draws
 # The falls in the mean ln L by which the posterior is tempered, in turn.
 _DROPS = (12.0, 5.0, 2.0)
 _EFFICIENT = 0.07  # the share of draws that is effective, for a posterior that counts as simple
+# Without precession, one round at this fall is enough if this share of its draws is effective.
+_ONLY_DROP, _EFFICIENT_AT_ONCE = 7.0, 0.1
 # With precession, rounds go on until so many in a row find less than this share that is new, or for
 # so many at most. Without it, one such round is enough.
 _CALM_ROUNDS, _NEW, _MOST_ROUNDS = 3, 0.03, 12
@@ -86,6 +88,9 @@ class Weighing:
 
     def _adapt(self, effort: int) -> None:
         """Draw from ever sharper densities, to learn what the nested runs have passed over."""
+        may_be_simple = effort == 1 and not self.exploration.harmonics
+        if may_be_simple and self._round(_ONLY_DROP, effort)[1] > _EFFICIENT_AT_ONCE:
+            return
         for drop in _DROPS:
             density, efficiency = self._round(drop, effort)
         # A simple posterior is known by now. In any other, the outskirts may lead on along a ridge.

@@ -59,8 +59,8 @@ def iterate(
     mesh = mesh_of(devices)
     model, kernel = jax.device_put((model, kernel), NamedSharding(mesh, PartitionSpec()))
     options = {"max_lanes": max_lanes, "devices": devices, "for_fast_blocks": for_fast_blocks}
+    state = placed(state, devices)
     while True:
-        state = placed(state, devices)  # this moves nothing after the first iteration
         state, dead, _ = step(model, kernel, state, **options)
         yield state, dead
 

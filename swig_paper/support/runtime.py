@@ -39,6 +39,10 @@ def _with_patient_devices(flags: str) -> str:
 # XLA reads these limits from the environment alone, and once.
 os.environ["XLA_FLAGS"] = _with_patient_devices(os.environ.get("XLA_FLAGS", ""))
 
+# A GPU adds scattered values in any order, as when time is marginalised, and it chooses between its
+# kernels by timing them. Either would change the last bits of ln L, and so the path of every chain.
+REPEATABLE_ON_GPU: dict[str, int] = {"xla_gpu_deterministic_ops": True}
+
 _compile_spans: list[tuple[float, float]] = []
 
 
@@ -59,6 +63,8 @@ def hardware() -> dict[str, str | int]:
 
 def compiler_options() -> dict[str, int]:
     """For `jax.jit`. On a CPU, LLVM's first level compiles a third sooner, and runs as fast."""
+    if jax.default_backend() == "gpu":
+        return REPEATABLE_ON_GPU
     if jax.default_backend() != "cpu":
         return {}
     return {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}

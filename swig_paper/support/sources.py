@@ -24,6 +24,7 @@ def _stamp(path: Path) -> tuple[int, ...] | None:
 _AT_IMPORT = {path: _stamp(path) for path in PACKAGE.rglob("*.py")}
 
 
+@functools.cache
 def _files_of(module: str) -> list[Path]:
     """A module's file. A package stands for all that it holds, since any could be taken from it."""
     place = PACKAGE.joinpath(*module.split(".")[1:])  # a relative import gives the whole package
