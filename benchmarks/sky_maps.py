@@ -1,6 +1,5 @@
 """Our sky maps and BAYESTAR's on the same triggers, judged by ligo.skymap's `crossmatch`."""
 
-import argparse
 import os
 import tempfile
 import time
@@ -12,7 +11,6 @@ import pandas as pd
 
 from benchmarks.triggers import LOWEST, Merger, merger
 from figures.common.markdown import RESULTS
-from swig_paper.support.cpu import cpu_name
 
 SEED, EVENTS, BESIDE = 0, 200, 50  # tune on other seeds
 FOLDER = RESULTS / "alerts"

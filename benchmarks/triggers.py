@@ -114,7 +114,9 @@ def _rough_snr(p: Mapping[str, float]) -> float:
     cosine, squared = np.cos(p["iota"]), 0.0
     for detector in CURVES:
         plus, cross, _ = _response(detector, p)
-        squared += _reach(detector) ** 2 * ((plus * (1 + cosine**2) / 2) ** 2 + (cross * cosine) ** 2)
+        squared += _reach(detector) ** 2 * (
+            (plus * (1 + cosine**2) / 2) ** 2 + (cross * cosine) ** 2
+        )
     return float(np.sqrt(squared) * p["chirp_mass"] ** (5 / 6) / p["luminosity_distance"])
 
 

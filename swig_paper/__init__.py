@@ -7,6 +7,8 @@ from swig_paper.inference.configurations import configuration
 from swig_paper.support.errors import InputError
 
 if TYPE_CHECKING:
+    from swig_paper.alerts.event import from_coinc
+    from swig_paper.alerts.products import export_alert
     from swig_paper.data.catalogue import injection
     from swig_paper.data.injected import inject
     from swig_paper.data.own_event import from_strain
@@ -21,6 +23,8 @@ __all__ = [
     "analyse",
     "configuration",
     "cube_likelihood",
+    "export_alert",
+    "from_coinc",
     "from_gwosc",
     "from_strain",
     "inject",
@@ -38,6 +42,8 @@ _LAZY = {
     "inject": "data.injected",
     "injection": "data.catalogue",
     "from_gwosc": "data.published",
+    "from_coinc": "alerts.event",
+    "export_alert": "alerts.products",
 }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from swig_paper.alerts.settings import PSD_REACH, Settings, settings_for
 from swig_paper.alerts.trigger import Trigger, read_trigger
-from swig_paper.data.conditioning.band import DEFAULT_BAND, Frequency, check_detectors, value_for
+from swig_paper.data.conditioning.band import Frequency, check_detectors, value_for
 from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.own_event import from_strain
 from swig_paper.data.priors.hypothesis import TIDAL_LIMITS, default_prior
@@ -98,16 +98,13 @@ def _noise_and_band(trigger: Trigger, detector: str, options: Mapping[str, Any])
     """What the trigger says of one detector's `psd`, `f_min` and `f_max`, or else the user."""
     low, high = (value_for(detector, options.get(name)) for name in ("f_min", "f_max"))
     psd, asd = ((options.get(name) or {}).get(detector) for name in ("psd", "asd"))
-    if trigger.f_final and not high:
-        high = trigger.f_final
-        if not low and high < 2 * DEFAULT_BAND[0]:  # a band must span an octave
-            low = high // 2
+    high = high or trigger.f_final
     if psd is None and asd is None and detector in trigger.curves:
         table = trigger.curves[detector]
-        if not high:
-            reach = PSD_REACH * table[-1, 0]
-            table, high = table[table[:, 0] <= reach], int(reach) if reach < _ESSENTIAL else None
-            table = trigger.curves[detector] if high else table
+        if not high and (reach := PSD_REACH * table[-1, 0]) < _ESSENTIAL:
+            high = int(reach)
+        elif not high:  # the band may have to end sooner still, for the strain's own filters
+            table = table[table[:, 0] <= reach]
         psd = Curve(f"{trigger.source}#{detector}", *table.T)
     return {"psd": psd, "f_min": low, "f_max": high}
 
@@ -116,7 +113,9 @@ def _event(trigger: Trigger, strain: Mapping[str, Any], options: Mapping[str, An
     """`from_strain` for these detectors, with what `options` hold for others taken out."""
     chosen = {detector: _noise_and_band(trigger, detector, options) for detector in strain}
     arguments = {
-        name: {d: x for d, x in value.items() if d in strain} if isinstance(value, Mapping) else value
+        name: {d: x for d, x in value.items() if d in strain}
+        if isinstance(value, Mapping)
+        else value
         for name, value in options.items()
     }
     arguments["gate"] = arguments["gate"] or bool(options["gate"])
@@ -176,7 +175,10 @@ def from_coinc(
     waveform = waveform or settings.waveform
     options |= {"f_min": f_min, "f_max": f_max, "gate": gate}
     check_detectors(strain, **options, **({"detectors": wanted} if detectors else {}))
-    options |= {"waveform": waveform, "prior": _prior(trigger, settings, waveform, chirp_mass, prior)}
+    options |= {
+        "waveform": waveform,
+        "prior": _prior(trigger, settings, waveform, chirp_mass, prior),
+    }
 
     causes = {d: "no strain is given for it" for d in wanted if d not in strain}
     causes |= {d: "it is no detector that we know" for d in wanted if d not in DETECTORS}

@@ -16,6 +16,7 @@ from pathlib import Path
 
 from swig_paper.alerts.trigger import Trigger, read_trigger
 from swig_paper.data.formats.frames import frames_in, is_collection
+from swig_paper.physics.inspiral import chirp_time
 from swig_paper.support.errors import InputError
 from swig_paper.support.files import write_together
 
@@ -25,7 +26,7 @@ ERROR, FORMAT_VERSION = "error.json", 1
 SETTLE = 2.0  # s that an unreadable trigger must stay unchanged, before it counts as broken
 _NAME = re.compile(r"([^.].*?)\.(xml\.gz|xml|json)")
 _SUPEREVENT = re.compile(r"[MT]?S\d{6}[a-z]+")
-_NEEDED = (1.0, 2.0)  # s after the merger: the last second of a segment
+_AFTER = 2.0  # s after the merger, at which a segment ends
 Stamps = dict[str, list[int]]  # a trigger's files by name, with their bytes and ns of last change
 
 
@@ -41,13 +42,15 @@ class Arrival:
 
 def has_frames(trigger: Trigger, strain: Mapping[str, Sequence[str]]) -> bool:
     """Whether every one of these detectors has its frames up to the end of the segment."""
-    end = trigger.time + _NEEDED[1]
+    end = trigger.time + _AFTER
+    if trigger.f_final:  # an early warning cannot wait for the merger
+        end = trigger.time - chirp_time(trigger.chirp_mass, trigger.f_final)
 
     def reaches(detector: str, origin: str) -> bool:
         if not is_collection(origin):
             return os.path.exists(origin)
         try:
-            frames = frames_in(origin, (trigger.time + _NEEDED[0] - 1, end), detector)
+            frames = frames_in(origin, (end - _AFTER, end), detector)
         except InputError:  # a cache may be half written
             return False
         return bool(frames) and frames[-1].end >= end

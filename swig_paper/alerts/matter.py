@@ -6,7 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-import h5py
 import numpy as np
 import pandas as pd
 
@@ -102,6 +101,8 @@ def _curves(path: Path, table: np.ndarray, titles: Sequence[str]) -> Iterator[St
 
 def _tables(path: Path) -> list[tuple[np.ndarray, Sequence[str]]]:
     """The tables of a file and their titles: one of text, or HDF5's with a mass and a radius."""
+    import h5py  # which a run of an injection has no other use for
+
     with reading(path), open_bytes(path) as raw:
         if raw.read(4) != b"\x89HDF":
             return [read_table(path)]

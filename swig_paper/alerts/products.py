@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import h5py
 import pandas as pd
 
 from swig_paper.alerts.matter import Files, Matter, read_matter, source_properties
@@ -41,6 +40,8 @@ def _properties(posterior: pd.DataFrame, summary: Mapping[str, Any], matter: Mat
 
 
 def _samples(posterior: pd.DataFrame) -> bytes:
+    import h5py  # which a run of an injection has no other use for
+
     # ligo.skymap would take any attribute of the dataset for a column.
     with h5py.File(content := io.BytesIO(), "w") as file:
         file["posterior_samples"] = posterior.to_records(index=False)
@@ -64,8 +65,9 @@ def write_urgent(
 
 
 def write_rest(folder: Path, matter: Matter, result: "Result") -> None:
-    """Write the samples, and the urgent files unless they are there and the audit has passed."""
-    if not ((folder / PROPERTIES).exists() and result.summary["audit"]["passed"]):
+    """Write the samples, and the urgent files if they lack something: a failed audit, or all."""
+    early = result.summary["posterior_from"] != "nested run"  # `analyse` has handed over the rows
+    if not (early and result.summary["audit"]["passed"]):
         write_urgent(folder, matter, result.posterior, result.summary)
     write_together(folder, {SAMPLES: _samples(result.posterior)})
 

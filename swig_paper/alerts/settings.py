@@ -50,6 +50,8 @@ def settings_for(trigger: Trigger) -> Settings:
     mass = trigger.chirp_mass
     waveform, ratio, spin = next(row for below, *row in _MODELS if mass < below)
     # LVK makes room for twice BAYESTAR's distance. The effective distance is no less than that.
-    furthest = max(_DISTANCES[bisect(_STEPS, mass)], math.ceil(2 * (trigger.effective_distance or 0)))
+    furthest = max(
+        _DISTANCES[bisect(_STEPS, mass)], math.ceil(2 * (trigger.effective_distance or 0))
+    )
     distances = _NEAREST, min(furthest, LIMITS["luminosity_distance"][1])
     return Settings(waveform, _chirp_masses(mass), (ratio, 1.0), spin, distances)  # type: ignore[arg-type]

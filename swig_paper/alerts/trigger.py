@@ -15,7 +15,9 @@ from swig_paper.data.formats.text import open_bytes, open_text, reading
 from swig_paper.physics.inspiral import chirp_time
 from swig_paper.support.errors import InputError
 
-_LARGEST = 2**26  # bytes, unzipped; one with five detectors' curves and SNR series has a few million
+_LARGEST = (
+    2**26
+)  # bytes, unzipped; one with five detectors' curves and SNR series has a few million
 _SAME_MASS = 0.01  # share by which a stated chirp mass may differ from that of the two masses
 _SAME_TIME = 0.5  # s between a trigger's times; those of an early warning differ by tenths
 _EARLY = 0.1  # s before the merger: a template that stops sooner is an early warning's

@@ -3,8 +3,8 @@
 import argparse
 import json
 import sys
-import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -24,12 +24,12 @@ from swig_paper.cli.options import (
 from swig_paper.cli.process import (
     import_pictures,
     notices,
-    prepare_pictures,
     share_cores,
     tune_memory,
 )
-from swig_paper.cli.sources import add_source_flags, check_flags, load_event, whole
-from swig_paper.inference.configurations import MAX_EFFORT
+from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into
+from swig_paper.cli.sources import add_source_flags, check_flags, flag_of, load_event
+from swig_paper.cli.watch import add_watch_flags, watch_inbox
 from swig_paper.support.errors import InputError
 
 
@@ -46,14 +46,8 @@ def _parser() -> _Parser:
     add = run.add_argument
     add_sampler_flags(run)
     add_folder_flag(run)
-    add("--seed", type=whole, metavar="S", help="of the sampler; default: the event's own")
-    add(
-        "--max-effort",
-        type=whole,
-        default=MAX_EFFORT,
-        metavar="E",
-        help=f"rounds that realtime may take to converge; default: {MAX_EFFORT}",
-    )
+    add_effort_flags(run)
+    add_matter_flag(run)
     add("--overwrite", action="store_true", help="replace a finished run in that folder")
     run.set_defaults(action=_run)
 
@@ -61,6 +55,10 @@ def _parser() -> _Parser:
     add_source_flags(check)
     check.add_argument("--json", action="store_true", help="print each detector's report as JSON")
     check.set_defaults(action=_check)
+
+    watch = commands.add_parser("watch", help="analyse triggers as they come", allow_abbrev=False)
+    add_watch_flags(watch)
+    watch.set_defaults(action=lambda args: watch_inbox(args, _for_users))
 
     warm = commands.add_parser("warm", help="compile before an event comes", allow_abbrev=False)
     add = warm.add_argument
@@ -79,6 +77,9 @@ def _parser() -> _Parser:
     add("folder", type=Path, metavar="DIR", help="a finished run")
     add("--bilby", type=Path, metavar="FILE.json", help="for bilby and PESummary")
     add("--fits", type=Path, metavar="FILE.fits", help="a sky map for ligo.skymap")
+    add("--alert", type=Path, metavar="DIR", help="an alert's sky map, properties and samples")
+    add("--superevent", metavar="NAME", help="for the header of the sky map")
+    add_matter_flag(export)
     add("--overwrite", action="store_true", help="replace those files")
     export.set_defaults(action=_export)
 
@@ -99,36 +100,15 @@ def _for_users(message: Any) -> Any:
 
 
 def _run(args: argparse.Namespace) -> int:
-    start = time.time()
-    check_flags(args)
-    config = config_of(args)
-    from swig_paper.support.files import claim_folder
+    matter = None
+    if (source := check_flags(args)) == "coinc":
+        from swig_paper.alerts.matter import read_matter
 
-    with claim_folder(args.out, args.overwrite):
-        config = share_cores(config, chosen=args.devices is not None)
-        from swig_paper.support.runtime import stopwatch
-
-        loading: dict[str, float] = {}
-        with stopwatch(loading, "data"):
-            event = load_event(args)
-        print(_for_users(str(event)), file=sys.stderr)
-        analyse = swig_paper.analyse  # imported before any other thread imports
-        prepare_pictures()
-        result = analyse(
-            event,
-            config,
-            seed=args.seed,
-            progress=True,
-            checkpoints=args.out,
-            max_effort=args.max_effort,
-        )
-        result.summary.update(_for_users(result.summary))
-        seconds = result.summary["seconds"]
-        seconds |= {stage: seconds[stage] + spent for stage, spent in loading.items()}
-        seconds["total"] = time.time() - start
-        result._write(args.out)
-        for path in [*args.out.glob("checkpoint-*.npz"), *args.out.glob(".*.partial")]:
-            path.unlink()
+        matter = read_matter(args.eos)
+    elif args.eos:
+        raise InputError(f"--eos does not apply to {flag_of(source)}: give it to export --alert")
+    load = partial(load_event, args)
+    result = analyse_into(args.out, args, load, matter, _for_users, overwrite=args.overwrite)
     print(f"{result}\nsaved in {args.out}")
     verdict = result.summary.get("convergence", {})
     unconverged = verdict.get("binding") and not verdict["passed"]
@@ -136,6 +116,13 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _check(args: argparse.Namespace) -> int:
+    given = {name for name, value in vars(args).items() if value is not None and value is not False}
+    if given == {"command", "action", "coinc"}:  # with no strain, there is only the trigger to show
+        from swig_paper.alerts.settings import settings_for
+        from swig_paper.alerts.trigger import read_trigger
+
+        print(trigger := read_trigger(args.coinc), settings_for(trigger), sep="\n  ")
+        return DONE
     event = load_event(args)
     print(json.dumps(_for_users(event.report), indent=1) if args.json else _for_users(str(event)))
     return DONE
@@ -160,9 +147,15 @@ def _warm(args: argparse.Namespace) -> int:
 
 
 def _export(args: argparse.Namespace) -> int:
-    if not (args.bilby or args.fits):
-        raise InputError("name a file to write, with --bilby or --fits")
+    if not (args.bilby or args.fits or args.alert):
+        raise InputError("name a file to write, with --bilby or --fits, or a folder with --alert")
+    if args.eos and not args.alert:
+        raise InputError("--eos applies only to --alert")
     result = swig_paper.Result.load(args.folder)
+    result.summary["event"] = args.superevent or result.summary["event"]
+    if args.alert:
+        swig_paper.export_alert(result, args.alert, eos=args.eos, overwrite=args.overwrite)
+        print(f"wrote an alert's files in {args.alert}")
     for path, export in [(args.bilby, result.export_bilby), (args.fits, result.export_fits)]:
         if path:
             export(path, overwrite=args.overwrite)

@@ -25,6 +25,7 @@ _FLAGS_OF = {
     "event": ("data", *_HYPOTHESIS, *_SEGMENT, *_RECORDED),
     "trigger": ("strain", "channel", "psd", "asd", *_HYPOTHESIS, *_SEGMENT, *_RECORDED),
 }
+TRIGGERED = _FLAGS_OF["coinc"] = (*_FLAGS_OF["trigger"], "detectors", "no_gate", "superevent")
 _BY_DETECTOR = ("strain", "channel", "psd", "asd", "calibration", "calibration_convention")
 _WORDS: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
@@ -60,7 +61,7 @@ def add_analysis_flags(add: Callable[..., Any]) -> None:
 
 
 def add_source_flags(command: argparse.ArgumentParser) -> None:
-    """Give a command the four kinds of source."""
+    """Give a command the five kinds of source."""
 
     def group(title: str) -> Callable[..., Any]:
         return command.add_argument_group(title).add_argument
@@ -75,6 +76,10 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
     )
     add("--event", metavar="NAME", help="a published event, such as GW170817")
     add("--trigger", metavar="TIME", help="your own event, at a GPS or UTC time")
+    add("--coinc", type=Path, metavar="FILE", help="a search's coinc.xml, or GraceDB's event JSON")
+    add = group("with --coinc, which also takes --detectors and the flags of --trigger")
+    add("--superevent", metavar="NAME", help="for the header of the sky map")
+    add("--no-gate", **_SWITCH, help="do not remove glitches")
     add = group("with --injection alone")
     add("--catalogue-seed", type=whole, metavar="S", help="default: 0, the published catalogue")
     add_simulation_flags(add := group("with --injection-file"))
@@ -86,7 +91,7 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
         "--strain",
         metavar="H1=FILE",
         **_WORDS,
-        help="HDF5, GWF, NumPy or text; a detector may have several",
+        help="HDF5, GWF, NumPy or text, one or more; or a folder, a glob or a LAL cache of frames",
     )
     add("--channel", metavar="H1=NAME", **_WORDS, help="default: the only strain channel")
     add_curve_flags(
@@ -163,6 +168,8 @@ def arguments(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
             given[name] = ",".join(value)
     if "gate_at" in given:
         given["gate"] = _gate_times(given.pop("gate_at"))
+    if given.pop("no_gate", None) and given.setdefault("gate", False):
+        raise InputError("--no-gate contradicts --gate and --gate-at")
     return given
 
 
@@ -187,4 +194,6 @@ def load_event(args: argparse.Namespace) -> "Event":
         return swig_paper.injection(args.injection, **options)
     if source == "event":
         return swig_paper.from_gwosc(args.event, **options)
+    if source == "coinc":
+        return swig_paper.from_coinc(args.coinc, options.pop("strain", {}), **options)
     return swig_paper.from_strain(args.trigger, options.pop("strain", {}), **options)

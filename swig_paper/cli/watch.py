@@ -1,21 +1,19 @@
 """`swig-paper watch`: its flags, and what its workers do."""
 
 import argparse
-import io
 import os
 import re
 import signal
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import redirect_stderr
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import swig_paper
 from swig_paper.cli.options import CHECK_FAILED, DONE, add_folder_flag, add_sampler_flags, config_of
-from swig_paper.cli.process import notices
+from swig_paper.cli.process import notices, tune_memory
 from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into
 from swig_paper.cli.sources import TRIGGERED, add_analysis_flags, add_curve_flags, arguments
 from swig_paper.support.errors import InputError
@@ -26,6 +24,7 @@ if TYPE_CHECKING:
 
 _WAIT, _STARS = 30.0, 1.2  # s; a usual chirp mass
 Wording = Callable[[Any], Any]
+_tune_worker = cache(tune_memory)
 
 
 def _seconds(text: str) -> float:
@@ -79,6 +78,7 @@ def _analyse(
     folder: Path,
 ) -> str:
     """Write one run folder, in a worker, and say how it went."""
+    _tune_worker()
     load = partial(swig_paper.from_coinc, trigger, skip_unusable=True, **options)
     run = partial(analyse_into, folder, args, load, matter, wording, resident=True)
     earlier = list(folder.glob("checkpoint-*.npz"))
@@ -104,14 +104,15 @@ def _rehearse(
 ) -> str:
     """Take a made-up trigger all the way to a run folder, which is then thrown away."""
     start = time.time()
+    _tune_worker()
     from swig_paper.alerts.rehearsal import made_up_strain
 
     # What shapes the programs is kept, and what belongs to the real strain is not.
     kept = {name: options[name] for name in ("prior", "waveform") if name in options}
     for name in {"calibration", "calibration_convention"} & options.keys():
         kept[name] = {d: value for d, value in options[name].items() if d in trigger.detectors}
-    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
-        load = lambda: swig_paper.from_coinc(trigger, made_up_strain(trigger), **kept)  # noqa: E731
+    with tempfile.TemporaryDirectory() as folder:
+        load = partial(swig_paper.from_coinc, trigger, made_up_strain(trigger), **kept)
         analyse_into(Path(folder), args, load, matter, lambda message: message, resident=True)
     return f"ready after {time.time() - start:.0f} s"
 

@@ -1,6 +1,7 @@
 """From an event to a result: search, likelihood, sampling, reconstruction and audit."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
@@ -125,6 +126,7 @@ def analyse(
     progress: bool = False,
     checkpoints: str | PathLike[str] | None = None,
     max_effort: int = MAX_EFFORT,
+    on_posterior: Callable[[pd.DataFrame, dict[str, Any]], None] | None = None,
 ) -> Result:
     """Infer the event's 17 parameters, by default with `realtime` and the event's own seed.
 
@@ -135,6 +137,7 @@ def analyse(
         progress: show a bar on stderr.
         checkpoints: an existing folder, from which an interrupted analysis resumes.
         max_effort: how many rounds `realtime` may take to converge. Each is longer than the last.
+        on_posterior: gets `realtime`'s rows and a part of the summary, before they are audited.
 
     A failed check is not an exception: look at `result.summary["audit"]["passed"]` for the
     likelihood, and at `result.summary["convergence"]["passed"]` for the sampling.
@@ -172,6 +175,11 @@ def analyse(
             posterior = reconstruct(event, independent.model, independent.points, rng)
             posterior = posterior.drop(columns="log_prior_ratio")
             weighted = posterior, np.full(len(posterior), 1 / len(posterior))
+            if on_posterior:
+                known: dict[str, Any] = {"event": event.name, "detectors": event.detectors}
+                known |= {"convergence": independent.convergence}
+                known |= {"log_bayes_factor": estimate.log_evidence}
+                on_posterior(exported(posterior, event.trigger), known)
         # Far from its reference, `binned` is not meant to hold.
         audited = audit(event, posterior, points, everywhere=config.likelihood != "binned")
         warnings = shut_out(event, posterior, estimate.log_evidence > DETECTION)

@@ -79,7 +79,10 @@ def _dates(gps: float) -> tuple[str, float]:
 
 def _header(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> list[tuple[str, Any, str]]:
     """The cards that an alert's map has, and our verdicts."""
-    distance, (date, day) = posterior["luminosity_distance"], _dates(posterior["geocent_time"].mean())
+    distance, (date, day) = (
+        posterior["luminosity_distance"],
+        _dates(posterior["geocent_time"].mean()),
+    )
     now = datetime.now(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")
     cards = [
         ("OBJECT", summary["event"].encode("unicode_escape").decode(), "Name of the event"),
@@ -88,7 +91,6 @@ def _header(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> list[tuple[s
         ("MJD-OBS", day, "The same, as a modified Julian date"),
         ("DATE", now, "UTC at which this file was made"),
         ("CREATOR", "swig_paper", "Program that made it"),
-        ("RUNTIME", summary["seconds"]["total"], "Seconds that the analysis took"),
         ("DISTMEAN", distance.mean(), "Mean of the distance (Mpc)"),
         ("DISTSTD", distance.std(ddof=0), "Its standard deviation (Mpc)"),
         ("LOGBSN", summary["log_bayes_factor"], "ln Bayes factor of signal over noise"),
@@ -111,7 +113,9 @@ def fits_map(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> bytes | Non
     units = {"UNIQ": None, "PROBDENSITY": "sr-1", "DISTMU": "Mpc", "DISTSIGMA": "Mpc"}
     columns = [
         fits.Column(name, "D" if unit else "K", unit, array=column[np.argsort(unique)])
-        for (name, unit), column in zip((units | {"DISTNORM": "Mpc-2"}).items(), values, strict=True)
+        for (name, unit), column in zip(
+            (units | {"DISTNORM": "Mpc-2"}).items(), values, strict=True
+        )
     ]
     cards = [
         ("MOC", True, "The pixels have several orders"),

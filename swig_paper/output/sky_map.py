@@ -20,7 +20,8 @@ _NARROWEST = 2e-5  # rad, the least width of a component
 # 1 + _DOUBT / n, and a faint copy that is wider still gives it the tails of a Student's t.
 _DOUBT, _HALO_SHARE, _HALO_VARIANCE = 7.0, 0.015, 6.0
 _ORDERS = range(2, 17)  # of the pixels: 12 x 4^order of them cover the sky
-_MOST_IN_PIXEL = 1 / 2000  # of the probability, above which a pixel is split
+# The probability above which a pixel is split: any pixel, and one over which the density varies.
+_MOST_IN_PIXEL, _MOST_IN_UNEVEN = 1 / 2000, 1 / 20000
 # Of HEALPix's twelve faces: the ring of the southern corner, and the longitude in eighths of a turn.
 _RINGS, _LONGITUDES = np.repeat([2, 3, 4], 4), np.array([1, 3, 5, 7, 0, 2, 4, 6, 1, 3, 5, 7])
 SQUARE_DEGREES = np.degrees(1) ** 2  # in a steradian
@@ -126,7 +127,9 @@ def _pixels(mixture: _Mixture) -> tuple[np.ndarray, np.ndarray]:
         area = np.pi / 3 / 4**order
         points = erfa.s2c(*pixel_places(np.array(order), index))
         # Blurred to the pixel's size, no narrow peak can hide between two centres.
-        split = area * mixture.terms(points, area / 4).sum(1) > _MOST_IN_PIXEL
+        blurred, sharp = (area * mixture.terms(points, blur).sum(1) for blur in (area / 4, 0))
+        uneven = np.abs(sharp - blurred) > blurred / 3
+        split = blurred > np.where(uneven, _MOST_IN_UNEVEN, _MOST_IN_PIXEL)
         kept.append(index[~split])
         if not len(index := (4 * index[split, None] + np.arange(4)).ravel()):
             break
