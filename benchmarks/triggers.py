@@ -43,7 +43,7 @@ class Merger(NamedTuple):
     """An injection that a search has found."""
 
     truth: dict[str, float]
-    start: int  # GPS of the strain
+    start: float  # GPS of the strain
     strain: dict[str, np.ndarray]
     singles: dict[str, Single]
 

@@ -128,7 +128,7 @@ class Inbox:
                 yield Arrival(name, trigger, stamps, now)
 
     def fail(self, name: str, stamps: Stamps, cause: str) -> None:
-        """Write a trigger's error file. It is tried again if it changes, or that file is deleted."""
+        """Write a trigger's error file. It is tried again if it changes, or that file goes."""
         log.error(f"{name}: {cause}")
         self.failures += 1
         self.unread.pop(name, None)

@@ -1,4 +1,4 @@
-"""What a search found, from its coinc.xml or from GraceDB's event JSON. Nothing here imports JAX."""
+"""What a search found, from its coinc.xml or from GraceDB's event JSON."""
 
 import json
 import math

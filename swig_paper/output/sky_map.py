@@ -22,7 +22,7 @@ _DOUBT, _HALO_SHARE, _HALO_VARIANCE = 7.0, 0.015, 6.0
 _ORDERS = range(2, 17)  # of the pixels: 12 x 4^order of them cover the sky
 # The probability above which a pixel is split: any pixel, and one over which the density varies.
 _MOST_IN_PIXEL, _MOST_IN_UNEVEN = 1 / 2000, 1 / 20000
-# Of HEALPix's twelve faces: the ring of the southern corner, and the longitude in eighths of a turn.
+# Of HEALPix's twelve faces: the southern corner's ring, and the longitude in eighths of a turn.
 _RINGS, _LONGITUDES = np.repeat([2, 3, 4], 4), np.array([1, 3, 5, 7, 0, 2, 4, 6, 1, 3, 5, 7])
 SQUARE_DEGREES = np.degrees(1) ** 2  # in a steradian
 
