@@ -38,8 +38,7 @@ def _coverage(rows: pd.DataFrame) -> str:
 def _areas(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
     areas = {"area_50": "50% area", "area_90": "90% area", "searched_area": "Searched area"}
     body = [
-        [name, len(rows), *(spread(rows[area], 1) for area in areas)]
-        + [f"{np.sum(rows['searched_prob'] < 0.9)}"]
+        [name, len(rows), *(spread(rows[area], 1) for area in areas), sum(rows.searched_prob < 0.9)]
         for name, rows in zip(_NAMES.values(), (ours, theirs), strict=True)
     ]
     ratios = (spread(ours[area] / theirs[area], 2) for area in areas)

@@ -265,6 +265,7 @@ def test_an_export_replaces_nothing_and_names_what_is_missing(exported, tmp_path
     RUN.export_bilby(exported, overwrite=True)
     with pytest.raises(InputError, match=r"must end in \.fits"):
         RUN.export_fits(tmp_path / "sky.png")
-    monkeypatch.setitem(sys.modules, "ligo.skymap", None)
-    with pytest.raises(InputError, match=r"swig_paper\[skymap\]"):
-        RUN.export_fits(tmp_path / "sky.fits")
+    monkeypatch.delitem(sys.modules, "swig_paper.output.bilby_result")
+    monkeypatch.setitem(sys.modules, "bilby", None)
+    with pytest.raises(InputError, match=r"swig_paper\[bilby\]"):
+        RUN.export_bilby(tmp_path / "other.json")

@@ -174,7 +174,9 @@ def from_coinc(
     settings = settings_for(trigger)
     waveform = waveform or settings.waveform
     options |= {"f_min": f_min, "f_max": f_max, "gate": gate}
-    check_detectors(strain, **options, **({"detectors": wanted} if detectors else {}))
+    check_detectors(strain, **options)
+    if detectors and (lacking := [name for name in wanted if name not in strain]):
+        raise InputError(f"`detectors` names {lacking[0]}, which has no strain")
     options |= {
         "waveform": waveform,
         "prior": _prior(trigger, settings, waveform, chirp_mass, prior),

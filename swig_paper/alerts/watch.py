@@ -1,7 +1,7 @@
 """Analysing each trigger that appears in a folder, the most urgent first (docs/alerts.md).
 
 There are two lanes, each with a worker. Binaries that may hold a neutron star have one to
-themselves. Black holes have the other, which gets only the processor time that the first leaves.
+themselves. Black holes have the other, which has a lower priority in the system.
 """
 
 import logging
@@ -24,7 +24,7 @@ log = logging.getLogger("swig_paper")
 TURN = 15.0  # s, after which an event gives way to any of its lane that has not had as long
 _POLL = 0.05  # s
 _HEAVIEST_STAR = 3.0  # solar masses, of a template's lighter body
-_LOWEST_PRIORITY = 19
+NICENESS = 10  # of the black holes' worker: it gets a tenth of a core that the other wants
 
 
 def urgency(trigger: Trigger) -> int:
@@ -112,7 +112,7 @@ def watch(
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
     inbox, waiting = Inbox(folder, out), list[Arrival]()
-    lanes = _Lane(Worker(0), turn), _Lane(Worker(_LOWEST_PRIORITY), turn)
+    lanes = _Lane(Worker(0), turn), _Lane(Worker(NICENESS), turn)
 
     def add(job: _Job) -> None:
         lanes[job.urgency > 1].jobs.append(job)

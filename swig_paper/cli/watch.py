@@ -127,8 +127,10 @@ def _check_files(options: dict[str, Any], detectors: list[str]) -> None:
 
     if unknown := [name for name in options["strain"] if name not in DETECTORS]:
         raise InputError(f"`strain`: {unknown[0]} is not one of {', '.join(DETECTORS)}")
-    given = {name: value for name, value in options.items() if name != "strain"}
-    check_detectors(options["strain"], **given | {"detectors": dict.fromkeys(detectors)})
+    given = {name: x for name, x in options.items() if name not in ("strain", "detectors")}
+    if lacking := [name for name in detectors if name not in options["strain"]]:
+        raise InputError(f"`detectors` names {lacking[0]}, which has no strain")
+    check_detectors(options["strain"], **given)
     check_settings(*map(options.get, ("duration", "f_min", "f_max")))
     read_curves(options.get("psd"), options.get("asd"))
     read_prior(options.get("prior"))

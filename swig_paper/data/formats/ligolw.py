@@ -1,7 +1,7 @@
 """LIGO_LW XML, in which searches write their triggers and LAL its noise curves."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -37,16 +37,14 @@ def read_document(path: Path) -> Document:
 
     from igwn_ligolw import ligolw  # slow to import
 
+    class Table(ligolw.Table):
+        """Takes a file's own columns, and not today's, even once `lsctables` has been imported."""
+
+        TableByName: ClassVar[dict[str, type]] = {}
+
     class Plain(ligolw.LIGOLWContentHandler):
-        """Keeps the columns that a file has, and not those that today's searches should write."""
-
-        def startStream(self, parent: Any, attrs: Any) -> Any:
-            if parent.tagName == "Table":
-                parent.validcolumns = None
-            return super().startStream(parent, attrs)
-
         def startTable(self, parent: Any, attrs: Any) -> Any:
-            return ligolw.Table(attrs)
+            return Table(attrs)
 
     with reading(path), open_bytes(path) as file:
         try:
