@@ -1,6 +1,7 @@
 """Everything that can be run, each in an environment that it sets up itself: `nox --list`."""
 
 import os
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -137,9 +138,16 @@ def catalogue(session: nox.Session) -> None:
 
 @nox.session(python=PYTHON)
 def benchmark(session: nox.Session) -> None:
-    """Time us, the first release and Jim on one core, for an hour. Linux and a git clone only."""
+    """Time us, the last release and Jim on one core, for an hour. Linux and a git clone only."""
     _install(session, "benchmark")
     session.run("python", "-m", "benchmarks.speed", *session.posargs)
+
+
+@nox.session(python=PYTHON)
+def gpu(session: nox.Session) -> None:
+    """Check a GPU against a CPU, and time the paper's configurations, into results/gpu.md."""
+    _install(session, "cuda" if shutil.which("nvidia-smi") else "")
+    session.run("python", "-m", "benchmarks.gpu", *session.posargs)
 
 
 @nox.session(python=PYTHON)
