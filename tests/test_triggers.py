@@ -129,7 +129,7 @@ def test_large_spins_reach_the_event_and_give_way_to_a_users_tides(live, tmp_pat
 
 def test_only_a_template_that_stops_early_ends_the_band(live, tmp_path):
     assert read_trigger(event_json(tmp_path / "a", f_final=1024)).f_final is None
-    early = from_coinc(event_json(tmp_path / "a", 3, f_final=60), {"H1": live}, f_min=29)
+    early = from_coinc(event_json(tmp_path / "a", 3, f_final=60), {"H1": live}, f_min=30)
     assert early.frequencies[-1] == 60
 
 
