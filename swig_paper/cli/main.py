@@ -58,7 +58,7 @@ def _parser() -> _Parser:
 
     watch = commands.add_parser("watch", help="analyse triggers as they come", allow_abbrev=False)
     add_watch_flags(watch)
-    watch.set_defaults(action=lambda args: watch_inbox(args, _for_users))
+    watch.set_defaults(action=partial(watch_inbox, wording=_for_users))  # workers get it pickled
 
     warm = commands.add_parser("warm", help="compile before an event comes", allow_abbrev=False)
     add = warm.add_argument
