@@ -138,8 +138,11 @@ def catalogue(session: nox.Session) -> None:
 
 @nox.session(python=PYTHON)
 def benchmark(session: nox.Session) -> None:
-    """Time us, the last release and Jim on one core, for an hour. Linux and a git clone only."""
-    _install(session, "benchmark")
+    """Time us, the last release, Jim and BAYESTAR on one core. Linux and a git clone only."""
+    _install(session, "benchmark,gwf,skymap")
+    fresh = [] if "--resume" in session.posargs else ["--fresh"]
+    if not {"-h", "--help"} & set(session.posargs):
+        session.run("python", "-m", "benchmarks.sky_maps", "timing", *fresh)
     session.run("python", "-m", "benchmarks.speed", *session.posargs)
 
 
@@ -148,6 +151,20 @@ def gpu(session: nox.Session) -> None:
     """Check a GPU against a CPU, and time the paper's configurations, into results/gpu.md."""
     _install(session, "cuda" if shutil.which("nvidia-smi") else "")
     session.run("python", "-m", "benchmarks.gpu", *session.posargs)
+
+
+@nox.session(python=PYTHON)
+def replay(session: nox.Session) -> None:
+    """Play one-second frames and a trigger to `swig-paper watch`, and judge its alert."""
+    _install(session, "gwf,skymap")
+    session.run("python", "-m", "benchmarks.replay", *session.posargs)
+
+
+@nox.session(python=PYTHON)
+def sky_maps(session: nox.Session) -> None:
+    """Check the sky maps' coverage, and hold them against BAYESTAR's, into results/alerts.md."""
+    _install(session, "gwf,skymap")
+    session.run("python", "-m", "benchmarks.sky_maps", *session.posargs)
 
 
 @nox.session(python=PYTHON)
