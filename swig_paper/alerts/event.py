@@ -112,7 +112,7 @@ def _noise_and_band(trigger: Trigger, detector: str, options: Mapping[str, Any])
 def _event(trigger: Trigger, strain: Mapping[str, Any], options: Mapping[str, Any]) -> Event:
     """`from_strain` for these detectors, with what `options` hold for others taken out."""
     chosen = {detector: _noise_and_band(trigger, detector, options) for detector in strain}
-    arguments = {
+    arguments: dict[str, Any] = {
         name: {d: x for d, x in value.items() if d in strain}
         if isinstance(value, Mapping)
         else value

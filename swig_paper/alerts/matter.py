@@ -117,10 +117,10 @@ def _tables(path: Path) -> list[tuple[np.ndarray, Sequence[str]]]:
             ]
 
 
-def read_matter(eos: Files | Matter) -> Matter:
+def read_matter(eos: Files) -> Matter:
     """The mass-radius curves in one file or several, or SLY if none is given."""
-    if isinstance(eos, Matter) or not eos:
-        return eos or SLY
+    if not eos:
+        return SLY
     paths = [Path(eos)] if isinstance(eos, str | PathLike) else [Path(file) for file in eos]
     curves = []
     for path in paths:

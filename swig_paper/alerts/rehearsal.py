@@ -14,7 +14,7 @@ _NOISE = np.array([[1, 1e-41], [10, 1e-41], [20, 4e-46], [40, 3e-47], [200, 1e-4
 def made_up_trigger(chirp_mass: float, detectors: Sequence[str]) -> Trigger:
     """Of two equal masses, with noise curves that are roughly those of today's detectors."""
     f = np.arange(1.0, _RATE // 2 + 1)
-    curve = np.c_[f, np.exp(np.interp(np.log(f), *np.log(_NOISE.T)))]
+    curve: np.ndarray = np.c_[f, np.exp(np.interp(np.log(f), *np.log(_NOISE.T)))]
     return Trigger(
         source=f"rehearsal for a chirp mass of {chirp_mass:g} in {len(detectors)} detector(s)",
         name="rehearsal",

@@ -108,7 +108,9 @@ def _rehearse(
     from swig_paper.alerts.rehearsal import made_up_strain
 
     # What shapes the programs is kept, and what belongs to the real strain is not.
-    kept = {name: options[name] for name in ("prior", "waveform") if name in options}
+    kept: dict[str, Any] = {
+        name: options[name] for name in ("prior", "waveform") if name in options
+    }
     for name in {"calibration", "calibration_convention"} & options.keys():
         kept[name] = {d: value for d, value in options[name].items() if d in trigger.detectors}
     with tempfile.TemporaryDirectory() as folder:

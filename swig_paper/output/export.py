@@ -108,7 +108,7 @@ def fits_map(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> bytes | Non
 
     if not (sky := sky_map(posterior)):
         return None
-    unique = 4 ** (sky.order + 1) + sky.index
+    unique = 4 ** (sky.order + 1) + sky.number
     values = unique, sky.density, *distance_columns(sky.distance, sky.distance_std)
     units = {"UNIQ": None, "PROBDENSITY": "sr-1", "DISTMU": "Mpc", "DISTSIGMA": "Mpc"}
     columns = [

@@ -25,8 +25,8 @@ def _draw_map(whole: Any, close: Any, sky: SkyMap, posterior: pd.DataFrame, trut
     """The credible regions: on the whole sky with a dot for each pixel, and close up as pixels."""
     from matplotlib.collections import PolyCollection
 
-    ra, dec = pixel_places(sky.order, sky.index)
-    corners = [pixel_places(sky.order, sky.index, *at) for at in [(0, 0), (1, 0), (1, 1), (0, 1)]]
+    ra, dec = pixel_places(sky.order, sky.number)
+    corners = [pixel_places(sky.order, sky.number, *at) for at in [(0, 0), (1, 0), (1, 1), (0, 1)]]
     outlines = np.transpose(corners, (2, 0, 1))  # (n, 4, 2)
     turns = np.rint((outlines[..., 0] - unwrapped(ra, posterior["ra"])[:, None]) / (2 * np.pi))
     outlines[..., 0] -= 2 * np.pi * turns
@@ -36,7 +36,7 @@ def _draw_map(whole: Any, close: Any, sky: SkyMap, posterior: pd.DataFrame, trut
         label = f"{level}%: {area_text(sky.area(level / 100))} square degrees"
         whole.scatter([], [], s=9, color=shade, label=label)
         whole.scatter(np.pi - ra[ring], dec[ring], sizes[ring], shade, lw=0)  # east is to the left
-        close.add_collection(PolyCollection(np.degrees(outlines[ring]), color=shade, lw=0.3))
+        close.add_collection(PolyCollection([*np.degrees(outlines[ring])], color=shade, lw=0.3))
     if truth:
         whole.scatter(np.pi - truth["ra"], truth["dec"], **_TRUTH)
         place = unwrapped(truth["ra"], posterior["ra"]), truth["dec"]

@@ -141,7 +141,7 @@ class SkyMap(NamedTuple):
     """n pixels that cover the sky once, the densest first."""
 
     order: np.ndarray
-    index: np.ndarray  # in the nested scheme
+    number: np.ndarray  # in the nested scheme
     density: np.ndarray  # of probability, per steradian
     distance: np.ndarray  # Mpc, the mean if the source is in that pixel
     distance_std: np.ndarray
