@@ -15,7 +15,7 @@ from benchmarks.triggers import CURVES
 from swig_paper.alerts.inbox import ERROR
 from swig_paper.alerts.products import SKY_MAP
 
-_POLL = 0.01  # s
+_POLL = 0.02  # s
 
 
 class Live(NamedTuple):

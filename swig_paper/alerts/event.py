@@ -12,7 +12,6 @@ from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.own_event import from_strain
 from swig_paper.data.priors.hypothesis import TIDAL_LIMITS, default_prior
 from swig_paper.data.priors.user import PriorText, UserPrior, checked, prior_text, read_prior
-from swig_paper.physics.detectors import DETECTORS
 from swig_paper.physics.event import Event
 from swig_paper.physics.priors import LIMITS, Range
 from swig_paper.support.errors import InputError
@@ -24,6 +23,16 @@ _CLASSES = {
     "luminosity_distance": "UniformSourceFrame",
 }
 _KINDS = {"uniform": "Uniform", "sine": "Sine", "cosine": "Cosine"}
+_BY_DETECTOR = (
+    "channel",
+    "psd",
+    "asd",
+    "f_min",
+    "f_max",
+    "gate",
+    "calibration",
+    "calibration_convention",
+)
 _ESSENTIAL = 1000.0  # Hz; the default band gives way only to a curve that reaches this
 
 
@@ -75,8 +84,9 @@ def _prior(
     usual = default_prior(masses.high > TIDAL_LIMITS["chirp_mass"][1])
     spins = {name: Range(0.0, settings.spin) for name in ("a_1", "a_2") if waveform != NSBH}
     ranges |= {name: bounds for name, bounds in spins.items() if bounds != usual[name]}
-    if waveform in WAVEFORMS and len(WAVEFORMS[waveform].tides) == 2:  # a user's choice may be
-        for name in ranges.keys() & TIDAL_LIMITS.keys() - {"chirp_mass"}:  # narrower than LVK's
+    if waveform in WAVEFORMS and len(WAVEFORMS[waveform].tides) == 2:
+        # A model with tides that the user chose may not reach as far as LVK's ranges.
+        for name in ranges.keys() & TIDAL_LIMITS.keys() - {"chirp_mass"}:
             low, high = TIDAL_LIMITS[name]
             ranges[name] = Range(max(ranges[name].low, low), min(ranges[name].high, high))
     if text and chosen.stated:
@@ -112,12 +122,9 @@ def _noise_and_band(trigger: Trigger, detector: str, options: Mapping[str, Any])
 def _event(trigger: Trigger, strain: Mapping[str, Any], options: Mapping[str, Any]) -> Event:
     """`from_strain` for these detectors, with what `options` hold for others taken out."""
     chosen = {detector: _noise_and_band(trigger, detector, options) for detector in strain}
-    arguments: dict[str, Any] = {
-        name: {d: x for d, x in value.items() if d in strain}
-        if isinstance(value, Mapping)
-        else value
-        for name, value in options.items()
-    }
+    arguments = dict(options)
+    for name in (name for name in _BY_DETECTOR if isinstance(options.get(name), Mapping)):
+        arguments[name] = {d: value for d, value in options[name].items() if d in strain}
     arguments["gate"] = arguments["gate"] or bool(options["gate"])
     for name in ("psd", "f_min", "f_max"):
         arguments[name] = {d: own[name] for d, own in chosen.items() if own[name] is not None}
@@ -174,7 +181,7 @@ def from_coinc(
     settings = settings_for(trigger)
     waveform = waveform or settings.waveform
     options |= {"f_min": f_min, "f_max": f_max, "gate": gate}
-    check_detectors(strain, **options)
+    check_detectors(strain, **{name: options.get(name) for name in _BY_DETECTOR})
     if detectors and (lacking := [name for name in wanted if name not in strain]):
         raise InputError(f"`detectors` names {lacking[0]}, which has no strain")
     options |= {
@@ -183,7 +190,6 @@ def from_coinc(
     }
 
     causes = {d: "no strain is given for it" for d in wanted if d not in strain}
-    causes |= {d: "it is no detector that we know" for d in wanted if d not in DETECTORS}
     if not (used := {d: strain[d] for d in wanted if d not in causes}):
         raise InputError(f"`strain` is needed for one or more of {', '.join(wanted)}")
     try:

@@ -4,11 +4,13 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from types import FrameType
 from typing import Any, Literal, NamedTuple
 
 from swig_paper.support.errors import InputError
@@ -25,14 +27,17 @@ class _Pause(BaseException):
     """Stops a task as Ctrl-C would, so that it can resume from its checkpoints."""
 
 
-def _pause(*_: Any) -> None:
-    raise _Pause
-
-
 def _outcome(task: Callable[[], str]) -> Outcome:
+    def pause(_: int, frame: FrameType | None) -> None:
+        # The request is repeated, so it can be passed over where it would do harm: in an import,
+        # or in the clearing up after itself.
+        files = (each.f_code.co_filename for each, _ in traceback.walk_stack(frame))
+        if not (isinstance(sys.exception(), _Pause) or any("importlib" in f for f in files)):
+            raise _Pause
+
     try:
         try:
-            signal.signal(signal.SIGUSR1, _pause)
+            signal.signal(signal.SIGUSR1, pause)
             return Outcome("done", task())
         finally:
             signal.signal(signal.SIGUSR1, signal.SIG_IGN)

@@ -78,6 +78,8 @@ def _analyse(
     folder: Path,
 ) -> str:
     """Write one run folder, in a worker, and say how it went."""
+    if (folder / "summary.json").exists():  # it was put aside at the last moment
+        return "finished"
     _tune_worker()
     load = partial(swig_paper.from_coinc, trigger, skip_unusable=True, **options)
     run = partial(analyse_into, folder, args, load, matter, wording, resident=True)
