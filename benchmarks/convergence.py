@@ -24,7 +24,8 @@ from swig_paper.output.coverage import calibration
 from swig_paper.physics.event import Event
 
 FOLDER = RESULTS / "convergence"
-CATALOGUE = 3  # the seed of the events
+CATALOGUE = 3  # the seed of the events...
+_STARS_CATALOGUE = 4  # ...but for the spinning neutron stars, of which seed 3 served in tuning
 SHORT, LOUD = 5.0, 10.0  # a miss is a best ln L so far under the truth's, at an SNR above this
 SEEDS, REPEATED = 10, 2  # of each of a population's first events
 _XPHM, _XPHM_SEEDS = "IMRPhenomXPHM", 5
@@ -65,12 +66,15 @@ def _campaigns(data: Path | None) -> dict[str, tuple[Settings, Source, Iterable[
         Settings(swig_paper.configuration(), CATALOGUE),
         swig_paper.configuration("baseline"),
     )
+    settings = dict.fromkeys(POPULATIONS, ours)
+    settings["stars"] = replace(ours, catalogue_seed=_STARS_CATALOGUE)
     found: dict[str, tuple[Settings, Source, Iterable[int]]] = {
-        name: (ours, source, range(count)) for name, (_, source, _, count) in POPULATIONS.items()
+        name: (settings[name], source, range(count))
+        for name, (_, source, _, count) in POPULATIONS.items()
     }
     for name in _RESEEDED:
         source = partial(_reseeded, POPULATIONS[name][1])
-        found[f"seeds-{name}"] = ours, source, range(REPEATED * SEEDS)
+        found[f"seeds-{name}"] = settings[name], source, range(REPEATED * SEEDS)
     xphm = partial(_reseeded, partial(injections.unequal, waveform=_XPHM))
     return found | {
         "seeds-xphm": (

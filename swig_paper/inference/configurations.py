@@ -7,7 +7,7 @@ from swig_paper.support.sizes import check_sizes
 
 CATALOGUE_SIZE = 1000
 LIKELIHOODS = ("full", "binned", "spline")
-MAX_EFFORT = 3  # rounds of `realtime`, by default; together they take about six times the first
+MAX_EFFORT = 3  # rounds of `realtime`, by default; together they take up to six times the first
 SCALES = ("laptop", "paper")
 
 

@@ -9,7 +9,7 @@ from swig_paper.inference.exploration import Exploration
 from swig_paper.inference.guide import Guide
 from swig_paper.inference.pooling import pooled
 from swig_paper.inference.sampling import Independent, Job, Sampled
-from swig_paper.inference.weighing import Weighing
+from swig_paper.inference.weighing import CHECKS_OF_DRAWS, Weighing
 from swig_paper.sampler.journal import Journal
 
 log = logging.getLogger("swig_paper")
@@ -23,14 +23,20 @@ _SAME_PEAK = 2.0  # in ln B; of two results that differ by more, the lower has m
 
 def _results(weighing: Weighing, max_effort: int) -> Iterator[Independent]:
     """Each posterior that is tried, for as long as the caller asks for more."""
-    exploration = weighing.exploration
+    exploration, explore = weighing.exploration, True
     for effort in range(1, max_effort + 1):
-        exploration.widen(effort)
+        if explore:
+            exploration.widen(effort)
         if exploration.best.run.log_evidence < _FAINT:
             yield (result := pooled(exploration, weighing.rows, effort))
         else:
+            if explore:
+                weighing.adapt(effort)
             for result in weighing.results(effort):
                 yield result
+        # Where only the draws fall short, more of them do more good than more nested runs would.
+        checks = result.convergence["checks"].items()
+        explore = any(not check["passed"] for name, check in checks if name not in CHECKS_OF_DRAWS)
         if effort < max_effort:
             why = "; ".join(result.convergence["failures"])
             log.warning(f"Not converged: {why}. Trying effort {effort + 1} of {max_effort}.")

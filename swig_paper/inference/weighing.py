@@ -28,15 +28,16 @@ _REMEMBERED = 4  # explorations of the outskirts; the earlier ones are of a broa
 _COMPONENTS = 16  # of a mixture while it adapts
 # The last density has this share for a posterior that is tempered by this fall, as a safeguard.
 _BROAD_SHARE, _BROAD_DROP = 0.25, 4.0
-# Each effort fits a density up to three times. These are its components and its most batches; both
-# grow with the effort.
-_ATTEMPTS = ((24, 8), (40, 16), (64, 32))
+# Each effort fits a density up to three times. These are its components, which grow in step with
+# the effort, and its most batches, which grow by a factor.
+_ATTEMPTS, _MORE_DRAWS = ((24, 8), (40, 16), (64, 32)), 4
 _USUAL_ROWS = 4096  # for which those batches are meant
 # No draw may weigh more than so many effective ones. What that cuts off, and the share of a nested
 # run that lies where a draw would be cut, are the parts of the posterior that the density starves.
 _HEAVIEST, _MOST_CUT, _MOST_STARVED = 4.0, 0.02, 0.1
 # A share of the posterior that is this small can hide from a nested run, and so from the draws.
 _UNSEEN = 0.02
+CHECKS_OF_DRAWS = ("sample_size", "heavy_draws", "starved")  # more draws can mend these
 
 
 class Weighing:
@@ -86,7 +87,7 @@ class Weighing:
         self._learn(density, [self._draw(density, power) for _ in range(effort)], power)
         return density, effective_size(self.batches[-1].capped_weights(power)) / (effort * _BATCH)
 
-    def _adapt(self, effort: int) -> None:
+    def adapt(self, effort: int) -> None:
         """Draw from ever sharper densities, to learn what the nested runs have passed over."""
         may_be_simple = effort == 1 and not self.exploration.harmonics
         if may_be_simple and self._round(_ONLY_DROP, effort)[1] > _EFFICIENT_AT_ONCE:
@@ -131,13 +132,14 @@ class Weighing:
         rare = log_weight - log_z > np.log(count * _HEAVIEST / self.wanted)
         return float(np.exp(min(own - log_z, 0)) * others.weights() @ rare)
 
-    def _attempt(self, components: int, most_batches: int, effort: int) -> Independent:
-        """Freeze a density, and draw from it until there are enough draws or too many."""
+    def _attempt(self, components: int, most_turns: int, effort: int) -> Independent:
+        """Freeze a density, and draw from it by turns, until there are enough draws or too many."""
+        each_turn = _MORE_DRAWS ** (effort - 1)
         runs, power = self.exploration.runs, self.exploration.best.draws.power_for(_BROAD_DROP)
         broad, sharp = (_BROAD_SHARE, power, components // 3), (1 - _BROAD_SHARE, 1.0, components)
         density, batches = self._fitted(broad, sharp), []
-        for _ in range(most_batches):
-            batches.append(self._draw(density))
+        for _ in range(most_turns):
+            batches += [self._draw(density) for _ in range(each_turn)]
             checks = self._size_checks(draws := Draws.pooled(batches))
             if all(check.passed for check in checks.values()):
                 break
@@ -172,8 +174,7 @@ class Weighing:
         )
 
     def results(self, effort: int) -> Iterator[Independent]:
-        """Adapt, and then give ever costlier posteriors, each with its verdict."""
-        self._adapt(effort)
-        more = effort * max(1, self.rows // _USUAL_ROWS)
-        for components, batches in _ATTEMPTS:
-            yield self._attempt(effort * components, more * batches, effort)
+        """Ever costlier posteriors, each with its verdict."""
+        more = max(1, self.rows // _USUAL_ROWS)
+        for components, turns in _ATTEMPTS:
+            yield self._attempt(effort * components, more * turns, effort)
