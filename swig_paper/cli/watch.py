@@ -7,13 +7,14 @@ import signal
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import swig_paper
 from swig_paper.cli.options import CHECK_FAILED, DONE, add_folder_flag, add_sampler_flags, config_of
-from swig_paper.cli.process import notices, tune_memory
+from swig_paper.cli.process import notices, share_cores, tune_memory
 from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into
 from swig_paper.cli.sources import TRIGGERED, add_analysis_flags, add_curve_flags, arguments
 from swig_paper.support.errors import InputError
@@ -108,6 +109,7 @@ def _rehearse(
     start = time.time()
     _tune_worker()
     from swig_paper.alerts.rehearsal import made_up_strain
+    from swig_paper.inference.warm import warm
 
     # What shapes the programs is kept, and what belongs to the real strain is not.
     kept: dict[str, Any] = {
@@ -115,9 +117,14 @@ def _rehearse(
     }
     for name in {"calibration", "calibration_convention"} & options.keys():
         kept[name] = {d: value for d, value in options[name].items() if d in trigger.detectors}
+    event = swig_paper.from_coinc(trigger, made_up_strain(trigger), **kept)
     with tempfile.TemporaryDirectory() as folder:
-        load = partial(swig_paper.from_coinc, trigger, made_up_strain(trigger), **kept)
-        analyse_into(Path(folder), args, load, matter, lambda message: message, resident=True)
+        analyse_into(Path(folder), args, lambda: event, matter, lambda text: text, resident=True)
+    # Real noise and bands may need another size of `spline`. Other likelihoods have no sizes.
+    fitted = {name: getattr(event, name) for name in ("waveform", "prior", "factors")}
+    with suppress(InputError):
+        config = share_cores(config_of(args), chosen=args.devices is not None)
+        warm(config, event.detectors, bool(event.calibration), **fitted)
     return f"ready after {time.time() - start:.0f} s"
 
 
