@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from swig_paper.data.catalogue import BAND, DURATION
+from swig_paper.data.catalogue import AS_IN_THE_PAPER, BAND, DURATION
 from swig_paper.data.injected import Population
 from swig_paper.data.simulation import PAPER_DETECTORS, Simulation
 from swig_paper.physics.calibration import KNOTS, Envelope, names
@@ -68,7 +68,9 @@ def free(waveform: str) -> list[str]:
 
 def population(prior: Mapping[str, Any], waveform: str, duration: float) -> Population:
     """Draws from a prior, in the paper's network and over the whole of its band."""
-    return Population.read(prior, Simulation(duration=duration, may_wrap=True), waveform=waveform)
+    return Population.read(
+        prior, Simulation(duration=duration, **AS_IN_THE_PAPER), waveform=waveform
+    )
 
 
 def black_holes(index: int, catalogue_seed: int) -> Event:

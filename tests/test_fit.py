@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from scipy import stats
 from scipy.spatial.distance import jensenshannon
+from swig_paper.physics.rotation import rotation_loss
 
 from benchmarks.injections import miscalibrated, unequal
 from swig_paper import InputError, Result, analyse
@@ -30,7 +31,6 @@ from swig_paper.output.warnings import earth_turns, second_signal
 from swig_paper.physics.inspiral import chirp_time
 from swig_paper.physics.parameters import binary_of
 from swig_paper.physics.precession import precession_spin
-from swig_paper.physics.rotation import rotation_loss
 from swig_paper.physics.strain import strain
 from swig_paper.waveform.compiled import on_grid
 from tests.conftest import SAMPLES

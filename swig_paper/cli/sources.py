@@ -18,12 +18,13 @@ if TYPE_CHECKING:
 _HYPOTHESIS = ("chirp_mass", "prior", "waveform")
 _SEGMENT = ("duration", "f_min", "f_max")
 _RECORDED = ("gate", "gate_at", "calibration", "calibration_convention")
-SIMULATED = (*_HYPOTHESIS, *_SEGMENT, "detectors", "psd", "asd", "zero_noise")
+_NETWORK = ("psd", "asd", "sites", "earth_rotation", "finite_arms", "before_merger")
+SIMULATED = (*_HYPOTHESIS, *_SEGMENT, *_NETWORK, "detectors", "rolled_off", "zero_noise")
 _FLAGS_OF = {
     "injection_file": ("injection", "noise_seed", *SIMULATED),
     "injection": ("catalogue_seed",),
     "event": ("data", *_HYPOTHESIS, *_SEGMENT, *_RECORDED),
-    "trigger": ("strain", "channel", "psd", "asd", *_HYPOTHESIS, *_SEGMENT, *_RECORDED),
+    "trigger": ("strain", "channel", *_NETWORK, *_HYPOTHESIS, *_SEGMENT, *_RECORDED),
 }
 _BY_DETECTOR = ("strain", "channel", "psd", "asd", "calibration", "calibration_convention")
 _WORDS: dict[str, Any] = {"nargs": "+", "action": "extend"}
@@ -39,14 +40,20 @@ def whole(text: str) -> int:
 
 def add_simulation_flags(add: Callable[..., Any]) -> None:
     """Add the flags that only simulated data take."""
-    add("--detectors", metavar="H1", **_WORDS, help="default: H1 L1 V1")
+    add("--detectors", metavar="H1", **_WORDS, help="also ET, ET_2L, CE, I1; default: H1 L1 V1")
+    add("--rolled-off", metavar="CE", **_WORDS, help="their curves hold the arms' roll-off")
     add("--zero-noise", **_SWITCH, help="leave the noise out")
 
 
 def add_curve_flags(add: Callable[..., Any], default: str) -> None:
-    """Add the flags for noise curves. `default` says what happens without them."""
+    """Add the flags for detectors and their noise. `default` says what stands in for a curve."""
     add("--psd", metavar="H1=FILE", **_WORDS, help=f"default: {default}")
     add("--asd", metavar="H1=FILE", **_WORDS, help="in place of --psd")
+    add("--sites", type=Path, metavar="FILE", **_WORDS, help="your own detectors, as for bilby")
+    effect: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+    add("--earth-rotation", **effect, help="in the response; default: if it matters")
+    add("--finite-arms", **effect, help="likewise")
+    add("--before-merger", type=float, metavar="S", help="end the data then, for an early warning")
 
 
 def add_analysis_flags(add: Callable[..., Any]) -> None:
@@ -159,7 +166,7 @@ def arguments(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
             given[name] = _frequency(flag_of(name)[2:], value)
         elif name in _BY_DETECTOR:
             given[name] = _by_detector(flag_of(name)[2:], value)
-        elif name == "detectors":
+        elif name in ("detectors", "rolled_off"):
             given[name] = ",".join(value)
     if "gate_at" in given:
         given["gate"] = _gate_times(given.pop("gate_at"))

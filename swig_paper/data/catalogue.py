@@ -16,6 +16,8 @@ from swig_paper.support.errors import InputError
 TRIGGER = 1187008882.0  # GPS; it only sets the Earth's orientation
 DURATION = 128.0  # s
 BAND = (20.0, 2048.0)  # Hz
+# Its signals may outlast the segment, and the response at the merger serves all of each.
+AS_IN_THE_PAPER: dict[str, Any] = {"may_wrap": True, "earth_rotation": False, "finite_arms": False}
 
 
 def draw(
@@ -31,7 +33,7 @@ def draw(
 
 
 def _silence(name: str, duration: float) -> Event:
-    simulation = Simulation(duration=duration, f_min=BAND[0], f_max=BAND[1], may_wrap=True)
+    simulation = Simulation(duration=duration, f_min=BAND[0], f_max=BAND[1], **AS_IN_THE_PAPER)
     return simulation.silence(name, TRIGGER, CATALOGUE_PRIOR)
 
 

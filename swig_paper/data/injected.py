@@ -20,6 +20,7 @@ from swig_paper.data.conditioning.band import Frequency, check_detectors
 from swig_paper.data.formats.binary import Binary, read_binary
 from swig_paper.data.formats.curves import Curves, read_curves
 from swig_paper.data.formats.injections import read_injections
+from swig_paper.data.formats.sites import Sites, by_member, members, read_sites
 from swig_paper.data.priors.bilby_lines import density
 from swig_paper.data.priors.hypothesis import Hypothesis, choose_hypothesis
 from swig_paper.data.priors.injected import draw_factored, injected_hypothesis
@@ -33,16 +34,20 @@ _FACTORS_STREAM = 2  # of random numbers; an event's parameters have the default
 
 
 def simulation_of(
-    detectors: Sequence[str] | None = None, psd: Curves = None, asd: Curves = None, **cut: Any
+    detectors: Sequence[str] | None = None,
+    psd: Curves = None,
+    asd: Curves = None,
+    sites: Sites = None,
+    rolled_off: Sequence[str] = (),
+    **cut: Any,
 ) -> Simulation:
     """The network that `inject`'s arguments describe. `cut` holds the fields of `Simulation`."""
-    if isinstance(detectors, str):
-        detectors = detectors.replace(",", " ").split()
-    names = (
-        PAPER_DETECTORS if detectors is None else tuple(dict.fromkeys(map(str.upper, detectors)))
-    )
+    defined, psd, asd = read_sites(sites), by_member(psd), by_member(asd)
+    names = members(defined or PAPER_DETECTORS if detectors is None else detectors)
     check_detectors(names, psd=psd, asd=asd)
-    return Simulation(names, read_curves(psd, asd), **cut)
+    cut = {name: by_member(value) for name, value in cut.items()}
+    curves = read_curves(psd, asd)
+    return Simulation(names, curves, sites=defined, rolled_off=members(rolled_off), **cut)
 
 
 def _digest(numbers: Any) -> str:
@@ -125,7 +130,8 @@ class Table:
     def _hypothesis(self, where: str) -> Hypothesis:
         with _at(where):
             binary = self.binaries[where]
-            return injected_hypothesis(binary, self.chirp_mass, self.prior, self.waveform)
+            hypothesis = injected_hypothesis(binary, self.chirp_mass, self.prior, self.waveform)
+        return hypothesis.foreseen(self.simulation.warning_time(hypothesis.prior))
 
     def check(self, rows: int | None = None) -> None:
         """Refuse a prior or a band that fails one of the first `rows`, before any worker starts."""
@@ -170,7 +176,8 @@ class Population:
         waveform: str | None = None,
     ) -> Self:
         """The population of a user's prior, with our defaults for whatever that does not set."""
-        return cls(choose_hypothesis(chirp_mass, prior, waveform), simulation)
+        hypothesis = choose_hypothesis(chirp_mass, prior, waveform)
+        return cls(hypothesis.foreseen(simulation.warning_time(hypothesis.prior)), simulation)
 
     def check(self) -> None:
         """Refuse a segment or a band that does not fit the prior, before any worker starts."""
@@ -224,6 +231,11 @@ def inject(
     prior: UserPrior = None,
     noise_seed: int = 0,
     zero_noise: bool = False,
+    sites: Sites = None,
+    earth_rotation: bool | None = None,
+    finite_arms: bool | None = None,
+    rolled_off: Sequence[str] = (),
+    before_merger: float | None = None,
 ) -> Event:
     """A binary of your choice in simulated noise, ready for `analyse` (docs/injections.md).
 
@@ -231,7 +243,8 @@ def inject(
         parameters: the binary, under bilby's names or ours, with `geocent_time` in GPS seconds; or
             a file of such rows, in CSV or as bilby_pipe's .dat and .json files.
         row: which row of that file, from 0.
-        detectors: their names; by default H1, L1 and V1.
+        detectors: their names, where "ET" and "ET_2L" stand for several. By default those of
+            `sites`, or else H1, L1 and V1.
         psd: by detector, its noise curve, in any form that `from_strain` takes. By default its
             design curve.
         asd: the same, for the square root.
@@ -246,10 +259,26 @@ def inject(
             the true values, as the default does.
         noise_seed: the same seed and row give the same noise.
         zero_noise: leave the noise out, and weight the signal by the curves all the same.
+        sites: detectors of your own, each a dict or one of bilby's .interferometer files.
+        earth_rotation: whether the response follows the Earth; by default, if that matters.
+        finite_arms: whether it has the arms' length, likewise (docs/third-generation.md).
+        rolled_off: the detectors whose `psd` or `asd` already holds the arms' roll-off.
+        before_merger: for an early warning, the seconds before the trigger at which the data end.
 
     A missing, unknown or contradictory parameter raises `InputError`, which names it.
     """
     simulation = simulation_of(
-        detectors, psd, asd, duration=duration, f_min=f_min, f_max=f_max, zero_noise=zero_noise
+        detectors,
+        psd,
+        asd,
+        sites,
+        rolled_off,
+        duration=duration,
+        f_min=f_min,
+        f_max=f_max,
+        zero_noise=zero_noise,
+        earth_rotation=earth_rotation,
+        finite_arms=finite_arms,
+        before_merger=before_merger,
     )
     return Table.read(parameters, simulation, chirp_mass, prior, waveform)(row, noise_seed)

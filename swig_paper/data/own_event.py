@@ -8,10 +8,12 @@ from typing import Any
 
 import erfa
 
-from swig_paper.data.conditioning.band import Frequency, check_detectors
+from swig_paper.data.conditioning.band import Frequency, check_detectors, check_settings
+from swig_paper.data.conditioning.early import check_warning, warning_time
 from swig_paper.data.conditioning.observed import Gate, observed
 from swig_paper.data.formats.curves import Curves, read_curves
 from swig_paper.data.formats.envelopes import Envelopes, with_envelopes
+from swig_paper.data.formats.sites import Sites, by_member, check_names, read_sites
 from swig_paper.data.formats.strain import read_strain
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.data.priors.user import UserPrior
@@ -55,6 +57,10 @@ def from_strain(
     gate: Gate = False,
     calibration: Envelopes = None,
     calibration_convention: Mapping[str, str] | None = None,
+    sites: Sites = None,
+    earth_rotation: bool | None = None,
+    finite_arms: bool | None = None,
+    before_merger: float | None = None,
 ) -> Event:
     """A merger near `trigger`, from each detector's strain, read and vetted (docs/own-event.md).
 
@@ -80,20 +86,27 @@ def from_strain(
         calibration: by detector, one of LVK's envelopes, or its table, to marginalise over.
         calibration_convention: by detector, whether its envelope corrects the "data" or the
             "template". By default "template" for V1, and "data" for the others.
+        sites: detectors of your own, each a dict or one of bilby's .interferometer files.
+        earth_rotation: whether the response follows the Earth; by default, if that matters.
+        finite_arms: whether it has the arms' length, likewise (docs/third-generation.md).
+        before_merger: for an early warning, use no strain from less than so many seconds before
+            the trigger. Strain that ends before the trigger needs this, or a low `f_max`.
 
     Input that is unusable raises `InputError`; what is doubtful is in the event's `warnings`.
     """
     if not 0 < (trigger := gps_time(trigger)) < 2**31:
         raise InputError(f"`trigger={trigger:g}` is not a GPS time")
-    if not (isinstance(strain, Mapping) and strain and set(strain) <= set(DETECTORS)):
-        raise InputError(
-            f"`strain` is needed for one or more of {', '.join(DETECTORS)}, and for no others"
-        )
+    defined = read_sites(sites)
+    check_names("strain", list(strain) if isinstance(strain, Mapping) else [], defined)
+    psd, asd, f_min, f_max = map(by_member, (psd, asd, f_min, f_max))
+    check_settings(duration, f_min, f_max)
+    check_warning(before_merger)
     check_detectors(strain, channel=channel, psd=psd, asd=asd)
     hypothesis = choose_hypothesis(chirp_mass, prior, waveform, trigger=trigger)
+    hypothesis = hypothesis.foreseen(before_merger or warning_time(hypothesis.prior, strain, f_max))
     readers = {
         name: partial(read_strain, strain[name], detector=name, channel=(channel or {}).get(name))
-        for name in DETECTORS
+        for name in DETECTORS | defined
         if name in strain
     }
     event = observed(
@@ -106,5 +119,7 @@ def from_strain(
         f_min=f_min,
         f_max=f_max,
         gate=gate,
+        before_merger=before_merger,
     )
+    event = replace(event, defined=defined, earth_rotation=earth_rotation, finite_arms=finite_arms)
     return with_envelopes(replace(event, **hypothesis.fields), calibration, calibration_convention)

@@ -7,20 +7,27 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
-from swig_paper.data.conditioning import band
+from swig_paper.data.conditioning import band, early
 from swig_paper.data.conditioning.band import Band, Frequency, Spectrum, value_for
 from swig_paper.data.conditioning.noise import Curve
-from swig_paper.physics.detectors import DETECTORS
+from swig_paper.data.formats.sites import check_names
+from swig_paper.physics.detectors import DETECTORS, LIGHT_SPEED, Detector
+from swig_paper.physics.effects import for_truth
 from swig_paper.physics.event import AFTER_TRIGGER, Event
 from swig_paper.physics.priors import Prior
+from swig_paper.physics.response import arm_transfer
 from swig_paper.physics.strain import strain
 from swig_paper.support.errors import InputError
 
 PAPER_DETECTORS = ("H1", "L1", "V1")
 _UNFILTERED = Band(*band.FREQUENCY_LIMITS)
+# Published curves that hold an arm's roll-off do so for a source 15 degrees from the zenith.
+_ROLLED_OFF, _OFF_ZENITH = ("CE_psd.txt",), np.sin(np.radians(15))
+_SMOOTH = 2**14  # frequencies, between which that roll-off is a straight line
 
 
 @functools.cache
@@ -28,6 +35,15 @@ def _design_curve(file: str) -> Curve:
     path = resources.files(__package__) / "design_curves" / file
     f, values = np.loadtxt(path.read_text().splitlines()).T
     return Curve(file, f, values**2 if file.endswith("_asd.txt") else values)
+
+
+def _without_roll_off(psd: np.ndarray, f: np.ndarray, site: Detector) -> np.ndarray:
+    """A PSD that holds an arm's loss of response, as the noise of the detector's own output."""
+    if len(f) > _SMOOTH:
+        coarse = np.linspace(f[0], f[-1], _SMOOTH)
+        return psd * np.interp(f, coarse, _without_roll_off(np.ones(_SMOOTH), coarse, site))
+    transfer = arm_transfer(f * site.length / LIGHT_SPEED, _OFF_ZENITH)
+    return psd * (transfer.real**2 + transfer.imag**2)
 
 
 @dataclass(frozen=True)
@@ -41,55 +57,93 @@ class Simulation:
     f_max: Frequency = None
     zero_noise: bool = False
     may_wrap: bool = False  # allow a signal that outlasts the segment, and so wraps around it
+    sites: Mapping[str, Detector] = field(default_factory=dict)  # the user's own detectors
+    earth_rotation: bool | None = None
+    finite_arms: bool | None = None
+    rolled_off: tuple[str, ...] = ()  # detectors whose curve in `curves` holds the arms' roll-off
+    before_merger: float | None = None
 
     def __post_init__(self) -> None:
-        if not self.detectors or not set(self.detectors) <= set(DETECTORS):
-            raise InputError(
-                f"`detectors` must be one or more of {', '.join(DETECTORS)}, "
-                f"not {', '.join(self.detectors) or 'none'}"
-            )
+        check_names("detectors", self.detectors, self.sites)
         band.check_settings(self.duration, self.f_min, self.f_max)
         band.check_detectors(self.detectors, f_min=self.f_min, f_max=self.f_max)
+        early.check_warning(self.before_merger)
+        for name, site in self.sites.items():
+            if not site.design_curve and name not in self.curves:
+                raise InputError(f"{name} has no design curve: give its `psd` or `asd`")
+        if lacking := [name for name in self.rolled_off if name not in self.curves]:
+            raise InputError(f"`rolled_off` names {lacking[0]}, which has no `psd` or `asd`")
+
+    def warning_time(self, prior: Prior) -> float:
+        """The seconds by which the data foresee the merger, or 0 if they hold it."""
+        return self.before_merger or early.warning_time(prior, self.detectors, self.f_max)
+
+    def _spectrum(self, detector: str, prior: Prior, duration: int, most: float) -> Spectrum:
+        """One detector's silence. Its default band ends at `most` Hz or lower."""
+        lightest, site = prior["chirp_mass"].low, self.sites.get(detector) or DETECTORS[detector]
+        lead = np.inf if self.may_wrap else duration - AFTER_TRIGGER
+        curve = self.curves.get(detector) or _design_curve(site.design_curve)
+        default = band.default_band(lightest, lead, _UNFILTERED._replace(high=most), curve)
+        low = value_for(detector, self.f_min) or default.low
+        high = value_for(detector, self.f_max) or default.high
+        if self.before_merger:
+            high = early.held(prior, self.before_merger, Band(low, high))
+        f = band.frequencies(
+            detector,
+            Band(low, high),
+            duration,
+            lightest=lightest,
+            lead=lead,
+            unfiltered=_UNFILTERED,
+            f_min=self.f_min,
+        )
+        psd = curve.on(f, detector)
+        rolled_off = detector in self.rolled_off if detector in self.curves else None
+        if self.finite_arms is not False and (
+            site.design_curve in _ROLLED_OFF if rolled_off is None else rolled_off
+        ):
+            psd = _without_roll_off(psd, f, site)
+        return Spectrum(f, np.zeros(len(f)), psd)
 
     def silence(self, name: str, trigger: float, prior: Prior) -> Event:
         """An event whose strain is zero, with a segment and bands that hold the prior's signals."""
         lightest = prior["chirp_mass"].low
         duration = int(self.duration or band.needed_duration(lightest, self.detectors, self.f_min))
-        lead, spectra = np.inf if self.may_wrap else duration - AFTER_TRIGGER, {}
-        for detector in self.detectors:
-            curve = self.curves.get(detector) or _design_curve(DETECTORS[detector].design_curve)
-            default = band.default_band(lightest, lead, _UNFILTERED, curve)
-            f = band.frequencies(
-                detector,
-                Band(
-                    value_for(detector, self.f_min) or default.low,
-                    value_for(detector, self.f_max) or default.high,
-                ),
-                duration,
-                lightest=lightest,
-                lead=lead,
-                unfiltered=_UNFILTERED,
-                f_min=self.f_min,
-            )
-            spectra[detector] = Spectrum(f, np.zeros(len(f)), curve.on(f, detector))
-        event = band.joined(name, trigger, float(duration), spectra, prior)
-        origins = {detector: {"noise": curve.source} for detector, curve in self.curves.items()}
-        return replace(event, origins=origins or None)
+        most = band.check_size(self.detectors, duration, self.f_min, self.f_max)
+        spectra = {d: self._spectrum(d, prior, duration, most) for d in self.detectors}
+        origins: dict[str, dict[str, Any]] = {
+            d: {"noise": c.source} for d, c in self.curves.items()
+        }
+        for detector in self.detectors if self.before_merger else ():
+            origins.setdefault(detector, {})["notes"] = [early.note(self.before_merger or 0)]
+        return replace(
+            band.joined(name, trigger, float(duration), spectra, prior),
+            origins=origins or None,
+            defined=dict(self.sites),
+            earth_rotation=self.earth_rotation,
+            finite_arms=self.finite_arms,
+        )
 
 
 def with_signal(silence: Event, truth: dict[str, float], noise_seed: int | None) -> Event:
     """A silent event, with a signal and Gaussian noise added.
 
     Args:
-        silence: which gives the detectors, their PSDs, the waveform and any calibration.
+        silence: which gives the detectors, their PSDs, the waveform and any calibration. Each
+            effect on the response that it leaves open is included if the signal needs it.
         truth: the 17 parameters, with time from the trigger, and any calibration errors.
         noise_seed: of the noise, or None for no noise.
     """
-    heard = np.isfinite(silence.psd)
-    signal = np.where(heard, strain(silence, truth), 0)
-    snr = np.sqrt(np.sum(silence.weights * np.abs(signal) ** 2, axis=1))
-    if noise_seed is not None:
-        parts = np.random.default_rng(noise_seed).standard_normal((*heard.shape, 2))
-        scale = np.sqrt(np.where(heard, silence.psd, 0) * silence.duration / 4)
-        signal = parts.view(complex)[..., 0] * scale + signal
-    return replace(silence, strain=signal, injection=truth, snr=tuple(snr.tolist()))
+    silence, snr = for_truth(silence, truth), []
+    data, rng = strain(silence, truth), np.random.default_rng(noise_seed)
+    # One detector at a time and in place, since hours of data leave no room for copies.
+    for signal, psd, weights in zip(data, silence.psd, silence.weights, strict=True):
+        signal[~(heard := np.isfinite(psd))] = 0
+        snr.append(float(np.sqrt(np.sum(weights * np.abs(signal) ** 2))))
+        if noise_seed is not None:
+            noise = rng.standard_normal((len(psd), 2)).view(complex)[:, 0]
+            noise *= np.sqrt(np.where(heard, psd, 0) * silence.duration / 4)
+            signal += noise
+    event = replace(silence, strain=data, injection=truth, snr=tuple(snr))
+    vars(event)["weights"] = silence.weights
+    return event

@@ -1,7 +1,6 @@
 """From an event to a result: search, likelihood, sampling, reconstruction and audit."""
 
 import time
-from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from numbers import Integral
@@ -19,7 +18,7 @@ from swig_paper.inference.convergence import Estimate, agreement, height, verdic
 from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.reconstruct import reconstruct
 from swig_paper.inference.sampling import Job
-from swig_paper.inference.search import search
+from swig_paper.inference.search import search, sized
 from swig_paper.inference.shut_out import shut_out
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import DRAWS, audit
@@ -33,6 +32,7 @@ from swig_paper.output.result import FORMAT_VERSION, Result
 from swig_paper.output.sky import sky_areas
 from swig_paper.output.warnings import DETECTION, warnings_for
 from swig_paper.physics.aligned import Reference, injected_reference
+from swig_paper.physics.effects import EFFECTS
 from swig_paper.physics.event import Event
 from swig_paper.physics.parameters import COSMOLOGY, exported
 from swig_paper.sampler import Run
@@ -54,6 +54,7 @@ class Setup(NamedTuple):
     nodes: int
     origin: str  # of the peaks: "none", "injected" or "searched"
     peaks: list[Reference]  # the best first
+    event: Event  # with its response decided, and with the SNR that the search found
 
 
 @threadpool_limits.wrap(1)  # so that the order of sums does not depend on the cores
@@ -72,16 +73,20 @@ def set_up(event: Event, config: Config) -> Setup:
     if config.likelihood == "binned" and event.injection and not config.blind:
         origin, peaks = "injected", [injected_reference(event)]
     elif config.likelihood == "binned" or strategy.searches:
-        origin, peaks = "searched", strategy.search(replace(event, injection=None, snr=None))
+        origin, peaks = (
+            "searched",
+            strategy.search(event.searched.changed(injection=None, snr=None)),
+        )
+    event = sized(event, peaks)
+    pieces = choose_pieces(event) if pieces and event.loud else pieces
     compression: Compression
     if pieces:
         compression = spline_of(event, pieces)
     else:
         compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
     coordinates = strategy.coordinates(event, compression.nodes, peaks)
-    return Setup(
-        build(event, compression, marginalise, coordinates), compression.size, origin, peaks
-    )
+    model = build(event, compression, marginalise, coordinates)
+    return Setup(model, compression.size, origin, peaks, event)
 
 
 def _advance(bar: tqdm, peak: float, log_z: float, log_z_live: float) -> None:
@@ -95,7 +100,7 @@ def _advance(bar: tqdm, peak: float, log_z: float, log_z_live: float) -> None:
 def _job(event: Event, config: Config, setup: Setup, seed: int, max_effort: int) -> Job:
     calibrated = len(event.detectors) * bool(event.calibration)
     kernel = strategy_of(config).kernel(event.prior, calibrated)
-    return Job(event, config, setup.model, setup.peaks, kernel, seed, max_effort, None, None)
+    return Job(setup.event, config, setup.model, setup.peaks, kernel, seed, max_effort, None, None)
 
 
 def _second_opinion(event: Event, run: Run, posterior: pd.DataFrame, seed: int) -> dict[str, Any]:
@@ -149,7 +154,7 @@ def analyse(
     request_devices(config.devices)
     use_compilation_cache()
     with stopwatch(seconds, "reference"):
-        _, nodes, origin, peaks = setup = set_up(event, config)
+        _, nodes, origin, peaks, event = setup = set_up(event, config)
 
     peak = peaks[0].squared_snr / 2 - _OCCAM if peaks else -np.inf
     layout = "sampling {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
@@ -204,6 +209,7 @@ def analyse(
         "duration": event.duration,
         "band": event.frequencies[[0, -1]].tolist(),
         "data": event.report,
+        "response": {name: bool(getattr(event, name)) for name in EFFECTS},
         "cosmology": COSMOLOGY,
         "prior": {name: bounds._asdict() for name, bounds in event.prior.items()},
         "seed": seed,
@@ -228,6 +234,8 @@ def analyse(
     }
     if event.stated_prior:
         summary["stated_prior"] = event.stated_prior
+    if event.defined:
+        summary["sites"] = {name: site._asdict() for name, site in event.defined.items()}
     if event.calibration:
         summary["calibration"] = {
             detector: {key: np.asarray(value).tolist() for key, value in envelope._asdict().items()}

@@ -18,7 +18,7 @@ from scipy.special import ndtr
 
 from swig_paper.physics.aligned import Aligned
 from swig_paper.physics.calibration import Calibration, calibration_at, values_of
-from swig_paper.physics.detectors import SIDEREAL_RATE, baseline_frame, network, sidereal_time
+from swig_paper.physics.detectors import apart, baseline_frame, geometry, sidereal_time
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import masses
 from swig_paper.physics.inspiral import (
@@ -32,6 +32,7 @@ from swig_paper.physics.measured import spin_from, tides_from
 from swig_paper.physics.orientation import about_orbit, sine
 from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import CATALOGUE_PRIOR, PARAMETERS
+from swig_paper.physics.strain import direction_of
 from swig_paper.support.fastmath import arctan, cos_sin
 from swig_paper.waveform.models import BINARY
 
@@ -255,10 +256,18 @@ class Coordinates(NamedTuple):
         return _wrap(named["arrival"] - lag - (self.shear.travel * delays).sum())
 
 
-def plain(event: Event, pairs: int, baseline: tuple[int, ...] = (0, 1)) -> Coordinates:
-    """The paper's, for a compression with so many group delays. `baseline` names two detectors."""
-    sites = np.asarray(network(event.detectors).positions)
-    frame = baseline_frame(*sites[list(baseline)]) if len(sites) > 1 else np.eye(3)
+def plain(event: Event, pairs: int, baseline: Sequence[int] | None = None) -> Coordinates:
+    """The paper's, for a compression with so many group delays.
+
+    The sky's pole is the line between the detectors that `baseline` names, by default the first
+    two that lie apart. For several detectors at one site, it is their zenith.
+    """
+    sites, frame = np.asarray(event.network.positions), np.eye(3)
+    if len(baseline := baseline or apart(sites, range(len(sites)))[:2]) > 1:
+        frame = baseline_frame(*sites[list(baseline)])
+    elif len(sites) > 1:
+        normals = [np.cross(*geometry(site)[1]) for site in event.sites]
+        frame = baseline_frame(sum(np.sign(n @ sites[0]) * n for n in normals), np.zeros(3))
     ra, dec, fixed, sky_box = event.prior["ra"], event.prior["dec"], np.zeros(3), None
     if ra.low == ra.high:
         frame, fixed = 0 * frame, erfa.s2c(ra.low - sidereal_time(event.trigger), dec.low)
@@ -272,8 +281,7 @@ def plain(event: Event, pairs: int, baseline: tuple[int, ...] = (0, 1)) -> Coord
 
 def cube_point(event: Event, p: Parameters, sampled: str = "geocent_time") -> np.ndarray:
     """The inverse of the `plain` map: where parameters lie in the cube, with an isotropic sky."""
-    longitude = p["ra"] - sidereal_time(event.trigger) - SIDEREAL_RATE * p["geocent_time"]
-    first, second, z = plain(event, 0).frame @ erfa.s2c(longitude, p["dec"])
+    first, second, z = plain(event, 0).frame @ direction_of(event, p)
     named = {name: event.prior[name].mass_below(p[name]) for name in (*INTRINSIC, "psi")}
     named |= {"azimuth": np.arctan2(second, first) / (2 * np.pi) % 1, "zenith": (z + 1) / 2}
     named["arrival"] = event.prior[sampled].mass_below(p[sampled])

@@ -70,7 +70,7 @@ class Exploration:
         )
         job = job._replace(model=replace(job.model, **tables))
         self.job, self.guide, self.journal = job, guide, journal
-        self.event, self.peaks = replace(job.event, injection=None, snr=None), job.peaks
+        self.event, self.peaks = job.event.changed(injection=None, snr=None), job.peaks
         self.model = with_proposal(job.model)
         self.runs: list[Explored] = []
         self.blind: list[Explored] = []  # those whose proposal has a share for the whole prior

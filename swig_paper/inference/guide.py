@@ -13,11 +13,12 @@ from swig_paper.inference.coordinates import (
     Shear,
     plain,
 )
+from swig_paper.inference.mirrors import mirrored
 from swig_paper.inference.precession import precession_matters
 from swig_paper.likelihood.parts import Nodes
 from swig_paper.physics.aligned import Reference, aligned_binary
 from swig_paper.physics.calibration import calibration_at
-from swig_paper.physics.detectors import network
+from swig_paper.physics.detectors import apart
 from swig_paper.physics.event import Event
 from swig_paper.physics.inspiral import (
     POWERS,
@@ -45,16 +46,32 @@ _JUMPS = {
     "psi": (0.0, 0.7),
     "spin_azimuth_1": (0.0, 0.5),
 }
+# The frequencies at which the shears are fitted. A long signal gathers SNR within a few Hz.
+_GRID, _FINER = 16 * FREQUENCIES, 8
+# The search leaves out whatever makes a response change, so its peak is no surer than at this SNR.
+_SUREST = 40.0
+_UNSEARCHED = 0.3  # rad, by which its phase may be off over a part of the band that it did not read
+_TIDE = len(POWERS) - 1  # the place of the tides among the terms of the phase
 _MEASURABLE = 0.03  # the least Fisher information, over the prior's, of a mode of the calibration
 
 
 def _power(event: Event, peak: Reference) -> tuple[np.ndarray, np.ndarray]:
     """An even grid (n,) in Hz, and the share of a peak's squared SNR at each frequency."""
-    thin = slice(None, None, 1 + len(event.frequencies) // (16 * FREQUENCIES))
+    count = _GRID * (_FINER if event.long else 1)
+    thin = slice(None, None, 1 + len(event.frequencies) // count)
     f = event.frequencies[thin]
     h = polarisations(event.waveform, f, aligned_binary(peak.binary)[None])[0, 0]
     power = event.weights[:, thin] * np.abs(h) ** 2 + 1e-100
     return f, peak.snr**2 / peak.squared_snr @ (power / power.sum(1, keepdims=True))
+
+
+def _tidal_shape(event: Event, peak: Reference, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What the waveform itself has in place of the tidal term's f^(5/3), and its derivative."""
+    binaries = [peak.binary, peak.binary._replace(lambda_2=peak.binary.lambda_2 + 1)]
+    h = polarisations(event.waveform, f, np.array([aligned_binary(b) for b in binaries]))[0]
+    first, second = (phase_terms(*binary)[_TIDE] for binary in binaries)
+    shape = np.nan_to_num(np.angle(h[0] * h[1].conj())) / (second - first)
+    return shape, np.gradient(shape, f) * (h[0] * h[1] != 0)
 
 
 def _lever(f: np.ndarray, power: np.ndarray) -> np.ndarray:
@@ -84,7 +101,7 @@ def as_measured(event: Event, coordinates: Coordinates) -> Coordinates:
     prior = event.prior
     spins = [
         prior[f"a_{i}"].low == 0
-        and prior[f"a_{i}"].high > LARGE_SPIN
+        and prior[f"a_{i}"].high > (0 if event.loud or event.long else LARGE_SPIN)
         and prior[f"tilt_{i}"] == CATALOGUE_PRIOR[f"tilt_{i}"]
         for i in "12"
     ]
@@ -119,6 +136,9 @@ class Guide:
             terms, (shapes, slopes) = np.array(spinning_terms(best.binary, 0)), spinning_shapes(f)
             # The terms hold tides too roughly to serve, and stars precess less than black holes.
             flutters = precession_matters(event) and not WAVEFORMS[event.waveform].tides
+            if event.loud and WAVEFORMS[event.waveform].tides:
+                shapes[:, _TIDE], slopes[:, _TIDE] = _tidal_shape(event, best, f)
+                flutters = WAVEFORMS[event.waveform].precession
             term_lag = _lever(f, power) @ slopes / (2 * np.pi) * timed / time_range
             lag, term_lag = (0 * lag, term_lag) if flutters else (lag, 0 * term_lag)
         degeneracy, metric = regress(f, power, shapes)
@@ -132,8 +152,15 @@ class Guide:
             offset=np.array(degeneracy @ terms * per_term),
             term_lag=term_lag,
         )
-        self.pair = np.argsort(-best.snr)[[0, min(1, len(best.snr) - 1)]]  # the loudest baseline
-        self.coordinates = plain(event, len(lag), tuple(self.pair))._replace(shear=shear)
+        # The loudest detector of each site, the loudest first. Two of them make the baseline.
+        self.sites = apart(np.asarray(event.network.positions), np.argsort(-best.snr))
+        self.pair = np.array([self.sites[0], self.sites[:2][-1]])
+        self.coordinates = plain(event, len(lag), self.sites[:2])._replace(shear=shear)
+
+    @property
+    def whole_sky(self) -> bool:
+        """Whether the prior on the sky is isotropic."""
+        return bool(self.coordinates.frame.any()) and self.coordinates.sky_box is None
 
     def _lag(self, peak: Reference) -> float:
         """What the shear of time adds at a peak."""
@@ -157,20 +184,24 @@ class Guide:
 
     def _aims(self, peak: Reference) -> dict[str, tuple[float, float]]:
         """The coordinates that a peak measures, each with its deviation from the Fisher matrix."""
-        snr, window, pair = np.linalg.norm(peak.snr), self.event.prior["geocent_time"], self.pair
+        event, pair, each = self.event, self.pair, peak.snr
+        if event.loud or event.instruments:
+            each = each * min(1, _SUREST / np.linalg.norm(each))
+        snr, window = np.linalg.norm(each), event.prior["geocent_time"]
         bandwidth = 2 * np.pi * np.sqrt(self.power @ (self.f - self.power @ self.f) ** 2)
         centre, scale = self._chirp(peak)
-        aims = {"chirp_mass": (centre, scale / snr)}
+        aims = {
+            "chirp_mass": (centre, scale / snr if event.searched is event else scale * _UNSEARCHED)
+        }
         if self.timed:
             time_range = window.high - window.low
             centre = self.coordinates.shear.travel @ peak.times + self._lag(peak)
             aims["arrival"] = centre - window.low / time_range, 1 / (bandwidth * snr * time_range)
-        sites = np.asarray(network(self.event.detectors).positions)[pair]
+        sites = np.asarray(self.event.network.positions)[pair]
         light_time = np.linalg.norm(np.subtract(*sites))
-        whole_sky = self.coordinates.frame.any() and self.coordinates.sky_box is None
-        if light_time and whole_sky and peak.snr[pair].min() > _HEARD:
+        if light_time and self.whole_sky and peak.snr[pair].min() > _HEARD:
             centre = np.clip(np.diff(peak.times[pair])[0] / light_time + 1, 0, 2) / 2
-            aims["zenith"] = centre, np.hypot(*1 / peak.snr[pair]) / (2 * bandwidth * light_time)
+            aims["zenith"] = centre, np.hypot(*1 / each[pair]) / (2 * bandwidth * light_time)
         return aims
 
     def proposal(self, peaks: Sequence[Reference], coordinates: int) -> Proposal:
@@ -215,16 +246,18 @@ class Guide:
         Three detectors time a source and its mirror image in their plane alike, and an orbit looks
         much the same from above and below. Each change is its own inverse, or a fresh draw.
         """
-        sites = np.asarray(network(self.event.detectors).positions)
-        third = sites[np.argsort(-self.best.snr)[2]] if len(sites) > 2 else np.zeros(3)
+        sites = np.asarray(self.event.network.positions)
+        if len(self.sites) == 1 < len(sites) and self.whole_sky:
+            return mirrored(self.coordinates, points, rng)
+        third = sites[self.sites[2]] if len(self.sites) > 2 else np.zeros(3)
         x, y, _ = self.coordinates.frame @ (third - sites[self.pair[0]])
         mirrors = {"azimuth": np.arctan2(y, x) / np.pi, "iota": 1.0}
         points = points.copy()
-        for name, (mirrored, redrawn) in _JUMPS.items():
+        for name, (reflected, redrawn) in _JUMPS.items():
             column, choice = points[:, COORDINATES.index(name)], rng.random(len(points))
             image = (mirrors.get(name, 0) - column) % 1
             fresh = np.where(choice > 1 - redrawn, rng.random(len(points)), column)
-            column[:] = np.where(choice < mirrored, image, fresh)
+            column[:] = np.where(choice < reflected, image, fresh)
         return points
 
     def calibration_modes(self) -> np.ndarray:

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from swig_paper.inference.coordinates import COORDINATES
 from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
+from swig_paper.inference.search import sized
 from swig_paper.likelihood.audit import exact_log_likelihood
 from swig_paper.likelihood.modes import spline_of
 from swig_paper.likelihood.parts import Compression
@@ -144,6 +145,7 @@ def log_likelihood(
     )
     if table.empty:
         return np.zeros(0)
+    event = sized(event)
     if likelihood == "full":
         return exact_log_likelihood(event, table)
     where = 'the prior for which the fast likelihood is built: widen it, or pass likelihood="full"'
@@ -205,6 +207,7 @@ def cube_likelihood(
             f'{event.waveform} has higher modes, so it needs likelihood="spline" and '
             'marginalise="distance"'
         )
+    event = sized(event)
     model = build(event, _spline(event) if likelihood == "spline" else full(event), marginalise)
     circles = [n for n, period in _PERIODS.items() if np.ptp(event.prior[n][:2]) > period - 1e-3]
     periodic = [i for i, name in enumerate(COORDINATES) if name in ("azimuth", *circles)]

@@ -19,7 +19,7 @@ from swig_paper.inference.coordinates import (
 )
 from swig_paper.likelihood.distance import OverDistance
 from swig_paper.likelihood.modes import Modes
-from swig_paper.likelihood.norms import Recalibrated, Summed
+from swig_paper.likelihood.norms import Projected, Recalibrated, Summed
 from swig_paper.likelihood.parts import (
     Compression,
     Marginalisation,
@@ -31,14 +31,16 @@ from swig_paper.likelihood.parts import (
 from swig_paper.likelihood.phases import OverPhases
 from swig_paper.likelihood.time import OverTime
 from swig_paper.physics.calibration import Calibration, calibration_at, factor
-from swig_paper.physics.detectors import Network, network, respond
+from swig_paper.physics.detectors import Network, respond
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import Factor, product
+from swig_paper.physics.response import Instruments
 from swig_paper.sampler.kernel import FLOOR
 from swig_paper.support.programs import cached_jit
 from swig_paper.support.sizes import CPU_LANES
+from swig_paper.support.split import Split
 from swig_paper.waveform.compiled import BINARIES, pointwise, polarisations
-from swig_paper.waveform.models import BINARY
+from swig_paper.waveform.models import BINARY, WAVEFORMS
 
 MARGINALISATIONS: dict[str, Callable[[Event, Compression], Marginalisation]] = {
     "distance": OverDistance.of,
@@ -66,6 +68,7 @@ class Cache(NamedTuple):
     norms: Any  # in the form that the norm reads
     lag: Array  # of the shear
     factor: Array | None  # on the prior of the intrinsic parameters
+    turned: Split | None  # as `Instruments.turned` gives it, if the response changes
 
 
 @jax.tree_util.register_dataclass
@@ -77,7 +80,7 @@ class CubeLikelihood:
     nodes: Nodes
     norm: Norm
     marginalisation: Marginalisation
-    network: Network
+    network: Network | Instruments
     coordinates: Coordinates
     factors: dict[str, Factor]  # the marginalisation applies those of time and distance
     calibration: Calibration | None
@@ -102,11 +105,14 @@ class CubeLikelihood:
         p = self.coordinates.intrinsic(self.coordinates.named(x), binary)
         template, norms = (part.template(*harmonics) for part in (self.marginalisation, self.norm))
         weight = jnp.asarray(product(self.factors, p), float) if self.factors else None
-        return jax.lax.optimization_barrier(Cache(template, norms, lag, weight))
+        turned, orders = None, WAVEFORMS[self.waveform].harmonics
+        if isinstance(self.network, Instruments):
+            turned = self.network.turned(arguments[0], self.nodes.frequencies, orders, jnp)
+        return jax.lax.optimization_barrier(Cache(template, norms, lag, weight, turned))
 
     def for_fast_blocks(self, cache: Cache) -> Cache:
         """The cache, with whatever else pays once it is reused."""
-        if self.calibration:  # it changes the waveform at every node
+        if self.calibration or cache.turned:  # either changes the waveform at every node
             return cache
         return cache._replace(template=self.marginalisation.for_reuse(cache.template))
 
@@ -115,7 +121,11 @@ class CubeLikelihood:
     ) -> tuple[Any, Response, Array, Array]:
         """The arguments of a marginalisation."""
         direction, psi = self.coordinates.direction(named), self.coordinates.psi(named)
-        seen = Response(*jax.lax.optimization_barrier(respond(self.network, direction, psi)))
+        if isinstance(self.network, Instruments):
+            assert cache.turned
+            seen = self.network.respond(direction, psi, self.nodes.frequencies, cache.turned, jnp)
+        else:
+            seen = Response(*jax.lax.optimization_barrier(respond(self.network, direction, psi)))
         if self.calibration:
             errors = jax.lax.optimization_barrier(calibration_errors(self.calibration, x))
             error = jax.lax.optimization_barrier(factor(errors, self.calibration.basis))
@@ -223,6 +233,8 @@ def build(
     """The model of an event, by default in the paper's coordinates."""
     nodes = compression.nodes
     norm: Norm = (Recalibrated if event.calibration else Summed)(nodes.norm)
+    if event.instruments:
+        norm = Projected(nodes.norm)
     over = MARGINALISATIONS[marginalise]
     if isinstance(compression, Modes):
         norm, over = compression.norm(), OverPhases.of
@@ -232,8 +244,8 @@ def build(
         nodes,
         norm,
         over(event, compression),
-        network(event.detectors),
+        event.instruments or event.network,
         coordinates or plain(event, nodes.pairs.shape[1]),
         event.factors,
-        jax.tree.map(lambda a: a.astype(np.float32), calibration),
+        jax.tree.map(lambda a: a.astype(float if event.loud else np.float32), calibration),
     )

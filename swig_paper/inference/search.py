@@ -4,6 +4,7 @@ A bank of post-Newtonian templates finds the chirp. Differential evolution then 
 likelihood of the real waveform, with time, phase and amplitude free in each detector.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -12,17 +13,20 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 from swig_paper.physics.aligned import Aligned, Reference, aligned_binary, aligned_part
-from swig_paper.physics.detectors import MAX_DELAY, network
+from swig_paper.physics.detectors import MAX_DELAY
+from swig_paper.physics.effects import for_peak
 from swig_paper.physics.event import Event
 from swig_paper.physics.inspiral import POWERS, SOLAR_TIME, chirp_time, phase_terms, regress
 from swig_paper.physics.priors import LARGE_SPIN, Prior
+from swig_paper.physics.thinning import WIDEST_SUB_BAND, sub_band
 from swig_paper.support.fastmath import phasor
 from swig_paper.waveform.compiled import polarisations
 
 _SCAN_BAND = 512.0  # Hz above the lowest frequency; little SNR lies higher
-_SUB_BAND = 0.5  # Hz, into which heterodyned data are summed
-_FINE_BAND, _FINE_SUB_BAND = 768.0, 1.0  # the same for the real waveform
-_GROUP_SPAN = 0.5  # s of chirp time that share one heterodyne
+_FINE_BAND = 768.0  # the same for the real waveform
+# Heterodyned data are summed into sub-bands. Those of the real waveform are wider by this factor.
+_FINE_SUB_BANDS = 2
+_GROUP_TURNS = 0.25  # over a sub-band, by which the templates that share one heterodyne differ
 _SPACING = 0.7  # rad of root-mean-square phase between templates
 _CANDIDATES = 3
 _SLACK, _FURTHER = 0.03, 0.07  # s by which a rough template misses the merger, and at worst more
@@ -75,7 +79,7 @@ def _terms(binaries: np.ndarray) -> np.ndarray:
 
 def _coincide(event: Event, power: np.ndarray, rate: float) -> np.ndarray:
     """For squared SNRs (..., D, T), each detector's best within the light time of the first."""
-    sites = np.asarray(network(event.detectors).positions)
+    sites = np.asarray(event.network.positions)
     reach = np.ceil(np.linalg.norm(sites - sites[0], axis=1) * rate).astype(int)
     return np.stack(
         [maximum_filter1d(power[..., d, :], 2 * n + 1) for d, n in enumerate(reach)], -2
@@ -137,23 +141,24 @@ def _scan(event: Event, band: int, bank: np.ndarray) -> np.ndarray:
 
     The first is the best within `_SLACK` of the prior's window, and the second looks `_FURTHER`.
     """
-    width = max(1, round(_SUB_BAND * event.duration))
+    step = min(sub_band(event), 1 / (2 * np.ptp(event.prior["geocent_time"][:2]) + 1e-9))
+    width, coarser = max(1, round(step * event.duration)), WIDEST_SUB_BAND / sub_band(event)
     band -= band % width
     f, weights = event.frequencies[:band], event.weights[:, :band]
     amplitude = f ** (-7 / 6) / np.sqrt(weights @ f ** (-7 / 3))[:, None]
     window = event.prior["geocent_time"]
-    reach = MAX_DELAY + _SLACK
+    reach = MAX_DELAY + _SLACK * coarser
     data = weights * amplitude * event.strain[:, :band] * phasor(f * (window.low - reach))
     data = data.astype(np.complex64).reshape(len(data), -1, width)
     fine, coarse = (g ** POWERS[:, None] / (2 * np.pi) for g in (f, f.reshape(-1, width).mean(1)))
-    size = fft.next_fast_len(round(2 * _SCAN_BAND * event.duration / width))
+    size = fft.next_fast_len(round(2 * _SCAN_BAND / coarser * event.duration / width))
     rate = size * width / event.duration
     samples = int((window.high - window.low + 2 * reach) * rate) + 1
-    more = int(_FURTHER * rate)
+    more = int(_FURTHER * coarser * rate)
 
     span = np.ptp(chirp_time(bank[:, 0, _MASS], f[0]))
     scores = []
-    for group in np.array_split(_terms(bank), min(len(bank), 1 + int(span / _GROUP_SPAN))):
+    for group in np.array_split(_terms(bank), min(len(bank), 1 + int(span * step / _GROUP_TURNS))):
         centre = group.mean((0, 1))
         slow = np.einsum("dbw,bw->db", data, phasor(centre @ fine).reshape(-1, width))
         z = fft.ifft(slow * phasor((group - centre) @ coarse)[..., None, :], size, norm="forward")
@@ -168,8 +173,8 @@ class _Matcher:
 
     def __init__(self, event: Event, template: np.ndarray) -> None:
         window = event.prior["geocent_time"]
-        sub_band = min(_FINE_SUB_BAND, 1 / (3 * (window.high - window.low)))
-        width = max(1, round(sub_band * event.duration))
+        step = min(_FINE_SUB_BANDS * sub_band(event), 1 / (3 * (window.high - window.low)))
+        width = max(1, round(step * event.duration))
         count = min(round(_FINE_BAND * event.duration), len(event.frequencies)) // width
         f, weights, strain = (
             a[..., : count * width].reshape(*a.shape[:-1], count, width)
@@ -249,11 +254,13 @@ def breadth_for(prior: Prior) -> Breadth:
 
 def aligned_score(event: Event, peak: Reference, binaries: Aligned) -> np.ndarray:
     """Half the squared SNR (n,) of binaries near a peak, as `search` measures it."""
-    return _Matcher(event, np.array(peak.binary))(np.column_stack(binaries))[0].sum(1) / 2
+    match = _Matcher(event.searched, np.array(peak.binary))
+    return match(np.column_stack(binaries))[0].sum(1) / 2
 
 
 def search(event: Event, breadth: Breadth = NARROW, seed: int = 0) -> list[Reference]:
     """The most likely aligned binary, and up to two rivals. It reads no injected value."""
+    event = event.searched
     rng, metric = np.random.default_rng(seed), phase_metric(event)
     bank = _bank(event, metric, rng, breadth)
     scores, wider = np.nan_to_num(_scan(event, _band(event), bank))
@@ -274,3 +281,13 @@ def search(event: Event, breadth: Breadth = NARROW, seed: int = 0) -> list[Refer
         start = bank[wider[:, shape].argmax(), shape]
         found.append(refine(start, reach=4 * _SPACING))
     return sorted(found, key=lambda peak: -peak.squared_snr)[: len(rivals)]
+
+
+def sized(event: Event, peaks: Sequence[Reference] = ()) -> Event:
+    """The event with the SNR of its signal, and with the response that such a signal needs.
+
+    Without `peaks`, an injection has its own SNR, and other data are searched.
+    """
+    if not peaks and event.snr and None not in (event.earth_rotation, event.finite_arms):
+        return event.changed(loudness=float(np.linalg.norm(event.snr)))
+    return for_peak(event, (peaks or search(event))[0])

@@ -5,7 +5,6 @@ Each harmonic has its own group delay, and so its own table. So has each term h_
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -37,8 +36,8 @@ class _Overlaps(NamedTuple):
         return [each.template(h) for each, h in zip(self.filters, harmonics, strict=True)]
 
     def overlap(self, template: list[Template], response: Response, time: Array) -> Array:
-        each = zip(HARMONICS, self.filters, template, strict=True)
-        return _series([(m, one.overlap(h, response, time)) for m, one, h in each])
+        each = enumerate(zip(HARMONICS, self.filters, template, strict=True))
+        return _series([(m, one.overlap(h, response.of(k), time)) for k, (m, one, h) in each])
 
 
 class _Norm(NamedTuple):
@@ -59,7 +58,8 @@ class _Norm(NamedTuple):
 
     def at(self, template: tuple[list[Template], list[Template]], response: Response) -> Array:
         harmonics, places = template
-        signals = materialise([response.signal(*h.polarisations) for h in harmonics])
+        each = enumerate(harmonics)
+        signals = materialise([response.of(k).signal(*h.polarisations) for k, h in each])
         lifted = materialise([signal.scaled(self.lift) for signal in signals])
         power: Any = sum(map(real_product, lifted, signals))
         terms = [(0, Split(power * self.weights, jnp.zeros_like(power)).total())]
@@ -77,16 +77,16 @@ class Modes(Spline):
         self.harmonics, self.beats = pieces[: len(HARMONICS)], pieces[len(HARMONICS) :]
 
     def overlap_filter(self, window: tuple[float, float] | None = None) -> Any:
-        return _Overlaps(
-            tuple(Spline(self.event, p).overlap_filter(window) for p in self.harmonics)
-        )
+        splines = (Spline(self.event, p, self.sums) for p in self.harmonics)
+        return _Overlaps(tuple(spline.overlap_filter(window) for spline in splines))
 
     def norm(self) -> _Norm:
         """The `Norm`. Each beat is filtered against stand-in data with an inspiral's slope."""
-        flat = replace(self.event, strain=_UNIT * self.event.frequencies[None] ** (-7 / 6))
-        filters = tuple(Spline(flat, p).overlap_filter((0.0, 0.0)) for p in self.beats)
+        f, weights, _ = self.sums
+        flat = self.sums._replace(data=weights * (_UNIT * f ** (-7 / 6)))
+        filters = tuple(Spline(self.event, p, flat).overlap_filter((0.0, 0.0)) for p in self.beats)
         lift = self.nodes.frequencies ** (7 / 6) / _UNIT
-        return _Norm(filters, lift.astype(np.float32), (self.nodes.norm / lift).astype(np.float32))
+        return _Norm(filters, lift.astype(self.real), (self.nodes.norm / lift).astype(self.real))
 
 
 def spline_of(event: Event, pieces: Sequence[Pieces]) -> Spline:

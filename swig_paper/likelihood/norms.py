@@ -10,7 +10,7 @@ from jax import Array
 from swig_paper.likelihood.parts import Response, Waveform
 from swig_paper.physics.projection import power_gains, project
 from swig_paper.support.fastmath import short_sum
-from swig_paper.support.split import real_product
+from swig_paper.support.split import Split, materialise, real_product
 
 
 def _products(h: Waveform) -> Array:
@@ -47,3 +47,17 @@ class Recalibrated(NamedTuple):
             real, imag = response.calibration
             power *= real**2 + imag**2
         return short_sum(reduce(jnp.add, power * self.weights))
+
+
+class Projected(NamedTuple):
+    """Sums the squares of each detector's signal, so the antenna patterns may be complex."""
+
+    weights: np.ndarray  # (D, J), `Nodes.norm`
+
+    def template(self, *harmonics: Waveform) -> tuple[Split, Split]:
+        (h,) = harmonics
+        return Split.of(h.plus), Split.of(h.cross)
+
+    def at(self, template: tuple[Split, Split], response: Response) -> Array:
+        signal = materialise(response.of(0).signal(*template))
+        return short_sum(reduce(jnp.add, real_product(signal, signal) * self.weights))

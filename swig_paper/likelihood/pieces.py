@@ -23,6 +23,8 @@ from swig_paper.waveform.models import WAVEFORMS
 
 # Numbers of pieces, each with the rows that its table holds. Each is a program to compile.
 SIZES = {12: 2**16, 22: 2**16, 40: 2**18, 64: 2**20}
+# The same for a loud signal, which may need many more. So many narrow pieces need few rows.
+_LOUD_SIZES = {22: 2**16, 32: 2**17, 48: 2**18, 72: 2**18, 104: 2**18, 152: 2**18, 224: 2**19}
 ORDER = 7  # nodes of a piece's polynomial
 # A piece's nodes, from -1 to 1. The last is paired with the middle one, for the group delay.
 PLACES = np.r_[leggauss(ORDER)[0], 1e-6]
@@ -118,12 +120,14 @@ def beats(harmonics: tuple[int, ...]) -> list[tuple[int, int]]:
 
 def sizes(event: Event) -> list[int]:
     """The numbers of pieces to try. The least pays for its compilation only with higher modes."""
+    if event.loud:
+        return list(_LOUD_SIZES)
     return list(SIZES)[len(WAVEFORMS[event.waveform].harmonics) == 1 :]
 
 
 def capacity(event: Event, count: int) -> int:
     """The rows in each table of so many pieces."""
-    return SIZES[count] // len(WAVEFORMS[event.waveform].harmonics)
+    return (_LOUD_SIZES | SIZES)[count] // len(WAVEFORMS[event.waveform].harmonics)
 
 
 def window_of(prior: Prior) -> tuple[float, float]:
@@ -224,6 +228,8 @@ def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[list[Piece
     errors, norms = np.sum(squares * np.diff(np.interp(cells, event.frequencies, power)), axis=-1)
     norms = norms.sum(1) + 1e-300
     squared_snr = max(np.mean(norms / distances**2) / _PATTERN_LOSS, _LEAST_SNR**2)
+    if event.loud:
+        squared_snr = event.loudness**2
     shares = errors / norms[:, None]
     ordinary = np.sort(np.argsort(shares.sum(1))[: _DRAWS - outliers])
     return pieces, squared_snr * np.mean(shares[ordinary], axis=0)

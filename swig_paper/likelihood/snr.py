@@ -7,7 +7,6 @@ from the sums of both inner products over the detectors, so ln L = optimal (matc
 from itertools import batched
 from typing import Any, Protocol
 
-import erfa
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,13 +15,16 @@ from jax import Array
 
 from swig_paper.likelihood.parts import Marginalisation, Nodes, Norm, Waveform
 from swig_paper.physics.calibration import SHAPE, Calibration, factor, names
-from swig_paper.physics.detectors import SIDEREAL_RATE, Network, network, respond, sidereal_time
+from swig_paper.physics.detectors import Network, respond
 from swig_paper.physics.event import Event
 from swig_paper.physics.parameters import binary_of
 from swig_paper.physics.projection import Response
+from swig_paper.physics.response import Instruments
+from swig_paper.physics.strain import direction_of
 from swig_paper.support.programs import cached_jit
 from swig_paper.support.split import materialise
 from swig_paper.waveform.compiled import BINARIES, STACK, polarisations
+from swig_paper.waveform.models import ALIGNED, HARMONICS
 
 _BATCH_NODES = 2**17  # rows times nodes in one call, which bounds the memory on the full grid
 
@@ -46,7 +48,7 @@ def _by_detector(
     norm: Norm,
     over: Marginalisation,
     calibration: Calibration | None,
-    sites: Network,
+    sites: Network | Instruments,
     rows: dict[str, Array],
     *components: Array,
 ) -> tuple[Array, Array]:
@@ -59,13 +61,22 @@ def _by_detector(
         ]
         template, norms = materialise((over.template(*harmonics), norm.template(*harmonics)))
         error = factor(p["errors"], calibration.basis) if calibration else None
-        plus, cross, delays = materialise(respond(sites, p["direction"], p["psi"]))
+        if isinstance(sites, Instruments):
+            f = nodes.frequencies
+            turned = sites.turned(p["binary"][ALIGNED,], f, HARMONICS[: len(harmonics)], jnp)
+            seen = sites.respond(p["direction"], p["psi"], f, materialise(turned), jnp)
+        else:
+            seen = Response(*materialise(respond(sites, p["direction"], p["psi"])))
 
         def alone(heard: Array) -> tuple[Array, Array]:
-            response = Response(plus * heard, cross * heard, delays, error)
+            heard = heard[:, None] if seen.quadrature else heard
+            plus, cross, quadrature = jax.tree.map(
+                lambda part: part * heard, (seen.plus, seen.cross, seen.quadrature)
+            )
+            response = Response(plus, cross, seen.delays, error, quadrature)
             return over.overlap(template, response, p["geocent_time"]), norm.at(norms, response)
 
-        return jax.lax.map(alone, jnp.eye(len(delays)))
+        return jax.lax.map(alone, jnp.eye(len(seen.delays)))
 
     return jax.vmap(one)(rows, *components)
 
@@ -73,15 +84,15 @@ def _by_detector(
 def _inner_products(event: Event, model: Likelihood, rows: pd.DataFrame) -> list[np.ndarray]:
     """<d|h> and <h|h>, each (n, D)."""
     p = {str(name): column.to_numpy() for name, column in rows.items()}
-    longitude = p["ra"] - sidereal_time(event.trigger) - SIDEREAL_RATE * p["geocent_time"]
     wanted = {name: p[name] for name in ("chirp_mass", "psi", "geocent_time")}
-    wanted["direction"] = erfa.s2c(longitude, p["dec"])
+    wanted["direction"] = direction_of(event, p)
     if model.calibration:
         errors = rows.reindex(columns=[n for d in event.detectors for n in names(d)], fill_value=0)
         wanted["errors"] = errors.to_numpy(np.float32).reshape(len(rows), -1, *SHAPE)
     f, binaries, batches = model.nodes.frequencies, binary_of(p).T, []
+    wanted["binary"] = binaries
     parts = model.nodes, model.norm, model.marginalisation, model.calibration
-    held = jax.device_put((*parts, network(event.detectors)))
+    held = jax.device_put((*parts, event.instruments or event.network))
     size = int(np.clip(_BATCH_NODES // len(f), BINARIES, STACK * BINARIES))
     for first in range(0, len(rows), size):
         some = np.arange(first, first + size).clip(max=len(rows) - 1)

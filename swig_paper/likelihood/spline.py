@@ -6,7 +6,8 @@ In each of the `pieces`, h is a carrier u times the polynomial through its ratio
     W[class, row, j] = 4 df sum_f d conj(u) L_j / S / conj(u(f_j))
 
 L_j are Lagrange's polynomials. A template takes the class nearest to its chirp mass, and the row
-nearest to its time of arrival plus its own group delay. The tables are in single precision.
+nearest to its time of arrival plus its own group delay. The tables are in single precision,
+unless the signal is loud or its response changes.
 """
 
 from collections.abc import Iterator
@@ -31,6 +32,7 @@ from swig_paper.likelihood.pieces import (
     window_of,
 )
 from swig_paper.physics.event import Event
+from swig_paper.physics.thinning import Sums, Thinning
 from swig_paper.support.errors import InputError
 from swig_paper.support.fastmath import phasor, rows_at
 from swig_paper.support.split import Split, materialise
@@ -50,13 +52,13 @@ class Template(NamedTuple):
     rows: Array  # (G,) real numbers, for a merger at the trigger
 
 
-def _template(pieces: Pieces, earliest: float, waveform: Waveform) -> Template:
+def _template(pieces: Pieces, earliest: float, waveform: Waveform, real: Any) -> Template:
     classes = pieces.class_of(waveform.chirp_mass)
     delays = waveform.group_delays - pieces.drift * classes - pieces.delays[0] - earliest
     return Template(
-        tuple(Split.of(h).astype(np.float32) for h in (waveform.plus, waveform.cross)),
+        tuple(Split.of(h).astype(real) for h in (waveform.plus, waveform.cross)),
         classes.astype(np.int32),
-        (delays / pieces.spacing).astype(np.float32),
+        (delays / pieces.spacing).astype(real),
     )
 
 
@@ -77,7 +79,7 @@ class Overlap(NamedTuple):
     table: Split  # W, (D capacity, 8)
 
     def template(self, waveform: Waveform) -> Template:
-        return _template(self.pieces, self.earliest, waveform)
+        return _template(self.pieces, self.earliest, waveform, self.table.real.dtype)
 
     def weigh(self, template: Template, times: Any, signal: Split) -> Split:
         """W conj(h), for each detector's signal (D, J) and its time of arrival (D, 1)."""
@@ -87,9 +89,9 @@ class Overlap(NamedTuple):
         return materialise(weights).times_conjugate(signal)
 
     def overlap(self, template: Template, response: Response, time: Array) -> Array:
-        times = (time + response.delays).astype(np.float32)[:, None]
-        single = response.astype(np.float32)
-        times, plus, cross = materialise((times, single.plus, single.cross))
+        times = (time + response.delays).astype(self.frequencies.dtype)[:, None]
+        response = response.of(0).astype(self.frequencies.dtype)
+        times, plus, cross = materialise((times, response.plus, response.cross))
         shift = materialise(Split.phasor(times * self.frequencies))
         signal = response._replace(plus=plus, cross=cross).signal(*template.polarisations)
         return self.weigh(template, times, signal).times(shift).total()
@@ -110,11 +112,11 @@ class _Fourier:
     block_count: int = field(metadata={"static": True})
 
     def template(self, waveform: Waveform) -> Template:
-        return _template(self.pieces, 0.0, waveform)
+        return _template(self.pieces, 0.0, waveform, self.table.dtype)
 
     def coefficients(self, template: Template, response: Response) -> Array:
         index = self.starts + _nearest(template, template.rows, self.rows)[self.owners]
-        signal = response.signal(*template.polarisations)
+        signal = response.of(0).signal(*template.polarisations)
         parts = (a.reshape(len(a), -1, len(PLACES)).T for a in signal)
         re, im = ([rows_at(node, self.owners)[..., None] for node in a[:ORDER]] for a in parts)
         index, re, im = materialise((index, re, im))
@@ -143,11 +145,12 @@ def _thinned(f: np.ndarray, data: np.ndarray, run: int) -> tuple[np.ndarray, np.
 class _Piece:
     """The sums over one piece's frequencies, for all of its carriers."""
 
-    def __init__(self, event: Event, pieces: Pieces, g: int, times: np.ndarray, reach: float):
+    def __init__(self, spline: "Spline", g: int, times: np.ndarray, reach: float):
         """Prepare the sums of piece g, whose rows have the delays `times` (rows,) in seconds.
 
         `reach` is the longest delay, in seconds, in any factor that `weights` will be given.
         """
+        event, pieces, real, phasor = spline.event, spline.pieces, spline.real, spline.phasor
         middle, edges = pieces.middles[g], pieces.edges[g : g + 2]
         classes, delay = np.arange(pieces.classes[g])[:, None], times.mean()
 
@@ -158,20 +161,21 @@ class _Piece:
             return turns(classes.mean(), f) + delay * (f - middle)
 
         # With the central carrier taken out, what is left winds slowly, so few frequencies do.
-        within = slice(*np.searchsorted(event.frequencies, edges))
-        f, self.nodes = event.frequencies[within], pieces.at(PLACES[:ORDER])[g]
-        data = event.weights[:, within] * event.strain[:, within] * f ** (-7 / 6)
+        within = slice(*np.searchsorted(spline.sums.frequencies, edges))
+        f, self.nodes = spline.sums.frequencies[within], pieces.at(PLACES[:ORDER])[g]
+        data = spline.sums.data[:, within] * f ** (-7 / 6)
         # The classes' group delays differ most at the low edge. Measure them over a microhertz.
         ends = turns(classes[[0, -1]], edges[0] + np.array([0, 1e-6]))
         reach += np.ptp(np.diff(ends)) / 2e-6 + np.ptp(times) / 2
-        run = int(2 * _THIN_TURNS / reach * event.duration)
-        self.f, data = _thinned(f, data.astype(np.complex64) * phasor(central(f)), run)
+        run = 0 if event.long else int(2 * _THIN_TURNS / reach * event.duration)  # or it is thin
+        data = data.astype(np.result_type(real, 1j)) * phasor(central(f))
+        self.f, data = _thinned(f, data, run)
         basis = lagrange(PLACES[:ORDER], (self.f - middle) / pieces.half_widths[g])
-        self.data = data[:, None] * basis.astype(np.float32)  # (D, ORDER, n)
+        self.data = data[:, None] * basis.astype(real)  # (D, ORDER, n)
         self.classes = phasor(turns(classes, self.f) - turns(classes.mean(), self.f))
         self.rows = phasor(np.outer(times - delay, self.f - middle))
         at_nodes = turns(classes, self.nodes)[:, None] + np.outer(times, self.nodes - middle)
-        self.inverse = phasor(-at_nodes) * (self.nodes ** (7 / 6)).astype(np.float32)
+        self.inverse = phasor(-at_nodes) * (self.nodes ** (7 / 6)).astype(real)
 
     def weights(self, factors: np.ndarray) -> np.ndarray:
         """W (classes rows, ORDER, D, m), for m factors (m, n) on the summand at `self.f`."""
@@ -189,24 +193,32 @@ class _Piece:
 class Spline:
     """The `Compression` of an event into these pieces."""
 
-    def __init__(self, event: Event, pieces: Pieces) -> None:
+    def __init__(self, event: Event, pieces: Pieces, sums: Sums | None = None) -> None:
+        """`sums` stand in for the event's own."""
         self.event, self.pieces, f = event, pieces, pieces.at(PLACES)
+        latest = max(map(abs, window_of(event.prior)))
+        self.sums = sums = sums or Thinning(event, event.prior["chirp_mass"].low, latest).sums()
+        self.real: Any = np.float64 if event.loud or event.instruments else np.float32
         norm = np.zeros((len(event.detectors), *f.shape))
-        cuts = np.searchsorted(event.frequencies, pieces.edges)
+        cuts = np.searchsorted(sums.frequencies, pieces.edges)
         for g, within in enumerate(map(slice, cuts[:-1], cuts[1:])):
-            grid = event.frequencies[within]
+            grid = sums.frequencies[within]
             basis = lagrange(PLACES[:ORDER], (grid - pieces.middles[g]) / pieces.half_widths[g])
-            norm[:, g, :ORDER] = event.weights[:, within] * grid ** (-7 / 3) @ basis.T
+            norm[:, g, :ORDER] = sums.weights[:, within] * grid ** (-7 / 3) @ basis.T
         self.nodes = Nodes(
             f.ravel(), (norm * f ** (7 / 3)).reshape(len(norm), -1), pairs_of(len(f))
         )
         self.size = f.size
 
+    def phasor(self, turns: np.ndarray) -> np.ndarray:
+        """exp(2 pi i turns), in the precision of the tables."""
+        return phasor(turns, self.real)
+
     def _sums(self, rows: np.ndarray, earliest: float, reach: float = 0.0) -> Iterator[_Piece]:
         pieces = self.pieces
         for g, count in enumerate(rows):
             times = earliest + pieces.delays[0, g] + pieces.spacing[g] * np.arange(count)
-            yield _Piece(self.event, pieces, g, times, reach)
+            yield _Piece(self, g, times, reach)
 
     def overlap_filter(self, window: tuple[float, float] | None = None) -> Overlap:
         """The filter for arrivals within a window, by default the one that the prior allows."""
@@ -214,15 +226,15 @@ class Spline:
         rows, detectors = pieces.rows(latest - earliest), len(self.event.detectors)
         starts = np.r_[0, np.cumsum(rows * pieces.classes)]
         # Its length is fixed, so that events share a compiled program.
-        table = np.zeros((2, detectors, capacity(self.event, len(rows)), len(PLACES)), np.float32)
+        table = np.zeros((2, detectors, capacity(self.event, len(rows)), len(PLACES)), self.real)
         for start, piece in zip(starts, self._sums(rows, earliest), strict=False):
-            w = piece.weights(np.ones((1, len(piece.f)), np.float32))[..., 0].transpose(2, 0, 1)
+            w = piece.weights(np.ones((1, len(piece.f)), self.real))[..., 0].transpose(2, 0, 1)
             table[:, :, start : start + w.shape[1], :ORDER] = w.real, w.imag
         return Overlap(
             pieces,
             earliest,
-            frequencies=self.nodes.frequencies.astype(np.float32),
-            rates=(1 / pieces.spacing).astype(np.float32),
+            frequencies=self.nodes.frequencies.astype(self.real),
+            rates=(1 / pieces.spacing).astype(self.real),
             rows=rows.astype(np.int32),
             starts=(starts[:-1] + table.shape[2] * np.arange(detectors)[:, None]).astype(np.int32),
             table=Split(*table.reshape(2, -1, len(PLACES))),
@@ -233,17 +245,17 @@ class Spline:
         owners, blocks = terms.tiles(pieces.edges[:-1], pieces.edges[1:])
         starts = np.r_[0, np.cumsum((rows * pieces.classes)[owners])]
         shape = starts[-1], 2 * ORDER, len(self.event.detectors), BLOCK
-        if (excess := 4 * np.prod(shape) / _MOST_BYTES) > 1:
+        if (excess := np.dtype(self.real).itemsize * np.prod(shape) / _MOST_BYTES) > 1:
             raise InputError(
                 f"marginalising time over this prior needs {excess:.1f} times the memory that the "
                 "`spline` likelihood may take: narrow `chirp_mass` as many times, or use `realtime`"
             )
-        table = np.empty(shape, np.float32)
+        table = np.empty(shape, self.real)
         reach = abs(terms.centre) + terms.period
         for g, piece in enumerate(self._sums(rows, 0.0, reach)):
             for tile in np.flatnonzero(owners == g):
                 kernel = terms.kernel(piece.f - terms.frequencies[blocks[tile], :, None])
-                w = piece.weights(kernel.astype(np.float32) * phasor(piece.f * terms.centre))
+                w = piece.weights(kernel.astype(self.real) * self.phasor(piece.f * terms.centre))
                 table[starts[tile] : starts[tile + 1]] = np.hstack([w.real, w.imag])
         rows, owners, blocks, starts = (a.astype(np.int32) for a in (rows, owners, blocks, starts))
         table = table.reshape(-1, *shape[2:])

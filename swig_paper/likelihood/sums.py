@@ -43,6 +43,10 @@ class _Overlap(NamedTuple):
         return waveform.plus, waveform.cross
 
     def overlap(self, template: tuple[Array, Array], response: Response, time: Array) -> Array:
+        if response.quadrature:
+            signal = response.of(0).signal(*map(Split.of, template))
+            shift = Split.phasor((time + response.delays)[:, None] * self.frequencies)
+            return Split.of(self.weights).times_conjugate(signal).times(shift).total()
         weights = materialise(Split.of(_recalibrated(self.weights, response)))
         each = materialise((time + response.delays, response.plus, response.cross))
         # Taken one detector at a time, all of this is one loop over the nodes.
@@ -69,7 +73,7 @@ class _Fourier:
         return waveform.plus, waveform.cross
 
     def coefficients(self, template: tuple[Array, Array], response: Response) -> Array:
-        signal = project(response.gains, template)
+        signal = project(response.of(0).complex_gains, template)
         waves = _recalibrated(self.weights, response) * signal.conj()
         parts = jnp.stack([waves.real, waves.imag])[..., self.members]
         tiles = jnp.einsum("pdtj,tjm->ptdm", parts, self.kernel)

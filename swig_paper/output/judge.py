@@ -9,7 +9,7 @@ import pandas as pd
 from swig_paper.likelihood.snr import Likelihood, snr_columns
 from swig_paper.output.fit import fit_picture
 from swig_paper.output.result import Result
-from swig_paper.output.warnings import DETECTION, earth_turns, second_signal
+from swig_paper.output.warnings import DETECTION, left_out, second_signal
 from swig_paper.physics.aligned import Reference
 from swig_paper.physics.event import Event
 from swig_paper.physics.precession import precession_spin
@@ -39,7 +39,7 @@ def judged(
             chi_p=precession_spin, **snr_columns(event, model, rows)
         )
         if summary["log_bayes_factor"] > DETECTION:  # without a signal, the fit means nothing
-            doubts = *second_signal(event, rows, search), *earth_turns(event, rows)
+            doubts = *second_signal(event, rows, search), *left_out(event, rows)
             summary["warnings"] = [*summary["warnings"], *doubts]
     seconds["total"] += time.time() - start
     # An injection's signal is known, and a campaign of them would only wait for the pictures.

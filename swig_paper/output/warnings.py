@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.physics.aligned import Reference
+from swig_paper.physics.effects import EFFECTS, losses
 from swig_paper.physics.event import Event
 from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, whiteness
 from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import Prior
-from swig_paper.physics.rotation import rotation_loss
 from swig_paper.physics.strain import strain
 from swig_paper.waveform.models import WAVEFORMS
 
@@ -22,7 +22,7 @@ _UNEQUAL = 0.45  # median mass ratio; without higher modes, GW190412's is about 
 # 9 more for each detector. A signal must stand clear of that.
 _SECOND_SIGNAL, _FOR_EACH_DETECTOR = 48.0, 10.0
 _HEARD = 4.0  # SNR in one detector, above what noise adds near another detector's time
-_ROTATION = 0.5  # ln L; a smaller error in the signal moves no parameter by a standard deviation
+_LEFT_OUT = 0.5  # ln L; a smaller error in the signal moves no parameter by a standard deviation
 _NATURAL_EDGES = (0.0, np.pi)  # of spins, tides and angles; and equal masses
 
 
@@ -116,13 +116,18 @@ def second_signal(
     ]
 
 
-def earth_turns(event: Event, posterior: pd.DataFrame) -> list[str]:
-    """A warning if the signal is so long and loud that the Earth's rotation changes it."""
-    if (loss := rotation_loss(event, _best(posterior))) < _ROTATION:
-        return []
+def left_out(event: Event, posterior: pd.DataFrame) -> list[str]:
+    """A warning for each effect that the response lacks, though it matters at the best fit.
+
+    An injection's data lack it too, so there it does no harm.
+    """
+    lacking = [name for name in EFFECTS if not getattr(event, name)]
+    lost = losses(event, _best(posterior)) if lacking and not event.injection else {}
     return [
-        f"the Earth's rotation is left out, which for so long a signal costs about {loss:.1f} in "
-        "ln L, and can bias the sky position and the distance: a higher `f_min` shortens it"
+        f"{EFFECTS[name]} is left out, which costs about {lost[name]:.1f} in ln L, and can bias "
+        f"the sky position and the distance: use `{name}=True`"
+        for name in lacking
+        if lost.get(name, 0) > _LEFT_OUT
     ]
 
 

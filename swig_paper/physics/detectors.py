@@ -1,7 +1,8 @@
 """Where the detectors are, and how they respond. Vectors are in the Earth-fixed frame."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import erfa
 import jax.numpy as jnp
@@ -31,10 +32,11 @@ class Detector(NamedTuple):
     arms: tuple[Arm, Arm]
     other_names: tuple[str, ...]  # by which a file's name or a column's title may call it
     design_curve: str  # a file in data/design_curves, whose name ends in _psd.txt or _asd.txt
+    length: float = 4000.0  # m, of each arm
 
 
 # The sites and arms are those of LAL, and the curves are bilby's defaults.
-DETECTORS = {
+OBSERVING = {
     "H1": Detector(
         latitude=46.45514666667,
         longitude=-119.40765713889,
@@ -58,6 +60,7 @@ DETECTORS = {
         arms=(Arm(70.5674, 0.0), Arm(160.5674, 0.0)),
         other_names=("Virgo",),
         design_curve="AdV_psd.txt",
+        length=3000.0,
     ),
     "K1": Detector(
         latitude=36.41186034,
@@ -66,8 +69,42 @@ DETECTORS = {
         arms=(Arm(29.603772, 3.1414e-3), Arm(119.603573, -3.627e-3)),
         other_names=("KAGRA",),
         design_curve="KAGRA_design_psd.txt",
+        length=3000.0,
     ),
 }
+_INDIA = Detector(
+    19.613306028, 77.030861028, 440.0, (Arm(117.615647, 0), Arm(207.616476, 0)), (), "Aplus_asd.txt"
+)
+_ET: dict[str, Any] = {"other_names": (), "design_curve": "ET_D_psd.txt", "length": 10e3}
+_ET_L = _ET | {"length": 15e3}
+# ET's triangle and LIGO-India are LAL's. The two-L design is jimgw's, in Sardinia and the Euregio
+# Meuse-Rhine. Cosmic Explorer has no site yet, and stands at Hanford as in bilby.
+DETECTORS = OBSERVING | {
+    "I1": _INDIA._replace(other_names=("A1", "Aundha")),
+    "A1": _INDIA._replace(other_names=("I1", "Aundha")),
+    "E1": Detector(
+        43.631414472, 10.504496611, 51.884, (Arm(70.567400, 0), Arm(130.567407, 0)), **_ET
+    ),
+    "E2": Detector(
+        43.716283276,
+        10.545780316,
+        59.735,
+        (Arm(190.538872, -7.83622e-4), Arm(250.538887, -1.570245e-3)),
+        **_ET,
+    ),
+    "E3": Detector(
+        43.699756461,
+        10.423819293,
+        59.727,
+        (Arm(310.623105, -1.568521e-3), Arm(10.623134, -7.81898e-4)),
+        **_ET,
+    ),
+    "ET_SAR": Detector(40.516667, 9.416667, 0.0, (Arm(70.5674, 0), Arm(160.5674, 0)), **_ET_L),
+    "ET_EMR": Detector(50.723056, 5.920556, 0.0, (Arm(28.0674, 0), Arm(118.0674, 0)), **_ET_L),
+    "CE": OBSERVING["H1"]._replace(other_names=(), design_curve="CE_psd.txt", length=40e3),
+}
+GROUPS = {"ET": ("E1", "E2", "E3"), "ET_2L": ("ET_SAR", "ET_EMR")}
+ONE_SITE = 1e-4  # light-seconds, or 30 km: detectors this close together cannot time a source
 
 
 class Network(NamedTuple):
@@ -77,19 +114,36 @@ class Network(NamedTuple):
     tensors: Array | np.ndarray  # (D, 3, 3)
 
 
+def geometry(detector: Detector) -> tuple[np.ndarray, np.ndarray, float]:
+    """Its position (3,), its arms' unit vectors (2, 3) and their length, in light-seconds."""
+    lat, lon = np.radians([detector.latitude, detector.longitude])
+    position = erfa.gd2gc(erfa.WGS84, lon, lat, detector.elevation) / LIGHT_SPEED
+    up, east = erfa.s2c(lon, lat), erfa.s2c(lon + np.pi / 2, 0)
+    local = np.array([east, np.cross(up, east), up])
+    arms = [erfa.s2c(np.radians(angle), tilt) @ local for angle, tilt in detector.arms]
+    return position, np.array(arms), detector.length / LIGHT_SPEED
+
+
 @functools.cache
-def network(names: tuple[str, ...]) -> Network:
-    """The geometry of the named detectors."""
+def network(detectors: tuple[str | Detector, ...]) -> Network:
+    """The geometry of some detectors. Those of `DETECTORS` may be given by name."""
     positions, tensors = [], []
-    for name in names:
-        detector = DETECTORS[name]
-        lat, lon = np.radians([detector.latitude, detector.longitude])
-        positions.append(erfa.gd2gc(erfa.WGS84, lon, lat, detector.elevation) / LIGHT_SPEED)
-        up, east = erfa.s2c(lon, lat), erfa.s2c(lon + np.pi / 2, 0)
-        local = np.array([east, np.cross(up, east), up])
-        x, y = (erfa.s2c(np.radians(angle), tilt) @ local for angle, tilt in detector.arms)
+    for detector in detectors:
+        position, (x, y), _ = geometry(
+            DETECTORS[detector] if isinstance(detector, str) else detector
+        )
+        positions.append(position)
         tensors.append((np.outer(x, x) - np.outer(y, y)) / 2)
     return Network(np.array(positions), np.array(tensors))
+
+
+def apart(positions: np.ndarray, order: Iterable[int]) -> list[int]:
+    """The first detector of each site, among positions (D, 3) that are taken in this order."""
+    firsts: list[int] = []
+    for d in order:
+        if all(np.linalg.norm(positions[d] - positions[other]) > ONE_SITE for other in firsts):
+            firsts.append(int(d))
+    return firsts
 
 
 def sidereal_time(gps: float) -> float:

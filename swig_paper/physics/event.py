@@ -1,17 +1,24 @@
 """One segment of data, ready for a likelihood."""
 
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from swig_paper.physics.calibration import Envelope
+from swig_paper.physics.detectors import DETECTORS, Detector, Network, network
 from swig_paper.physics.factors import Factor
+from swig_paper.physics.inspiral import chirp_time
 from swig_paper.physics.priors import Prior
+from swig_paper.physics.response import Instruments
+from swig_paper.physics.thinning import shortened
 
 AFTER_TRIGGER = 2.0  # s of data that a segment holds after its trigger
+EARLY = 1.0  # s: a band that the signal leaves so long before its merger is an early warning's
+_LONG = 256.0  # s, past which a segment's sums are thinned
+_LOUD = 150.0  # SNR, past which single precision and the usual sizes of `spline` do not serve
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,55 @@ class Event:
     factors: dict[str, Factor] = field(default_factory=dict)  # on `prior`, each with a mean of 1
     stated_prior: dict[str, Any] = field(default_factory=dict)  # bilby's priors that gave those
     calibration: dict[str, Envelope] = field(default_factory=dict)  # by detector
+    defined: dict[str, Detector] = field(default_factory=dict)  # the user's own detectors
+    # Whether the response has each effect. None leaves it out until `physics.effects` decides.
+    earth_rotation: bool | None = None
+    finite_arms: bool | None = None
+    loudness: float = 0.0  # the network's SNR as the search found it, which sizes the likelihood
+
+    def changed(self, **fields: Any) -> Self:
+        """Like `replace`, for fields other than the data and the prior: it keeps what is cached."""
+        new = replace(self, **fields)
+        vars(new).update({n: v for n, v in vars(self).items() if n in ("weights", "report")})
+        if vars(self).get("searched", self) is not self:
+            vars(new)["searched"] = self.searched
+        return new
+
+    @property
+    def sites(self) -> tuple[Detector, ...]:
+        """What each of the `detectors` is."""
+        return tuple(self.defined.get(name) or DETECTORS[name] for name in self.detectors)
+
+    @property
+    def network(self) -> Network:
+        """Their geometry, for a response that is the same all along the signal."""
+        return network(self.sites)
+
+    @property
+    def instruments(self) -> Instruments | None:
+        """Their geometry for a response that changes, or None if it does not."""
+        effects = bool(self.earth_rotation), bool(self.finite_arms)
+        return Instruments.of(self.sites, *effects) if any(effects) else None
+
+    @property
+    def long(self) -> bool:
+        """Whether sums over the band go through `physics.thinning`."""
+        return self.duration > _LONG
+
+    @property
+    def loud(self) -> bool:
+        """Whether the likelihood and the coordinates must be sized for the signal's own SNR."""
+        return self.loudness > _LOUD
+
+    @property
+    def early(self) -> bool:
+        """Whether every signal of the prior leaves the band well before its merger."""
+        return bool(chirp_time(self.prior["chirp_mass"].high, self.frequencies[-1]) > EARLY)
+
+    @cached_property
+    def searched(self) -> "Event":
+        """The part of the data that a search reads."""
+        return shortened(self) if self.long else self
 
     @cached_property
     def weights(self) -> np.ndarray:

@@ -37,6 +37,13 @@ def phase_terms(
     ]
 
 
+def time_to_merger(aligned: Sequence[Any], f: Any, xp: Any = np) -> Any:
+    """Seconds from frequency f (Hz) to the merger, to 2PN, for the arguments of `phase_terms`."""
+    scaled = [-power * term for power, term in zip(POWERS[:4], phase_terms(*aligned), strict=False)]
+    x = xp.exp(-xp.log(f) / 3)
+    return x**4 * (scaled[3] + x * (scaled[2] + x * (scaled[1] + x * x * scaled[0]))) / (2 * np.pi)
+
+
 def regress(
     f: np.ndarray, power: np.ndarray, shapes: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -35,6 +35,27 @@ class Response(NamedTuple):
     delays: Array  # (D,) s after the geocentre
     # The real and imaginary parts (D, J) of a factor on the signal, such as calibration error.
     calibration: tuple[Array, Array] | None = None
+    # The imaginary parts of F+ and Fx. A response that has them comes from `physics.response`, and
+    # all four arrays start with an axis for the waveform's harmonics, until `of` picks one.
+    quadrature: tuple[Array, Array] | None = None
+
+    def of(self, harmonic: int) -> Self:
+        """The response to the harmonic with this index."""
+        if self.plus.ndim < 3:
+            return self
+        assert self.quadrature
+        plus, cross, *rest = (
+            a[harmonic % len(a)] for a in (self.plus, self.cross, *self.quadrature)
+        )
+        return self._replace(plus=plus, cross=cross, quadrature=(rest[0], rest[1]))
+
+    def whole(self, components: Sequence[Any]) -> Any:
+        """Each detector's complex signal (D, J) before its delay, from a waveform's components.
+
+        The response must have a quadrature. Any calibration is left out.
+        """
+        gains = (g for k in range(len(components) // 2) for g in self.of(k).complex_gains)
+        return project(list(gains), list(components))
 
     def astype(self, dtype: Any) -> Self:
         """With the antenna patterns in this precision."""
@@ -47,9 +68,19 @@ class Response(NamedTuple):
             return self.plus[:, None], self.cross[:, None]
         return self.plus, self.cross
 
+    @property
+    def complex_gains(self) -> tuple[Array, Array]:
+        """The same, with any quadrature."""
+        if not self.quadrature:
+            return self.gains
+        return self.plus + 1j * self.quadrature[0], self.cross + 1j * self.quadrature[1]
+
     def signal(self, plus: Split, cross: Split) -> Split:
         """Each detector's signal (D, J) before its delay, in the precision of h+ and hx (J,)."""
         signal = project(self.astype(plus.real.dtype).gains, (plus, cross))
+        if self.quadrature:
+            turned = project(self.quadrature, (plus, cross))
+            signal = Split(signal.real - turned.imag, signal.imag + turned.real)
         return signal.times(Split(*self.calibration)) if self.calibration else signal
 
 

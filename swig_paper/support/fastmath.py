@@ -61,10 +61,10 @@ def rows_at(table: ArrayLike, index: Array | np.ndarray) -> Array:
     return jnp.asarray(table).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def phasor(turns: np.ndarray) -> np.ndarray:
-    """exp(2 pi i turns) in single precision, for which numpy's trigonometry is vectorised."""
-    angle = (math.tau * (turns - np.rint(turns))).astype(np.float32)
-    return np.stack([np.cos(angle), np.sin(angle)], axis=-1).view(np.complex64)[..., 0]
+def phasor(turns: np.ndarray, real: type = np.float32) -> np.ndarray:
+    """exp(2 pi i turns), by default in single precision, where numpy's trigonometry is fastest."""
+    angle = (math.tau * (turns - np.rint(turns))).astype(real)
+    return np.stack([np.cos(angle), np.sin(angle)], axis=-1).view(np.result_type(real, 1j))[..., 0]
 
 
 def arctan(x: ArrayLike) -> Array:

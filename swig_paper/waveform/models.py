@@ -11,6 +11,8 @@ BINARY = (
     *("spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z"),
     *("lambda_1", "lambda_2", "iota"),
 )
+# The places in a binary of its masses, aligned spins and tides.
+ALIGNED = tuple(i for i, name in enumerate(BINARY) if name[-1] not in "xy" and name != "iota")
 
 
 class Physics(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swig_paper.data.conditioning.noise import FEWEST_FREQUENCIES, Curve, is_wide
-from swig_paper.physics.event import AFTER_TRIGGER, Event
+from swig_paper.physics.event import AFTER_TRIGGER, EARLY, Event
 from swig_paper.physics.excess import ROLL_OFF
 from swig_paper.physics.inspiral import SOLAR_TIME, chirp_time
 from swig_paper.physics.priors import Prior
@@ -19,11 +19,13 @@ from swig_paper.support.errors import InputError
 Frequency = float | Mapping[str, float] | None  # Hz, for all detectors or by detector
 OTHERS = "*"  # as a key of a `Frequency`: every detector that is not named
 
-MAX_DURATION = 2048  # s
-MAX_FREQUENCIES = 2**23
-FREQUENCY_LIMITS = (5.0, 8192.0)  # Hz
+MAX_DURATION = 8 * 3600  # s
+MAX_FREQUENCIES = 2**27  # of all detectors together, whose data and weights then take 4.3 GB
+FREQUENCY_LIMITS = (3.0, 8192.0)  # Hz
+_LONG_STEP = 1024  # s, of which a long default segment is a multiple, and not a power of two
 DEFAULT_BAND, _DEFAULT_LONGEST = (20.0, 2048.0), 128  # Hz and s, as in the paper
 _FILL = 0.92  # of the segment, for the chirp: the leading order underestimates its length
+_LINGERING, _FEWEST_EARLY = 16, 256  # the least s and frequencies of a band under an octave
 _RINGDOWN = 0.07  # the highest frequency of a ringdown times the chirp mass in s, for any spins
 # Hz. Little of any signal's SNR lies outside this band, so a curve need cover no more.
 _ESSENTIAL_BAND = (30, 1000)
@@ -64,6 +66,20 @@ def check_settings(duration: float | None, f_min: Frequency, f_max: Frequency) -
                 raise InputError(f"`{argument}={value:g}` is not from {least:g} to {most:g} Hz")
 
 
+def check_size(
+    detectors: Collection[str], duration: float, f_min: Frequency, f_max: Frequency
+) -> int:
+    """The Hz at which a default band must end. A user's that ends higher is refused."""
+    start = min(value_for(detector, f_min) or DEFAULT_BAND[0] for detector in detectors)
+    most = int(start + MAX_FREQUENCIES / (len(detectors) * duration))
+    if max(value_for(detector, f_max) or 0 for detector in detectors) > most:
+        raise InputError(
+            f"{duration:g} s in {len(detectors)} detector(s) are past the limit of "
+            f"{MAX_FREQUENCIES} frequencies: use `f_max={most}`, or a shorter `duration`"
+        )
+    return most
+
+
 def check_detectors(detectors: Collection[str], **arguments: object) -> None:
     """Refuse any of the `arguments` that gives a value for a detector which is not analysed."""
     for argument, given in arguments.items():
@@ -73,14 +89,17 @@ def check_detectors(detectors: Collection[str], **arguments: object) -> None:
 
 
 def needed_duration(lightest: float, detectors: Collection[str], f_min: Frequency) -> int:
-    """The power of two seconds that holds a signal of chirp mass `lightest` in every detector.
+    """A round number of seconds that holds a signal of chirp mass `lightest` in every detector.
 
     It exceeds the paper's 128 s only if the user has chosen where the band starts.
     """
 
     def duration_from(low: float | None) -> int:
         needed = chirp_time(lightest, low or DEFAULT_BAND[0]) / _FILL + AFTER_TRIGGER + ROLL_OFF
-        return min(2 ** math.ceil(math.log2(needed)), MAX_DURATION if low else _DEFAULT_LONGEST)
+        rounded = min(
+            2 ** math.ceil(math.log2(needed)), _LONG_STEP * math.ceil(needed / _LONG_STEP)
+        )
+        return min(rounded, MAX_DURATION if low else _DEFAULT_LONGEST)
 
     return max(duration_from(value_for(detector, f_min)) for detector in detectors)
 
@@ -128,7 +147,9 @@ def frequencies(
         f_min: as the user gave it, so that advice takes the same form.
     """
     low, high = band
-    if not is_wide(low, high, duration):
+    # An early warning's band is narrow, but the signal spends many cycles in it.
+    early = chirp_time(lightest, high) > EARLY and chirp_time(lightest, low) > _LINGERING
+    if not (is_wide(low, high, duration) or (early and (high - low) * duration >= _FEWEST_EARLY)):
         raise InputError(
             f"{detector}: the band {low:g}-{high:g} Hz is too narrow: it must span an octave, and "
             f"{math.ceil(FEWEST_FREQUENCIES / duration)} Hz. The strain is unfiltered over "
@@ -144,10 +165,6 @@ def frequencies(
             f"lasts {lasts:.1f} s, but there are {lead - ROLL_OFF:.1f} s from the window's taper "
             f"to the trigger: {remedy}"
         )
-    if (high - low) * duration > MAX_FREQUENCIES:
-        raise InputError(
-            f"`duration` times the bandwidth is past the limit of {MAX_FREQUENCIES} frequencies"
-        )
     return np.arange(math.ceil(low * duration), math.floor(high * duration) + 1) / duration
 
 
@@ -155,11 +172,14 @@ def joined(
     name: str, trigger: float, duration: float, spectra: Mapping[str, Spectrum], prior: Prior
 ) -> Event:
     """The detectors' spectra on one grid, where each has no weight outside its own band."""
-    rows = [np.rint(spectrum.frequencies * duration).astype(int) for spectrum in spectra.values()]
-    grid = np.arange(min(own[0] for own in rows), max(own[-1] for own in rows) + 1)
-    strain = np.zeros((len(rows), len(grid)), complex)
+    firsts = [round(spectrum.frequencies[0] * duration) for spectrum in spectra.values()]
+    last = max(round(spectrum.frequencies[-1] * duration) for spectrum in spectra.values())
+    grid = np.arange(min(firsts), last + 1) / duration
+    strain = np.zeros((len(firsts), len(grid)), complex)
     psd = np.full(strain.shape, np.inf)
     for d, spectrum in enumerate(spectra.values()):
-        strain[d, rows[d] - grid[0]] = spectrum.strain * np.isfinite(spectrum.psd)
-        psd[d, rows[d] - grid[0]] = spectrum.psd
-    return Event(name, tuple(spectra), trigger, duration, grid / duration, strain, psd, prior)
+        own = slice(first := firsts[d] - min(firsts), first + len(spectrum.psd))
+        psd[d, own] = spectrum.psd
+        if spectrum.strain.any():  # zeros that are never written take no memory
+            strain[d, own] = spectrum.strain * np.isfinite(spectrum.psd)
+    return Event(name, tuple(spectra), trigger, duration, grid, strain, psd, prior)

@@ -3,12 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from swig_paper.data.conditioning import band
+import numpy as np
+
+from swig_paper.data.conditioning import band, early
 from swig_paper.data.conditioning.band import Band, Frequency, Spectrum, value_for
 from swig_paper.data.conditioning.noise import Curve
-from swig_paper.data.conditioning.recording import Recording
+from swig_paper.data.conditioning.recording import AFTER, Recording
 from swig_paper.data.conditioning.series import Series, Span
-from swig_paper.physics.event import AFTER_TRIGGER, Event
+from swig_paper.physics.event import AFTER_TRIGGER, EARLY, Event
+from swig_paper.physics.inspiral import chirp_time
 from swig_paper.physics.priors import Prior
 from swig_paper.support.errors import InputError
 
@@ -41,12 +44,14 @@ def _segment(
     return end, min(wanted, int(room))
 
 
-def _default_bands(recordings: Sequence[Recording], lightest: float, lead: float) -> list[Band]:
-    """Each detector's band. Edges that nearly agree are made equal, at the more cautious one."""
+def _default_bands(
+    recordings: Sequence[Recording], lightest: float, lead: float, most: float
+) -> list[Band]:
+    """Each detector's band, up to `most` Hz. Edges that nearly agree are made equal."""
     bands = []
     for recording in recordings:
         low, high = recording.passband
-        usable = Band(low, min(high, recording.series.rate / 2 * _UNALIASED))
+        usable = Band(low, min(high, most, recording.series.rate / 2 * _UNALIASED))
         bands.append(band.default_band(lightest, lead, usable, recording.curve))
     return [
         Band(
@@ -55,6 +60,17 @@ def _default_bands(recordings: Sequence[Recording], lightest: float, lead: float
         )
         for own in bands
     ]
+
+
+def _end_of(series: Series) -> float:
+    """The GPS time at which strain ends, without any padding."""
+    live = np.isfinite(series.values) & (series.values != 0)
+    return series.end - int(np.argmax(live[::-1])) / series.rate if live.any() else np.inf
+
+
+def _until(series: Series, end: float) -> Series:
+    count = max(0, round((end - series.start) * series.rate))
+    return series._replace(values=series.values[:count])
 
 
 def observed(
@@ -68,6 +84,7 @@ def observed(
     f_min: Frequency = None,
     f_max: Frequency = None,
     gate: Gate = False,
+    before_merger: float | None = None,
 ) -> Event:
     """Cut a segment from each detector's strain, vet it, and join the detectors into an event.
 
@@ -78,26 +95,40 @@ def observed(
             time. Files may be hours long, and only this function knows how much is needed.
         curves: by detector, its noise curve. The noise of a detector without one is estimated.
         prior: which decides how long a signal may be, and what excess power may be a signal.
-        duration, f_min, f_max, gate: as for `from_strain`.
+        duration, f_min, f_max, gate, before_merger: as for `from_strain`.
     """
     band.check_settings(duration, f_min, f_max)
     band.check_detectors(strain, f_min=f_min, f_max=f_max, gate=gate)
     lightest = prior["chirp_mass"].low
     wanted = int(duration or band.needed_duration(lightest, strain, f_min))
-    recordings = []
+    most = band.check_size(strain, wanted, f_min, f_max)
+    # With a low `f_max`, the strain may end at any time from when the signal leaves the band.
+    warning = before_merger or early.warning_time(prior, strain, f_max)
+    slack = warning * chirp_time(lightest, 1.0) / chirp_time(prior["chirp_mass"].high, 1.0)
+    series = {}
     for detector, read in strain.items():
         before, after = _CONTEXT if detector in curves else _OFF_SOURCE
-        span = trigger + AFTER_TRIGGER - wanted - before, trigger + AFTER_TRIGGER + after
-        recordings.append(Recording(detector, read(span), curves.get(detector), trigger))
-    end, seconds = _segment(recordings, trigger, wanted, duration is not None)
+        start = trigger + AFTER_TRIGGER - wanted - before - slack
+        series[detector] = read((start, trigger + AFTER_TRIGGER + after))
+    if warning and (short := trigger - min(map(_end_of, series.values()))) > -AFTER:
+        before_merger = max(before_merger or EARLY, short)
+    # The segment ends as if this were the time of the trigger.
+    anchor = trigger - before_merger - AFTER_TRIGGER if before_merger else trigger
+    if before_merger:
+        series = {name: _until(one, trigger - before_merger) for name, one in series.items()}
+    recordings = [Recording(d, one, curves.get(d), trigger, anchor) for d, one in series.items()]
+    end, seconds = _segment(recordings, anchor, wanted, duration is not None)
 
     lead = seconds - (end - trigger)
-    defaults = _default_bands(recordings, lightest, lead)
+    defaults = _default_bands(recordings, lightest, lead, most)
     for recording, default in zip(recordings, defaults, strict=True):
         detector, nyquist = recording.name, recording.series.rate / 2
         own = Band(
             value_for(detector, f_min) or default.low, value_for(detector, f_max) or default.high
         )
+        if before_merger:
+            own = own._replace(high=early.held(prior, trigger - end, own))
+            recording.notes.append(early.note(trigger - end))
         if own.high > nyquist:
             raise InputError(
                 f"`f_max={own.high:g}` is above the Nyquist frequency of {detector}'s strain, "

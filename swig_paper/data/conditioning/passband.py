@@ -19,7 +19,7 @@ _OCTAVE = round(math.log(2) / _STEP)
 _KAISER = 20.0  # a window's sidelobes are then 155 dB down, under the deepest stop band
 _PIECES = 48  # at most, of which the median is taken
 _HUMP = 8.0  # Hz, half the width of the broadest peaks, such as Virgo's at 50 Hz
-_LOWEST = 4  # Hz, where a floor starts: just under the lowest band that may be analysed
+_LOWEST = 4  # Hz, where a floor starts: its pieces of 4 s resolve nothing lower
 _LINE = 100  # times the floor, which a real detector's strongest lines exceed above 30 Hz
 _SIGMAS = 5  # of a floor's error, by which it must fall to show a filter
 _KNEE, _DEEP = 2, 100  # the falls of the PSD that mark a filter's knee, and the end of its slope
@@ -144,19 +144,21 @@ def passband(floor: Floor) -> tuple[float, float]:
     return math.ceil(low), math.floor(high) or math.inf
 
 
-def has_no_noise(series: Series, trigger: float, curve: Curve | None) -> bool:
+def has_no_noise(series: Series, trigger: float, curve: Curve | None, early: bool = False) -> bool:
     """Whether the strain is a bare signal: silent most of the time, and after the merger.
 
     Silence is power at 120-300 Hz, where every detector is sensitive, of under a hundredth of the
     curve's, or of the best detector's, and under a thousandth of the strain's own mean.
+    A signal in `early` strain has not yet reached that band, so its own mean is of any frequency.
     """
     length, rate = series.rate // 4, series.rate
     centre = round((trigger - series.start) * rate)
     values = np.nan_to_num(series.values[max(0, centre - 16 * rate) : centre + rate])
     f = np.fft.rfftfreq(length, 1 / rate)
     band = (f >= min(120, f[-1] / 2)) & (f <= 300)
-    power = _spectra(sliding_window_view(values, length)[:: length // 2], rate)[:, band].mean(1)
+    spectra = _spectra(sliding_window_view(values, length)[:: length // 2], rate)
+    power = spectra[:, band].mean(1)
     quiet, noise = max(np.median(power), power[-2]), QUIETEST**2
     if curve:
         noise = np.interp(f[band], curve.frequencies[curve.valid], curve.psd[curve.valid]).min()
-    return bool(quiet < 1e-2 * noise and quiet < 1e-3 * power.mean())
+    return bool(quiet < 1e-2 * noise and quiet < 1e-3 * (spectra if early else power).mean())

@@ -37,13 +37,19 @@ class Recording:
         series: its strain around the trigger.
         curve: its noise, or None to estimate that from the strain.
         trigger: the GPS time near which the merger lies.
+        anchor: the GPS time around which the strain must reach: the trigger, or for an early
+            warning a time just before the strain's end.
     """
 
-    def __init__(self, name: str, series: Series, curve: noise.Curve | None, trigger: float):
-        self.name, self.curve, self.trigger = name, curve, trigger
+    def __init__(
+        self, name: str, series: Series, curve: noise.Curve | None, trigger: float, anchor: float
+    ):
+        self.name, self.curve, self.trigger, self.anchor = name, curve, trigger, anchor
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.noisy = not passband.has_no_noise(self._reaching(series), trigger, curve)
+        self.noisy = not passband.has_no_noise(
+            self._reaching(series), anchor, curve, anchor < trigger
+        )
         self.series = self._reaching(without_padding(series, zeros=self.noisy))
         if len(self.series.values) < len(series.values):
             self.notes.append(
@@ -52,17 +58,19 @@ class Recording:
             )
         self.gaps = find_gaps(self.series, self.noisy)
         # The segment need not run into a gap that comes well after the merger.
-        late = [gap for gap in self.gaps if AFTER <= gap.start - trigger < AFTER_TRIGGER][:1]
+        late = [gap for gap in self.gaps if AFTER <= gap.start - anchor < AFTER_TRIGGER][:1]
         self.end = late[0].start if late else self.series.end
         self.notes += [f"the segment ends before {gap.describe()}" for gap in late]
         self.passband = passband.passband(self._floor())
 
     def _reaching(self, series: Series) -> Series:
         """The series itself, which is refused unless it reaches around the trigger."""
-        if not (len(series.values) and series.start + BEFORE <= self.trigger <= series.end - AFTER):
+        if not (len(series.values) and series.start + BEFORE <= self.anchor <= series.end - AFTER):
             raise InputError(
                 f"the trigger, GPS {self.trigger:.3f}, is outside the strain of {self.name}, "
                 f"which must reach from {BEFORE:g} s before it to {AFTER:g} s after, unpadded"
+                + ": for an early warning, use `before_merger`"
+                * bool(len(series.values) and series.end < self.anchor)
             )
         return series
 

@@ -13,7 +13,7 @@ import tenacity
 
 from swig_paper.data.conditioning.series import Span
 from swig_paper.data.formats.download import asked_wait, fetch_hdf5, fetch_json, retried
-from swig_paper.physics.detectors import DETECTORS
+from swig_paper.physics.detectors import OBSERVING
 from swig_paper.support.errors import InputError
 
 Record = Mapping[str, Any]  # one version of an event, from version 1 of the event API
@@ -110,7 +110,7 @@ def _without_files(record: Record, version: int | None, values: Record) -> Entry
         return [file["download_url"] for file in files]
 
     found = retried(fetch_event_version, name, **where)
-    sites = [site for site in DETECTORS if site in found["detectors"]]
+    sites = [site for site in OBSERVING if site in found["detectors"]]
     if any((files := {site: retried(own, site) for site in sites}).values()):
         return Entry(gps, files, values)
     files = {site: _run_files(found["run"], site, (gps, gps + 1)) for site in sites}
@@ -120,7 +120,7 @@ def _without_files(record: Record, version: int | None, values: Record) -> Entry
 def _own_files(record: Record) -> dict[str, list[str]]:
     """Each detector's longest HDF5 files at 4096 Hz."""
     files = {}
-    for site in DETECTORS:
+    for site in OBSERVING:
         wanted = (site, "hdf5", 4096)
         own = [
             f
@@ -150,7 +150,7 @@ def look_up(name: str) -> Entry:
         else:
             entry = _without_files(record, version, values)
         if not (files := {site: urls for site, urls in entry.files.items() if urls}):
-            raise InputError(f"GWOSC lists no strain of {name} from any of {', '.join(DETECTORS)}")
+            raise InputError(f"GWOSC lists no strain of {name} from any of {', '.join(OBSERVING)}")
         return entry._replace(files=files)
 
 

@@ -48,6 +48,7 @@ _IF_PRECESSING = {
     "chi_": "write priors on that spin's size and tilt",
     "a_": "give the other spin a tilt",
 }
+_UNSURE = 0.01  # of the time to a merger that is foreseen, which its masses and spins leave open
 _ALWAYS_WATCHED = ("luminosity_distance", "geocent_time", "chirp_mass")
 
 
@@ -71,6 +72,15 @@ class Hypothesis(NamedTuple):
         fields = self._asdict()
         watched = tuple(dict.fromkeys((*_ALWAYS_WATCHED, *fields.pop("chosen"))))
         return fields | {"watched": watched}
+
+    def foreseen(self, warning: float) -> "Hypothesis":
+        """For data that end so many seconds before the merger. A user's window of time is kept."""
+        if "geocent_time" in self.chosen:
+            return self
+        low, high, _ = self.prior["geocent_time"]
+        reach = round(_UNSURE * warning, 1)
+        window = Range(min(low, -reach), max(high, reach))
+        return self._replace(prior={**self.prior, "geocent_time": window})
 
 
 def _check_waveform(waveform: str, chosen: Chosen) -> None:
