@@ -27,11 +27,12 @@ SCRATCH = ROOT / "runs" / "benchmark"
 CHECKOUTS = {"ours": ROOT, "release": SCRATCH / "release"}
 _KEPT = (
     "seconds", "iterations", "likelihood_version", "network_snr", "sky_area",
-    "effective_sample_size", "audit", "hardware", "versions",
+    "effective_sample_size", "audit", "convergence", "hardware", "versions",
 )  # fmt: skip
 
 
-def _unpack_release() -> None:
+def unpack_release() -> None:
+    """Put the first release in its checkout."""
     line = ["git", "-C", str(ROOT), "archive", RELEASE]
     with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(line))) as archive:
         archive.extractall(CHECKOUTS["release"], filter="data")
@@ -72,6 +73,12 @@ def warm_run(*flags: object, **options: Any) -> dict[str, Any]:
     first = _run(*flags, **options)
     compiled = first["seconds"]["compile"] > max(12, first["seconds"]["sampling"] / 4)
     return _run(*flags, **options) if compiled else first
+
+
+def second_run(*flags: object, **options: Any) -> dict[str, Any]:
+    """A run that repeats another, and so compiles nothing."""
+    _run(*flags, **options)
+    return _run(*flags, **options)
 
 
 def _cold(*flags: object, who: str) -> dict[str, Any]:
@@ -130,7 +137,7 @@ def main() -> None:
     parser.add_argument("--gw150914", type=Path, metavar="DIR", help="its strain, to time it too")
     args, path = parser.parse_args(), RESULTS / "benchmark.json"
     done = json.loads(path.read_text()) if args.resume and path.exists() else {}
-    _unpack_release()
+    unpack_release()
     for name, measure in _measurements(args.gw150914):
         if name not in done or (name == "draws" and not (SCRATCH / name).exists()):
             done[name] = measure()

@@ -2,12 +2,21 @@ import re
 
 import numpy as np
 
-from benchmarks import beside_jim, blackjax_nss, convergence, extensions, speed_report, validation
+from benchmarks import (
+    beside_jim,
+    blackjax_nss,
+    convergence,
+    extensions,
+    speed_report,
+    third_generation,
+    validation,
+)
 from figures.common.markdown import ROOT, filled, pages
 
 
 def test_measured_tables_in_the_docs_are_those_of_the_results():
     reports = speed_report, validation, beside_jim, blackjax_nss, extensions, convergence
+    reports += (third_generation,)
     tables = {title: text for report in reports for title, text in report.tables().items()}
     texts = [page.read_text() for page in pages()]
     assert [filled(text, tables) for text in texts] == texts

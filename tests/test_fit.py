@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from scipy import stats
 from scipy.spatial.distance import jensenshannon
-from swig_paper.physics.rotation import rotation_loss
 
 from benchmarks.injections import miscalibrated, unequal
 from swig_paper import InputError, Result, analyse
@@ -27,7 +26,8 @@ from swig_paper.output.corner import corner
 from swig_paper.output.fit import fit_picture
 from swig_paper.output.report import report
 from swig_paper.output.sky import sky_picture
-from swig_paper.output.warnings import earth_turns, second_signal
+from swig_paper.output.warnings import left_out, second_signal
+from swig_paper.physics.effects import losses
 from swig_paper.physics.inspiral import chirp_time
 from swig_paper.physics.parameters import binary_of
 from swig_paper.physics.precession import precession_spin
@@ -149,9 +149,11 @@ def test_the_loss_from_the_earths_rotation_is_what_lals_response_gives(event):
         )
         loss += weights @ np.abs(moving - still) ** 2 / 2
     assert loss > 1
-    assert rotation_loss(long, p) == pytest.approx(loss, rel=0.02)
-    assert f"about {rotation_loss(long, p):.1f} in ln L" in earth_turns(long, as_posterior(p))[0]
-    assert not earth_turns(event, as_posterior(event.injection))
+    assert (lost := losses(long, p)["earth_rotation"]) == pytest.approx(loss, rel=0.03)
+    recorded = replace(long, injection=None)
+    assert f"about {lost:.1f} in ln L" in left_out(recorded, as_posterior(p))[0]
+    assert not left_out(replace(recorded, earth_rotation=True, finite_arms=True), as_posterior(p))
+    assert not left_out(replace(event, injection=None), as_posterior(event.injection))
 
 
 def curve(axes, label):

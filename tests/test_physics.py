@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swig_paper.data.catalogue import draw
-from swig_paper.physics.detectors import DETECTORS, network, respond, sidereal_time
+from swig_paper.physics.detectors import OBSERVING, network, respond, sidereal_time
 from swig_paper.physics.parameters import binary_of, derived
 from swig_paper.physics.priors import GW170817_PRIOR
 from swig_paper.support.fastmath import arctan, cos_sin
@@ -67,7 +67,8 @@ def test_polynomial_trigonometry(x):
     np.testing.assert_allclose(arctan(x), np.arctan(x), atol=1e-14)
 
 
-@pytest.mark.parametrize("name", DETECTORS)
+# LAL knows no other, and its A1 is a bar.
+@pytest.mark.parametrize("name", [*OBSERVING, "I1", "E1", "E2", "E3"])
 @given(
     st.floats(0, 6.28),
     st.floats(-1.57, 1.57),

@@ -32,8 +32,7 @@ from swig_paper.output.result import FORMAT_VERSION, Result
 from swig_paper.output.sky import sky_areas
 from swig_paper.output.warnings import DETECTION, warnings_for
 from swig_paper.physics.aligned import Reference, injected_reference
-from swig_paper.physics.effects import EFFECTS
-from swig_paper.physics.event import Event
+from swig_paper.physics.event import EFFECTS, Event
 from swig_paper.physics.parameters import COSMOLOGY, exported
 from swig_paper.sampler import Run
 from swig_paper.sampler.importance import resampled

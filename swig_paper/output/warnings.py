@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.physics.aligned import Reference
-from swig_paper.physics.effects import EFFECTS, losses
-from swig_paper.physics.event import Event
+from swig_paper.physics.effects import losses
+from swig_paper.physics.event import EFFECTS, Event
 from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, whiteness
 from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import Prior

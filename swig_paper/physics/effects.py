@@ -7,14 +7,12 @@ import erfa
 import numpy as np
 
 from swig_paper.physics.aligned import Aligned, Reference, aligned_binary, aligned_part
-from swig_paper.physics.event import Event
+from swig_paper.physics.event import EFFECTS, Event
 from swig_paper.physics.parameters import Parameters, binary_of
 from swig_paper.physics.response import Instruments
 from swig_paper.physics.strain import direction_of
 from swig_paper.waveform.compiled import polarisations
 
-# By the names of the `Event`'s fields, and of the arguments that set them.
-EFFECTS = {"earth_rotation": "the Earth's rotation", "finite_arms": "the arms' finite length"}
 TOLERANCE = 0.2  # of the expected loss in ln L, which is what the audit allows a mean error
 _BANDS = 128  # even in ln f; the time to the merger changes by about a tenth across each
 _SKIES = 24  # directions and polarisations, over which the loss of an unplaced source is averaged

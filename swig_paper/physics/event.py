@@ -17,6 +17,8 @@ from swig_paper.physics.thinning import shortened
 
 AFTER_TRIGGER = 2.0  # s of data that a segment holds after its trigger
 EARLY = 1.0  # s: a band that the signal leaves so long before its merger is an early warning's
+# What may change a response, by the names of the fields and of the arguments that set them.
+EFFECTS = {"earth_rotation": "the Earth's rotation", "finite_arms": "the arms' finite length"}
 _LONG = 256.0  # s, past which a segment's sums are thinned
 _LOUD = 150.0  # SNR, past which single precision and the usual sizes of `spline` do not serve
 
@@ -136,6 +138,10 @@ class Event:
             lines += [f"    {note}" for note in r["notes"]]
             if name in self.calibration:
                 lines.append(f"    calibration from {self.calibration[name].source}")
+        if self.instruments:
+            states = {True: "with {}", False: "without {}", None: "with {} if it matters"}
+            effects = (states[getattr(self, name)].format(text) for name, text in EFFECTS.items())
+            lines.append(f"  response: {', '.join(effects)}")
         ranges = [f"{name} {bounds}" for name, bounds in self.prior.items()]
         ranges += [f"{name} is {stated['kind']}" for name, stated in self.stated_prior.items()]
         return "\n".join(

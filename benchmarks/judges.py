@@ -1,0 +1,112 @@
+"""The response of LAL in the time domain, and of jimgw, which share no code with ours."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from swig_paper.physics.event import AFTER_TRIGGER, Event
+from swig_paper.physics.parameters import derived
+from swig_paper.physics.strain import inner_products
+
+_FADE = 0.93  # of the band's first frequency, from which LAL's signal fades in
+_PAST = 1.4  # of its last, by which it has faded out; LAL's interpolation fails near Nyquist
+
+
+def _polarisations(event: Event, p: Mapping[str, Any], top: float) -> list[np.ndarray]:
+    """LAL's h+ and hx, from 0 Hz to `top` at the event's spacing."""
+    import lal
+    import lalsimulation
+
+    row, tides, step = {**p, **derived(p)}, lal.CreateDict(), 1 / event.duration
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(tides, row["lambda_1"])
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(tides, row["lambda_2"])
+    pair = lalsimulation.SimInspiralChooseFDWaveform(
+        *(row[f"mass_{i}"] * lal.MSUN_SI for i in "12"),
+        *(row[f"spin_{i}{axis}"] for i in "12" for axis in "xyz"),
+        row["luminosity_distance"] * 1e6 * lal.PC_SI,
+        *(row["iota"], row["phase"], 0, 0, 0, step, _FADE * event.frequencies[0], top, 20.0, tides),
+        lalsimulation.GetApproximantFromString(event.waveform),
+    )
+    return [h.data.data[: round(top / step) + 1] for h in pair]
+
+
+def _lal_detector(name: str) -> Any:
+    import lal
+
+    if name != "CE":
+        return lal.cached_detector_by_prefix[name]
+    site = lal.FrDetector(lal.cached_detector_by_prefix["H1"].frDetector)
+    site.xArmMidpoint = site.yArmMidpoint = 20e3
+    return lal.CreateDetector(None, site, lal.LALDETECTORTYPE_IFODIFF)
+
+
+def through_lal(event: Event, rate: int) -> Event:
+    """An injection, with LAL's strain at this sample rate in place of its own, and no noise.
+
+    LAL makes the waveform, and passes it through the moving detectors sample by sample.
+    """
+    import lal
+    import lalsimulation
+
+    assert (p := event.injection)
+    (low, high), lead = event.frequencies[[0, -1]], event.duration - AFTER_TRIGGER
+    f = np.arange(round(rate * event.duration) // 2 + 1) / event.duration
+    rise, fall = (f / low - _FADE) / (1 - _FADE), (_PAST - f / high) / (_PAST - 1)
+    fade = np.sin(np.pi / 2 * np.clip(np.minimum(rise, fall), 0, 1)) ** 2
+    start, series = lal.LIGOTimeGPS(event.trigger) - lead, []
+    for h in _polarisations(event, p, rate / 2):
+        values = rate * np.fft.irfft(
+            h * fade * np.exp(-2j * np.pi * f * (lead + p["geocent_time"]))
+        )
+        series.append(
+            lal.CreateREAL8TimeSeries("", start, 0, 1 / rate, lal.StrainUnit, len(values))
+        )
+        series[-1].data.data = values
+    spectra, band = [], np.rint(event.frequencies * event.duration).astype(int)
+    for name in event.detectors:
+        sky = p["ra"], p["dec"], p["psi"]
+        seen = lalsimulation.SimDetectorStrainREAL8TimeSeries(*series, *sky, _lal_detector(name))
+        spectrum = np.fft.rfft(seen.data.data, len(values))[band] / rate
+        offset = float(seen.epoch - start) - lead
+        spectra.append(spectrum * np.exp(-2j * np.pi * event.frequencies * offset))
+    return replace(event, strain=np.array(spectra))
+
+
+def through_jim(event: Event) -> Event:
+    """The same, with LAL's waveform projected by jimgw's `GroundBased3G` at our sites."""
+    from jimgw.core.single_event.detector import GroundBased3G
+
+    assert (p := event.injection)
+    f, row = event.frequencies, derived(p)
+    band = np.rint(f * event.duration).astype(int)
+    plus, cross = (h[band] for h in _polarisations(event, p, 2 * f[-1]))
+    parameters = {name: p[name] for name in ("ra", "dec", "psi")} | {
+        "t_c": p["geocent_time"],
+        "M_c": p["chirp_mass"],
+        "eta": p["mass_ratio"] / (1 + p["mass_ratio"]) ** 2,
+        "s1_z": row["spin_1z"],
+        "s2_z": row["spin_2z"],
+    }
+    spectra = []
+    for name, site in zip(event.detectors, event.sites, strict=True):
+        angles = np.radians([site.latitude, site.longitude, *(arm.azimuth for arm in site.arms)])
+        detector = GroundBased3G(
+            name,
+            *(*angles[:2], site.elevation, *angles[2:], *(arm.tilt for arm in site.arms)),
+            arm_length=site.length,
+            finite_arm_length=True,
+        )
+        # Its response reads only the times of its data. Ours are measured from the trigger.
+        detector.data = SimpleNamespace(start_time=event.trigger, trigger_time=event.trigger)
+        spectra.append(detector.fd_response(f, {"p": plus, "c": cross}, parameters))
+    return replace(event, strain=np.array(spectra))
+
+
+def shortfall(event: Event, **effects: bool) -> np.ndarray:
+    """By how much each detector's ln L at the truth lies under half its squared SNR, (D,)."""
+    assert event.injection
+    overlap, norm = inner_products(event.changed(**effects), [event.injection])[:, 0]
+    return np.sum(event.weights * np.abs(event.strain) ** 2, axis=1) / 2 - (overlap - norm / 2)
