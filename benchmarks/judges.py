@@ -38,9 +38,9 @@ def _lal_detector(name: str) -> Any:
 
     if name != "CE":
         return lal.cached_detector_by_prefix[name]
-    site = lal.FrDetector(lal.cached_detector_by_prefix["H1"].frDetector)
-    site.xArmMidpoint = site.yArmMidpoint = 20e3
-    return lal.CreateDetector(None, site, lal.LALDETECTORTYPE_IFODIFF)
+    detector = lal.Detector(lal.cached_detector_by_prefix["H1"])  # a copy
+    detector.frDetector.xArmMidpoint = detector.frDetector.yArmMidpoint = 20e3
+    return detector
 
 
 def through_lal(event: Event, rate: int) -> Event:
@@ -51,7 +51,8 @@ def through_lal(event: Event, rate: int) -> Event:
     import lal
     import lalsimulation
 
-    assert (p := event.injection)
+    p = event.injection
+    assert p
     (low, high), lead = event.frequencies[[0, -1]], event.duration - AFTER_TRIGGER
     f = np.arange(round(rate * event.duration) // 2 + 1) / event.duration
     rise, fall = (f / low - _FADE) / (1 - _FADE), (_PAST - f / high) / (_PAST - 1)
@@ -79,7 +80,8 @@ def through_jim(event: Event) -> Event:
     """The same, with LAL's waveform projected by jimgw's `GroundBased3G` at our sites."""
     from jimgw.core.single_event.detector import GroundBased3G
 
-    assert (p := event.injection)
+    p = event.injection
+    assert p
     f, row = event.frequencies, derived(p)
     band = np.rint(f * event.duration).astype(int)
     plus, cross = (h[band] for h in _polarisations(event, p, 2 * f[-1]))

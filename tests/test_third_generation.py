@@ -66,7 +66,7 @@ def test_the_response_is_jims(loud):
 def test_an_arms_transfer_is_lals(waves, along):
     ours = complex(*arm_transfer(np.array(waves), np.array(along)))
     tolerance = 1e-9 / (1 + 1e-9 - along**2)  # the patterns vanish as a wave comes along the arm
-    assert abs(ours - lal.ComputeDetArmTransferFunction(np.pi * waves, along)) < tolerance
+    assert abs(ours - lal.ComputeDetArmTransferFunction(waves, along)) < tolerance
 
 
 def test_a_harmonic_meets_the_earth_as_the_dominant_one_does_at_its_own_frequency():
@@ -104,13 +104,23 @@ def test_the_spline_holds_at_an_snr_over_1000(loud):
 def test_recorded_data_get_the_effects_that_their_signal_needs(loud, event):
     undecided = {"injection": None, "snr": None, "earth_rotation": None, "finite_arms": None}
     recorded = replace(loud, **undecided)
-    assert recorded.searched.duration < 400
-    peaks = search(replace(recorded, duration=recorded.duration))
+    peaks = search(recorded)
     found = sized(recorded, peaks)
     assert (found.earth_rotation, found.finite_arms) == (True, True)
     assert found.loudness == pytest.approx(np.linalg.norm(loud.snr), rel=0.03)
     assert sized(replace(recorded, finite_arms=False), peaks).finite_arms is False
     assert not sized(replace(event, **undecided)).instruments
+
+
+@pytest.mark.slow
+def test_the_last_minutes_that_a_search_reads_hold_the_same_signal(loud, monkeypatch):
+    monkeypatch.setattr("swig_paper.physics.thinning._WINDING", 32.0)
+    short = replace(loud).searched
+    assert short.duration < 100
+    assert 25 < short.frequencies[0] < 30
+    overlap, norm = inner_products(short, [loud.injection])[:, 0]
+    above = (loud.weights * np.abs(loud.strain) ** 2)[:, loud.frequencies >= short.frequencies[0]]
+    np.testing.assert_allclose([overlap, norm], [above.sum(1)] * 2, rtol=5e-3)
 
 
 def test_a_triangle_hears_the_same_from_each_mirror_image():
