@@ -72,7 +72,7 @@ def test_scripts_that_share_a_folder_agree_on_its_runs(scale):
     assert (sizes["baseline"], sizes["realtime"], sizes["seeds/baseline"]) == (200, 200, 10)
     if scale == "laptop":
         stored = {path.parent.relative_to(RESULTS) for path in RESULTS.rglob("events.csv")}
-        benchmarks = "validation", "extensions", "blackjax-nss", "convergence"
+        benchmarks = "validation", "extensions", "blackjax-nss", "convergence", "third-generation"
         assert set(planned) == {f.as_posix() for f in stored if f.parts[0] not in benchmarks}
 
 

@@ -24,7 +24,7 @@ from swig_paper.data.injected import simulation_of
 from swig_paper.inference.coordinates import COORDINATES, plain
 from swig_paper.inference.mirrors import mirrored
 from swig_paper.inference.search import search, sized
-from swig_paper.physics.detectors import DETECTORS, network, respond
+from swig_paper.physics.detectors import DETECTORS, network, respond, shared_normal
 from swig_paper.physics.inspiral import chirp_time
 from swig_paper.physics.priors import CATALOGUE_PRIOR
 from swig_paper.physics.response import Instruments, arm_transfer
@@ -50,7 +50,7 @@ def test_the_response_is_lals_in_the_time_domain_and_needs_both_effects(loud):
     assert loud.long
     assert np.linalg.norm(loud.snr) > 1000
     assert (loud.earth_rotation, loud.finite_arms) == (True, True)
-    theirs = judges.through_lal(loud, 1024)
+    theirs = judges.through_lal(loud, 4096)
     assert np.abs(judges.shortfall(theirs)).sum() < 0.5
     assert judges.shortfall(theirs, earth_rotation=False).min() > 1
     assert judges.shortfall(theirs, finite_arms=False)[1] > 1
@@ -83,7 +83,7 @@ def test_thinned_sums_and_signals_are_those_of_every_frequency(loud, monkeypatch
     rows = [p, p | {"chirp_mass": 1.15, "mass_ratio": 0.125, "geocent_time": -0.5}]
     assert len(Thinning(event, 1.15, 0.5).frequencies) < len(event.frequencies) / 3
     thinned = inner_products(event, rows), strain(event, p)
-    monkeypatch.setattr("swig_paper.physics.event._LONG", np.inf)
+    monkeypatch.setattr("swig_paper.physics.event.LONG", np.inf)
     np.testing.assert_allclose(thinned[0], inner_products(event, rows), atol=2e-3, rtol=0)
     assert np.sum(event.weights * np.abs(thinned[1] - strain(event, p)) ** 2) < 1e-6
 
@@ -123,18 +123,19 @@ def test_the_last_minutes_that_a_search_reads_hold_the_same_signal(loud, monkeyp
     np.testing.assert_allclose([overlap, norm], [above.sum(1)] * 2, rtol=5e-3)
 
 
-def test_a_triangle_hears_the_same_from_each_mirror_image():
-    event = simulation_of("ET", duration=4, f_min=100).silence("", 1e9, CATALOGUE_PRIOR)
+@pytest.mark.parametrize("detectors", ["ET", "ET CE"])
+def test_a_triangle_hears_the_same_from_each_mirror_image(detectors):
+    event = simulation_of(detectors, duration=4, f_min=100).silence("", 1e9, CATALOGUE_PRIOR)
     coordinates, rng = plain(event, 0), np.random.default_rng(0)
     points = np.tile(rng.random(len(COORDINATES)), (60, 1))
-    images = mirrored(coordinates, points, rng)
+    images = mirrored(coordinates.frame, shared_normal(event.sites), points, rng)
     assert len(np.unique(images.round(9), axis=0)) == 7
 
     def heard(point):
         named = dict(zip(COORDINATES, point, strict=True))
         plus, cross, _ = respond(event.network, coordinates.direction(named), np.pi * named["psi"])
         cos = 1 - 2 * named["iota"]
-        return np.array(plus * (1 + cos**2) / 2 - 1j * cos * cross)
+        return np.array(plus * (1 + cos**2) / 2 - 1j * cos * cross)[:3]
 
     first = heard(points[0])
     for image in map(heard, np.unique(images, axis=0)):

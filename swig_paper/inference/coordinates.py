@@ -18,7 +18,7 @@ from scipy.special import ndtr
 
 from swig_paper.physics.aligned import Aligned
 from swig_paper.physics.calibration import Calibration, calibration_at, values_of
-from swig_paper.physics.detectors import apart, baseline_frame, geometry, sidereal_time
+from swig_paper.physics.detectors import apart, baseline_frame, shared_normal, sidereal_time
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import masses
 from swig_paper.physics.inspiral import (
@@ -265,9 +265,8 @@ def plain(event: Event, pairs: int, baseline: Sequence[int] | None = None) -> Co
     sites, frame = np.asarray(event.network.positions), np.eye(3)
     if len(baseline := baseline or apart(sites, range(len(sites)))[:2]) > 1:
         frame = baseline_frame(*sites[list(baseline)])
-    elif len(sites) > 1:
-        normals = [np.cross(*geometry(site)[1]) for site in event.sites]
-        frame = baseline_frame(sum(np.sign(n @ sites[0]) * n for n in normals), np.zeros(3))
+    elif (normal := shared_normal(event.sites)) is not None:
+        frame = baseline_frame(normal, np.zeros(3))
     ra, dec, fixed, sky_box = event.prior["ra"], event.prior["dec"], np.zeros(3), None
     if ra.low == ra.high:
         frame, fixed = 0 * frame, erfa.s2c(ra.low - sidereal_time(event.trigger), dec.low)

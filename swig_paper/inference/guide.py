@@ -18,7 +18,7 @@ from swig_paper.inference.precession import precession_matters
 from swig_paper.likelihood.parts import Nodes
 from swig_paper.physics.aligned import Reference, aligned_binary
 from swig_paper.physics.calibration import calibration_at
-from swig_paper.physics.detectors import apart
+from swig_paper.physics.detectors import apart, shared_normal
 from swig_paper.physics.event import Event
 from swig_paper.physics.inspiral import (
     POWERS,
@@ -46,6 +46,7 @@ _JUMPS = {
     "psi": (0.0, 0.7),
     "spin_azimuth_1": (0.0, 0.5),
 }
+_TO_A_MIRROR_IMAGE = 0.7  # the chance that it goes to one of a triangle's `mirrors` instead
 # The frequencies at which the shears are fitted. A long signal gathers SNR within a few Hz.
 _GRID, _FINER = 16 * FREQUENCIES, 8
 # The search leaves out whatever makes a response change, so its peak is no surer than at this SNR.
@@ -247,17 +248,18 @@ class Guide:
         much the same from above and below. Each change is its own inverse, or a fresh draw.
         """
         sites = np.asarray(self.event.network.positions)
-        if len(self.sites) == 1 < len(sites) and self.whole_sky:
-            return mirrored(self.coordinates, points, rng)
         third = sites[self.sites[2]] if len(self.sites) > 2 else np.zeros(3)
         x, y, _ = self.coordinates.frame @ (third - sites[self.pair[0]])
         mirrors = {"azimuth": np.arctan2(y, x) / np.pi, "iota": 1.0}
-        points = points.copy()
+        origins, points = points, points.copy()
         for name, (reflected, redrawn) in _JUMPS.items():
             column, choice = points[:, COORDINATES.index(name)], rng.random(len(points))
             image = (mirrors.get(name, 0) - column) % 1
             fresh = np.where(choice > 1 - redrawn, rng.random(len(points)), column)
             column[:] = np.where(choice < reflected, image, fresh)
+        if self.whole_sky and (normal := shared_normal(self.event.sites)) is not None:
+            chosen = rng.random(len(points)) < _TO_A_MIRROR_IMAGE
+            points[chosen] = mirrored(self.coordinates.frame, normal, origins[chosen], rng)
         return points
 
     def calibration_modes(self) -> np.ndarray:

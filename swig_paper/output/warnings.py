@@ -16,7 +16,8 @@ from swig_paper.physics.strain import strain
 from swig_paper.waveform.models import WAVEFORMS
 
 DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
-_RESIDUAL_SIZE = 2**15  # frequencies, to be quick: 256 Hz of a 128 s segment, all of a short one
+# To be quick, a residual is scanned over so many Hz, or so many frequencies if that is more.
+_RESIDUAL_BAND, _RESIDUAL_SIZE = 256, 2**15
 _UNEQUAL = 0.45  # median mass ratio; without higher modes, GW190412's is about 0.36
 # A search of Gaussian noise reaches a squared SNR of about 25 for its many templates and times, and
 # 9 more for each detector. A signal must stand clear of that.
@@ -60,7 +61,8 @@ def left_over(event: Event, best: Parameters) -> list[str]:
     """
     if not any(report.get("excess") for report in event.report.values()):
         return []
-    f, data, psd = (x[..., :_RESIDUAL_SIZE] for x in (event.frequencies, event.strain, event.psd))
+    size = max(_RESIDUAL_SIZE, round(_RESIDUAL_BAND * event.duration))
+    f, data, psd = (x[..., :size] for x in (event.frequencies, event.strain, event.psd))
     fits = strain(replace(event, frequencies=f, strain=data, psd=psd), best)
     found = []
     for d, (name, report) in enumerate(event.report.items()):

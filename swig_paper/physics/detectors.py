@@ -1,7 +1,7 @@
 """Where the detectors are, and how they respond. Vectors are in the Earth-fixed frame."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import erfa
@@ -144,6 +144,16 @@ def apart(positions: np.ndarray, order: Iterable[int]) -> list[int]:
         if all(np.linalg.norm(positions[d] - positions[other]) > ONE_SITE for other in firsts):
             firsts.append(int(d))
     return firsts
+
+
+def shared_normal(detectors: Sequence[Detector]) -> np.ndarray | None:
+    """The unit normal (3,) of the first site that holds several detectors, such as a triangle."""
+    positions, arms, _ = map(np.array, zip(*map(geometry, detectors), strict=True))
+    for position in positions:
+        if np.sum(near := np.linalg.norm(positions - position, axis=1) <= ONE_SITE) > 1:
+            normals = np.cross(arms[near, 0], arms[near, 1])
+            return erfa.pn(np.sign(normals @ position) @ normals)[1]
+    return None
 
 
 def sidereal_time(gps: float) -> float:

@@ -19,7 +19,7 @@ AFTER_TRIGGER = 2.0  # s of data that a segment holds after its trigger
 EARLY = 1.0  # s: a band that the signal leaves so long before its merger is an early warning's
 # What may change a response, by the names of the fields and of the arguments that set them.
 EFFECTS = {"earth_rotation": "the Earth's rotation", "finite_arms": "the arms' finite length"}
-_LONG = 256.0  # s, past which a segment's sums are thinned
+LONG = 256.0  # s, past which a segment's sums are thinned
 _LOUD = 150.0  # SNR, past which single precision and the usual sizes of `spline` do not serve
 
 
@@ -78,7 +78,7 @@ class Event:
     @property
     def long(self) -> bool:
         """Whether sums over the band go through `physics.thinning`."""
-        return self.duration > _LONG
+        return self.duration > LONG
 
     @property
     def loud(self) -> bool:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swig_paper.physics.event import LONG
+
 THRESHOLD = 8.0  # SNR of a tile, which Gaussian noise does not reach
 MISMATCH = 0.1  # of a signal's SNR, which a tile may owe to its ringing or to the model's errors
 ROLL_OFF = 0.4  # s at each end of the segment's Tukey window
@@ -15,6 +17,8 @@ _EDGE = 4.0  # Hz over which the band is tapered, because sharp edges would ring
 _SPACING = 1.2  # bandwidths between neighbouring tiles, so that little SNR falls between them
 _TILE_REACH = 3  # standard deviations in frequency, past which a tile is taken for zero
 _LEVEL_SAMPLES = 2048  # times at most, which fix a median to a few percent
+# In a long segment the level is also measured in blocks of so many s, or so many widths of a tile.
+_BLOCK, _BLOCK_WIDTHS, _LOCAL_SAMPLES = 4.0, 64, 128
 _MEDIAN_POWER = 2 * np.log(2)  # of noise, whose squared SNR is chi-squared with two degrees
 
 
@@ -91,6 +95,17 @@ def noise_level(power: np.ndarray) -> float:
     return float(np.median(power[:: 1 + len(power) // _LEVEL_SAMPLES]) / _MEDIAN_POWER)
 
 
+def _local_levels(power: np.ndarray, block: int) -> np.ndarray:
+    """The `noise_level` (n,) around each time, from blocks of so many samples and their neighbours.
+
+    A loud inspiral dwells in a tile's band for many blocks, and so counts as noise there.
+    """
+    blocks = np.resize(power, (-(-len(power) // block), block))
+    medians = np.median(blocks[:, :: 1 + block // _LOCAL_SAMPLES], axis=1) / _MEDIAN_POWER
+    highest = np.max([np.roll(medians, shift) for shift in (-1, 0, 1)], axis=0)
+    return np.repeat(highest, block)[: len(power)]
+
+
 def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
     """The tiles that are past an SNR and louder than their neighbours in time, loudest first.
 
@@ -111,11 +126,14 @@ def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
             power = power_in_time(whitened[rows], window)
             if power.max() < threshold**2:
                 continue
-            level = max(1.0, noise_level(power))
-            peaks = (power > level * threshold**2) & (power >= np.roll(power, 1))
+            width, levels = 1 / (2 * np.pi * float(spread)), np.float64(max(1, noise_level(power)))
+            if segment.duration > LONG:
+                block = max(_BLOCK, _BLOCK_WIDTHS * width) / segment.duration * len(power)
+                levels = np.maximum(levels, _local_levels(power, round(block)))
+            peaks = (power > levels * threshold**2) & (power >= np.roll(power, 1))
             for peak in np.flatnonzero(peaks & (power > np.roll(power, -1))).tolist():
                 snr, time = float(power[peak]) ** 0.5, peak / len(power) * segment.duration
+                level = float(np.broadcast_to(levels, power.shape)[peak])
                 if snr > LOUD * level**0.5 or ROLL_OFF < time < segment.duration - ROLL_OFF:
-                    width = 1 / (2 * np.pi * float(spread))
                     tiles.append(Tile(snr, segment.start + time, float(centre), width, level**0.5))
     return sorted(tiles, reverse=True)
