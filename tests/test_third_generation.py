@@ -22,7 +22,7 @@ from swig_paper.data.conditioning.observed import observed
 from swig_paper.data.formats.sites import read_sites
 from swig_paper.data.injected import simulation_of
 from swig_paper.inference.coordinates import COORDINATES, plain
-from swig_paper.inference.mirrors import mirrored
+from swig_paper.inference.mirrors import Mirrors
 from swig_paper.inference.search import search, sized
 from swig_paper.physics.detectors import DETECTORS, network, respond, shared_normal
 from swig_paper.physics.inspiral import chirp_time
@@ -128,7 +128,9 @@ def test_a_triangle_hears_the_same_from_each_mirror_image(detectors):
     event = simulation_of(detectors, duration=4, f_min=100).silence("", 1e9, CATALOGUE_PRIOR)
     coordinates, rng = plain(event, 0), np.random.default_rng(0)
     points = np.tile(rng.random(len(COORDINATES)), (60, 1))
-    images = mirrored(coordinates.frame, shared_normal(event.sites), points, rng)
+    images = Mirrors(coordinates.frame, shared_normal(event.sites), np.zeros((3, 2))).jump(
+        points, rng
+    )
     assert len(np.unique(images.round(9), axis=0)) == 7
 
     def heard(point):

@@ -13,12 +13,12 @@ from swig_paper.inference.coordinates import (
     Shear,
     plain,
 )
-from swig_paper.inference.mirrors import mirrored
+from swig_paper.inference.mirrors import Mirrors
 from swig_paper.inference.precession import precession_matters
 from swig_paper.likelihood.parts import Nodes
 from swig_paper.physics.aligned import Reference, aligned_binary
 from swig_paper.physics.calibration import calibration_at
-from swig_paper.physics.detectors import apart, shared_normal
+from swig_paper.physics.detectors import apart
 from swig_paper.physics.event import Event
 from swig_paper.physics.inspiral import (
     POWERS,
@@ -157,6 +157,8 @@ class Guide:
         self.sites = apart(np.asarray(event.network.positions), np.argsort(-best.snr))
         self.pair = np.array([self.sites[0], self.sites[:2][-1]])
         self.coordinates = plain(event, len(lag), self.sites[:2])._replace(shear=shear)
+        frame, units = self.coordinates.frame, (per_term, timed / time_range)
+        self.mirrors = Mirrors.of(event, best, frame, (f, power), units) if self.whole_sky else None
 
     @property
     def whole_sky(self) -> bool:
@@ -257,9 +259,9 @@ class Guide:
             image = (mirrors.get(name, 0) - column) % 1
             fresh = np.where(choice > 1 - redrawn, rng.random(len(points)), column)
             column[:] = np.where(choice < reflected, image, fresh)
-        if self.whole_sky and (normal := shared_normal(self.event.sites)) is not None:
+        if self.mirrors:
             chosen = rng.random(len(points)) < _TO_A_MIRROR_IMAGE
-            points[chosen] = mirrored(self.coordinates.frame, normal, origins[chosen], rng)
+            points[chosen] = self.mirrors.jump(origins[chosen], rng)
         return points
 
     def calibration_modes(self) -> np.ndarray:

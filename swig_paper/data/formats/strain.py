@@ -16,6 +16,7 @@ from swig_paper.data.formats.text import open_bytes, open_text, read_rows, readi
 from swig_paper.support.errors import InputError
 
 RATES = (128, 65536)  # Hz, the lowest and highest
+_MOST_SAMPLES = 2**28  # which take 2 GB, and hold 8 hours at 8192 Hz
 # The attributes that hold the spacing and the start, for GWOSC, gwpy and PyCBC.
 _CLOCKS = {"Xspacing": "Xstart", "dx": "x0", "delta_t": "start_time"}
 
@@ -33,6 +34,11 @@ def _rate(path: Path | str, rate: float) -> int:
 def _within(span: Span, start: float, rate: int, size: int) -> tuple[int, int]:
     """Where a span starts and ends among `size` samples that begin at GPS `start`."""
     first, end = (int(np.clip(np.ceil((t - start) * rate), 0, size)) for t in span)
+    if end - first > _MOST_SAMPLES:
+        raise InputError(
+            f"{(end - first) / rate:.0f} s at {rate} Hz are past the limit of {_MOST_SAMPLES} "
+            "samples for a detector: resample the strain, or use a shorter `duration`"
+        )
     return first, end
 
 
