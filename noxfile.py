@@ -27,6 +27,7 @@ OUTPUTS = {
     "table_evidence": "The scatter of the evidence.",
     "table_likelihoods": "Whole runs on `binned` and `full`, beside `spline`.",
     "figure_gw190412": "GW190412 with and without higher modes, beside LVK's posteriors.",
+    "figure_third_generation": "One merger in ET and CE, from an hour before it happens.",
     "table_headline": "The table of results in the README.",
     "claims": "The paper's claims, and which of them hold.",
 }
@@ -176,6 +177,13 @@ def convergence(session: nox.Session) -> None:
     """Check that `realtime` finds its peaks and has true errors, into results/convergence.md."""
     _install(session)
     session.run("python", "-m", "benchmarks.convergence", *session.posargs)
+
+
+@nox.session(python=PYTHON)
+def third_generation(session: nox.Session) -> None:
+    """Check the response, speed and coverage in ET and CE, into results/third-generation.md."""
+    _install(session, "benchmark,gwf")
+    session.run("python", "-m", "benchmarks.third_generation", *session.posargs)
 
 
 @nox.session(python=PYTHON)

@@ -149,7 +149,7 @@ def check_names(argument: str, names: Sequence[str], defined: Mapping[str, Detec
     known = DETECTORS | dict(defined)
     if not names or not set(names) <= set(known):
         raise InputError(
-            f"`{argument}` must name one or more of {', '.join(known)}, or others that `sites` "
+            f"`{argument}` is needed for one or more of {', '.join(known)}, or others that `sites` "
             f"defines, not {', '.join(map(str, names)) or 'none'}"
         )
     if {"I1", "A1"} <= set(names) - set(defined):
