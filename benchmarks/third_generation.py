@@ -37,7 +37,7 @@ _FEWEST = 10  # events, with fewer of which a test of coverage says nothing
 
 def response() -> dict[str, Any]:
     """Each detector's shortfall in ln L, on 3072 s that other codes have simulated."""
-    band = {"f_min": 7.5, "f_max": 1024, "zero_noise": True}
+    band: dict[str, Any] = {"f_min": 7.5, "f_max": 1024, "zero_noise": True}
     event = swig_paper.inject(ALIGNED, **ARGUMENTS | band)
     theirs = judges.through_lal(event, 4096)
     found = {

@@ -96,17 +96,18 @@ def _advance(bar: tqdm, peak: float, log_z: float, log_z_live: float) -> None:
     bar.update(max(0, bar.total - np.log1p(gap) - bar.n))
 
 
-def _job(event: Event, config: Config, setup: Setup, seed: int, max_effort: int) -> Job:
+def _job(config: Config, setup: Setup, seed: int, max_effort: int) -> Job:
+    event = setup.event
     calibrated = len(event.detectors) * bool(event.calibration)
     kernel = strategy_of(config).kernel(event.prior, calibrated)
-    return Job(setup.event, config, setup.model, setup.peaks, kernel, seed, max_effort, None, None)
+    return Job(event, config, setup.model, setup.peaks, kernel, seed, max_effort, None, None)
 
 
 def _second_opinion(event: Event, run: Run, posterior: pd.DataFrame, seed: int) -> dict[str, Any]:
     """The verdict on one nested run, from an independent analysis by `realtime`."""
     config, ours = configuration(), Estimate("nested run", run.log_evidence, run.log_evidence_error)
     try:
-        job = _job(event, config, set_up(event, config), seed, 1)
+        job = _job(config, set_up(event, config), seed, 1)
     except InputError as error:  # the prior is too wide for `spline`
         return verdict({}, [ours]) | {"passed": False, "failures": [f"nothing checked it: {error}"]}
     other = strategy_of(config).sample(job).independent
@@ -161,7 +162,7 @@ def analyse(
         stopwatch(seconds, "sampling"),
         tqdm(total=1, bar_format=layout, disable=not progress, delay=0.01) as bar,
     ):
-        job = _job(event, config, setup, seed, max_effort)._replace(
+        job = _job(config, setup, seed, max_effort)._replace(
             checkpoints=Path(checkpoints) if checkpoints else None,
             progress=partial(_advance, bar, peak) if progress else None,
         )

@@ -77,14 +77,16 @@ class Modes(Spline):
         self.harmonics, self.beats = pieces[: len(HARMONICS)], pieces[len(HARMONICS) :]
 
     def overlap_filter(self, window: tuple[float, float] | None = None) -> Any:
-        splines = (Spline(self.event, p, self.sums) for p in self.harmonics)
+        splines = (Spline(self.event, p, sums=self.sums) for p in self.harmonics)
         return _Overlaps(tuple(spline.overlap_filter(window) for spline in splines))
 
     def norm(self) -> _Norm:
         """The `Norm`. Each beat is filtered against stand-in data with an inspiral's slope."""
         f, weights, _ = self.sums
         flat = self.sums._replace(data=weights * (_UNIT * f ** (-7 / 6)))
-        filters = tuple(Spline(self.event, p, flat).overlap_filter((0.0, 0.0)) for p in self.beats)
+        filters = tuple(
+            Spline(self.event, p, sums=flat).overlap_filter((0.0, 0.0)) for p in self.beats
+        )
         lift = self.nodes.frequencies ** (7 / 6) / _UNIT
         return _Norm(filters, lift.astype(self.real), (self.nodes.norm / lift).astype(self.real))
 

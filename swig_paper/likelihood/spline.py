@@ -193,7 +193,7 @@ class _Piece:
 class Spline:
     """The `Compression` of an event into these pieces."""
 
-    def __init__(self, event: Event, pieces: Pieces, sums: Sums | None = None) -> None:
+    def __init__(self, event: Event, pieces: Pieces, *, sums: Sums | None = None) -> None:
         """`sums` stand in for the event's own."""
         self.event, self.pieces, f = event, pieces, pieces.at(PLACES)
         latest = max(map(abs, window_of(event.prior)))

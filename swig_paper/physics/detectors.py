@@ -76,7 +76,7 @@ _INDIA = Detector(
     19.613306028, 77.030861028, 440.0, (Arm(117.615647, 0), Arm(207.616476, 0)), (), "Aplus_asd.txt"
 )
 _ET: dict[str, Any] = {"other_names": (), "design_curve": "ET_D_psd.txt", "length": 10e3}
-_ET_L = _ET | {"length": 15e3}
+_ET_L: dict[str, Any] = _ET | {"length": 15e3}
 # ET's triangle and LIGO-India are LAL's. The two-L design is jimgw's, in Sardinia and the Euregio
 # Meuse-Rhine. Cosmic Explorer has no site yet, and stands at Hanford as in bilby.
 DETECTORS = OBSERVING | {

@@ -49,7 +49,7 @@ class Response(NamedTuple):
         )
         return self._replace(plus=plus, cross=cross, quadrature=(rest[0], rest[1]))
 
-    def whole(self, components: Sequence[Any]) -> Any:
+    def whole(self, components: Any) -> Any:
         """Each detector's complex signal (D, J) before its delay, from a waveform's components.
 
         The response must have a quadrature. Any calibration is left out.

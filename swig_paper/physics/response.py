@@ -58,7 +58,7 @@ class Instruments(NamedTuple):
         rate = np.array(SIDEREAL_RATE) if rotation else None
         return cls(positions, directions.swapaxes(0, 1), lengths if arms else None, rate)
 
-    def turned(self, aligned: Sequence[Any], f: Any, harmonics: Sequence[int], xp: Any) -> Split:
+    def turned(self, aligned: Any, f: Any, harmonics: Sequence[int], xp: Any) -> Split:
         """The cosine and sine (H, J) of the angle that the Earth turns before the merger.
 
         Args:

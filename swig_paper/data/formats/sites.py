@@ -110,8 +110,9 @@ def _site(where: str, given: Mapping[str, Any]) -> tuple[str, Detector]:
     ours = [file.name for file in (resources.files("swig_paper.data") / "design_curves").iterdir()]
     curve = str(values.get(_CURVE))
     curve = curve if curve in ours and curve.endswith(".txt") else ""
-    place = (float(values[key]) for key in ("latitude", "longitude", "elevation"))
-    return name, Detector(*place, (x, y), (), curve, 1000.0 * values["length"])  # type: ignore[call-arg,arg-type]
+    place = {key: float(values[key]) for key in ("latitude", "longitude", "elevation")}
+    length = 1000.0 * values["length"]
+    return name, Detector(**place, arms=(x, y), other_names=(), design_curve=curve, length=length)
 
 
 def read_sites(sites: Sites) -> dict[str, Detector]:
