@@ -7,22 +7,23 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.physics.aligned import Reference
-from swig_paper.physics.event import Event
+from swig_paper.physics.effects import losses
+from swig_paper.physics.event import EFFECTS, Event
 from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, whiteness
 from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import Prior
-from swig_paper.physics.rotation import rotation_loss
 from swig_paper.physics.strain import strain
 from swig_paper.waveform.models import WAVEFORMS
 
 DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
-_RESIDUAL_SIZE = 2**15  # frequencies, to be quick: 256 Hz of a 128 s segment, all of a short one
+# To be quick, a residual is scanned over so many Hz, or so many frequencies if that is more.
+_RESIDUAL_BAND, _RESIDUAL_SIZE = 256, 2**15
 _UNEQUAL = 0.45  # median mass ratio; without higher modes, GW190412's is about 0.36
 # A search of Gaussian noise reaches a squared SNR of about 25 for its many templates and times, and
 # 9 more for each detector. A signal must stand clear of that.
 _SECOND_SIGNAL, _FOR_EACH_DETECTOR = 48.0, 10.0
 _HEARD = 4.0  # SNR in one detector, above what noise adds near another detector's time
-_ROTATION = 0.5  # ln L; a smaller error in the signal moves no parameter by a standard deviation
+_LEFT_OUT = 0.5  # ln L; a smaller error in the signal moves no parameter by a standard deviation
 _NATURAL_EDGES = (0.0, np.pi)  # of spins, tides and angles; and equal masses
 
 
@@ -60,7 +61,8 @@ def left_over(event: Event, best: Parameters) -> list[str]:
     """
     if not any(report.get("excess") for report in event.report.values()):
         return []
-    f, data, psd = (x[..., :_RESIDUAL_SIZE] for x in (event.frequencies, event.strain, event.psd))
+    size = max(_RESIDUAL_SIZE, round(_RESIDUAL_BAND * event.duration))
+    f, data, psd = (x[..., :size] for x in (event.frequencies, event.strain, event.psd))
     fits = strain(replace(event, frequencies=f, strain=data, psd=psd), best)
     found = []
     for d, (name, report) in enumerate(event.report.items()):
@@ -116,13 +118,18 @@ def second_signal(
     ]
 
 
-def earth_turns(event: Event, posterior: pd.DataFrame) -> list[str]:
-    """A warning if the signal is so long and loud that the Earth's rotation changes it."""
-    if (loss := rotation_loss(event, _best(posterior))) < _ROTATION:
-        return []
+def left_out(event: Event, posterior: pd.DataFrame) -> list[str]:
+    """A warning for each effect that the response lacks, though it matters at the best fit.
+
+    An injection's data lack it too, so there it does no harm.
+    """
+    lacking = [name for name in EFFECTS if not getattr(event, name)]
+    lost = losses(event, _best(posterior)) if lacking and not event.injection else {}
     return [
-        f"the Earth's rotation is left out, which for so long a signal costs about {loss:.1f} in "
-        "ln L, and can bias the sky position and the distance: a higher `f_min` shortens it"
+        f"{EFFECTS[name]} is left out, which costs about {lost[name]:.1f} in ln L, and can bias "
+        f"the sky position and the distance: use `{name}=True`"
+        for name in lacking
+        if lost.get(name, 0) > _LEFT_OUT
     ]
 
 
