@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 import swig_paper
+from benchmarks import injections
 from swig_paper.data.catalogue import draw, simulate
 from swig_paper.inference.analysis import set_up
 from swig_paper.inference.reconstruct import log_likelihood_at
@@ -111,6 +112,13 @@ def duration(seconds: int) -> dict[str, Any]:
     """`realtime` on the same signal in a segment of another length."""
     truth, noise_seed, seed = draw(EVENT, CATALOGUE)
     return swig_paper.analyse(simulate("", truth, noise_seed, seconds), seed=seed).summary
+
+
+def population(name: str, index: int, out: str) -> dict[str, Any]:
+    """Simulate, analyse and save an event of one of the populations in `injections`."""
+    result = swig_paper.analyse(getattr(injections, name)(index, CATALOGUE))
+    result.save(out, overwrite=True)
+    return {"converged": result.summary["convergence"]["passed"]}
 
 
 if __name__ == "__main__":

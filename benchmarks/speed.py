@@ -4,7 +4,6 @@ import argparse
 import io
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tarfile
@@ -12,23 +11,28 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import batched
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from benchmarks.probes import CATALOGUE
-from benchmarks.speed_report import RELEASE, write_report
+from benchmarks.speed_report import POPULATIONS, RELEASE, write_report
 from figures.common.markdown import QUANTILES, RESULTS, ROOT
 
 EVENTS, FEW_EVENTS, SLOW_EVENTS = 20, 5, 3
 SCRATCH = ROOT / "runs" / "benchmark"
-# `python -m` takes the package from the working directory, so both run on the same libraries.
+# Each goes on the path in turn, so both run on the same libraries.
 CHECKOUTS = {"ours": ROOT, "release": SCRATCH / "release"}
 _KEPT = (
     "seconds", "iterations", "likelihood_version", "network_snr", "sky_area",
-    "effective_sample_size", "audit", "hardware", "versions",
+    "effective_sample_size", "audit", "hardware", "versions", "strategy_version",
+    "waveform_evaluations",
 )  # fmt: skip
+_LOADING = 8.0  # s; a run that spent more on its programs has compiled them
+
+Measurements = Iterator[tuple[str, Callable[[], dict[str, Any]]]]
 
 
 def _unpack_release() -> None:
@@ -37,46 +41,64 @@ def _unpack_release() -> None:
         archive.extractall(CHECKOUTS["release"], filter="data")
 
 
-def _process(*arguments: object, who: str = "ours", cores: int = 1) -> tuple[str, dict[str, float]]:
-    """Run a module. Returns its output, and its wall time and peak memory."""
+def _process(
+    *arguments: object, who: str = "ours", cores: int = 1, cache: str | None = None
+) -> tuple[str, dict[str, Any]]:
+    """Run Python, with the user's cache or another. Returns its output, and what it cost."""
     pin = partial(os.sched_setaffinity, 0, sorted(os.sched_getaffinity(0))[:cores])
-    line, start = [sys.executable, "-m", *map(str, arguments)], time.perf_counter()
-    environment = os.environ | {"SWIG_PAPER_CACHE": str(SCRATCH / f"cache-{who}")}
+    line, start = [sys.executable, "-P", *map(str, arguments)], time.perf_counter()
+    environment = os.environ | {"PYTHONPATH": str(CHECKOUTS[who])}
+    environment |= {"SWIG_PAPER_CACHE": cache} if cache else {}
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
-        child = subprocess.Popen(
-            line, stdout=out, stderr=errors, preexec_fn=pin, env=environment, cwd=CHECKOUTS[who]
-        )
+        child = subprocess.Popen(line, stdout=out, stderr=errors, preexec_fn=pin, env=environment)
         _, status, usage = os.wait4(child.pid, 0)
         cost = {"wall": time.perf_counter() - start, "gigabytes": usage.ru_maxrss * 1024 / 1e9}
         out.seek(0), errors.seek(0)
-        if os.waitstatus_to_exitcode(status) not in (0, 3):  # a failed audit is a result too
-            raise RuntimeError(f"{line} failed:\n{errors.read()}")
-        return out.read(), cost
+        notices = errors.read()
+        if os.waitstatus_to_exitcode(status) not in (0, 3):  # a failed check is a result too
+            raise RuntimeError(f"{line} failed:\n{notices}")
+        return out.read(), cost | {"first": "first run compiles" in notices}
 
 
 def _probe(name: str, *arguments: object) -> dict[str, Any]:
-    output, cost = _process("benchmarks.probes", name, json.dumps(arguments))
+    output, cost = _process("-m", "benchmarks.probes", name, json.dumps(arguments))
     return json.loads(output.splitlines()[-1]) | cost
 
 
-def _run(*flags: object, who: str = "ours", cores: int = 1, out: str = "run") -> dict[str, Any]:
+def _kept(folder: Path) -> dict[str, Any]:
+    summary = json.loads((folder / "summary.json").read_text())
+    return {key: summary[key] for key in _KEPT if key in summary}
+
+
+def _run(*flags: object, out: str = "run", **options: Any) -> dict[str, Any]:
     """A run as the cache stands. That is enough for its sampling, which leaves out compiling."""
-    line = "swig_paper", "run", "--out", SCRATCH / out, "--overwrite", *flags
-    cost = _process(*line, who=who, cores=cores)[1]
-    summary = json.loads((SCRATCH / out / "summary.json").read_text())
-    return {key: summary[key] for key in _KEPT if key in summary} | cost
+    line = "-m", "swig_paper", "run", "--out", SCRATCH / out, "--overwrite", *flags
+    return _process(*line, **options)[1] | _kept(SCRATCH / out)
+
+
+def _warmed(run: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    first = run()
+    compiled = first["seconds"]["compile"] > max(_LOADING, first["seconds"]["sampling"] / 4)
+    return run() if compiled or first["first"] else first
 
 
 def warm_run(*flags: object, **options: Any) -> dict[str, Any]:
-    """A run whose programs are in the cache: one that had to compile them is run again."""
-    first = _run(*flags, **options)
-    compiled = first["seconds"]["compile"] > max(12, first["seconds"]["sampling"] / 4)
-    return _run(*flags, **options) if compiled else first
+    """A run whose programs are in the cache: one that had to make them is run again."""
+    return _warmed(partial(_run, *flags, **options))
 
 
 def _cold(*flags: object, who: str) -> dict[str, Any]:
-    shutil.rmtree(SCRATCH / f"cache-{who}", ignore_errors=True)
-    return _run(*flags, who=who)
+    with tempfile.TemporaryDirectory() as cache:
+        return _run(*flags, who=who, cache=cache)
+
+
+def _resident(*indices: object, who: str) -> dict[str, Any]:
+    output, cost = _process(ROOT / "benchmarks" / "resident.py", CATALOGUE, *indices, who=who)
+    return {"events": json.loads(output)} | cost
+
+
+def _of_population(name: str, index: int) -> dict[str, Any]:
+    return _probe("population", name, index, str(SCRATCH / "run")) | _kept(SCRATCH / "run")
 
 
 def _gw150914(data: Path, waveform: str, who: str) -> dict[str, Any]:
@@ -92,29 +114,50 @@ def _injection(index: int, config: str = "realtime") -> tuple[str, ...]:
     return f"--injection={index}", f"--catalogue-seed={CATALOGUE}", f"--config={config}"
 
 
-def _measurements(gw150914: Path | None) -> Iterator[tuple[str, Callable[[], dict[str, Any]]]]:
-    def in_turn(name: str, measure: Callable[..., Any], *flags: object) -> Iterator[Any]:
-        yield name, partial(measure, *flags, who="ours")
-        yield f"release {name}", partial(measure, *flags, who="release")
+def _in_turn(name: str, measure: Callable[..., Any], *flags: object) -> Measurements:
+    yield name, partial(measure, *flags, who="ours")
+    yield f"release {name}", partial(measure, *flags, who="release")
 
-    for index in range(SLOW_EVENTS):
-        yield from in_turn(f"cold {index}", _cold, *_injection(index))
+
+def _beside_release(args: argparse.Namespace) -> Measurements:
     for index in range(EVENTS):
-        yield from in_turn(f"warm {index}", warm_run, *_injection(index))
-        if index < FEW_EVENTS:
-            yield f"two cores {index}", partial(warm_run, *_injection(index), cores=2)
-    for index in range(SLOW_EVENTS):
-        yield from in_turn(f"high-res {index}", _run, *_injection(index, "high-res"))
-    if gw150914:
-        yield from in_turn("GW150914 IMRPhenomPv2", _gw150914, gw150914, "IMRPhenomPv2")
-        yield "GW150914 IMRPhenomD", partial(_gw150914, gw150914, "IMRPhenomD", "ours")
-    for index in range(2):
-        for name in ("baseline", "time-marginalised"):
-            yield f"{name} {index}", partial(_run, *_injection(index, name))
-    for live in (1024, 2048):
+        yield from _in_turn(f"warm {index}", warm_run, *_injection(index))
+    for k, indices in enumerate(batched(range(EVENTS), EVENTS // 2)):
+        yield from _in_turn(f"resident {k}", _resident, *indices)
+    if args.gw150914:
+        yield from _in_turn("GW150914 IMRPhenomPv2", _gw150914, args.gw150914, "IMRPhenomPv2")
+
+
+def _first_runs(args: argparse.Namespace) -> Measurements:
+    for index in range(args.few):
+        yield from _in_turn(f"cold {index}", _cold, *_injection(index))
+
+
+def _populations(args: argparse.Namespace) -> Measurements:
+    for index in range(args.few):
+        yield f"release yardstick {index}", partial(warm_run, "--injection=0", who="release")
+        for name in POPULATIONS:
+            yield f"{name} {index}", partial(_warmed, partial(_of_population, name, index))
+
+
+def _scaling(args: argparse.Namespace) -> Measurements:
+    for index in range(args.few):
+        yield f"one core {index}", partial(warm_run, *_injection(index))
+        yield f"two cores {index}", partial(warm_run, *_injection(index), cores=2)
+    for live in (512, 1024, 2048):
         yield f"live {live}", partial(warm_run, *_injection(0), "--live-points", live)
     for seconds in (128, 1280):
         yield f"duration {seconds}", partial(_probe, "duration", seconds)
+    if args.gw150914:
+        yield "GW150914 IMRPhenomD", partial(_gw150914, args.gw150914, "IMRPhenomD", "ours")
+
+
+def _papers_kernel(_: argparse.Namespace) -> Measurements:
+    for index in range(SLOW_EVENTS):
+        yield f"high-res {index}", partial(_run, *_injection(index, "high-res"))
+    for index in range(2):
+        for name in ("baseline", "time-marginalised"):
+            yield f"{name} {index}", partial(_run, *_injection(index, name))
     yield "waveform", partial(_probe, "waveform")
     yield "collectives", partial(_probe, "collectives")
     yield "draws", partial(_run, *_injection(0), out="draws")
@@ -123,19 +166,34 @@ def _measurements(gw150914: Path | None) -> Iterator[tuple[str, Callable[[], dic
     yield "jim 128", partial(_probe, "jim", 128, 20, str(SCRATCH / "draws"))
 
 
+PARTS = {
+    "release": _beside_release,
+    "first-runs": _first_runs,
+    "populations": _populations,
+    "scaling": _scaling,
+    "kernel": _papers_kernel,
+}
+
+
 def main() -> None:
-    """Measure everything, saving as it goes, and then write the report."""
+    """Measure, saving as it goes, and then write the report."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--resume", action="store_true", help="keep the measurements already saved")
-    parser.add_argument("--gw150914", type=Path, metavar="DIR", help="its strain, to time it too")
+    add = parser.add_argument
+    add("--parts", nargs="+", choices=PARTS, default=PARTS, help="the others stay as they are")
+    add("--few", type=int, default=FEW_EVENTS, metavar="N", help="events for the slow measurements")
+    add("--resume", action="store_true", help="keep the measurements already saved")
+    add("--gw150914", type=Path, metavar="DIR", help="its strain, to time it too")
     args, path = parser.parse_args(), RESULTS / "benchmark.json"
-    done = json.loads(path.read_text()) if args.resume and path.exists() else {}
+    done = json.loads(path.read_text()) if path.exists() else {}
+    if not args.resume:
+        done = {name: found for name, found in done.items() if found["part"] not in args.parts}
     _unpack_release()
-    for name, measure in _measurements(args.gw150914):
-        if name not in done or (name == "draws" and not (SCRATCH / name).exists()):
-            done[name] = measure()
-            print(f"{name}: {done[name]['wall']:.0f} s", flush=True)
-            path.write_text(json.dumps(done, indent=1) + "\n")
+    for part in args.parts:
+        for name, measure in PARTS[part](args):
+            if name not in done or (name == "draws" and not (SCRATCH / name).exists()):
+                done[name] = measure() | {"part": part}
+                print(f"{name}: {done[name]['wall']:.1f} s", flush=True)
+                path.write_text(json.dumps(done, indent=1) + "\n")
     print(write_report())
 
 

@@ -8,7 +8,12 @@ from typing import Any
 
 from figures.common.markdown import RESULTS, ROOT, publish, spread, table
 
-RELEASE = "2e4335d"  # the first release, which is timed in turn with this one
+RELEASE = "9236d9f"  # the last release, which is timed in turn with this one
+POPULATIONS = {
+    "spinning_stars": "spinning neutron stars",
+    "mixed": "a black hole and a neutron star",
+    "light_black_holes": "light black holes",
+}
 Measured = dict[str, Any]
 
 
@@ -50,22 +55,35 @@ def _headline(m: Measured) -> str:
 
 def _beside_release(m: Measured) -> str:
     def row(what: str, kind: str, measure: Callable[..., float], over: Any = median) -> list[Any]:
-        runs = [_runs(m, key) or [m[key]] for key in (kind, f"release {kind}")]
+        found = (_runs(m, key) or [m[key]] for key in (kind, f"release {kind}"))
+        runs = [[one for run in each for one in run.get("events", [run])] for each in found]
         ours, theirs = (over(map(measure, each)) for each in runs)
         return [what, len(runs[0]), f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"]
 
     rows = [
-        row("`realtime`, whole process: median [s]", "warm", _wall),
-        row("its sampling: median [s]", "warm", _sampling),
+        row("sampling, with any check of convergence: median [s]", "resident", _sampling),
+        row("`analyse`, in a process that has run before: median [s]", "resident", _wall),
+        row("the whole process: median [s]", "warm", _wall),
         row("the slowest whole process [s]", "warm", _wall, max),
-        row("with an empty cache: median [s]", "cold", _wall),
+        row("a first run, with an empty cache: median [s]", "cold", _wall),
         row("most memory, with a warm cache [GB]", "warm", lambda run: run["gigabytes"], max),
         row("most memory, with an empty cache [GB]", "cold", lambda run: run["gigabytes"], max),
-        row("`high-res`, sampling: median [s]", "high-res", _sampling),
     ]
     if (kind := "GW150914 IMRPhenomPv2") in m:
         rows.append(row("GW150914, whole process: median of 3 runs [s]", kind, _wall))
-    return table(["Measure", "Events", "This version", RELEASE, "Ratio"], rows)
+    return table(["`realtime`", "Events", "This version", RELEASE, "Ratio"], rows)
+
+
+def _populations(m: Measured) -> str:
+    yardstick, rows = median(map(_wall, _runs(m, "release yardstick"))), []
+    for name, title in POPULATIONS.items():
+        runs = _runs(m, name)
+        seconds = spread(map(_sampling, runs)), spread(map(_wall, runs))
+        memory = max(run["gigabytes"] for run in runs)
+        ratio = median(map(_wall, runs)) / yardstick
+        rows.append([title, len(runs), *seconds, f"{ratio:.1f}", f"{memory:.1f}"])
+    header = ["Population", "Events", "Sampling [s]", "Whole process [s]"]
+    return table([*header, f"Over {RELEASE}'s {yardstick:.1f} s on injection 0", "GB"], rows)
 
 
 def _beside_jim(m: Measured) -> str:
@@ -156,11 +174,12 @@ def tables() -> dict[str, str]:
     """Every table, by title."""
     m = json.loads((RESULTS / "benchmark.json").read_text())
     waveforms = {"stock ripple": m["waveform"]["stock"], "rewritten": m["waveform"]["ours"]}
-    live = {512: m["warm 0"]} | {count: m[f"live {count}"] for count in (1024, 2048)}
+    live = {count: m[f"live {count}"] for count in (512, 1024, 2048)}
     sampling = {"Sampling [s]": _sampling}
     return {
         "Headline": _headline(m),
-        "Beside the first release": _beside_release(m),
+        "Beside the last release": _beside_release(m),
+        "Large spins": _populations(m),
         "Beside Jim": _beside_jim(m),
         "One waveform": table(
             ["Waveform", "Microseconds"], [[name, f"{t:.1f}"] for name, t in waveforms.items()]
@@ -172,7 +191,7 @@ def tables() -> dict[str, str]:
             m, {"Time": "time-marginalised", "Distance": "baseline"}, sampling
         ),
         "Two cores": _paired(
-            m, {"One core": "warm", "Two": "two cores"}, {"Whole process [s]": _wall} | sampling
+            m, {"One core": "one core", "Two": "two cores"}, {"Whole process [s]": _wall} | sampling
         ),
         "GW150914": _gw150914(m),
     }
