@@ -195,6 +195,7 @@ def test_a_run_that_works_harder_resumes_from_a_kill_at_any_stage(
     def strict(self, components, batches, effort):
         found = attempt(self, components, batches, effort)
         found.convergence["passed"] &= effort > 1
+        found.convergence["checks"]["evidence"]["passed"] &= effort > 1
         return found
 
     def mortal(self, name, kind, compute):
