@@ -21,7 +21,7 @@ from swig_paper.cli.main import main
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.physics import parameters
 from swig_paper.physics.calibration import KNOTS, SHAPE, Envelope, names
-from swig_paper.physics.detectors import DETECTORS
+from swig_paper.physics.detectors import OBSERVING
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import masses, product
 from swig_paper.physics.priors import Range
@@ -70,9 +70,9 @@ def drawn_run(waveform):
     points.loc[10:14, "lambda_1"] = points.loc[15:, "lambda_2"] = 0.0
     if not precession:
         points[["tilt_1", "tilt_2"]] = np.pi * (points[["tilt_1", "tilt_2"]] > np.pi / 2)
-    psd = np.full((len(DETECTORS), len(f)), 1e-46)
+    psd = np.full((len(OBSERVING), len(f)), 1e-46)
     noise = rng.normal(size=(*psd.shape, 2)) @ [1, 1j] * np.sqrt(psd)
-    event = Event("noise", tuple(DETECTORS), 1187008882.0, 4.0, f, noise, psd, prior, waveform)
+    event = Event("noise", tuple(OBSERVING), 1187008882.0, 4.0, f, noise, psd, prior, waveform)
     posterior = parameters.exported(points, event.trigger)
     posterior["log_likelihood"] = oracle.bilby_log_likelihood(event, posterior.to_dict("records"))
     summary = RUN.summary | {"waveform": waveform, "band": [f[0], f[-1]], "duration": 4.0}
