@@ -142,7 +142,7 @@ def benchmark(session: nox.Session) -> None:
     """Time us, the last release, Jim and BAYESTAR on one core. Linux and a git clone only."""
     _install(session, "benchmark,gwf,skymap")
     fresh = [] if "--resume" in session.posargs else ["--fresh"]
-    if not {"-h", "--help"} & set(session.posargs):
+    if not any(word.startswith(("-h", "--help", "--parts")) for word in session.posargs):
         session.run("python", "-m", "benchmarks.sky_maps", "timing", *fresh)
     session.run("python", "-m", "benchmarks.speed", *session.posargs)
 

@@ -36,7 +36,7 @@ Measurements = Iterator[tuple[str, Callable[[], dict[str, Any]]]]
 
 
 def unpack_release() -> None:
-    """Put the first release in its checkout."""
+    """Put the last release in its checkout."""
     line = ["git", "-C", str(ROOT), "archive", RELEASE]
     with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(line))) as archive:
         archive.extractall(CHECKOUTS["release"], filter="data")

@@ -44,7 +44,7 @@ def _headline(m: Measured) -> str:
             ],
             [
                 f"the paper's High-Res, blind, {len(high_res)} injections",
-                "the same",
+                f"one core, {high_res[0]['hardware']['device']}",
                 "`spline`",
                 spread(map(_sampling, high_res), 1),
                 "-",
@@ -87,7 +87,7 @@ def _populations(m: Measured) -> str:
 
 
 def _beside_jim(m: Measured) -> str:
-    baseline, realtime = m["baseline 0"], m["warm 0"]
+    baseline, realtime = m["baseline 0"], m["draws"]
 
     def row(what: str, run: Measured, timed: str, each: float, whole: float) -> list[str]:
         error = "{mean:.2g} ± {std:.2g}".format(**run.get("error") or run["audit"])

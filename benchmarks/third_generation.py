@@ -51,7 +51,7 @@ def response() -> dict[str, Any]:
 
 
 def times() -> dict[str, Any]:
-    """Whole processes on one core, beside the first release's on `--injection 0`."""
+    """Whole processes on one core, beside the last release's on `--injection 0`."""
     speed.unpack_release()
     found = {"release": speed.second_run("--injection=0", who="release")}
     for title, binary in _TIMED.items():

@@ -188,7 +188,7 @@ def _costs(results: Path, benchmark: dict[str, Any]) -> Iterator[Claim]:
         "Marginalising time over marginalising distance: ratio of times (ours from the benchmark)"
     )
     premium = PAPER["time_marginalised"]["premium"]
-    yield _headline(_near(what, premium, ratio, 1.25, _benchmarked(benchmark["warm 0"])))
+    yield _headline(_near(what, premium, ratio, 1.25, _benchmarked(pairs[0][0])))
     size = _median(base, "effective_sample_size")
     what = "Median effective sample size (ours is Kish's)"
     yield _near(what, PAPER["effective_sample_size"], size, 1.25, _likelihood(base))

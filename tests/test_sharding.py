@@ -38,8 +38,12 @@ def test_known_evidence_on_any_number_of_devices(probe, devices):
 def test_sharded_event_has_the_rows_of_one_device(probe, event):
     result = swig_paper.analyse(event, swig_paper.configuration("baseline"))
     # The chains take the same steps. Their queues differ in length, which rounds a last bit.
+    theirs, ours = pd.DataFrame(probe["posterior"]), result.posterior
+    snrs = ours.filter(like="matched_filter_snr").columns
     pd.testing.assert_frame_equal(
-        pd.DataFrame(probe["posterior"]), result.posterior, rtol=1e-12, atol=1e-12
+        theirs.drop(columns=snrs), ours.drop(columns=snrs), rtol=1e-12, atol=1e-12
     )
+    # A detector's overlap is linear in the phase, whose 10^4 rad magnify a chirp mass's last bit.
+    np.testing.assert_allclose(theirs[snrs], ours[snrs], rtol=1e-10, atol=1e-10)
     for name in ("log_bayes_factor", "iterations", "waveform_evaluations"):
         assert probe["summary"][name] == pytest.approx(result.summary[name], rel=1e-12)
