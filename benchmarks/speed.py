@@ -30,6 +30,7 @@ _KEPT = (
     "effective_sample_size", "audit", "hardware", "versions", "strategy_version",
     "waveform_evaluations", "convergence",
 )  # fmt: skip
+_RESIDENT = 10  # events for each resident process, so that both versions meet a machine's drift
 _LOADING = 8.0  # s; a run that spent more on its programs has compiled them
 
 Measurements = Iterator[tuple[str, Callable[[], dict[str, Any]]]]
@@ -127,9 +128,9 @@ def _in_turn(name: str, measure: Callable[..., Any], *flags: object) -> Measurem
 
 
 def _beside_release(args: argparse.Namespace) -> Measurements:
-    for index in range(EVENTS):
+    for index in range(args.events):
         yield from _in_turn(f"warm {index}", warm_run, *_injection(index))
-    for k, indices in enumerate(batched(range(EVENTS), EVENTS // 2)):
+    for k, indices in enumerate(batched(range(args.events), _RESIDENT)):
         yield from _in_turn(f"resident {k}", _resident, *indices)
     if args.gw150914:
         yield from _in_turn("GW150914 IMRPhenomPv2", _gw150914, args.gw150914, "IMRPhenomPv2")
@@ -187,6 +188,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--parts", nargs="+", choices=PARTS, default=PARTS, help="the others stay as they are")
+    add("--events", type=int, default=EVENTS, metavar="N", help="to time beside the release")
     add("--few", type=int, default=FEW_EVENTS, metavar="N", help="events for the slow measurements")
     add("--resume", action="store_true", help="keep the measurements already saved")
     add("--gw150914", type=Path, metavar="DIR", help="its strain, to time it too")
