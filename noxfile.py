@@ -117,6 +117,8 @@ def verify(session: nox.Session) -> None:
             "XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_max_isa=AVX2",
             "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
             "OPENBLAS_CORETYPE": "Haswell",
+            # Or OpenBLAS 0.3.34 gives those kernels the blocks of AMD's Zen 4, and they crash.
+            "OPENBLAS_L2_SIZE": "512",
             "ONEDNN_MAX_CPU_ISA": "AVX2",
             "SWIG_PAPER_CACHE": str(session.cache_dir.resolve() / "avx2"),
         }

@@ -102,15 +102,14 @@ def _peaks() -> str:
                     f"{height[loud].min():.1f}",
                     f"{missed.sum()}, {(missed & passed).sum()}",
                     (~passed).sum(),
-                    (~events["audit_passed"].astype(bool)).sum(),
                     (events["convergence_effort"] > 1).sum(),
                     spread(events["waveform_evaluations"] / 1e6, 2),
                     spread(events["cpu_seconds"].dropna()),
                 ]
             )
     header = ["Population", "Events", "SNR", "Lowest best ln L less the truth's"]
-    header += ["Misses, and those that passed", "Unconverged", "Failed the audit"]
-    return table([*header, "Needed more effort", "Waveforms [millions]", "CPU time [s]"], rows)
+    header += ["Misses, and those that passed", "Unconverged", "Needed more effort"]
+    return table([*header, "Waveforms [millions]", "CPU time [s]"], rows)
 
 
 def _coverage() -> str:
