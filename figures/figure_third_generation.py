@@ -83,7 +83,7 @@ def make(results: Path) -> Outputs:
     cells = [
         {
             "Warning": _label(WARNINGS[index]),
-            "Band [Hz]": f"5-{row['f_max']:g}",
+            "Band [Hz]": f"5-{row['f_max']:.4g}",
             "SNR": f"{row['network_snr']:.0f}",
             "90% sky area [square degrees]": f"{float(f'{row.sky_area:.2g}'):g}",
             "Distance [Mpc]": interval(row[_DISTANCES], 1),
