@@ -51,6 +51,11 @@ def _passed(rows: pd.DataFrame) -> pd.Series:
     return rows["audit_passed"].astype(bool) & rows["convergence_passed"].astype(bool)
 
 
+def _warm(rows: pd.DataFrame) -> pd.Series:
+    """The CPU seconds with the programs loaded, as a process that waits for alerts has them."""
+    return rows["cpu_seconds"] - rows["compile_seconds"]
+
+
 def _picture(rows: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(12, 3.9), layout="constrained")
     sky, distance, time = figure.subplots(1, 3, sharex=True)
@@ -62,7 +67,7 @@ def _picture(rows: pd.DataFrame) -> Figure:
     distance.axhline(ALIGNED["luminosity_distance"], color="black", lw=0.8, label="true")
     distance.set(ylabel="luminosity distance [Mpc]")
     time.plot(x[warnings > 0], warnings[warnings > 0], "k--", label="warning that the data give")
-    time.plot(x, rows["cpu_seconds"], "o-", label="analysis, on one CPU core")
+    time.plot(x, _warm(rows), "o-", label="one CPU core, without compiling")
     time.set(yscale="log", ylabel="seconds")
     if (failed := ~_passed(rows).to_numpy()).any():
         sky.plot(x[failed], rows["sky_area"][failed], "rx", ms=12, label="failed a check")
@@ -87,7 +92,8 @@ def make(results: Path) -> Outputs:
             "SNR": f"{row['network_snr']:.0f}",
             "90% sky area [square degrees]": f"{float(f'{row.sky_area:.2g}'):g}",
             "Distance [Mpc]": interval(row[_DISTANCES], 1),
-            "CPU time [s]": f"{row['cpu_seconds']:.0f}",
+            "CPU time [s]": f"{_warm(rows)[index]:.0f}",
+            "Compiling [s]": f"{row['compile_seconds']:.0f}",
             "Both checks": "passed" if passed else "**failed**",
         }
         for index, (_, row), passed in zip(rows.index, rows.iterrows(), _passed(rows), strict=True)
