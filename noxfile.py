@@ -126,13 +126,6 @@ def verify(session: nox.Session) -> None:
 
 
 @nox.session(python=PYTHON)
-def tutorial(session: nox.Session) -> None:
-    """Run the code of docs/tutorial.md, and redraw its pictures."""
-    _install(session)
-    session.run("python", "-m", "benchmarks.tutorial", *session.posargs)
-
-
-@nox.session(python=PYTHON)
 def catalogue(session: nox.Session) -> None:
     """Write data/catalogue.csv from its seed."""
     _install(session)
@@ -156,57 +149,59 @@ def gpu(session: nox.Session) -> None:
     session.run("python", "-m", "benchmarks.gpu", *session.posargs)
 
 
-@nox.session(python=PYTHON)
-def replay(session: nox.Session) -> None:
-    """Play one-second frames and a trigger to `swig-paper watch`, and judge its alert."""
-    _install(session, "gwf,skymap")
-    session.run("python", "-m", "benchmarks.replay", *session.posargs)
+def _script(name: str, module: str, what: str, extras: str = "") -> None:
+    """Offer a session that passes its arguments to a module of benchmarks/."""
+
+    def run(session: nox.Session) -> None:
+        _install(session, extras)
+        session.run("python", "-m", f"benchmarks.{module}", *session.posargs)
+
+    run.__doc__ = what
+    nox.session(python=PYTHON, name=name)(run)
 
 
-@nox.session(python=PYTHON)
-def sky_maps(session: nox.Session) -> None:
-    """Check the sky maps' coverage, and hold them against BAYESTAR's, into results/alerts.md."""
-    _install(session, "gwf,skymap")
-    session.run("python", "-m", "benchmarks.sky_maps", *session.posargs)
-
-
-@nox.session(python=PYTHON)
-def jim(session: nox.Session) -> None:
-    """Compare our likelihood, or with --posterior a whole run, with Jim's on GW170817."""
-    _install(session, "benchmark")
-    session.run("python", "-m", "benchmarks.beside_jim", *session.posargs)
-
-
-@nox.session(python=PYTHON)
-def blackjax(session: nox.Session) -> None:
-    """Run blackjax's own nested slice sampler on our likelihood, into results/blackjax.md."""
-    _install(session)
-    session.run("python", "-m", "benchmarks.blackjax_nss", *session.posargs)
-
-
-@nox.session(python=PYTHON)
-def validate(session: nox.Session) -> None:
-    """Check `realtime` for coverage and against `high-res`, into results/validation.md."""
-    _install(session)
-    session.run("python", "-m", "benchmarks.validation", *session.posargs)
-
-
-@nox.session(python=PYTHON)
-def convergence(session: nox.Session) -> None:
-    """Check that `realtime` finds its peaks and has true errors, into results/convergence.md."""
-    _install(session)
-    session.run("python", "-m", "benchmarks.convergence", *session.posargs)
-
-
-@nox.session(python=PYTHON)
-def third_generation(session: nox.Session) -> None:
-    """Check the response, speed and coverage in ET and CE, into results/third-generation.md."""
-    _install(session, "benchmark,gwf")
-    session.run("python", "-m", "benchmarks.third_generation", *session.posargs)
-
-
-@nox.session(python=PYTHON)
-def extensions(session: nox.Session) -> None:
-    """Check and time calibration error and higher modes, into results/extensions.md."""
-    _install(session)
-    session.run("python", "-m", "benchmarks.extensions", *session.posargs)
+_script("tutorial", "tutorial", "Run the code of docs/tutorial.md, and redraw its pictures.")
+_script(
+    "replay",
+    "replay",
+    "Play one-second frames and a trigger to `swig-paper watch`, and judge its alert.",
+    extras="gwf,skymap",
+)
+_script(
+    "sky_maps",
+    "sky_maps",
+    "Check the sky maps' coverage, and hold them against BAYESTAR's, into results/alerts.md.",
+    extras="gwf,skymap",
+)
+_script(
+    "jim",
+    "beside_jim",
+    "Compare our likelihood, or with --posterior a whole run, with Jim's on GW170817.",
+    extras="benchmark",
+)
+_script(
+    "blackjax",
+    "blackjax_nss",
+    "Run blackjax's own nested slice sampler on our likelihood, into results/blackjax.md.",
+)
+_script(
+    "validate",
+    "validation",
+    "Check `realtime` for coverage and against `high-res`, into results/validation.md.",
+)
+_script(
+    "convergence",
+    "convergence",
+    "Check that `realtime` finds its peaks and has true errors, into results/convergence.md.",
+)
+_script(
+    "third_generation",
+    "third_generation",
+    "Check the response, speed and coverage in ET and CE, into results/third-generation.md.",
+    extras="benchmark,gwf",
+)
+_script(
+    "extensions",
+    "extensions",
+    "Check and time calibration error and higher modes, into results/extensions.md.",
+)
