@@ -89,12 +89,6 @@ def warm_run(*flags: object, **options: Any) -> dict[str, Any]:
     return _warmed(partial(_run, *flags, **options))
 
 
-def second_run(*flags: object, **options: Any) -> dict[str, Any]:
-    """A run that repeats another, and so compiles nothing."""
-    _run(*flags, **options)
-    return _run(*flags, **options)
-
-
 def _cold(*flags: object, who: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as cache:
         return _run(*flags, who=who, cache=cache)

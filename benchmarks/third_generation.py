@@ -53,11 +53,11 @@ def response() -> dict[str, Any]:
 def times() -> dict[str, Any]:
     """Whole processes on one core, beside the last release's on `--injection 0`."""
     speed.unpack_release()
-    found = {"release": speed.second_run("--injection=0", who="release")}
+    found = {"release": speed.warm_run("--injection=0", who="release")}
     for title, binary in _TIMED.items():
         pd.DataFrame([binary]).to_csv(path := speed.SCRATCH / "binary.csv", index=False)
         flags = "--detectors", "ET", "CE", "--f-min", 5, "--chirp-mass", *CHIRP_MASS
-        found[title] = speed.second_run("--injection-file", path, *flags)
+        found[title] = speed.warm_run("--injection-file", path, *flags)
     return found
 
 
