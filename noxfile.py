@@ -174,6 +174,11 @@ _script(
     extras="gwf,skymap",
 )
 _script(
+    "real_triggers",
+    "real_triggers",
+    "Analyse two searches' own triggers, and set them beside GWTC-1, into results/real-triggers.md.",
+)
+_script(
     "jim",
     "beside_jim",
     "Compare our likelihood, or with --posterior a whole run, with Jim's on GW170817.",

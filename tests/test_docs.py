@@ -7,6 +7,7 @@ from benchmarks import (
     blackjax_nss,
     convergence,
     extensions,
+    real_triggers,
     sky_map_report,
     speed_report,
     third_generation,
@@ -17,7 +18,7 @@ from figures.common.markdown import ROOT, filled, pages
 
 def test_measured_tables_in_the_docs_are_those_of_the_results():
     reports = speed_report, validation, beside_jim, blackjax_nss, extensions, convergence
-    reports += sky_map_report, third_generation
+    reports += real_triggers, sky_map_report, third_generation
     tables = {title: text for report in reports for title, text in report.tables().items()}
     texts = [page.read_text() for page in pages()]
     assert [filled(text, tables) for text in texts] == texts
