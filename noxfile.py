@@ -176,7 +176,7 @@ _script(
 _script(
     "real_triggers",
     "real_triggers",
-    "Analyse two searches' own triggers, and set them beside GWTC-1, into results/real-triggers.md.",
+    "Set analyses of two searches' own triggers beside GWTC-1, in results/real-triggers.md.",
 )
 _script(
     "jim",

@@ -1,5 +1,6 @@
 """Single measurements. `python -m benchmarks.probes NAME ARGUMENTS` prints one as JSON."""
 
+import hashlib
 import inspect
 import json
 import re
@@ -118,7 +119,8 @@ def population(name: str, index: int, out: str) -> dict[str, Any]:
     """Simulate, analyse and save an event of one of the populations in `injections`."""
     result = swig_paper.analyse(getattr(injections, name)(index, CATALOGUE))
     result.save(out, overwrite=True)
-    return {"converged": result.summary["convergence"]["passed"]}
+    rows = hashlib.sha256(result.posterior.to_numpy().tobytes()).hexdigest()[:16]
+    return {"converged": result.summary["convergence"]["passed"], "rows": rows}
 
 
 if __name__ == "__main__":

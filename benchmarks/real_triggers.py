@@ -21,7 +21,7 @@ _SHOWN = {
 
 
 def analysed(trigger: Path, out: Path) -> dict[str, Any]:
-    """What `run --coinc` finds, given only the strain and any curves that lie beside the trigger."""
+    """What `run --coinc` finds, given only the strain and any curves beside the trigger."""
     line = [sys.executable, "-m", "swig_paper", "run", f"--coinc={trigger}", f"--out={out}"]
     for flag, pattern in (("--strain", "?-{}_*.hdf5"), ("--asd", "{}_asd.txt")):
         files = [

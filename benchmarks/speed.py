@@ -11,7 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import batched
+from itertools import batched, product
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +62,8 @@ def _process(
         return out.read(), cost | {"first": "first run compiles" in notices}
 
 
-def _probe(name: str, *arguments: object) -> dict[str, Any]:
-    output, cost = _process("-m", "benchmarks.probes", name, json.dumps(arguments))
+def _probe(name: str, *arguments: object, cores: int = 1) -> dict[str, Any]:
+    output, cost = _process("-m", "benchmarks.probes", name, json.dumps(arguments), cores=cores)
     return json.loads(output.splitlines()[-1]) | cost
 
 
@@ -99,8 +99,11 @@ def _resident(*indices: object, who: str) -> dict[str, Any]:
     return {"events": json.loads(output)} | cost
 
 
-def _of_population(name: str, index: int) -> dict[str, Any]:
-    return _probe("population", name, index, str(SCRATCH / "run")) | _kept(SCRATCH / "run")
+def _of_population(name: str, index: int, cores: int = 1) -> dict[str, Any]:
+    folder = SCRATCH / "run"
+    return _warmed(
+        lambda: _probe("population", name, index, str(folder), cores=cores) | _kept(folder)
+    )
 
 
 def _gw150914(data: Path, waveform: str, who: str) -> dict[str, Any]:
@@ -139,13 +142,15 @@ def _populations(args: argparse.Namespace) -> Measurements:
     for index in range(args.few):
         yield f"release yardstick {index}", partial(warm_run, "--injection=0", who="release")
         for name in POPULATIONS:
-            yield f"{name} {index}", partial(_warmed, partial(_of_population, name, index))
+            yield f"{name} {index}", partial(_of_population, name, index)
+
+
+def _two_cores(args: argparse.Namespace) -> Measurements:
+    for index, name, cores in product(range(args.few), POPULATIONS, (1, 2)):
+        yield f"{name} on {cores} {index}", partial(_of_population, name, index, cores)
 
 
 def _scaling(args: argparse.Namespace) -> Measurements:
-    for index in range(args.few):
-        yield f"one core {index}", partial(warm_run, *_injection(index))
-        yield f"two cores {index}", partial(warm_run, *_injection(index), cores=2)
     for live in (512, 1024, 2048):
         yield f"live {live}", partial(warm_run, *_injection(0), "--live-points", live)
     for seconds in (128, 1280):
@@ -172,6 +177,7 @@ PARTS = {
     "release": _beside_release,
     "first-runs": _first_runs,
     "populations": _populations,
+    "two-cores": _two_cores,
     "scaling": _scaling,
     "kernel": _papers_kernel,
 }

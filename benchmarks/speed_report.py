@@ -86,6 +86,19 @@ def _populations(m: Measured) -> str:
     return table([*header, f"Over {RELEASE}'s {yardstick:.1f} s on injection 0", "GB"], rows)
 
 
+def _two_cores(m: Measured) -> str:
+    rows = []
+    for name, title in POPULATIONS.items():
+        one, two = (_runs(m, f"{name} on {cores}") for cores in (1, 2))
+        if pairs := list(zip(one, two, strict=False)):
+            seconds = (f"{median(map(_sampling, runs)):.0f}" for runs in zip(*pairs, strict=True))
+            gains = (spread((of(a) / of(b) for a, b in pairs), 2) for of in (_sampling, _wall))
+            same = sum(a["rows"] == b["rows"] for a, b in pairs)
+            rows.append([title, len(pairs), *seconds, *gains, same])
+    header = ["Population", "Events", "Sampling on one core [s]", "On two [s]"]
+    return table([*header, "Gain in sampling", "In the whole process", "With the same rows"], rows)
+
+
 def _beside_jim(m: Measured) -> str:
     baseline, realtime = m["baseline 0"], m["draws"]
 
@@ -147,13 +160,11 @@ def _scaling(title: str, runs: dict[int, Measured]) -> str:
     return table(header, [row(*pair) for pair in runs.items()])
 
 
-def _paired(m: Measured, kinds: dict[str, str], measures: dict[str, Callable[..., float]]) -> str:
-    """Two kinds of run on the same events: their medians, and the ratios event by event."""
-    pairs, rows = list(zip(*(_runs(m, kind) for kind in kinds.values()), strict=False)), []
-    for what, measure in measures.items():
-        medians = (f"{median(map(measure, runs)):.1f}" for runs in zip(*pairs, strict=True))
-        rows.append([what, *medians, spread((measure(a) / measure(b) for a, b in pairs), 2)])
-    return table([f"{len(pairs)} events", *kinds, "Ratio"], rows)
+def _marginalising_time(m: Measured) -> str:
+    time, distance = ([*map(_sampling, _runs(m, k))] for k in ("time-marginalised", "baseline"))
+    ratios = spread((a / b for a, b in zip(time, distance, strict=True)), 2)
+    row = ["Sampling [s]", f"{median(time):.1f}", f"{median(distance):.1f}", ratios]
+    return table([f"{len(time)} events", "Time", "Distance", "Ratio"], [row])
 
 
 def _gw150914(m: Measured) -> str:
@@ -175,7 +186,6 @@ def tables() -> dict[str, str]:
     m = json.loads((RESULTS / "benchmark.json").read_text())
     waveforms = {"stock ripple": m["waveform"]["stock"], "rewritten": m["waveform"]["ours"]}
     live = {count: m[f"live {count}"] for count in (512, 1024, 2048)}
-    sampling = {"Sampling [s]": _sampling}
     return {
         "Headline": _headline(m),
         "Beside the last release": _beside_release(m),
@@ -187,12 +197,8 @@ def tables() -> dict[str, str]:
         "Breakdown": _breakdown(m),
         "Live points": _scaling("Live points", live),
         "Duration": _scaling("Data [s]", {s: m[f"duration {s}"] for s in (128, 1280)}),
-        "Marginalising time": _paired(
-            m, {"Time": "time-marginalised", "Distance": "baseline"}, sampling
-        ),
-        "Two cores": _paired(
-            m, {"One core": "one core", "Two": "two cores"}, {"Whole process [s]": _wall} | sampling
-        ),
+        "Marginalising time": _marginalising_time(m),
+        "Two cores": _two_cores(m),
         "GW150914": _gw150914(m),
     }
 

@@ -18,9 +18,10 @@ from swig_paper.inference import strategies, weighing
 from swig_paper.inference.chart import MergerChart
 from swig_paper.inference.convergence import Estimate, agreement
 from swig_paper.inference.coordinates import plain
-from swig_paper.inference.exploration import Exploration, stream
+from swig_paper.inference.exploration import Exploration
 from swig_paper.inference.guide import as_measured
 from swig_paper.inference.precession import harmonic_search, precessing_part, precession_matters
+from swig_paper.inference.runner import stream
 from swig_paper.inference.search import WIDE
 from swig_paper.inference.search import search as aligned_search
 from swig_paper.physics.inspiral import SOLAR_TIME, spinning_terms

@@ -16,6 +16,7 @@ from pathlib import Path
 
 from swig_paper.alerts.trigger import Trigger, read_trigger
 from swig_paper.data.formats.frames import frames_in, is_collection
+from swig_paper.physics.event import AFTER_TRIGGER
 from swig_paper.physics.inspiral import chirp_time
 from swig_paper.support.errors import InputError
 from swig_paper.support.files import write_together
@@ -26,7 +27,6 @@ ERROR, FORMAT_VERSION = "error.json", 1
 SETTLE = 2.0  # s that an unreadable trigger must stay unchanged, before it counts as broken
 _NAME = re.compile(r"([^.].*?)\.(xml\.gz|xml|json)")
 _SUPEREVENT = re.compile(r"[MT]?S\d{6}[a-z]+")
-_AFTER = 2.0  # s after the merger, at which a segment ends
 Stamps = dict[str, list[int]]  # a trigger's files by name, with their bytes and ns of last change
 
 
@@ -42,7 +42,7 @@ class Arrival:
 
 def has_frames(trigger: Trigger, strain: Mapping[str, Sequence[str]]) -> bool:
     """Whether every one of these detectors has its frames up to the end of the segment."""
-    end = trigger.time + _AFTER
+    end = trigger.time + AFTER_TRIGGER
     if trigger.f_final:  # an early warning cannot wait for the merger
         end = trigger.time - chirp_time(trigger.chirp_mass, trigger.f_final)
 
@@ -50,7 +50,7 @@ def has_frames(trigger: Trigger, strain: Mapping[str, Sequence[str]]) -> bool:
         if not is_collection(origin):
             return os.path.exists(origin)
         try:
-            frames = frames_in(origin, (end - _AFTER, end), detector)
+            frames = frames_in(origin, (end - AFTER_TRIGGER, end), detector)
         except InputError:  # a cache may be half written
             return False
         return bool(frames) and frames[-1].end >= end

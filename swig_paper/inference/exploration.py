@@ -1,6 +1,5 @@
 """Short nested runs that find where the posterior lies, for `realtime` (docs/method.md)."""
 
-import zlib
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import jax
 import numpy as np
 
 from swig_paper.inference.convergence import Check, Estimate
-from swig_paper.inference.coordinates import PROPOSED, Proposal
+from swig_paper.inference.coordinates import PROPOSED
 from swig_paper.inference.guide import Guide
 from swig_paper.inference.model import CubeLikelihood, Evaluations
 from swig_paper.inference.precession import (
@@ -17,12 +16,14 @@ from swig_paper.inference.precession import (
     precessing_part,
     precession_matters,
 )
+from swig_paper.inference.runner import Plan, Runner, stream, with_proposal
 from swig_paper.inference.sampling import Job
 from swig_paper.inference.search import WIDE, aligned_score, search
 from swig_paper.physics.aligned import Aligned
 from swig_paper.sampler import Run
 from swig_paper.sampler.importance import Draws, resampled
 from swig_paper.sampler.journal import Journal
+from swig_paper.support.ahead import ahead, has_spare_core
 
 _SAMPLE = 128  # of a posterior's points, which are scored as the search would score them
 # A nominee gets a run if its score is at most so far under the posterior's best...
@@ -34,17 +35,6 @@ _MOST_NOMINEES = 4  # in one round
 # The scores are loose, so the search may exceed the posterior's best by a constant and a share...
 _MOST_ABOVE, _MOST_ABOVE_SHARE = 12.0, 0.03
 _NOISE = 35.0  # ...and noise alone reaches this score, over a wide prior
-
-
-def stream(seed: int, name: str) -> np.random.Generator:
-    """The random numbers of one named step, which depend on no other step."""
-    return np.random.default_rng([seed, zlib.crc32(name.encode())])
-
-
-def with_proposal(model: CubeLikelihood, proposal: Proposal | None = None) -> CubeLikelihood:
-    """The same likelihood under another proposal, or under none."""
-    proposal = proposal or Proposal.uniform(len(PROPOSED))
-    return replace(model, coordinates=model.coordinates._replace(proposal=proposal))
 
 
 class Explored(NamedTuple):
@@ -71,22 +61,14 @@ class Exploration:
         job = job._replace(model=replace(job.model, **tables))
         self.job, self.guide, self.journal = job, guide, journal
         self.event, self.peaks = job.event.changed(injection=None, snr=None), job.peaks
-        self.model = with_proposal(job.model)
+        self.model, self.runner = with_proposal(job.model), Runner(job, journal)
         self.runs: list[Explored] = []
         self.blind: list[Explored] = []  # those whose proposal has a share for the whole prior
         self.harmonics: HarmonicSearch | None = None  # the search with precession that scored best
         self.best_score = -np.inf  # of that search
 
-    def _run(self, proposal: Proposal, sweeps: int) -> Explored:
-        name, job = f"run-{len(self.runs)}", self.job
-        model = with_proposal(job.model, proposal)
-        job = job._replace(
-            model=model,
-            kernel=replace(job.kernel, sweeps=sweeps * job.kernel.sweeps),
-            seed=int(stream(job.seed, name).integers(2**63)),
-        )
-        own = job.checkpoints and job.checkpoints / f"checkpoint-{name}.npz"
-        run = self.journal.step(name, Run, lambda: job.nested_run(own))
+    def _run(self, plan: Plan, then: Plan | None = None) -> Explored:
+        model, run = with_proposal(self.model, plan.proposal), self.runner.run(plan, then)
         weighty = run.weights > 0
         found: Evaluations = self.model.at(model.at(run.points[weighty]).points)
         log_volume = np.log(run.weights[weighty]) + run.log_evidence - found.log_likelihood
@@ -103,10 +85,13 @@ class Exploration:
         p = {name: self.event.prior[name].quantile(u) for name, u in found["quantiles"].items()}
         return precessing_part(p | {"chirp_mass": found["chirp_mass"]})
 
-    def _about(self, harmonics: HarmonicSearch, binary: np.ndarray, sweeps: int) -> Explored:
+    def _about(self, harmonics: HarmonicSearch, binary: np.ndarray, sweeps: int) -> Plan:
         measured = self.model.coordinates.measured
         assert measured is not None
-        return self._run(self.guide.proposal_about(harmonics.nominee(binary), measured[0]), sweeps)
+        return Plan(self.guide.proposal_about(harmonics.nominee(binary), measured[0]), sweeps)
+
+    def _anywhere(self, sweeps: int) -> Plan:
+        return Plan(self.guide.proposal(self.peaks, len(PROPOSED)), sweeps)
 
     @property
     def best(self) -> Explored:
@@ -121,7 +106,7 @@ class Exploration:
             self.harmonics, self.best_score = harmonics, scores[0]
         places = harmonics.places(nominees)
         visited = [harmonics.places(self._binaries(each.draws)) for each in self.runs]
-        for _ in range(_MOST_NOMINEES):
+        for left in reversed(range(_MOST_NOMINEES)):
             distances = np.linalg.norm(places[:, None] - np.concatenate(visited), axis=-1).min(1)
             floor = self.harmonics.score(self._binaries(self.best.draws)).max() - _MARGIN
             worthy = (scores > floor) & (distances > _APART)
@@ -129,8 +114,13 @@ class Exploration:
             worthy &= scores > _LEAST_SCORE
             if not worthy.any():
                 break
-            explored = self._about(harmonics, nominees[chosen := np.argmax(worthy)], effort)
+            plan, then = self._about(harmonics, nominees[chosen := np.argmax(worthy)], effort), None
+            worthy &= np.linalg.norm(places - places[chosen], axis=-1) > _APART
+            if left and worthy.any() and has_spare_core():
+                then = self._about(harmonics, nominees[np.argmax(worthy)], effort)
+            explored = self._run(plan, then)
             visited += [places[chosen, None], harmonics.places(self._binaries(explored.draws))]
+        self.runner.forget()
 
     def widen(self, effort: int) -> None:
         """Make one round of runs. Later rounds search afresh, and their chains are longer."""
@@ -138,19 +128,22 @@ class Exploration:
         if effort > 1:
             found = search(self.event, WIDE, int(rng.integers(2**31)))
             self.peaks = max(self.peaks, found, key=lambda peaks: peaks[0].squared_snr)
-        self.blind.append(self._run(self.guide.proposal(self.peaks, len(PROPOSED)), effort))
-        if precession_matters(self.event):
-            for peak in self.peaks:
-                self._follow(*harmonic_search(self.event, peak, rng), effort)
+        peaks = self.peaks if precession_matters(self.event) else []
+        searches = ahead(lambda: [harmonic_search(self.event, peak, rng) for peak in peaks])
+        self.blind.append(self._run(self._anywhere(effort)))
+        for harmonics, nominees, scores in searches():
+            self._follow(harmonics, nominees, scores, effort)
         if effort > 1 and self.harmonics:
             # Only one run may have reached the best peak, and its evidence may be what disagrees.
             binaries = self._binaries(self.best.draws)
-            self._about(self.harmonics, binaries[self.harmonics.score(binaries).argmax()], effort)
+            best = binaries[self.harmonics.score(binaries).argmax()]
+            self._run(self._about(self.harmonics, best, effort))
 
     def repeats(self, count: int) -> list[Explored]:
         """At least so many independent runs, each over the whole prior."""
-        while len(self.blind) < count:
-            self.blind.append(self._run(self.guide.proposal(self.peaks, len(PROPOSED)), 1))
+        plan = self._anywhere(1)
+        for left in reversed(range(count - len(self.blind))):
+            self.blind.append(self._run(plan, plan if left else None))
         return self.blind
 
     def check(self, posterior: Draws) -> Check:

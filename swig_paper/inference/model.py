@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import batched
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ from swig_paper.physics.event import Event
 from swig_paper.physics.factors import Factor, product
 from swig_paper.physics.response import Instruments
 from swig_paper.sampler.kernel import FLOOR
+from swig_paper.support.ahead import ahead
 from swig_paper.support.programs import cached_jit
 from swig_paper.support.sizes import CPU_LANES
 from swig_paper.support.split import Split
@@ -50,7 +52,7 @@ MARGINALISATIONS: dict[str, Callable[[Event, Compression], Marginalisation]] = {
 
 # Points in one call of `CubeLikelihood.at`: enough to hide the call's cost, and few enough to waste
 # little on padding.
-_LEAST_BATCH, _MOST_LANES = 512, 8192
+_LEAST_BATCH, _MOST_LANES = 256, 8192
 
 
 class Evaluations(NamedTuple):
@@ -186,9 +188,13 @@ class CubeLikelihood:
         """The little that weighing points (n, d) needs, sooner than `evaluate` gives it."""
         lanes = min(self.max_lanes, _MOST_LANES)
         size, model = lanes * -(-_LEAST_BATCH // lanes), jax.device_put(self)
-        starts = range(0, len(x), size)
-        rows = (x.take(range(first, first + size), 0, mode="clip") for first in starts)
-        batches = [_evaluations(model, batch, lanes=lanes) for batch in rows]
+
+        def batch(start: int) -> tuple[np.ndarray, ...]:
+            rows = x.take(range(start, start + size), 0, mode="clip")
+            return tuple(map(np.asarray, _evaluations(model, rows, lanes=lanes)))
+
+        later = [ahead(partial(batch, start)) for start in range(size, len(x), size)]
+        batches = [batch(0), *(result() for result in later)]
         points, sampled, ratio = (np.concatenate(a)[: len(x)] for a in zip(*batches, strict=True))
         allowed = np.isfinite(sampled)
         ratio = np.where(allowed, ratio, 0)

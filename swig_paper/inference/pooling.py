@@ -9,7 +9,8 @@ import numpy as np
 from swig_paper.inference import convergence
 from swig_paper.inference.convergence import Check, Estimate
 from swig_paper.inference.coordinates import COORDINATES
-from swig_paper.inference.exploration import Exploration, stream
+from swig_paper.inference.exploration import Exploration
+from swig_paper.inference.runner import stream
 from swig_paper.inference.sampling import Independent
 from swig_paper.sampler.importance import Draws, effective_size, resampled
 

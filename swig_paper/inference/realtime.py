@@ -65,12 +65,15 @@ def converge(job: Job, guide: Guide, live_points: int, version: int) -> Sampled:
     path = job.checkpoints and job.checkpoints / f"checkpoint-steps-{version}.npz"
     exploration = Exploration(job, guide, Journal(path, settings, probe.log_likelihood))
     weighing, failed = Weighing(exploration, _ROWS * live_points), []
-    for result in _results(weighing, job.max_effort):
-        if result.convergence["passed"]:
-            break
-        failed.append(result)
-    else:
-        result = _best(failed)
-        result.convergence["effort"] = job.max_effort
+    try:
+        for result in _results(weighing, job.max_effort):
+            if result.convergence["passed"]:
+                break
+            failed.append(result)
+        else:
+            result = _best(failed)
+            result.convergence["effort"] = job.max_effort
+    finally:  # an interrupted analysis must not keep a core busy
+        exploration.runner.forget()
     runs = sorted((explored.run for explored in exploration.runs), key=lambda r: -r.log_evidence)
     return Sampled(exploration.best.model, runs, result, weighing.count)

@@ -8,7 +8,8 @@ import numpy as np
 from swig_paper.inference import convergence
 from swig_paper.inference.chart import MergerChart
 from swig_paper.inference.convergence import Check, Estimate
-from swig_paper.inference.exploration import Exploration, stream
+from swig_paper.inference.exploration import Exploration
+from swig_paper.inference.runner import stream
 from swig_paper.inference.sampling import Independent
 from swig_paper.sampler import outskirts
 from swig_paper.sampler.importance import Density, Draws, effective_size, fitted, resampled

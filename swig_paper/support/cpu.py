@@ -1,5 +1,6 @@
 """Which CPU this process runs on."""
 
+import os
 import platform
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +21,11 @@ def cpu_name() -> str:
     # A virtual machine gives one name to generations of very different speeds.
     family = _field("cpu family")
     return f"{name} (family {family} model {_field('model')})" if family else name
+
+
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def instruction_set() -> str:

@@ -7,6 +7,7 @@ import functools
 import hashlib
 import logging
 import sys
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from importlib.metadata import version
@@ -25,6 +26,7 @@ from swig_paper.support.sources import PACKAGE, reachable
 _LIBRARIES = ("jax", "jaxlib", "ripplegw", "blackjax")  # whose code ends up in traces
 _CONTAINERS = (tuple, list, dict, type(None))
 _installed = functools.cache(version)
+_tracing = threading.RLock()  # so that two threads do not both make one program
 
 
 def _code_of(modules: Iterable[str]) -> str | None:
@@ -138,6 +140,8 @@ def cached_jit(function: Callable[..., Any]) -> Callable[..., Any]:
         _require_double_precision()
         leaves, tree = jax.tree.flatten(arguments)
         shapes = tuple(map(jax.typeof, leaves))
-        return _program(function, tree, shapes, tuple(sorted(options.items())))(*leaves)
+        with _tracing:
+            program = _program(function, tree, shapes, tuple(sorted(options.items())))
+        return program(*leaves)
 
     return call

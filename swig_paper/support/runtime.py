@@ -14,7 +14,7 @@ import jax
 from jax.extend.backend import clear_backends
 
 from swig_paper.support.cache import keep_compiled_programs
-from swig_paper.support.cpu import cpu_name
+from swig_paper.support.cpu import cores, cpu_name
 from swig_paper.support.errors import InputError
 
 jax.config.update("jax_enable_x64", True)
@@ -56,9 +56,8 @@ def use_compilation_cache() -> None:
 def hardware() -> dict[str, str | int]:
     """What this process computes on."""
     device = jax.devices()[0]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     name = cpu_name() if device.platform == "cpu" else device.device_kind
-    return {"platform": device.platform, "device": name, "cores": cores or 1}
+    return {"platform": device.platform, "device": name, "cores": cores()}
 
 
 def compiler_options() -> dict[str, int]:

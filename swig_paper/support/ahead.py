@@ -1,0 +1,33 @@
+"""Work that a spare core may do before its result is wanted.
+
+Such work must depend on nothing that changes meanwhile, so that no result depends on the cores.
+"""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+
+from swig_paper.support.cpu import cores
+
+_MOST_THREADS = 4  # more would queue for Python's lock
+
+
+def has_spare_core() -> bool:
+    """Whether JAX computes on one CPU device, and this process may use several cores."""
+    # Virtual devices take the cores themselves, and wait for one another in every iteration.
+    return cores() > 1 and [device.platform for device in jax.devices()] == ["cpu"]
+
+
+@functools.cache
+def _threads() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(min(cores(), _MOST_THREADS), "swig_paper")
+
+
+def ahead[T](work: Callable[[], T]) -> Callable[[], T]:
+    """A function that returns the work's result, or raises its error. Call it at most once.
+
+    A spare core starts on the work now. Without one, it is done when the function is called.
+    """
+    return _threads().submit(work).result if has_spare_core() else work
