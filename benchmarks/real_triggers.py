@@ -31,7 +31,7 @@ def analysed(trigger: Path, out: Path) -> dict[str, Any]:
     if subprocess.run([*line, "--overwrite"]).returncode not in (0, 3):  # 3 is a failed check
         raise SystemExit(f"{trigger} was not analysed")
     result = swig_paper.Result.load(out)
-    kept = "waveform", "log_bayes_factor", "sky_area", "seconds", "hardware", "strategy_version"
+    kept = "waveform", "log_bayes_factor", "sky_area", "hardware", "strategy_version"
     return (
         {key: result.summary[key] for key in kept}
         | {"passed": all(result.summary[check]["passed"] for check in ("audit", "convergence"))}
@@ -50,12 +50,11 @@ def tables() -> dict[str, str]:
     for name, ours in sorted(_stored().items()):
         theirs, shown = published[name]["GWTC-1"], _SHOWN.items()
         checks = "passed" if ours["passed"] else "**failed**"
-        minutes = (ours["seconds"]["total"] - ours["seconds"]["compile"]) / 60
         found = [interval(ours[key], digits) for key, (_, digits) in shown]
-        rows.append([f"{name}, ours", *found, checks, f"{minutes:.0f}"])
+        rows.append([f"{name}, ours", *found, checks])
         found = [interval(theirs[key], digits) for key, (_, digits) in shown]
-        rows.append([f"{name}, GWTC-1", *found, "-", "-"])
-    header = ["", *(title for title, _ in _SHOWN.values()), "Both checks", "Minutes"]
+        rows.append([f"{name}, GWTC-1", *found, "-"])
+    header = ["", *(title for title, _ in _SHOWN.values()), "Both checks"]
     return {"Real triggers": table(header, rows)}
 
 

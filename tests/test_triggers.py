@@ -228,11 +228,18 @@ def test_a_folder_a_glob_and_a_cache_give_the_same_and_open_only_what_they_need(
             read_strain(tmp_path / "h.lcf", span, "H1")
 
 
-def test_a_glob_takes_files_of_any_name_and_in_single_precision(tmp_path):
-    values = simulated.noise(3, 256).astype(np.float32)
-    for second in range(3):
-        part = values[256 * second :][:256]
-        series = TimeSeries(part, t0=START + second, sample_rate=256, name="H1:STRAIN")
+def test_a_glob_takes_files_of_any_name_whose_precision_and_channel_change(tmp_path):
+    def write(second, kind, name):
+        part = values[256 * second :][:256].astype(kind)
+        series = TimeSeries(part, t0=START + second, sample_rate=256, name=name)
         series.write(tmp_path / f"{second}.gwf")
-    whole = TimeSeries.read(sorted(tmp_path.iterdir()), "H1:STRAIN")
-    np.testing.assert_array_equal(read_strain(f"{tmp_path}/*", (0, 2e9), "H1").values, whole.value)
+
+    values = simulated.noise(3, 256).astype(np.float32)[: 5 * 256]
+    for second, kind in enumerate(["f4", "f4", "f8", "f4"]):
+        write(second, kind, "H1:STRAIN")
+    write(4, "f4", "H1:CLEAN_STRAIN")
+    np.testing.assert_array_equal(read_strain(f"{tmp_path}/*", (0, 2e9), "H1").values, values)
+    (tmp_path / "4.gwf").unlink()
+    write(4, "f4", "L1:STRAIN")
+    with pytest.raises(InputError, match=r"4\.gwf holds strain of L1"):
+        read_strain(f"{tmp_path}/*", (0, 2e9), "H1")

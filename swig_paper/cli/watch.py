@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -111,6 +112,8 @@ def _rehearse(
     from swig_paper.alerts.rehearsal import made_up_strain
     from swig_paper.inference.warm import warm
 
+    with suppress(ImportError):  # the made-up strain is in no frame
+        import_module("lalframe")
     # What shapes the programs is kept, and what belongs to the real strain is not.
     kept: dict[str, Any] = {
         name: options[name] for name in ("prior", "waveform") if name in options

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import batched
 from typing import Any, NamedTuple
 
@@ -184,10 +184,14 @@ class CubeLikelihood:
         """What `slow` and `fast` give, at points (n, d)."""
         return self.evaluate(x)["sampled_log_likelihood"]
 
+    @cached_property
+    def _on_device(self) -> Any:
+        return jax.device_put(self)
+
     def at(self, x: np.ndarray) -> Evaluations:
         """The little that weighing points (n, d) needs, sooner than `evaluate` gives it."""
         lanes = min(self.max_lanes, _MOST_LANES)
-        size, model = lanes * -(-_LEAST_BATCH // lanes), jax.device_put(self)
+        size, model = lanes * -(-_LEAST_BATCH // lanes), self._on_device
 
         def batch(start: int) -> tuple[np.ndarray, ...]:
             rows = x.take(range(start, start + size), 0, mode="clip")

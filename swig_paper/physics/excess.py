@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft  # five times quicker than NumPy's in single precision
 
 from swig_paper.physics.event import LONG
 
@@ -86,7 +87,7 @@ def power_in_time(whitened: np.ndarray, window: np.ndarray) -> np.ndarray:
         window: the filter's amplitude at the same frequencies (k,), in any units.
     """
     filtered = (whitened * (window / np.linalg.norm(window))).astype(np.complex64)
-    z = np.fft.ifft(filtered, 2 ** int(np.ceil(np.log2(len(window) + 32))), norm="forward")
+    z = fft.ifft(filtered, 2 ** int(np.ceil(np.log2(len(window) + 32))), norm="forward")
     return z.real**2 + z.imag**2
 
 
@@ -111,7 +112,8 @@ def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
 
     Where the strain is noisier than its PSD all along, the threshold rises with it.
     """
-    f, whitened, taper = segment.frequencies, segment.whitened, segment.whiteness
+    f, whitened = segment.frequencies, segment.whitened.astype(np.complex64)
+    taper = segment.whiteness.astype(np.float32)
     tiles = []
     for bandwidth in _BANDWIDTHS:
         for centre in np.exp(
@@ -120,8 +122,10 @@ def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
             spread = bandwidth * centre
             reach = _TILE_REACH * spread
             rows = slice(*np.searchsorted(f, [centre - reach, centre + reach]))
-            window = np.exp(-(((f[rows] - centre) / spread) ** 2) / 2) * taper[rows]
-            if not window.any():
+            window = (
+                np.exp(((f[rows] - centre) / spread).astype(np.float32) ** 2 / -2) * taper[rows]
+            )
+            if not window @ window:
                 continue
             power = power_in_time(whitened[rows], window)
             if power.max() < threshold**2:

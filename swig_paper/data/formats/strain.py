@@ -1,7 +1,9 @@
 """Reading a span of strain from HDF5, GWF, NumPy and text files, or from memory."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -34,7 +36,7 @@ def _rate(path: Path | str, rate: float) -> int:
 
 def _within(span: Span, start: float, rate: int, size: int) -> tuple[int, int]:
     """Where a span starts and ends among `size` samples that begin at GPS `start`."""
-    first, end = (int(np.clip(np.ceil((t - start) * rate), 0, size)) for t in span)
+    first, end = (math.ceil(min(max((t - start) * rate, 0), size)) for t in span)
     if end - first > _MOST_SAMPLES:
         raise InputError(
             f"{(end - first) / rate:.0f} s at {rate} Hz are past the limit of {_MOST_SAMPLES} "
@@ -97,37 +99,57 @@ def _hdf5(path: Path, span: Span, detector: str, channel: str | None) -> Series:
         return Series(start + first / rate, rate, data[first:end], label, flags)
 
 
-def _gwf(path: Path, span: Span, detector: str, channel: str | None) -> Series:
-    """Through lalframe itself, which reads a short frame ten times sooner than gwpy does."""
-    if not is_whole(path):  # lalframe crashes on a file that is cut short
-        raise InputError(f"{path} is truncated, or gzipped: it does not end as a GWF file does")
-    try:
+class _Gwf:
+    """Reads one detector's GWF files with lalframe, which takes a tenth of gwpy's time for each."""
+
+    def __init__(self) -> None:
+        self.name = ""  # of the last file's strain channel
+        self.read: Any = None  # lalframe's function for that channel's type
+
+    def _find(self, path: Path, detector: str, channel: str | None) -> None:
         import lal
         import lalframe
-    except ImportError as error:
-        raise InputError(f"reading {path} needs a GWF library: pip install lalsuite") from error
-    contents = lalframe.FrameUFrTOCRead(_held := lalframe.FrameUFrFileOpen(str(path), "r"))
-    names = [
-        getattr(lalframe, f"FrameUFrTOCQuery{kind}Name")(contents, i)
-        for kind in ("Proc", "Sim", "Adc")
-        for i in range(getattr(lalframe, f"FrameUFrTOCQuery{kind}N")(contents))
-    ]
-    name, file = _choose(path, names, detector, channel), lalframe.FrFileOpenURL(str(path))
-    kind = {lal.D_TYPE_CODE: 8, lal.S_TYPE_CODE: 4}.get(lalframe.FrFileQueryChanType(file, name, 0))
-    if not kind:
-        raise InputError(f"{path} does not hold one series of real numbers in {name}")
-    wanted = [
-        i
-        for i in range(lalframe.FrFileQueryNFrame(file))
-        if (start := float(lalframe.FrFileQueryGTime(lal.LIGOTimeGPS(0), file, i))) < span[1]
-        and start + lalframe.FrFileQueryDt(file, i) > span[0]
-    ]
-    read = getattr(lalframe, f"FrFileReadREAL{kind}TimeSeries")
-    parts = [
-        Series(float(x.epoch), _rate(path, 1 / x.deltaT), x.data.data.copy())
-        for x in (read(file, name, i) for i in wanted or [0])
-    ]
-    return _joined(parts, span, f"{path}: its frames")._replace(label=name)
+
+        contents = lalframe.FrameUFrTOCRead(_held := lalframe.FrameUFrFileOpen(str(path), "r"))
+        names = [
+            getattr(lalframe, f"FrameUFrTOCQuery{kind}Name")(contents, i)
+            for kind in ("Proc", "Sim", "Adc")
+            for i in range(getattr(lalframe, f"FrameUFrTOCQuery{kind}N")(contents))
+        ]
+        self.name = _choose(path, names, detector, channel)
+        code = lalframe.FrFileQueryChanType(lalframe.FrFileOpenURL(str(path)), self.name, 0)
+        if not (size := {lal.D_TYPE_CODE: 8, lal.S_TYPE_CODE: 4}.get(code)):
+            raise InputError(f"{path} does not hold one series of real numbers in {self.name}")
+        self.read = getattr(lalframe, f"FrFileReadREAL{size}TimeSeries")
+
+    def _series(self, path: Path, span: Span) -> Series:
+        import lal
+        import lalframe
+
+        file = lalframe.FrFileOpenURL(str(path))
+        wanted = [
+            i
+            for i in range(lalframe.FrFileQueryNFrame(file))
+            if (start := float(lalframe.FrFileQueryGTime(lal.LIGOTimeGPS(0), file, i))) < span[1]
+            and start + lalframe.FrFileQueryDt(file, i) > span[0]
+        ]
+        parts = [
+            Series(float(x.epoch), _rate(path, 1 / x.deltaT), x.data.data.copy())
+            for x in (self.read(file, self.name, i) for i in wanted or [0])
+        ]
+        return _joined(parts, span, f"{path}: its frames")._replace(label=self.name)
+
+    def __call__(self, path: Path, span: Span, detector: str, channel: str | None) -> Series:
+        if not is_whole(path):  # lalframe crashes on a file that is cut short
+            raise InputError(f"{path} is truncated, or gzipped: it does not end as a GWF file does")
+        if self.name:  # finding the channel takes as long as reading a second of it
+            with suppress(RuntimeError):
+                return self._series(path, span)
+        try:
+            self._find(path, detector, channel)
+        except ImportError as error:
+            raise InputError(f"reading {path} needs a GWF library: pip install lalsuite") from error
+        return self._series(path, span)
 
 
 def _text(path: Path, span: Span) -> Series:
@@ -204,14 +226,14 @@ def _name(origin: Any, detector: str) -> str:
     return str(origin) if isinstance(origin, str | PathLike) else f"strain[{detector!r}]"
 
 
-def _read(origin: Any, span: Span, detector: str, channel: str | None) -> Series:
+def _read(origin: Any, span: Span, detector: str, channel: str | None, gwf: _Gwf) -> Series:
     """One file or series, unless it says that it is another detector's."""
     source = _name(origin, detector)
     if isinstance(origin, str | PathLike):
         with reading(path := Path(origin)):
             with open_bytes(path) as file:
                 magic = file.read(4)
-            reader = {b"\x89HDF": _hdf5, b"IGWD": _gwf, b"\x93NUM": _numpy}.get(magic)
+            reader = {b"\x89HDF": _hdf5, b"IGWD": gwf, b"\x93NUM": _numpy}.get(magic)
             series = reader(path, span, detector, channel) if reader else _text(path, span)
     else:
         series = _in_memory(source, origin)
@@ -288,5 +310,6 @@ def read_strain(given: Any, span: Span, detector: str, channel: str | None = Non
     origins = _origins(given)
     files = [file for origin in origins for file in _files(origin, span, detector)]
     names = ", ".join(dict.fromkeys(_name(origin, detector) for origin in origins))
-    parts = [_read(file, span, detector, channel) for file in files]
+    gwf = _Gwf()
+    parts = [_read(file, span, detector, channel, gwf) for file in files]
     return _joined(parts, span, f"{names}: the files of {detector}")

@@ -42,9 +42,10 @@ def reading(path: Path) -> Iterator[None]:
 
 def open_bytes(path: Path) -> IO[bytes]:
     """The content of a file, gzipped or not."""
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if zipped else path.open("rb")  # type: ignore[return-value]
+    if not (file := path.open("rb")).peek(2).startswith(b"\x1f\x8b"):
+        return file
+    file.close()
+    return gzip.open(path)  # type: ignore[return-value]
 
 
 def open_text(path: Path) -> IO[str]:
