@@ -98,6 +98,14 @@ def test_checkpoint_of_other_settings_is_refused_by_name(saved, model, options, 
         sample(model, PAIR, checkpoint=saved, **options)
 
 
+@pytest.mark.parametrize(
+    ("usual", "worst", "same"), [(2e-4, 5e-3, True), (5e-3, 5e-3, False), (0, 0.05, False)]
+)
+def test_another_cpus_rounding_is_told_from_another_likelihood(usual, worst, same):
+    probe = np.linspace(-300, 300, 32)
+    assert checkpoint.same_likelihood(probe, probe + np.r_[worst, [usual] * 31]) == same
+
+
 def test_damaged_or_pickled_checkpoints_are_refused(tmp_path):
     (tmp_path / "cut.npz").write_bytes((SAMPLES / "checkpoint-1.npz").read_bytes()[:2000])
     np.savez(tmp_path / "pickled.npz", format_version=np.array(checkpoint.FORMAT_VERSION, object))

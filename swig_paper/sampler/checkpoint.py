@@ -18,6 +18,9 @@ from swig_paper.support.files import write_together
 FORMAT_VERSION = 2
 INTERVAL = 5.0  # s between saves, at the least
 _MOST_TIME_SAVING = 0.02  # of a run, which lengthens the interval on a slow disk
+# By which most values of ln L may differ, and by which any may. Between AVX2 and AVX-512, the median
+# of 512 differences was 2e-4, and the largest 5e-3.
+_ROUNDING = 2e-3, 2e-2
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
@@ -41,7 +44,8 @@ def opened(path: Path, latest: int) -> Iterator[Any]:
 
 def same_likelihood(first: np.ndarray, second: np.ndarray) -> bool:
     """Whether values of ln L agree, but for single precision on another kind of CPU."""
-    return np.allclose(first, second, rtol=1e-6, atol=2e-3)
+    most, each = (np.isclose(first, second, rtol=1e-6, atol=limit) for limit in _ROUNDING)
+    return bool(most.mean() > 0.5 and each.all())
 
 
 def other_settings(path: Path, changed: list[str]) -> str:
