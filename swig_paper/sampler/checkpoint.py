@@ -18,8 +18,8 @@ from swig_paper.support.files import write_together
 FORMAT_VERSION = 2
 INTERVAL = 5.0  # s between saves, at the least
 _MOST_TIME_SAVING = 0.02  # of a run, which lengthens the interval on a slow disk
-# By which most values of ln L may differ, and by which any may. Between AVX2 and AVX-512, the median
-# of 512 differences was 2e-4, and the largest 5e-3.
+# By which most values of ln L may differ, and by which any may. Between AVX2 and AVX-512, the
+# median of 512 differences was 2e-4, and the largest 5e-3.
 _ROUNDING = 2e-3, 2e-2
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 

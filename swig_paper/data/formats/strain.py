@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from os import PathLike
@@ -233,7 +233,9 @@ def _read(origin: Any, span: Span, detector: str, channel: str | None, gwf: _Gwf
         with reading(path := Path(origin)):
             with open_bytes(path) as file:
                 magic = file.read(4)
-            reader = {b"\x89HDF": _hdf5, b"IGWD": gwf, b"\x93NUM": _numpy}.get(magic)
+            readers: dict[bytes, Callable[..., Series]]
+            readers = {b"\x89HDF": _hdf5, b"IGWD": gwf, b"\x93NUM": _numpy}
+            reader = readers.get(magic)
             series = reader(path, span, detector, channel) if reader else _text(path, span)
     else:
         series = _in_memory(source, origin)
