@@ -101,6 +101,18 @@ def test_the_spline_holds_at_an_snr_over_1000(loud):
 
 
 @pytest.mark.slow
+def test_the_spline_holds_for_hours_of_precession_in_a_signal_that_is_not_loud():
+    band = {"f_min": 5, "f_max": 40, "chirp_mass": MASSES}
+    event = swig_paper.inject(PRECESSING | {"luminosity_distance": 600.0}, detectors="CE", **band)
+    assert 100 < np.linalg.norm(event.snr) < 150
+    rows = pd.DataFrame([event.injection] * 16).assign(
+        geocent_time=event.trigger, spin_azimuth_1=np.linspace(0, 6, 16), a_1=0.05
+    )
+    fast, exact = (swig_paper.log_likelihood(event, rows, name) for name in ("spline", "full"))
+    np.testing.assert_allclose(fast, exact, atol=0.05, rtol=0)
+
+
+@pytest.mark.slow
 def test_recorded_data_get_the_effects_that_their_signal_needs(loud, event):
     undecided = {"injection": None, "snr": None, "earth_rotation": None, "finite_arms": None}
     recorded = replace(loud, **undecided)

@@ -78,7 +78,7 @@ def set_up(event: Event, config: Config) -> Setup:
             strategy.search(event.searched.changed(injection=None, snr=None)),
         )
     event = sized(event, peaks)
-    pieces = choose_pieces(event) if pieces and event.loud else pieces
+    pieces = choose_pieces(event) if pieces and (event.loud or event.long) else pieces
     compression: Compression
     if pieces:
         compression = spline_of(event, pieces)

@@ -122,7 +122,10 @@ def sizes(event: Event) -> list[int]:
     """The numbers of pieces to try. The least pays for its compilation only with higher modes."""
     if event.loud:
         return list(_LOUD_SIZES)
-    return list(SIZES)[len(WAVEFORMS[event.waveform].harmonics) == 1 :]
+    usual = list(SIZES)[len(WAVEFORMS[event.waveform].harmonics) == 1 :]
+    if event.long and event.loudness:  # in hours, even small spins may precess too often for those
+        return usual + [size for size in _LOUD_SIZES if size > max(SIZES)]
+    return usual
 
 
 def capacity(event: Event, count: int) -> int:
@@ -228,8 +231,8 @@ def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[list[Piece
     errors, norms = np.sum(squares * np.diff(np.interp(cells, event.frequencies, power)), axis=-1)
     norms = norms.sum(1) + 1e-300
     squared_snr = max(np.mean(norms / distances**2) / _PATTERN_LOSS, _LEAST_SNR**2)
-    if event.loud:
-        squared_snr = event.loudness**2
+    if event.loud or (event.loudness and count > max(SIZES)):
+        squared_snr = max(event.loudness, _LEAST_SNR) ** 2
     shares = errors / norms[:, None]
     ordinary = np.sort(np.argsort(shares.sum(1))[: _DRAWS - outliers])
     return pieces, squared_snr * np.mean(shares[ordinary], axis=0)
@@ -261,17 +264,20 @@ def _best_layout(event: Event, count: int, power: np.ndarray) -> _Layout:
 
 
 def choose_pieces(event: Event, count: int | None = None) -> list[Pieces]:
-    """The fewest pieces that meet the tolerance, or else the most; or `count`, if that is given.
+    """The fewest pieces that meet the tolerance, or else the most that fit; or else `count`.
 
     They come with the carriers of each harmonic, and then with those of each of the `beats`.
     """
     power = np.cumsum(event.weights.sum(0) * event.frequencies ** (-7 / 3))
+    fitting = None
     for size in [count] if count else sizes(event):
         pieces, error, fill = _best_layout(event, size, power)
-        if fill <= 1 and error < TOLERANCE:
-            break
-    if fill <= 1:
-        return pieces
+        if fill <= 1:
+            fitting = pieces
+            if error < TOLERANCE:
+                break
+    if fitting:
+        return fitting
 
     masses = event.prior["chirp_mass"]
     problem = f"the prior needs {fill:.1f} times the memory that the `spline` likelihood may take"
