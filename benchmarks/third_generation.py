@@ -1,6 +1,6 @@
 """`nox -s third_generation`: the response, speed and coverage in ET and Cosmic Explorer.
 
-Runs that results/ holds are kept, so it resumes. It was tuned on other events than these.
+Runs that results/ holds are kept, so it resumes.
 """
 
 import argparse

@@ -102,8 +102,8 @@ def test_the_spline_holds_at_an_snr_over_1000(loud):
 
 @pytest.mark.slow
 def test_the_spline_holds_for_hours_of_precession_in_a_signal_that_is_not_loud():
-    band = {"f_min": 5, "f_max": 40, "chirp_mass": MASSES}
-    event = swig_paper.inject(PRECESSING | {"luminosity_distance": 600.0}, detectors="CE", **band)
+    band = {"f_min": 5, "f_max": 200, "chirp_mass": MASSES}
+    event = swig_paper.inject(PRECESSING | {"luminosity_distance": 150.0}, detectors="E1", **band)
     assert 100 < np.linalg.norm(event.snr) < 150
     rows = pd.DataFrame([event.injection] * 16).assign(
         geocent_time=event.trigger, spin_azimuth_1=np.linspace(0, 6, 16), a_1=0.05
