@@ -27,6 +27,7 @@ OUTPUTS = {
     "table_evidence": "The scatter of the evidence.",
     "table_likelihoods": "Whole runs on `binned` and `full`, beside `spline`.",
     "figure_gw190412": "GW190412 with and without higher modes, beside LVK's posteriors.",
+    "figure_populations": "P-P plots and times on priors with large spins.",
     "figure_third_generation": "One merger in ET and CE, from an hour before it happens.",
     "table_headline": "The table of results in the README.",
     "claims": "The paper's claims, and which of them hold.",

@@ -17,13 +17,13 @@ import swig_paper
 from benchmarks import injections, validation
 from figures.common.markdown import RESULTS, publish, spread, table, tails
 from figures.common.stored import counted, rows_of
+from figures.figure_populations import FOLDER, TITLES
 from figures.table_evidence import MISSED
 from swig_paper.campaign.rows import Settings, run_event
 from swig_paper.campaign.table import run_campaign
 from swig_paper.output.coverage import calibration
 from swig_paper.physics.event import Event
 
-FOLDER = RESULTS / "convergence"
 CATALOGUE = 3  # the seed of the events...
 _STARS_CATALOGUE = 4  # ...but for the spinning neutron stars, of which seed 3 served in tuning
 SHORT, LOUD = 5.0, 10.0  # a miss is a best ln L so far under the truth's, at an SNR above this
@@ -33,9 +33,9 @@ _XPHM, _XPHM_SEEDS = "IMRPhenomXPHM", 3  # each takes ten minutes
 Source = Callable[[int, int], Event]
 # Each population's title, source, waveform and number of events.
 POPULATIONS: dict[str, tuple[str, Source, str, int]] = {
-    "stars": ("spinning neutron stars", injections.spinning_stars, Event.waveform, 30),
-    "mixed": ("a black hole and a neutron star", injections.mixed, "IMRPhenomPv2", 30),
-    "light": ("light black holes", injections.light_black_holes, "IMRPhenomPv2", 30),
+    "stars": (TITLES["stars"], injections.spinning_stars, Event.waveform, 100),
+    "mixed": (TITLES["mixed"], injections.mixed, "IMRPhenomPv2", 100),
+    "light": (TITLES["light"], injections.light_black_holes, "IMRPhenomPv2", 100),
     "hardest": ("the hardest corner", injections.hardest, "IMRPhenomPv2", 40),
     "catalogue": ("the paper's prior", swig_paper.injection, Event.waveform, 100),
 }

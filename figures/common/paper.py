@@ -15,7 +15,7 @@ SYMBOLS = {
     "a_2": "$a_2$", "tilt_2": r"$\theta_2$", "spin_azimuth_2": r"$\phi_2$",
     "lambda_1": r"$\Lambda_1$", "lambda_2": r"$\Lambda_2$", "iota": r"$\iota$",
     "ra": r"$\alpha$", "dec": r"$\delta$", "psi": r"$\psi$",
-    "geocent_time": "$t_c$", "luminosity_distance": "$d_L$",
+    "geocent_time": "$t_c$", "luminosity_distance": "$d_L$", "phase": r"$\phi_c$",
 }  # fmt: skip
 UNITS = {"chirp_mass": r" [$M_\odot$]", "luminosity_distance": " [Mpc]"}
 
@@ -23,4 +23,4 @@ UNITS = {"chirp_mass": r" [$M_\odot$]", "luminosity_distance": " [Mpc]"}
 def sampled(config: str) -> list[str]:
     """The 15 parameters that a configuration samples on an injection."""
     gone = "geocent_time" if config == "time-marginalised" else "luminosity_distance"
-    return [name for name in SYMBOLS if name != gone]
+    return [name for name in SYMBOLS if name not in (gone, "phase")]

@@ -1,6 +1,6 @@
 """P-P panels and their table (paper, section V A)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,17 +18,20 @@ from figures.common.stored import counted, made_with, rows_of
 from swig_paper.output.coverage import calibration
 from swig_paper.physics.priors import PARAMETERS
 
+SHARE = "share of events at or below that level"
 
-def _panel(axes: Axes, config: str, rows: pd.DataFrame) -> None:
-    axes.set(xlim=(0, 1), ylim=(0, 1), aspect=1, title=TITLES[config], xlabel="credible level")
+
+def panel(axes: Axes, title: str, rows: pd.DataFrame, names: Sequence[str]) -> None:
+    """Draw the P-P plot of these parameters."""
+    axes.set(xlim=(0, 1), ylim=(0, 1), aspect=1, title=title, xlabel="credible level")
     if len(rows) < 2:
         axes.text(0.5, 0.5, "not run", ha="center")
         return
-    x, c = np.linspace(0, 1, 501), calibration(rows, sampled(config))
+    x, c = np.linspace(0, 1, 501), calibration(rows, names)
     for sigma in (1, 2, 3):
         low, high = np.array(stats.binom.interval(2 * stats.norm.cdf(sigma) - 1, len(rows), x))
         axes.fill_between(x, low / len(rows), high / len(rows), color="k", alpha=0.08, lw=0)
-    for i, name in enumerate(sampled(config)):
+    for i, name in enumerate(names):
         style: Any = {"color": colormaps["tab10"](i % 10), "ls": "--" if i >= 10 else "-", "lw": 1}
         axes.ecdf(rows[f"level_{name}"], label=f"{SYMBOLS[name]} {c[f'p_{name}']:.2g}", **style)
     axes.legend(
@@ -62,8 +65,8 @@ def pp(stem: str, results: Path, paper: Mapping[str, object], count: int) -> Out
     runs = {config: rows_of(results / config, count) for config in paper}
     figure = Figure(figsize=(4.6 * len(runs), 5.7), layout="constrained")
     panels = figure.subplots(1, len(runs), squeeze=False)[0]
-    panels[0].set_ylabel("share of events at or below that level")
+    panels[0].set_ylabel(SHARE)
     for axes, (config, rows) in zip(panels, runs.items(), strict=True):
-        _panel(axes, config, rows)
+        panel(axes, TITLES[config], rows, sampled(config))
     table = frame([_row(config, rows, paper[config]) for config, rows in runs.items()])
     return {f"figure_{stem}": figure, f"table_{stem}": table}
