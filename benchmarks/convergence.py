@@ -166,7 +166,7 @@ def _others() -> str:
             ["its ln B", f"{run['log_bayes_factor']:.2f} ± {run['log_bayes_factor_error']:.2f}"],
             ["its mass ratio", f"{run['mean_mass_ratio']:.2f} ± {run['std_mass_ratio']:.2f}"],
         ]
-    if len(runs := rows_of(FOLDER / "baseline")):
+    if len(runs := rows_of(FOLDER / "baseline").filter(_missed_by_baseline(), axis=0)):
         stored = rows_of(RESULTS / "baseline").loc[runs.index, "waveform_evaluations"]
         repeats = runs[runs["waveform_evaluations"] == stored]
         flagged = len(repeats) - repeats["convergence_passed"].sum()

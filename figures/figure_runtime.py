@@ -55,10 +55,10 @@ def _figure(runs: dict[str, pd.DataFrame]) -> Figure:
             tallest = max(tallest, float(np.max(bars)))
     axes.axvline(128, color="k", ls=":", label="the segment, 128 s")
     axes.axhline(1.24 * tallest, color="k", lw=0.5)
-    axes.text(3.2, 1.76 * tallest, "The paper's median and range,\non GH200 GPUs", va="top", size=9)
+    axes.text(1.1, 1.76 * tallest, "The paper's median and range,\non GH200 GPUs", va="top", size=9)
     note = f"Ours, on {ranked[0]}" if ranked else "Ours: not run"
-    axes.text(3.2, 1.2 * tallest, note, va="top", size=9)
-    axes.set(xlabel="sampling time [s]", xscale="log", xlim=(3, 1.5 * longest))
+    axes.text(1.1, 1.2 * tallest, note, va="top", size=9)
+    axes.set(xlabel="sampling time [s]", xscale="log", xlim=(bins[0], 1.5 * longest))
     axes.set(ylim=(0, 1.8 * tallest), yticks=np.arange(0, 1.05 * tallest, 0.1))
     axes.set_ylabel("share of injections", y=1 / 3)
     axes.xaxis.set_major_formatter(ScalarFormatter())

@@ -76,8 +76,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if absent := sorted(set(events) - set(stored.index)):
         parser.error(f"results/{args.config} has no event {absent[0]}")
     config = swig_paper.configuration(args.config, likelihood=stored["likelihood"].iloc[0])
-    if config.kernel == "realtime" and (stored.loc[events, "strategy_version"] == 1).all():
-        config = replace(config, kernel="guided")  # the strategy that made those rows
     try:
         return int(not agrees(stored.loc[events], Settings(config)))
     except RuntimeError as error:
