@@ -166,17 +166,25 @@ class CubeLikelihood:
             "calibration": self.calibration and calibration_errors(self.calibration, x),
         }
 
+    def binaries(self, x: np.ndarray) -> np.ndarray:
+        """The waveform's vectors (n, 11) at points (n, d), of which there may be one batch."""
+        rows = x.take(range(self._batch), 0, mode="clip")
+        return np.asarray(_binaries(self.coordinates, rows))[: len(x)]
+
+    @property
+    def _batch(self) -> int:
+        return int(np.clip(2**17 // len(self.nodes.frequencies), BINARIES, 256))
+
     def evaluate(self, x: np.ndarray, u: np.ndarray | None = None) -> dict[str, np.ndarray]:
         """All that is known at points (n, d), with what is marginalised drawn at quantiles (n,).
 
         `unmarginalised` gives ln L from z and norm. This compiles no waveform of its own.
         """
-        size = int(np.clip(2**17 // len(self.nodes.frequencies), BINARIES, 256))
+        size = self._batch
         model, u, batches = jax.device_put(self), np.zeros(len(x)) if u is None else u, []
         for first in range(0, len(x), size):
             rows, shares = (a.take(range(first, first + size), 0, mode="clip") for a in (x, u))
-            binaries = np.asarray(_binaries(self.coordinates, rows))
-            h = polarisations(self.waveform, self.nodes.frequencies, binaries)
+            h = polarisations(self.waveform, self.nodes.frequencies, self.binaries(rows))
             batches.append(jax.device_get(_completions(model, rows, shares, *h)))
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(x)], *batches)
 

@@ -8,6 +8,7 @@ import numpy as np
 from swig_paper.inference.exploration import Exploration
 from swig_paper.inference.guide import Guide
 from swig_paper.inference.pooling import pooled
+from swig_paper.inference.resume import journal_in
 from swig_paper.inference.sampling import Independent, Job, Sampled
 from swig_paper.inference.weighing import CHECKS_OF_DRAWS, Weighing
 from swig_paper.sampler.journal import Journal
@@ -62,7 +63,7 @@ def converge(job: Job, guide: Guide, live_points: int, version: int) -> Sampled:
     """
     settings = {"seed": job.seed, "live points": live_points, "kernel": job.kernel}
     probe = job.model.at(np.random.default_rng(0).random((_PROBES, job.kernel.dimension)))
-    path = job.checkpoints and job.checkpoints / f"checkpoint-steps-{version}.npz"
+    path = job.checkpoints and journal_in(job.checkpoints, version)
     exploration = Exploration(job, guide, Journal(path, settings, probe.log_likelihood))
     weighing, failed = Weighing(exploration, _ROWS * live_points), []
     try:

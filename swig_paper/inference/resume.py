@@ -32,3 +32,16 @@ def resumed(sample: Callable[..., Run], folder: Path, continues_format_1: bool) 
     except OutdatedCheckpointError:  # that release estimated the noise, and cut the band, otherwise
         set_aside(own)
         return sample(checkpoint=own)
+
+
+def journal_in(folder: Path, version: int) -> Path:
+    """The file for the steps of this version of `realtime`. Those of any other are set aside.
+
+    So is the one long run of version 1. A short run that was cut off stays, since it names its own
+    seed and likelihood, and every later version makes its runs alike.
+    """
+    own = folder / f"checkpoint-steps-{version}.npz"
+    for path in sorted([*folder.glob("checkpoint-?.npz"), *folder.glob("checkpoint-steps-*.npz")]):
+        if path != own:
+            set_aside(path)
+    return own

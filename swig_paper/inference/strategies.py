@@ -13,7 +13,7 @@ from swig_paper.inference.coordinates import Coordinates, plain
 from swig_paper.inference.guide import Guide, about_j, as_measured
 from swig_paper.inference.precession import precession_matters
 from swig_paper.inference.realtime import converge
-from swig_paper.inference.resume import resumed, set_aside
+from swig_paper.inference.resume import resumed
 from swig_paper.inference.sampling import Job, Sampled
 from swig_paper.inference.search import breadth_for, search
 from swig_paper.likelihood.parts import Nodes
@@ -120,7 +120,7 @@ class Guided(Strategy):
 class Realtime(Guided):
     """Ours: short nested runs about every peak, and then independent draws (docs/method.md)."""
 
-    version = 2
+    version = 3
     spinning = converges = True
 
     def _refined(self, event: Event, coordinates: Coordinates) -> Coordinates:
@@ -136,8 +136,6 @@ class Realtime(Guided):
         return min(whole, step * math.ceil(max(whole / _RUNS_IN_ONE, _FEWEST_LIVE) / step))
 
     def sample(self, job: Job) -> Sampled:
-        for path in sorted(job.checkpoints.glob("checkpoint-?.npz")) if job.checkpoints else ():
-            set_aside(path)  # it holds one long run, of another strategy
         short = job._replace(config=replace(self.config, live_points=self.live_points))
         guide = self._guide(job.event, job.model.nodes, job.peaks[0])
         return converge(short, guide, self.config.live_points, self.version)

@@ -11,10 +11,12 @@ from swig_paper.inference.convergence import Check, Estimate
 from swig_paper.inference.exploration import Exploration
 from swig_paper.inference.runner import stream
 from swig_paper.inference.sampling import Independent
+from swig_paper.inference.survey import Survey
 from swig_paper.sampler import outskirts
 from swig_paper.sampler.importance import Density, Draws, effective_size, fitted, resampled
 from swig_paper.waveform.models import WAVEFORMS
 
+X: dict = {"up": 1}
 _LEAST_EFFECTIVE = 0.5  # the share of the posterior's rows that must be effective
 _BATCH = 8192  # draws
 # The falls in the mean ln L by which the posterior is tempered, in turn.
@@ -38,11 +40,14 @@ _USUAL_ROWS = 4096  # for which those batches are meant
 _HEAVIEST, _MOST_CUT, _MOST_STARVED = 4.0, 0.02, 0.1
 # A share of the posterior that is this small can hide from a nested run, and so from the draws.
 _UNSEEN = 0.02
-CHECKS_OF_DRAWS = ("sample_size", "heavy_draws", "starved")  # more draws can mend these
+_MOST_SPILT = 0.05  # of the posterior, into the parts of the sky that the draws starve
+CHECKS_OF_DRAWS = ("sample_size", "heavy_draws", "starved", "sky")  # more draws can mend these
 
 
 class Weighing:
     """The independent draws that are made on one event."""
+
+    survey: Survey  # for the best point of the nested runs, from when `adapt` has seen them
 
     def __init__(self, exploration: Exploration, rows: int) -> None:
         """The posterior is to have so many rows."""
@@ -88,9 +93,19 @@ class Weighing:
         self._learn(density, [self._draw(density, power) for _ in range(effort)], power)
         return density, effective_size(self.batches[-1].capped_weights(power)) / (effort * _BATCH)
 
+    def _spread(self, draws: Draws) -> Draws:
+        return self.survey.spread(
+            self.exploration.model, draws, stream(self.seed, f"sky-{self.count}")
+        )
+
     def adapt(self, effort: int) -> None:
         """Draw from ever sharper densities, to learn what the nested runs have passed over."""
-        may_be_simple = effort == 1 and not self.exploration.harmonics
+        exploration, best = self.exploration, self.exploration.best.draws
+        highest = best.points[best.log_likelihood.argmax()]
+        self.survey = Survey.at(exploration.event, exploration.model, highest)
+        if not exploration.harmonics and X.get("up"):  # with precession it is rough, and only checks
+            self.outskirts.append(self._spread(best).points)
+        may_be_simple = effort == 1 and not exploration.harmonics
         if may_be_simple and self._round(_ONLY_DROP, effort)[1] > _EFFICIENT_AT_ONCE:
             return
         for drop in _DROPS:
@@ -133,6 +148,14 @@ class Weighing:
         rare = log_weight - log_z > np.log(count * _HEAVIEST / self.wanted)
         return float(np.exp(min(own - log_z, 0)) * others.weights() @ rare)
 
+    def _sky_check(self, density: Density, draws: Draws, count: int) -> Check:
+        """Whether the posterior stays where the density has draws, when the survey moves it."""
+        spread = self._spread(draws)
+        spilt = max(self._starved(density, spread, count) - self._starved(density, draws, count), 0)
+        if spilt > _MOST_SPILT:
+            self.outskirts.append(spread.points)
+        return Check(spilt, _MOST_SPILT, f"{spilt:.0%} or more lies on another part of the sky")
+
     def _attempt(self, components: int, most_turns: int, effort: int) -> Independent:
         """Freeze a density, and draw from it by turns, until there are enough draws or too many."""
         each_turn = _MORE_DRAWS ** (effort - 1)
@@ -160,6 +183,7 @@ class Weighing:
             "starved": Check(
                 starved, _MOST_STARVED, f"the draws miss {starved:.0%} of a nested run's posterior"
             ),
+            "sky": self._sky_check(density, draws, count),
             "evidence": convergence.agreement(ours, others),
             "highest_point": convergence.height(highest, draws.log_likelihood.max()),
             "search": self.exploration.check(draws),
