@@ -84,6 +84,7 @@ class MergerChart:
         calibration: np.ndarray,
         points: np.ndarray,
         weights: np.ndarray,
+        unmeasured: tuple[str, ...] = (),
     ) -> None:
         """Fit the cuts and the polynomials.
 
@@ -94,11 +95,12 @@ class MergerChart:
                 data can measure. The others are left to the prior.
             points: (n, d).
             weights: (n,), which sum to one.
+            unmeasured: coordinates that are left to the prior, which spares a mixture their tails.
         """
-        self.coordinates, self.repeats = coordinates, repeats
+        self.coordinates, self.repeats, self.unmeasured = coordinates, repeats, unmeasured
         fixed = {name for name, (low, high) in coordinates.edges.items() if low == high}
         fixed |= set() if coordinates.frame.any() else {"azimuth", "zenith"}
-        self.names = [name for name in COORDINATES if name not in fixed]
+        self.names = [name for name in COORDINATES if name not in {*fixed, *unmeasured}]
         self.bends_spin = coordinates.measured is not None and coordinates.measured[0]
         named = self._folded(points)
         self.cuts = {name: _emptiest(named[name], weights) for name in _PERIODIC}
@@ -182,6 +184,7 @@ class MergerChart:
             name: self._quantile(probits[name], name) if name in probits else np.full(count, 0.5)
             for name in COORDINATES
         }
+        named |= {name: rng.random(count) for name in self.unmeasured}
         if self.bends_spin:
             probits["tilt_1"] += self._spin_shift(self._scaled(named))
             named["tilt_1"] = self._quantile(probits["tilt_1"], "tilt_1")

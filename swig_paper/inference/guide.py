@@ -51,6 +51,7 @@ _TO_A_MIRROR_IMAGE = 0.7  # the chance that it goes to one of a triangle's `mirr
 _GRID, _FINER = 16 * FREQUENCIES, 8
 # The search leaves out whatever makes a response change, so its peak is no surer than at this SNR.
 _SUREST = 40.0
+_HEARS_SMALL_SPINS = 45.0  # SNR, from which even they are confined to a curved ridge
 _UNSEARCHED = 0.3  # rad, by which its phase may be off over a part of the band that it did not read
 _TIDE = len(POWERS) - 1  # the place of the tides among the terms of the phase
 _MEASURABLE = 0.03  # the least Fisher information, over the prior's, of a mode of the calibration
@@ -100,9 +101,10 @@ def about_j(event: Event, coordinates: Coordinates) -> Coordinates:
 def as_measured(event: Event, coordinates: Coordinates) -> Coordinates:
     """With large spins and the tides taken by what the phase measures, where the prior allows."""
     prior = event.prior
+    any_spin = event.long or event.loudness > _HEARS_SMALL_SPINS
     spins = [
         prior[f"a_{i}"].low == 0
-        and prior[f"a_{i}"].high > (0 if event.loud or event.long else LARGE_SPIN)
+        and prior[f"a_{i}"].high > (0 if any_spin else LARGE_SPIN)
         and prior[f"tilt_{i}"] == CATALOGUE_PRIOR[f"tilt_{i}"]
         for i in "12"
     ]

@@ -35,13 +35,11 @@ def resumed(sample: Callable[..., Run], folder: Path, continues_format_1: bool) 
 
 
 def journal_in(folder: Path, version: int) -> Path:
-    """The file for the steps of this version of `realtime`. Those of any other are set aside.
-
-    So is the one long run of version 1. A short run that was cut off stays, since it names its own
-    seed and likelihood, and every later version makes its runs alike.
-    """
+    """The file for the steps of this version of `realtime`. What another version left is set aside."""
     own = folder / f"checkpoint-steps-{version}.npz"
-    for path in sorted([*folder.glob("checkpoint-?.npz"), *folder.glob("checkpoint-steps-*.npz")]):
-        if path != own:
-            set_aside(path)
+    others = [*folder.glob("checkpoint-?.npz")]  # version 1 made one long run
+    if journals := set(folder.glob("checkpoint-steps-*.npz")) - {own}:
+        others += [*journals, *folder.glob("checkpoint-run-*.npz")]
+    for path in sorted(others):
+        set_aside(path)
     return own

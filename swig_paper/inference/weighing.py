@@ -9,6 +9,7 @@ from swig_paper.inference import convergence
 from swig_paper.inference.chart import MergerChart
 from swig_paper.inference.convergence import Check, Estimate
 from swig_paper.inference.exploration import Exploration
+from swig_paper.inference.precession import precession_matters
 from swig_paper.inference.runner import stream
 from swig_paper.inference.sampling import Independent
 from swig_paper.inference.survey import Survey
@@ -16,13 +17,13 @@ from swig_paper.sampler import outskirts
 from swig_paper.sampler.importance import Density, Draws, effective_size, fitted, resampled
 from swig_paper.waveform.models import WAVEFORMS
 
-X: dict = {"up": 1}
 _LEAST_EFFECTIVE = 0.5  # the share of the posterior's rows that must be effective
 _BATCH = 8192  # draws
 # The falls in the mean ln L by which the posterior is tempered, in turn.
 _DROPS = (12.0, 5.0, 2.0)
 _EFFICIENT = 0.07  # the share of draws that is effective, for a posterior that counts as simple
-# Without precession, one round at this fall is enough if this share of its draws is effective.
+# Without precession, one round at this fall is enough for a plain posterior, and for any other if
+# this share of its draws is effective.
 _ONLY_DROP, _EFFICIENT_AT_ONCE = 7.0, 0.1
 # With precession, rounds go on until so many in a row find less than this share that is new, or for
 # so many at most. Without it, one such round is enough.
@@ -34,6 +35,8 @@ _BROAD_SHARE, _BROAD_DROP = 0.25, 4.0
 # Each effort fits a density up to three times. These are its components, which grow in step with
 # the effort, and its most batches, which grow by a factor.
 _ATTEMPTS, _MORE_DRAWS = ((24, 8), (40, 16), (64, 32)), 4
+# A plain posterior has had only one round, so it is fitted more finely, and again sooner.
+_PLAIN_ATTEMPTS = (40, 6), (64, 12), (64, 32)
 _USUAL_ROWS = 4096  # for which those batches are meant
 # No draw may weigh more than so many effective ones. What that cuts off, and the share of a nested
 # run that lies where a draw would be cut, are the parts of the posterior that the density starves.
@@ -62,7 +65,12 @@ class Weighing:
         mirrored = np.isclose(np.ptp(event.prior["psi"][:2]), np.pi) and "psi" not in event.factors
         repeats = 2 if mirrored and len(WAVEFORMS[event.waveform].harmonics) == 1 else 1
         modes = exploration.guide.calibration_modes()
-        self.chart_for = partial(MergerChart, exploration.model.coordinates, repeats, modes)
+        # Without precession, only a very loud or long signal has ridges too thin for one round.
+        self.plain = not (precession_matters(event) or event.loud or event.long)
+        unmeasured = ("spin_azimuth_1", "spin_azimuth_2") if self.plain else ()
+        self.chart_for = partial(
+            MergerChart, exploration.model.coordinates, repeats, modes, unmeasured=unmeasured
+        )
 
     def _fitted(self, *parts: tuple[float, float, int]) -> Density:
         batches = [*(explored.draws for explored in self.exploration.runs), *self.batches]
@@ -103,11 +111,12 @@ class Weighing:
         exploration, best = self.exploration, self.exploration.best.draws
         highest = best.points[best.log_likelihood.argmax()]
         self.survey = Survey.at(exploration.event, exploration.model, highest)
-        if not exploration.harmonics and X.get("up"):  # with precession it is rough, and only checks
+        if self.plain:  # otherwise the survey is rough, and serves only as a check
             self.outskirts.append(self._spread(best).points)
-        may_be_simple = effort == 1 and not exploration.harmonics
-        if may_be_simple and self._round(_ONLY_DROP, effort)[1] > _EFFICIENT_AT_ONCE:
-            return
+        if effort == 1 and not exploration.harmonics:
+            _, efficiency = self._round(_ONLY_DROP, effort)
+            if self.plain or efficiency > _EFFICIENT_AT_ONCE:
+                return
         for drop in _DROPS:
             density, efficiency = self._round(drop, effort)
         # A simple posterior is known by now. In any other, the outskirts may lead on along a ridge.
@@ -201,5 +210,5 @@ class Weighing:
     def results(self, effort: int) -> Iterator[Independent]:
         """Ever costlier posteriors, each with its verdict."""
         more = max(1, self.rows // _USUAL_ROWS)
-        for components, turns in _ATTEMPTS:
+        for components, turns in _PLAIN_ATTEMPTS if self.plain else _ATTEMPTS:
             yield self._attempt(effort * components, more * turns, effort)
