@@ -61,7 +61,7 @@ def _against_cpu(result: swig_paper.Result) -> Iterator[tuple[str, str, bool]]:
 def _iterations(event: Event, config: Config) -> tuple[float, list[float], bool]:
     """The seconds to set up and compile, those of each later iteration, and whether one repeats."""
     start, model = time.perf_counter(), set_up(event, config).model
-    kernel, request = strategy_of(config).kernel(), (model.max_lanes, config.devices)
+    kernel, request = strategy_of(config).kernel_for(event), (model.max_lanes, config.devices)
     state = first_state(model.log_likelihood, kernel.dimension, config.live_points, event.seed)
     steps, again = (
         iterate(model, kernel, state, *request, type(model).for_fast_blocks) for _ in "12"

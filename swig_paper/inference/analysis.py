@@ -98,9 +98,7 @@ def _advance(bar: tqdm, peak: float, log_z: float, log_z_live: float) -> None:
 
 
 def _job(config: Config, setup: Setup, seed: int, max_effort: int) -> Job:
-    event = setup.event
-    calibrated = len(event.detectors) * bool(event.calibration)
-    kernel = strategy_of(config).kernel(event.prior, calibrated)
+    event, kernel = setup.event, strategy_of(config).kernel_for(setup.event)
     return Job(event, config, setup.model, setup.peaks, kernel, seed, max_effort, None, None)
 
 

@@ -21,6 +21,7 @@ _EDGE = 1e-12  # keeps a probit finite
 _REACH = 8.0  # standard deviations, beyond which a polynomial's variables level off
 _RIDGE = 1e-5  # holds to zero the coefficients that the points leave open
 _REWEIGHTINGS = 3
+_THINNER = 1.3  # two sound fits of one sheet differ in thickness by a few percent
 _LARGEST_SPIN = 0.98  # of the prior's largest, where a sheet that leaves the prior is held
 
 Variables = dict[str, np.ndarray]
@@ -55,9 +56,10 @@ def _spin_terms(variables: Variables) -> np.ndarray:
     )
 
 
-def _regress(terms: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The coefficients of a weighted fit, in which points far from it count for less."""
-    used = weights
+def _reweighted(
+    terms: np.ndarray, values: np.ndarray, weights: np.ndarray, used: np.ndarray
+) -> np.ndarray:
+    """The coefficients of a fit that starts with the weights `used`, and discounts far points."""
     for _ in range(_REWEIGHTINGS):
         normal = (terms * used) @ terms.T + np.diag(np.r_[0, np.full(len(terms) - 1, _RIDGE)])
         coefficients = np.linalg.solve(normal, terms @ (used * values))
@@ -65,6 +67,26 @@ def _regress(terms: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.n
         used = weights / (1 + squares / (4 * used @ squares + 1e-300))  # half at 2 deviations
         used /= used.sum()
     return coefficients
+
+
+def _bulk(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """The middle and the length of the central 68%."""
+    order = np.argsort(values)
+    low, high = values[order[np.searchsorted(np.cumsum(weights[order]), [0.16, 0.84])]]
+    return (low + high) / 2, high - low + 1e-100
+
+
+def _regress(terms: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The coefficients of a sheet through the weighted values (n,), in the terms (k, n).
+
+    A fit that starts from all points follows a sheet to its ends, but a few points on a distant
+    peak can ruin it. One that starts from the bulk takes its place if that is much thinner.
+    """
+    middle, length = _bulk(values, weights)
+    near = weights / (1 + ((values - middle) / length) ** 2)
+    fits = [_reweighted(terms, values, weights, used) for used in (weights, near / near.sum())]
+    first, second = (_bulk(values - fit @ terms, weights)[1] for fit in fits)
+    return fits[1] if first > _THINNER * second else fits[0]
 
 
 def _emptiest(values: np.ndarray, weights: np.ndarray) -> float:

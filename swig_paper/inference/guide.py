@@ -28,7 +28,7 @@ from swig_paper.physics.inspiral import (
     spinning_terms,
 )
 from swig_paper.physics.orientation import ANGLES
-from swig_paper.physics.priors import CATALOGUE_PRIOR, LARGE_SPIN
+from swig_paper.physics.priors import CATALOGUE_PRIOR, LARGE_SPIN, has_large_spins
 from swig_paper.waveform.compiled import FREQUENCIES, polarisations
 from swig_paper.waveform.models import WAVEFORMS
 
@@ -90,6 +90,12 @@ def _lag_weights(f: np.ndarray, power: np.ndarray, at: np.ndarray) -> np.ndarray
     coarse, fine = ((g / 100) ** np.r_[0, POWERS - 1][:, None] for g in (at, f))
     change = np.linalg.lstsq(coarse * weights**0.5, fine @ lever - coarse @ weights, rcond=1e-6)[0]
     return weights + weights**0.5 * change
+
+
+def is_plain(event: Event) -> bool:
+    """Whether the posterior has no thin, curved ridge: that takes large spins, or a vast signal."""
+    spins = has_large_spins(event.prior) or precession_matters(event)
+    return not (spins or event.loud or event.long)
 
 
 def about_j(event: Event, coordinates: Coordinates) -> Coordinates:

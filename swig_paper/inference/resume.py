@@ -35,7 +35,7 @@ def resumed(sample: Callable[..., Run], folder: Path, continues_format_1: bool) 
 
 
 def journal_in(folder: Path, version: int) -> Path:
-    """The file for the steps of this version of `realtime`. What another version left is set aside."""
+    """The file for the steps of this version of `realtime`. Another version's are set aside."""
     own = folder / f"checkpoint-steps-{version}.npz"
     others = [*folder.glob("checkpoint-?.npz")]  # version 1 made one long run
     if journals := set(folder.glob("checkpoint-steps-*.npz")) - {own}:

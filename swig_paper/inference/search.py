@@ -17,7 +17,7 @@ from swig_paper.physics.detectors import MAX_DELAY
 from swig_paper.physics.effects import for_peak
 from swig_paper.physics.event import Event
 from swig_paper.physics.inspiral import POWERS, SOLAR_TIME, chirp_time, phase_terms, regress
-from swig_paper.physics.priors import LARGE_SPIN, Prior
+from swig_paper.physics.priors import Prior, has_large_spins
 from swig_paper.physics.thinning import WIDEST_SUB_BAND, sub_band
 from swig_paper.support.fastmath import phasor
 from swig_paper.waveform.compiled import polarisations
@@ -249,7 +249,7 @@ def _refine(
 
 def breadth_for(prior: Prior) -> Breadth:
     """The breadth that a prior needs."""
-    return WIDE if max(prior["a_1"].high, prior["a_2"].high) > LARGE_SPIN else NARROW
+    return WIDE if has_large_spins(prior) else NARROW
 
 
 def aligned_score(event: Event, peak: Reference, binaries: Aligned) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from swig_paper.inference import blocks
 from swig_paper.inference.configurations import Config
 from swig_paper.inference.coordinates import Coordinates, plain
-from swig_paper.inference.guide import Guide, about_j, as_measured
+from swig_paper.inference.guide import Guide, about_j, as_measured, is_plain
 from swig_paper.inference.precession import precession_matters
 from swig_paper.inference.realtime import converge
 from swig_paper.inference.resume import resumed
@@ -19,7 +19,7 @@ from swig_paper.inference.search import breadth_for, search
 from swig_paper.likelihood.parts import Nodes
 from swig_paper.physics.aligned import Reference, aligned_part
 from swig_paper.physics.event import Event
-from swig_paper.physics.priors import CATALOGUE_PRIOR, LARGE_SPIN, Prior
+from swig_paper.physics.priors import CATALOGUE_PRIOR, Prior, has_large_spins
 from swig_paper.sampler import Kernel
 from swig_paper.support.sizes import LIVE_PER_DELETION
 from swig_paper.waveform.models import WAVEFORMS
@@ -27,6 +27,11 @@ from swig_paper.waveform.models import WAVEFORMS
 # A run of `realtime` only explores, so it takes a quarter of the live points, but no fewer than
 # measure a covariance and hold a second peak.
 _RUNS_IN_ONE, _FEWEST_LIVE = 4, 128
+
+
+def _calibrated(event: Event) -> int:
+    """How many detectors have coordinates for their calibration."""
+    return len(event.detectors) * bool(event.calibration)
 
 
 @dataclass(frozen=True)
@@ -42,12 +47,15 @@ class Strategy:
 
     def blocking(self, prior: Prior) -> blocks.Blocking:
         """The blocks that suit the prior."""
-        large = max(prior["a_1"].high, prior["a_2"].high) > LARGE_SPIN
-        return blocks.SWIG_FOR_LARGE_SPINS if large else blocks.SWIG
+        return blocks.SWIG_FOR_LARGE_SPINS if has_large_spins(prior) else blocks.SWIG
 
     def kernel(self, prior: Prior = CATALOGUE_PRIOR, calibrated: int = 0) -> Kernel:
         """The sampler's kernel for this prior, with the calibration of so many detectors."""
         return self.blocking(prior).kernel(prior, calibrated, self.config.sweeps)
+
+    def kernel_for(self, event: Event) -> Kernel:
+        """The kernel with which it samples an event."""
+        return self.kernel(event.prior, _calibrated(event))
 
     def marginalised(self, event: Event) -> str:
         """Which of "time" and "distance" is marginalised. A published event may have its own."""
@@ -126,6 +134,13 @@ class Realtime(Guided):
     def _refined(self, event: Event, coordinates: Coordinates) -> Coordinates:
         coordinates = as_measured(event, super()._refined(event, coordinates))
         return about_j(event, coordinates) if precession_matters(event) else coordinates
+
+    def blocking(self, prior: Prior) -> blocks.Blocking:
+        return blocks.REALTIME if has_large_spins(prior) else blocks.REALTIME_PLAIN
+
+    def kernel_for(self, event: Event) -> Kernel:
+        blocking = self.blocking(event.prior) if is_plain(event) else blocks.REALTIME
+        return blocking.kernel(event.prior, _calibrated(event), self.config.sweeps)
 
     def search(self, event: Event) -> list[Reference]:
         return search(event, breadth_for(event.prior))

@@ -9,6 +9,7 @@ import pandas as pd
 from swig_paper.inference.configurations import Config, configuration
 from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.strategies import strategy_of
+from swig_paper.inference.survey import Survey
 from swig_paper.likelihood.modes import spline_of
 from swig_paper.likelihood.pieces import choose_pieces, sizes
 from swig_paper.likelihood.snr import snr_columns
@@ -46,7 +47,7 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
     # Their values shape none either, and a constraint might allow no draw.
     narrow = replace(narrow, factors=dict.fromkeys(event.factors, _ONE))
     strategy = strategy_of(config)
-    schedule = strategy.kernel(prior, len(event.calibration))
+    schedule = strategy.kernel_for(event)
     for size in sizes(event):
         pieces = choose_pieces(narrow, size)
         compression = spline_of(narrow, pieces)
@@ -59,6 +60,7 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
         )
         next(steps)[1].block_until_ready()
         if coordinates.measured is not None:  # the independent draws have a program of their own
-            model.at(np.asarray(state.particles.position))
+            model.at(points := np.asarray(state.particles.position))
+            Survey.at(narrow, model, points[0])
     if not strategy.converges:  # its verdict comes from `realtime`
         warm(configuration(), detectors, calibrated, **fields)

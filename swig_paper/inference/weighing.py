@@ -9,7 +9,7 @@ from swig_paper.inference import convergence
 from swig_paper.inference.chart import MergerChart
 from swig_paper.inference.convergence import Check, Estimate
 from swig_paper.inference.exploration import Exploration
-from swig_paper.inference.precession import precession_matters
+from swig_paper.inference.guide import is_plain
 from swig_paper.inference.runner import stream
 from swig_paper.inference.sampling import Independent
 from swig_paper.inference.survey import Survey
@@ -65,8 +65,7 @@ class Weighing:
         mirrored = np.isclose(np.ptp(event.prior["psi"][:2]), np.pi) and "psi" not in event.factors
         repeats = 2 if mirrored and len(WAVEFORMS[event.waveform].harmonics) == 1 else 1
         modes = exploration.guide.calibration_modes()
-        # Without precession, only a very loud or long signal has ridges too thin for one round.
-        self.plain = not (precession_matters(event) or event.loud or event.long)
+        self.plain = is_plain(event)
         unmeasured = ("spin_azimuth_1", "spin_azimuth_2") if self.plain else ()
         self.chart_for = partial(
             MergerChart, exploration.model.coordinates, repeats, modes, unmeasured=unmeasured

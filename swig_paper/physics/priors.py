@@ -104,3 +104,8 @@ LIMITS = {
     "ra": (0.0, 2 * np.pi),
     "dec": (-np.pi / 2, np.pi / 2),
 }
+
+
+def has_large_spins(prior: Prior) -> bool:
+    """Whether either spin may exceed `LARGE_SPIN`."""
+    return max(prior["a_1"].high, prior["a_2"].high) > LARGE_SPIN
