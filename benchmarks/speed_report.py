@@ -7,12 +7,13 @@ from statistics import mean, median
 from typing import Any
 
 from figures.common.markdown import RESULTS, ROOT, publish, spread, table
+from figures.figure_populations import TITLES
 
 RELEASE = "9236d9f"  # the last release, which is timed in turn with this one
 POPULATIONS = {
-    "spinning_stars": "spinning neutron stars",
-    "mixed": "a black hole and a neutron star",
-    "light_black_holes": "light black holes",
+    "spinning_stars": TITLES["stars"],
+    "mixed": TITLES["mixed"],
+    "light_black_holes": TITLES["light"],
 }
 Measured = dict[str, Any]
 

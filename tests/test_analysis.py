@@ -33,7 +33,7 @@ def test_realtime_is_blind_and_passes_its_audit(result):
     assert not s["warnings"]
     assert s["convergence"]["passed"]
     assert s["effective_sample_size"] > 2000
-    assert s["waveform_evaluations"] < 250_000  # commit 9236d9f took 350,000
+    assert s["waveform_evaluations"] < 150_000  # commit 9236d9f took 350,000
     assert len(s["credible_levels"]) == 17
     assert all(1e-3 < level < 1 - 1e-3 for level in s["credible_levels"].values())
 

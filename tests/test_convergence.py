@@ -17,10 +17,11 @@ from swig_paper.cli.main import main
 from swig_paper.inference import strategies, weighing
 from swig_paper.inference.chart import MergerChart
 from swig_paper.inference.convergence import Estimate, agreement
-from swig_paper.inference.coordinates import plain
+from swig_paper.inference.coordinates import COORDINATES, plain
 from swig_paper.inference.exploration import Exploration
 from swig_paper.inference.guide import as_measured
 from swig_paper.inference.precession import harmonic_search, precessing_part, precession_matters
+from swig_paper.inference.resume import journal_in
 from swig_paper.inference.runner import stream
 from swig_paper.inference.search import WIDE
 from swig_paper.inference.search import search as aligned_search
@@ -100,6 +101,30 @@ def test_a_chart_is_one_to_one_and_measures_the_cubes_volume(event, errors):
         steps = 1e-6 * np.eye(15)
         jacobian = (chart.to_cube(coordinates[0] + steps, rng)[0] - drawn[0]) / 1e-6
         assert np.linalg.slogdet(jacobian)[1] == pytest.approx(log_stretch[0], abs=1e-3)
+
+
+def test_a_few_points_on_a_distant_peak_do_not_thicken_a_charts_sheet(event):
+    rng, thickness = np.random.default_rng(0), 1e-5
+    points = rng.random((3000, 15))
+    points[:, 0] = 0.5 + 1e-4 * points[:, 1] ** 2 + thickness * rng.normal(size=3000)
+    points[:60, :2] = rng.normal([0.7, 0.2], [thickness, 0.02], (60, 2))
+    coordinates, weights = as_measured(event, plain(event, 1)), np.full(3000, 1 / 3000)
+    chart = MergerChart(coordinates, 1, np.zeros((0, 0)), points, weights)
+    probits = chart.from_cube(points[60:])[0][:, 0]
+    assert stats.iqr(probits, scale="normal") < 1.3 * thickness / stats.norm.pdf(probits.mean())
+
+
+def test_what_a_chart_leaves_out_is_drawn_from_the_prior(event):
+    rng, names = np.random.default_rng(0), ("spin_azimuth_1", "spin_azimuth_2")
+    points, weights = rng.beta(4, 4, (20000, 15)), np.full(20000, 1 / 20000)
+    coordinates = as_measured(event, plain(event, 1))
+    chart = MergerChart(coordinates, 1, np.zeros((0, 0)), points, weights, names)
+    probits, log_stretch = chart.from_cube(points)
+    drawn, drawn_stretch = chart.to_cube(probits, rng)
+    assert probits.shape[1] == 13
+    np.testing.assert_allclose(drawn_stretch, log_stretch, atol=1e-5)
+    for name in names:
+        assert stats.kstest(drawn[:, COORDINATES.index(name)], "uniform").statistic < 0.015
 
 
 @pytest.mark.parametrize(
@@ -209,7 +234,7 @@ def test_a_run_that_works_harder_resumes_from_a_kill_at_any_stage(
 
         return step(self, name, kind, counted)
 
-    monkeypatch.setattr(weighing, "_ATTEMPTS", weighing._ATTEMPTS[:1])
+    monkeypatch.setattr(weighing, "_PLAIN_ATTEMPTS", weighing._PLAIN_ATTEMPTS[:1])
     monkeypatch.setattr(weighing.Weighing, "_attempt", strict)
     unbroken = analyse(event)
     assert unbroken.summary["convergence"]["effort"] == 2
@@ -227,6 +252,19 @@ def test_a_run_that_works_harder_resumes_from_a_kill_at_any_stage(
     assert len(done) == len(set(done))
     with pytest.raises(InputError, match=r"other settings \(seed\)"):
         analyse(event, seed=event.seed + 1, checkpoints=tmp_path)
+
+
+def test_the_steps_of_another_version_are_kept_aside_with_its_runs(tmp_path, caplog):
+    earlier = {"checkpoint-steps-2.npz", "checkpoint-run-1.npz"}
+    for name in earlier:
+        (tmp_path / name).write_text(name)
+    own = journal_in(tmp_path, 3)
+    assert {path.read_text() for path in tmp_path.glob("earlier-1-*")} == earlier
+    assert caplog.text.count("is kept as") == 2
+    for path in (own, run := tmp_path / "checkpoint-run-1.npz"):
+        path.touch()
+    assert journal_in(tmp_path, 3).exists()
+    assert run.exists()
 
 
 @pytest.mark.parametrize("limit", [0, 1.5, None])

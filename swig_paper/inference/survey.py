@@ -117,7 +117,8 @@ class Survey(NamedTuple):
     @classmethod
     def at(cls, event: Event, model: CubeLikelihood, point: np.ndarray) -> "Survey":
         """For the waveform of one good point (d,) of the model's cube."""
-        found, network = model.evaluate(point[None]), event.network
+        # If time is marginalised, its median stands for it.
+        found, network = model.evaluate(point[None], np.array([0.5])), event.network
         arrivals = found["geocent_time"] - np.asarray(network.positions) @ found["direction"][0]
         filters = _filters(event.searched, model.binaries(point[None])[0], arrivals)
         distances = np.array(event.prior["luminosity_distance"][:2], float)
