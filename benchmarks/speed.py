@@ -154,7 +154,7 @@ def _scaling(args: argparse.Namespace) -> Measurements:
     for live in (512, 1024, 2048):
         yield f"live {live}", partial(warm_run, *_injection(0), "--live-points", live)
     for seconds in (128, 1280):
-        yield f"duration {seconds}", partial(_probe, "duration", seconds)
+        yield f"duration {seconds}", partial(_warmed, partial(_probe, "duration", seconds))
     if args.gw150914:
         yield "GW150914 IMRPhenomD", partial(_gw150914, args.gw150914, "IMRPhenomD", "ours")
 
@@ -165,6 +165,7 @@ def _papers_kernel(_: argparse.Namespace) -> Measurements:
     for index in range(2):
         for name in ("baseline", "time-marginalised"):
             yield f"{name} {index}", partial(_run, *_injection(index, name))
+    yield "baseline, live 2048", partial(_run, *_injection(0, "baseline"), "--live-points", 2048)
     yield "waveform", partial(_probe, "waveform")
     yield "collectives", partial(_probe, "collectives")
     yield "draws", partial(_run, *_injection(0), out="draws")

@@ -193,10 +193,11 @@ def _costs(results: Path, benchmark: dict[str, Any]) -> Iterator[Claim]:
     what = "Median effective sample size (ours is Kish's)"
     yield _near(what, PAPER["effective_sample_size"], size, 1.25, _likelihood(base))
 
-    usual, large = benchmark["live 512"], benchmark["live 2048"]
+    # These are claims about nested samples, which `realtime`'s posterior does not come from.
+    usual, large = benchmark["baseline 0"], benchmark["baseline, live 2048"]
     ratios = {"samples": ("effective_sample_size", 4), "iterations": ("iterations", 1)}
     for name, (key, paper) in ratios.items():
-        what = f"Four times the live points: ratio of {name} (Realtime)"
+        what = f"Four times the live points: ratio of {name} (Baseline)"
         yield _near(what, paper, large[key] / usual[key], 1.1, _benchmarked(large))
     seconds = usual["seconds"]["post"]
     ours = f"{seconds:.1f}, with the audit"
@@ -257,9 +258,9 @@ def _gh200(results: Path, benchmark: dict[str, Any]) -> Iterator[tuple[str, obje
             made = f"{likelihood_of(rows)}, {data_of(rows)}"
         what = f"GW170817, {TITLES[name]}: sampling, compilation [s]"
         yield what, f"{paper['sampling']}, {paper['compile']}", ours, made
-    usual, large = benchmark["live 512"], benchmark["live 2048"]
+    usual, large = benchmark["baseline 0"], benchmark["baseline, live 2048"]
     ratio = large["seconds"]["sampling"] / usual["seconds"]["sampling"]
-    what = "Four times the live points: ratio of times (ours is Realtime)"
+    what = "Four times the live points: ratio of times (Baseline)"
     yield what, "about 1", f"{ratio:.1f}", _benchmarked(large).removesuffix(SUBSTITUTE)
     yield "Gain from four GPUs", PAPER["sharding_gain"], "-", "-"
     yield "Gain over 11 hours of parallel bilby", "100 to 300", "-", "-"
