@@ -16,7 +16,7 @@ import pandas as pd
 import swig_paper
 from benchmarks import injections, validation
 from figures.common.markdown import RESULTS, publish, spread, table, tails
-from figures.common.stored import counted, rows_of
+from figures.common.stored import counted, rows_of, strategy_of
 from figures.figure_populations import FOLDER, TITLES
 from figures.table_evidence import MISSED
 from swig_paper.campaign.rows import Settings, run_event
@@ -98,6 +98,7 @@ def _peaks() -> str:
                 [
                     title,
                     counted(events),
+                    strategy_of(events),
                     spread(events["network_snr"]),
                     f"{height[loud].min():.1f}",
                     f"{missed.sum()}, {(missed & passed).sum()}",
@@ -107,7 +108,7 @@ def _peaks() -> str:
                     spread(events["cpu_seconds"].dropna()),
                 ]
             )
-    header = ["Population", "Events", "SNR", "Lowest best ln L less the truth's"]
+    header = ["Population", "Events", "Strategy", "SNR", "Lowest best ln L less the truth's"]
     header += ["Misses, and those that passed", "Unconverged", "Needed more effort"]
     return table([*header, "Waveforms [millions]", "CPU time [s]"], rows)
 
@@ -130,6 +131,7 @@ def _scatter(title: str, waveform: str, runs: pd.DataFrame) -> list[object]:
     scatter, error = runs["log_bayes_factor"].std(), runs["log_bayes_factor_error"].mean()
     return [
         title,
+        strategy_of(runs),
         f"{runs['network_snr'].iloc[0]:.0f}",
         f"{runs['convergence_passed'].sum()} of {len(runs)}",
         f"{runs['log_bayes_factor'].mean():.2f}",
@@ -151,8 +153,8 @@ def _seeds() -> str:
             rows += [
                 _scatter(f"{title} {k}", waveform, each) for k, each in groups if len(each) > 1
             ]
-    header = ["Event", "SNR", "Seeds that converged", "Mean ln B", "Its scatter", "Stated error"]
-    return table([*header, "Sample size, from the scatter", "Stated"], rows)
+    header = ["Event", "Strategy", "SNR", "Seeds that converged", "Mean ln B", "Its scatter"]
+    return table([*header, "Stated error", "Sample size, from the scatter", "Stated"], rows)
 
 
 def _others() -> str:

@@ -20,7 +20,7 @@ from benchmarks.speed import SCRATCH, warm_run
 from benchmarks.validation import CATALOGUE
 from figures.common.extensions import EVENTS, FOLDER, HISTOGRAMS, calibration_cost, runs_of
 from figures.common.markdown import QUANTILES, ROOT, interval, publish, spread, table, tails
-from figures.common.stored import counted, rows_of
+from figures.common.stored import counted, rows_of, strategy_of
 from swig_paper.campaign.rows import Settings, run_event
 from swig_paper.campaign.table import run_campaign
 from swig_paper.output.coverage import calibration
@@ -124,9 +124,9 @@ def _coverage() -> str:
         if len(events := rows_of(FOLDER / folder)) > 1:
             c, snr = calibration(events, parameters), spread(events["network_snr"])
             scatter = f"{events[['audit_std', 'audit_whole_run_std']].max(axis=None):.3f}"
-            p = f"{c['combined_p']:.2g}"
-            rows.append([what, counted(events), snr, len(parameters), p, tails(c), scatter])
-    header = ["Injections", "Events", "SNR", "Parameters", "Combined p", "Outer 2%"]
+            runs, p = [counted(events), strategy_of(events)], f"{c['combined_p']:.2g}"
+            rows.append([what, *runs, snr, len(parameters), p, tails(c), scatter])
+    header = ["Injections", "Events", "Strategy", "SNR", "Parameters", "Combined p", "Outer 2%"]
     return table([*header, "Largest scatter in an audit"], rows)
 
 

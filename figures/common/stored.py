@@ -54,6 +54,11 @@ def likelihood_of(rows: pd.DataFrame) -> str:
     return _tally(_likelihoods(rows))
 
 
+def strategy_of(rows: pd.DataFrame) -> str:
+    """The version of the strategy that made the rows. Version 1 may have left it unsaid."""
+    return _tally([f"{version:g}" for version in rows.get("strategy_version", [1])])
+
+
 def made_with(rows: pd.DataFrame) -> str:
     """The likelihood, and where any reference came from."""
     pairs = zip(_likelihoods(rows), rows["reference"], strict=True)
