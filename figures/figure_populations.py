@@ -21,11 +21,12 @@ TITLES = {
 }
 
 
-def _times(axes: Axes, rows: pd.DataFrame) -> None:
+def _times(axes: Axes, rows: pd.DataFrame, machines: list[str]) -> None:
     """Sampling time against SNR, with a mark on each run that failed a check."""
     for hardware, seconds in sorted(timed(rows).items()):
         snr = rows.loc[seconds.index, "network_snr"]
-        axes.plot(snr, seconds, "o", ms=3, label=f"{hardware}, N = {len(seconds)}")
+        colour = f"C{machines.index(hardware)}"  # the same in every panel
+        axes.plot(snr, seconds, "o", c=colour, ms=3, label=f"{hardware}, N = {len(seconds)}")
     for check, marker, label in [
         ("convergence", "s", "unconverged"),
         ("audit", "D", "failed audit"),
@@ -44,10 +45,11 @@ def make(_: Path) -> Outputs:
     """A P-P plot above the times of each population, from what `nox -s convergence` stored."""
     figure = Figure(figsize=(13.8, 10.4), layout="constrained")
     above, below = figure.subplots(2, len(TITLES), sharex="row", sharey="row", height_ratios=[5, 3])
-    for upper, lower, (name, title) in zip(above, below, TITLES.items(), strict=True):
-        rows = rows_of(FOLDER / name)
+    populations = {title: rows_of(FOLDER / name) for name, title in TITLES.items()}
+    machines = sorted({hardware for rows in populations.values() for hardware in timed(rows)})
+    for upper, lower, (title, rows) in zip(above, below, populations.items(), strict=True):
         panel(upper, title, rows, [p for p in PARAMETERS if rows[f"std_{p}"].any()])
-        _times(lower, rows)
+        _times(lower, rows, machines)
     above[0].set_ylabel(SHARE)
     below[0].set_ylabel("sampling time on one core [s]")
     return {"figure_populations": figure}
