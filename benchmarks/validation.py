@@ -153,9 +153,10 @@ def _agreement() -> tuple[str, list[tuple[str, str]]]:
 def _second_look(flagged: list[tuple[str, str]]) -> str:
     """Those comparisons again, on fresh seeds and against that event's own scatter."""
     rows = []
-    for event, column in flagged:
+    for event in dict.fromkeys(event for event, _ in flagged):
         runs = pd.read_csv(FOLDER / f"event-{event}.csv")
-        for name in (column, "log_bayes_factor"):
+        columns = [column for other, column in flagged if other == event]
+        for name in dict.fromkeys([*columns, "log_bayes_factor"]):
             samples = [runs.loc[runs["config"] == config, name] for config in SEEDS]
             p = stats.ttest_ind(*samples, equal_var=False).pvalue
             rows.append(
