@@ -62,6 +62,7 @@ def _black_holes() -> str:
         ["network SNR: median and range", spread(events["network_snr"])],
         *_calibration(events, injections.free("IMRPhenomPv2")[:-2]),
         ["audit passed", f"{events['audit_passed'].sum()} of {len(events)}"],
+        ["converged", f"{events['convergence_passed'].sum()} of {len(events)}"],
     ]
     return table(["Measure", "Measured"], rows)
 
