@@ -94,9 +94,9 @@ def _coverage() -> str:
     return table(["Measure", "Measured"], rows)
 
 
-def _agreement() -> tuple[str, list[tuple[str, str]]]:
-    """The table, and the event and column of each comparison that is past its limit."""
-    flagged = []
+def _agreement() -> tuple[str, dict[str, list[str]]]:
+    """The table, and by event the columns whose comparison is past its limit."""
+    flagged: dict[str, list[str]] = {}
     parts = [
         read_events(FOLDER / f"{name}-{k}").head(COMPARED)
         for name in SEEDS
@@ -127,7 +127,8 @@ def _agreement() -> tuple[str, list[tuple[str, str]]]:
         limit = stats.t.isf(THREE_SIGMA / 2 / comparisons, freedom)
         pulls = (means["realtime"] - means["high-res"]) / np.sqrt(total)
         past = ~(pulls.abs() <= limit).stack()
-        flagged += past[past].index.tolist()
+        for event, column in past[past].index:
+            flagged.setdefault(event, []).append(column)
         event, column = pulls.abs().stack().idxmax()
         rows.append(
             [
@@ -151,12 +152,11 @@ def _agreement() -> tuple[str, list[tuple[str, str]]]:
     return table(header, rows), flagged
 
 
-def _second_look(flagged: list[tuple[str, str]]) -> str:
+def _second_look(flagged: Mapping[str, Sequence[str]]) -> str:
     """Those comparisons again, on fresh seeds and against that event's own scatter."""
     rows = []
-    for event in dict.fromkeys(event for event, _ in flagged):
+    for event, columns in flagged.items():
         runs = pd.read_csv(FOLDER / f"event-{event}.csv")
-        columns = [column for other, column in flagged if other == event]
         for name in dict.fromkeys([*columns, "log_bayes_factor"]):
             samples = [runs.loc[runs["config"] == config, name] for config in SEEDS]
             p = stats.ttest_ind(*samples, equal_var=False).pvalue
@@ -204,7 +204,7 @@ def main() -> None:
     run_campaign(Settings(swig_paper.configuration()), range(50), FOLDER / "black-holes", task=task)
     if data:
         _repeat(swig_paper.from_gwosc("GW170817", data=data), FOLDER / "gw170817.csv", SEEDS)
-    for name in {event for event, _ in _agreement()[1]}:
+    for name in _agreement()[1]:
         event = (
             swig_paper.injection(int(name), CATALOGUE)
             if name.isdigit()
