@@ -123,7 +123,7 @@ def verify(session: nox.Session) -> None:
             "ONEDNN_MAX_CPU_ISA": "AVX2",
             "SWIG_PAPER_CACHE": str(session.cache_dir.resolve() / "avx2"),
         }
-    session.run("python", "-m", "figures.verify", *session.posargs, env=limits)
+    session.run("python", "-m", "benchmarks.verify", *session.posargs, env=limits)
 
 
 @nox.session(python=PYTHON)

@@ -5,7 +5,6 @@ Its events are not those on which the sampler was tuned. Runs that results/ hold
 
 import argparse
 import functools
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,12 +14,12 @@ import pandas as pd
 
 import swig_paper
 from benchmarks import injections, validation
+from figures.common.campaign import Campaign, Source
 from figures.common.markdown import RESULTS, publish, spread, table, tails
 from figures.common.stored import counted, rows_of, strategy_of
 from figures.figure_populations import FOLDER, TITLES
 from figures.table_evidence import MISSED
-from swig_paper.campaign.rows import Settings, run_event
-from swig_paper.campaign.table import run_campaign
+from swig_paper.campaign.rows import Settings
 from swig_paper.output.coverage import calibration
 from swig_paper.physics.event import Event
 
@@ -30,7 +29,6 @@ SHORT, LOUD = 5.0, 10.0  # a miss is a best ln L so far under the truth's, at an
 SEEDS, REPEATED = 10, 2  # of each of a population's first events
 _XPHM, _XPHM_SEEDS = "IMRPhenomXPHM", 3  # each takes ten minutes
 
-Source = Callable[[int, int], Event]
 # Each population's title, source, waveform and number of events.
 POPULATIONS: dict[str, tuple[str, Source, str, int]] = {
     "stars": (TITLES["stars"], injections.spinning_stars, Event.waveform, 100),
@@ -60,30 +58,24 @@ def _missed_by_baseline() -> list[int]:
     return baseline.index[baseline - realtime[baseline.index] < -MISSED].tolist()
 
 
-def _campaigns(data: Path | None) -> dict[str, tuple[Settings, Source, Iterable[int]]]:
-    """Each folder's settings, source and events."""
-    ours, baseline = (
-        Settings(swig_paper.configuration(), CATALOGUE),
-        swig_paper.configuration("baseline"),
-    )
+def campaigns(data: Path | None) -> dict[str, Campaign]:
+    """By folder. `data` holds GW170817's strain; without it, that is downloaded."""
+    ours = Settings(swig_paper.configuration(), CATALOGUE)
     settings = dict.fromkeys(POPULATIONS, ours)
     settings["stars"] = replace(ours, catalogue_seed=_STARS_CATALOGUE)
-    found: dict[str, tuple[Settings, Source, Iterable[int]]] = {
-        name: (settings[name], source, range(count))
+    found = {
+        name: Campaign(settings[name], range(count), source)
         for name, (_, source, _, count) in POPULATIONS.items()
     }
     for name in _RESEEDED:
         source = partial(_reseeded, POPULATIONS[name][1])
-        found[f"seeds-{name}"] = settings[name], source, range(REPEATED * SEEDS)
+        found[f"seeds-{name}"] = Campaign(settings[name], range(REPEATED * SEEDS), source)
     xphm = partial(_reseeded, partial(injections.unequal, waveform=_XPHM))
+    as_in_extensions = replace(ours, catalogue_seed=validation.CATALOGUE)
     return found | {
-        "seeds-xphm": (
-            replace(ours, catalogue_seed=validation.CATALOGUE),
-            xphm,
-            range(_XPHM_SEEDS),
-        ),
-        "gw170817": (ours, partial(_spinning_gw170817, data), range(1)),
-        "baseline": (Settings(baseline), swig_paper.injection, _missed_by_baseline()),
+        "seeds-xphm": Campaign(as_in_extensions, range(_XPHM_SEEDS), xphm),
+        "gw170817": Campaign(ours, range(1), partial(_spinning_gw170817, data)),
+        "baseline": Campaign(Settings(swig_paper.configuration("baseline")), _missed_by_baseline()),
     }
 
 
@@ -198,12 +190,11 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="the folders to run; default: all")
     parser.add_argument("--data", type=Path, help="GW170817's folder; without it, it is downloaded")
     args = parser.parse_args()
-    campaigns = _campaigns(args.data and args.data.resolve())
-    if unknown := set(args.names) - set(campaigns):
-        parser.error(f"{min(unknown)} is not one of {', '.join(campaigns)}")
-    for name in args.names or campaigns:
-        settings, source, indices = campaigns[name]
-        run_campaign(settings, indices, FOLDER / name, task=partial(run_event, source=source))
+    known = campaigns(args.data and args.data.resolve())
+    if unknown := set(args.names) - set(known):
+        parser.error(f"{min(unknown)} is not one of {', '.join(known)}")
+    for name in args.names or known:
+        known[name].run(FOLDER / name)
     print(publish("convergence", tables()))
 
 

@@ -18,11 +18,11 @@ import swig_paper
 from benchmarks import injections
 from benchmarks.speed import SCRATCH, warm_run
 from benchmarks.validation import CATALOGUE
+from figures.common.campaign import Campaign
 from figures.common.extensions import EVENTS, FOLDER, HISTOGRAMS, calibration_cost, runs_of
 from figures.common.markdown import QUANTILES, ROOT, interval, publish, spread, table, tails
 from figures.common.stored import counted, rows_of, strategy_of
-from swig_paper.campaign.rows import Settings, run_event
-from swig_paper.campaign.table import run_campaign
+from swig_paper.campaign.rows import Settings
 from swig_paper.output.coverage import calibration
 from swig_paper.physics.calibration import names
 from swig_paper.physics.event import Event
@@ -104,12 +104,15 @@ def real_events(data: Path) -> None:
             path.write_text(json.dumps(done) + "\n")
 
 
+def campaigns() -> dict[str, Campaign]:
+    """By folder."""
+    settings = Settings(swig_paper.configuration(), CATALOGUE)
+    return {name: Campaign(settings, range(n), source) for name, (source, n) in CAMPAIGNS.items()}
+
+
 def campaign(name: str, most: int | None = None) -> None:
     """Run the events that one of the `CAMPAIGNS` lacks."""
-    source, count = CAMPAIGNS[name]
-    settings = Settings(swig_paper.configuration(), CATALOGUE)
-    indices, task = range(min(count, most or count)), partial(run_event, source=source)
-    run_campaign(settings, indices, FOLDER / name, task=task)
+    campaigns()[name].run(FOLDER / name, most or None)
 
 
 def _coverage() -> str:

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import swig_paper
+from figures.common.campaign import Campaign
 from figures.common.markdown import spread, table
-from swig_paper.campaign.rows import Settings, run_event
-from swig_paper.campaign.table import read_events, run_campaign
+from swig_paper.campaign.rows import Settings
+from swig_paper.campaign.table import read_events
 from swig_paper.data.catalogue import draw, simulate
 from swig_paper.inference.model import build
 from swig_paper.inference.reconstruct import log_likelihood_at
@@ -62,16 +62,23 @@ def noise(index: int, catalogue_seed: int) -> Event:
     return replace(event, prior=FAR, injection=None, snr=None, seed=seed)
 
 
+def campaigns() -> dict[str, Campaign]:
+    """By folder."""
+    config = swig_paper.configuration()
+    return {
+        "hard-events": Campaign(Settings(config), HARD),
+        "noise": Campaign(Settings(config, 2), range(NOISE_SEEDS), noise),
+    }
+
+
 def run(folder: Path, gw170817: Path | None, gw150914: Path | None) -> None:
     """Run what the folder lacks."""
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / "priors.csv").exists():
         rows = [_errors(*pair) for pair in _priors(gw170817, gw150914)]
         pd.DataFrame(rows).to_csv(folder / "priors.csv", index=False, float_format="%.10g")
-    config = swig_paper.configuration()
-    run_campaign(Settings(config), HARD, folder / "hard-events")
-    task = partial(run_event, source=noise)
-    run_campaign(Settings(config, 2), range(NOISE_SEEDS), folder / "noise", task=task)
+    for name, campaign in campaigns().items():
+        campaign.run(folder / name)
 
 
 def tables(folder: Path) -> dict[str, str]:

@@ -13,11 +13,11 @@ import pandas as pd
 
 import swig_paper
 from benchmarks import convergence, injections, judges, speed
+from figures.common.campaign import Campaign
 from figures.common.markdown import RESULTS, publish, spread, table, tails
 from figures.common.stored import rows_of
 from figures.common.third_generation import ALIGNED, ARGUMENTS, CHIRP_MASS, FOLDER, PRECESSING
 from swig_paper.campaign.rows import Settings
-from swig_paper.campaign.table import run_campaign
 from swig_paper.data.injected import Population, simulation_of
 from swig_paper.output.coverage import calibration
 
@@ -33,6 +33,16 @@ POPULATIONS = {
 }
 _TIMED = {"aligned spins and tides": ALIGNED, "17 parameters": PRECESSING}
 _FEWEST = 10  # events, with fewer of which a test of coverage says nothing
+
+
+def campaigns() -> dict[str, Campaign]:
+    """By folder."""
+    found = {}
+    for name, (_, detectors, waveform, size) in POPULATIONS.items():
+        source = Population.read(_PRIOR, simulation_of(detectors, f_min=5), waveform=waveform)
+        settings = Settings(swig_paper.configuration(), CATALOGUE, source=source)
+        found[name] = Campaign(settings, range(size))
+    return found
 
 
 def response() -> dict[str, Any]:
@@ -144,11 +154,7 @@ def main() -> None:
     _FOLDER.mkdir(exist_ok=True)
     for name in args.names or known:
         if name in POPULATIONS:
-            _, detectors, waveform, size = POPULATIONS[name]
-            source = Population.read(_PRIOR, simulation_of(detectors, f_min=5), waveform=waveform)
-            settings = Settings(swig_paper.configuration(), CATALOGUE, source=source)
-            if indices := range(size)[: args.events]:
-                run_campaign(settings, indices, _FOLDER / name)
+            campaigns()[name].run(_FOLDER / name, args.events)
         elif not _stored(name):
             text = json.dumps(_MEASUREMENTS[name](), indent=1)
             (_FOLDER / f"{name}.json").write_text(text + "\n")

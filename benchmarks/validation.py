@@ -5,7 +5,6 @@ Its catalogue is neither the published one nor that of tuning. Runs that results
 
 import argparse
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +13,10 @@ from scipy import stats
 
 import swig_paper
 from benchmarks import injections, reference_free
+from figures.common.campaign import Campaign
 from figures.common.markdown import RESULTS, publish, spread, table, tails
-from swig_paper.campaign.rows import Settings, row_of, run_event
-from swig_paper.campaign.table import read_events, run_campaign
+from swig_paper.campaign.rows import Settings, row_of
+from swig_paper.campaign.table import read_events
 from swig_paper.data.catalogue import draw
 from swig_paper.output.coverage import calibration
 from swig_paper.physics.event import Event
@@ -29,6 +29,18 @@ SECOND_LOOK = 8  # seeds of each
 SAMPLED, RECONSTRUCTED = PARAMETERS[:15], PARAMETERS[15:]
 FOUND = 0.005  # relative error in the search's chirp mass
 THREE_SIGMA = 2 * stats.norm.sf(3)
+
+
+def campaigns() -> dict[str, Campaign]:
+    """By folder."""
+    found = reference_free.campaigns()
+    for name, seeds in SEEDS.items():
+        for k in range(seeds):
+            settings = Settings(swig_paper.configuration(name), CATALOGUE, k)
+            count = EVENTS if (name, k) == ("realtime", 0) else COMPARED
+            found[f"{name}-{k}"] = Campaign(settings, range(count))
+    settings = Settings(swig_paper.configuration())
+    return found | {"black-holes": Campaign(settings, range(50), injections.black_holes)}
 
 
 def _repeat(event: Event, path: Path, seeds: Mapping[str, int]) -> None:
@@ -192,16 +204,8 @@ def main() -> None:
     if not ((data := args.data) or (FOLDER / "gw170817.csv").exists()):
         parser.error("--data is needed for GW170817")
     reference_free.run(FOLDER, data, args.gw150914)
-    for name, seeds in SEEDS.items():
-        for k in range(seeds):
-            count = EVENTS if (name, k) == ("realtime", 0) else COMPARED
-            run_campaign(
-                Settings(swig_paper.configuration(name), CATALOGUE, k),
-                range(count),
-                FOLDER / f"{name}-{k}",
-            )
-    task = partial(run_event, source=injections.black_holes)
-    run_campaign(Settings(swig_paper.configuration()), range(50), FOLDER / "black-holes", task=task)
+    for name, campaign in campaigns().items():
+        campaign.run(FOLDER / name)
     if data:
         _repeat(swig_paper.from_gwosc("GW170817", data=data), FOLDER / "gw170817.csv", SEEDS)
     for name in _agreement()[1]:

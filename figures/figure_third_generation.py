@@ -1,6 +1,5 @@
 """One merger in ET and CE, analysed from an hour before it happens. Not in the paper."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +9,14 @@ from matplotlib.figure import Figure
 
 import swig_paper
 from figures.common import Outputs
+from figures.common.campaign import Campaign
 from figures.common.markdown import QUANTILES, frame, interval
 from figures.common.stored import rows_of
 from figures.common.third_generation import ALIGNED, ARGUMENTS, FOLDER
-from swig_paper.campaign.rows import Settings, run_event
-from swig_paper.campaign.table import run_campaign
+from swig_paper.campaign.rows import Settings
 from swig_paper.physics.event import Event
 
+EARLY = f"{FOLDER}/early"
 WARNINGS = (3600, 1800, 900, 300, 60, 0)  # s before the merger at which the data end
 _DISTANCES = [f"distance_{100 * level:.0f}" for level in QUANTILES]
 _AT_MERGER = 12.0  # s, where the logarithmic axis puts the whole signal
@@ -36,11 +36,14 @@ def _measured(event: Event, result: swig_paper.Result) -> dict[str, Any]:
     }
 
 
+def campaign() -> Campaign:
+    """A run for each of the `WARNINGS`."""
+    return Campaign(Settings(swig_paper.configuration()), range(len(WARNINGS)), _event, _measured)
+
+
 def prepare(out: Path, events: int | None) -> None:
     """Make the runs that `out` lacks, or only the first `events` of them."""
-    task = partial(run_event, source=_event, more=_measured)
-    indices = range(len(WARNINGS))[:events]
-    run_campaign(Settings(swig_paper.configuration()), indices, out / FOLDER / "early", task=task)
+    campaign().run(out / EARLY, events)
 
 
 def _label(warning: float) -> str:
@@ -83,7 +86,7 @@ def _picture(rows: pd.DataFrame) -> Figure:
 
 def make(results: Path) -> Outputs:
     """The picture and its table."""
-    if (rows := rows_of(results / FOLDER / "early")).empty:
+    if (rows := rows_of(results / EARLY)).empty:
         return {}
     cells = [
         {

@@ -3,31 +3,48 @@
 import argparse
 import random
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-import swig_paper
+from figures import figure_third_generation
+from figures.__main__ import SCRIPTS
 from figures.common.agreement import pulls
+from figures.common.campaign import Campaign, Source
+from figures.common.jobs import campaign_of
 from figures.common.markdown import RESULTS
-from figures.common.stored import likelihood_of, rows_of
+from figures.common.stored import likelihood_of, rows_of, strategy_of
 from swig_paper.campaign.rows import Settings, run_event
-from swig_paper.inference.configurations import CONFIGS
+from swig_paper.inference.configurations import SCALES
 
 ROUNDING = 0.01  # the pull allowed to a run that retraces the stored one
+_DIGITS, _NOTHING = 1e-9, 1e-12  # a stored value's relative rounding, and a fixed parameter's width
 SEEDS = 8  # that measure an event's own scatter
 COUNTS = ["iterations", "waveform_evaluations", "likelihood_evaluations"]
 
 
-def _recomputed(settings: Settings, events: Iterable[int], offsets: range) -> pd.DataFrame:
+def campaigns(data: Path | None) -> dict[str, Campaign]:
+    """The figures', by folder within results/. `data` holds GW170817's strain."""
+    scripts = [import_module(f"figures.{name}") for name in SCRIPTS]
+    needs = [each.needs(scale) for each in scripts if hasattr(each, "needs") for scale in SCALES]
+    found = {job.folder: campaign_of(job, data) for jobs in needs for job in jobs}
+    return found | {figure_third_generation.EARLY: figure_third_generation.campaign()}
+
+
+def _recomputed(
+    settings: Settings, source: Source | None, events: Iterable[int], offsets: range
+) -> pd.DataFrame:
     """A row for each event and offset of its seed, indexed by the event."""
     rows = []
     for index in events:
         for offset in offsets:
             print(f"recomputing event {index}" + f", seed + {offset}" * bool(offset), flush=True)
-            rows.append(run_event(replace(settings, seed_offset=offset), index) | {"index": index})
+            reseeded = replace(settings, seed_offset=settings.seed_offset + offset)
+            rows.append(run_event(reseeded, index, source) | {"index": index})
             if "error" in rows[-1]:
                 raise RuntimeError(f"event {index} did not finish: {rows[-1]['error']}")
     return pd.DataFrame(rows).set_index("index")
@@ -38,21 +55,28 @@ def _judged(stored: pd.DataFrame, fresh: pd.DataFrame, config: str) -> pd.DataFr
     # One sweep scatters most, so it stands in for a configuration that has no stored seeds.
     known = config if (RESULTS / "seeds" / config).exists() else "baseline"
     (found, limit), first = pulls(fresh, stored, known), fresh[: len(stored)]
-    found["network_snr"] = np.where(np.isclose(first.network_snr, stored.network_snr), 0, np.inf)
+    # A fixed parameter has no width by which to judge it, and a loud event's can be near the last
+    # digit that was stored.
+    unchanged = np.isclose(first[found.columns], stored[found.columns], _DIGITS, _NOTHING)
+    found = found.mask(unchanged, 0)
+    if "network_snr" in stored:  # real events have none
+        same = np.isclose(first.network_snr, stored.network_snr)
+        found["network_snr"] = np.where(same, 0, np.inf)
     size, repeat = found.abs().fillna(np.inf), (first[COUNTS] == stored[COUNTS]).all(axis=1)
     limits = np.where(repeat, ROUNDING, limit)
     columns = {"column": size.idxmax(axis=1), "pull": size.max(axis=1), "repeat": repeat}
     return pd.DataFrame(columns).assign(limit=limits, agrees=size.max(axis=1) <= limits)
 
 
-def agrees(stored: pd.DataFrame, settings: Settings) -> bool:
+def agrees(stored: pd.DataFrame, settings: Settings, source: Source | None = None) -> bool:
     """Recompute the stored events, print each one's largest difference, and say if all agree."""
-    fresh = _recomputed(settings, stored.index, range(1))
-    print(f"stored on {likelihood_of(stored)}, recomputed on {likelihood_of(fresh)}")
+    fresh = _recomputed(settings, source, stored.index, range(1))
+    for how, rows in [("stored", stored), ("recomputed", fresh)]:
+        print(f"{how} on {likelihood_of(rows)}, with version {strategy_of(rows)} of the strategy")
     verdicts = _judged(stored, fresh, settings.config.name)
     # A quiet event, or one with a faint second peak, scatters far more than the stored seeds do.
     if len(doubtful := verdicts.query("not agrees and not repeat").index):
-        fresh = pd.concat([fresh, _recomputed(settings, doubtful, range(1, SEEDS))])
+        fresh = pd.concat([fresh, _recomputed(settings, source, doubtful, range(1, SEEDS))])
         verdicts = _judged(stored, fresh, settings.config.name)
     for index, v in verdicts.iterrows():
         runs = fresh.loc[fresh.index == index, v.column]
@@ -65,19 +89,27 @@ def agrees(stored: pd.DataFrame, settings: Settings) -> bool:
     return bool(verdicts["agrees"].all())
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command line. The exit status is 1 if an event differs."""
+def main(
+    arguments: Sequence[str] | None = None,
+    known: Callable[[Path | None], dict[str, Campaign]] = campaigns,
+) -> int:
+    """Run a command line on the `known` campaigns. The exit status is 1 if an event differs."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("events", type=int, nargs="*", help="default: three at random")
-    parser.add_argument("--config", choices=list(CONFIGS), default="realtime")
+    add = parser.add_argument
+    add("events", type=int, nargs="*", help="default: three at random")
+    add("--folder", "--config", default="realtime", help="within results/; default: realtime")
+    add("--data", type=Path, metavar="DIR", help="GW170817's strain; default: download it")
     args = parser.parse_args(arguments)
-    stored = rows_of(RESULTS / args.config)
-    events = sorted(set(args.events or random.sample(list(stored.index), 3)))
+    folders = {name: each for name, each in known(args.data).items() if (RESULTS / name).exists()}
+    if (folder := Path(args.folder).as_posix().removeprefix("results/")) not in folders:
+        parser.error(f"{args.folder} is not one of {', '.join(sorted(folders))}")
+    (settings, _, source, _), stored = folders[folder], rows_of(RESULTS / folder)
+    events = sorted(set(args.events or random.sample(list(stored.index), min(3, len(stored)))))
     if absent := sorted(set(events) - set(stored.index)):
-        parser.error(f"results/{args.config} has no event {absent[0]}")
-    config = swig_paper.configuration(args.config, likelihood=stored["likelihood"].iloc[0])
+        parser.error(f"results/{folder} has no event {absent[0]}")
+    config = replace(settings.config, likelihood=stored["likelihood"].iloc[0])
     try:
-        return int(not agrees(stored.loc[events], Settings(config)))
+        return int(not agrees(stored.loc[events], replace(settings, config=config), source))
     except RuntimeError as error:
         print(error)
         return 1

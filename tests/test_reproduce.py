@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
@@ -11,11 +12,13 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
+from benchmarks.verify import campaigns
 from figures import claims, figure_snr, gw170817, table_evidence, verify
 from figures.__main__ import SCRIPTS, main, markdown
 from figures.common import jobs
 from figures.common.markdown import RESULTS, ROOT, filled, pages
 from figures.common.stored import counted, made_with, rows_of, times
+from swig_paper.campaign.table import _resume
 from swig_paper.inference.configurations import CONFIGS
 from tests.conftest import SAMPLES
 
@@ -149,13 +152,13 @@ def verified(monkeypatch, stored, runs, config="realtime"):
     """Its status on one stored event, if the seeds give these runs; and how many it asked for."""
     rows, asked = runs.drop(columns="error").to_dict("records"), []
 
-    def run_event(settings, _):
+    def run_event(settings, *_):
         asked.append(settings.seed_offset)
         return rows[settings.seed_offset]
 
     monkeypatch.setattr(verify, "rows_of", lambda _: stored)
     monkeypatch.setattr(verify, "run_event", run_event)
-    return verify.main([str(stored.index[0]), f"--config={config}"]), len(asked)
+    return verify.main([str(stored.index[0]), f"--config={config}"], campaigns), len(asked)
 
 
 DOCTORED = {
@@ -176,6 +179,40 @@ def test_verify_fails_a_doctored_row_of_any_campaign_that_it_repeats(monkeypatch
     assert verified(monkeypatch, row, row, config) == (0, 1)
     for column, value in DOCTORED.items():
         assert verified(monkeypatch, row.assign(**{column: value}), row, config) == (1, 1), column
+
+
+def test_verify_knows_the_settings_of_every_campaign_of_our_sampler():
+    known = campaigns(None)
+    folders = {
+        path.parent.relative_to(RESULTS).as_posix() for path in RESULTS.rglob("campaign.json")
+    }
+    assert folders - set(known) == {"blackjax-nss"}
+    for name in folders & set(known):
+        settings, likelihood = known[name].settings, rows_of(RESULTS / name)["likelihood"].iloc[0]
+        settings = replace(settings, config=replace(settings.config, likelihood=likelihood))
+        rows, _ = _resume(RESULTS / name, settings)  # it refuses rows of other settings
+        assert set(rows) <= set(known[name].indices) or name in (*CONFIGS, "convergence/baseline")
+
+
+@pytest.mark.parametrize(
+    "folder", ["convergence/light", "third-generation/aligned", "gw170817/realtime-spline"]
+)
+def test_verify_judges_fixed_parameters_loud_events_and_real_ones(monkeypatch, folder):
+    row = rows_of(RESULTS / folder, 1)
+    unrounded = row.assign(mean_chirp_mass=row["mean_chirp_mass"] * (1 + 4e-10))
+    assert verified(monkeypatch, row, unrounded, folder) == (0, 1)
+    for column in ("log_bayes_factor", "mean_mass_ratio", "std_chirp_mass", "mean_iota"):
+        assert verified(monkeypatch, row.assign(**{column: DOCTORED[column]}), row, folder) == (
+            1,
+            1,
+        )
+
+
+def test_verify_counts_seeds_from_the_campaigns_own(monkeypatch):
+    row, other = (rows_of(RESULTS / f"validation/realtime-{k}", 1) for k in (1, 0))
+    assert verified(monkeypatch, row, pd.concat([other, row]), "validation/realtime-1") == (0, 1)
+    wrong = row.assign(log_bayes_factor=DOCTORED["log_bayes_factor"])
+    assert verified(monkeypatch, row, pd.concat([row, wrong]), "validation/realtime-1") == (1, 1)
 
 
 def test_verify_fails_a_doctored_row_against_independent_runs(monkeypatch):

@@ -8,6 +8,7 @@ from figures.common.markdown import RESULTS
 from figures.common.stored import rows_of
 
 
+@np.errstate(divide="ignore")  # a fixed parameter has no width
 def _measures(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Columns that scatter alike from event to event. Rows of one event share their index."""
     width = rows.filter(regex="^std_")

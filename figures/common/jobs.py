@@ -10,11 +10,12 @@ from statistics import mean
 from typing import Any, Literal, NamedTuple
 
 import swig_paper
+from figures.common.campaign import Campaign, Source
 from figures.common.markdown import RESULTS
 from figures.common.stored import rows_of, timed
-from swig_paper.campaign.rows import Settings, run_event
-from swig_paper.campaign.table import run_campaign
+from swig_paper.campaign.rows import Settings
 from swig_paper.inference.configurations import Config
+from swig_paper.physics.event import Event
 from swig_paper.support.files import write_together
 
 
@@ -70,29 +71,33 @@ def cost(job: Job) -> float:
     return float(each * benchmark["baseline 0"]["iterations"] * job.config.sweeps)
 
 
-def _on_gw170817(folder: Path, data: Path | None) -> dict[str, Any]:
-    """The arguments of `run_event` that analyse GW170817 and keep its posterior."""
-    event, stored = swig_paper.from_gwosc("GW170817", data=data), rows_of(folder)
-    if len(stored) and (stored["duration"] != event.duration).any():
-        raise swig_paper.InputError(f"{folder} holds runs on other data: choose another --out")
+def _gw170817(data: Path | None, seed: int, _: int) -> Event:
+    return replace(swig_paper.from_gwosc("GW170817", data=data), seed=seed)
 
-    def keep(_: object, result: swig_paper.Result) -> dict[str, Any]:
-        rows = result.posterior.filter(regex="^(?!mass_[12]|spin_[12]|geocent|redshift|.*source)")
-        content = gzip.compress(rows.to_csv(index=False, float_format="%.8g").encode(), mtime=0)
-        write_together(folder, {f"posterior-{result.summary['seed']}.csv.gz": content})
-        return {"duration": event.duration, "f_min": event.frequencies[0]}
 
-    return {"source": lambda seed, _: replace(event, seed=seed), "more": keep}
+def campaign_of(job: Job, data: Path | None) -> Campaign:
+    """`data` holds GW170817's strain; without it, that is downloaded."""
+    sources: dict[str, Source] = {
+        # A lambda is sent whole, to workers that lack this checkout.
+        "injection 0": lambda seed, _: replace(swig_paper.injection(0), seed=seed),
+        "GW170817": partial(_gw170817, data),
+    }
+    return Campaign(Settings(job.config), range(job.size), sources.get(job.subject), job.more)
+
+
+def _keep_posterior(folder: Path, event: Event, result: swig_paper.Result) -> dict[str, Any]:
+    rows = result.posterior.filter(regex="^(?!mass_[12]|spin_[12]|geocent|redshift|.*source)")
+    content = gzip.compress(rows.to_csv(index=False, float_format="%.8g").encode(), mtime=0)
+    write_together(folder, {f"posterior-{result.summary['seed']}.csv.gz": content})
+    return {"duration": event.duration, "f_min": event.frequencies[0]}
 
 
 def run(job: Job, out: Path, scheduler: str | None, data: Path | None, retry: bool) -> None:
     """Run what `out` lacks of a job, on this machine if it needs this checkout or its disk."""
-    folder = (out / job.folder).resolve()
-    task = partial(run_event, more=job.more, checkpoints=folder)
-    if job.subject == "injection 0":
-        task = partial(task, source=lambda seed, _: replace(swig_paper.injection(0), seed=seed))
-    elif job.subject == "GW170817":
-        task = partial(task, **_on_gw170817(folder, data))
-    if job.more or job.subject == "GW170817":
-        scheduler = None
-    run_campaign(Settings(job.config), range(job.size), folder, scheduler, task=task, retry=retry)
+    folder, campaign = (out / job.folder).resolve(), campaign_of(job, data)
+    if job.subject == "GW170817":
+        duration, stored = _gw170817(data, 0, 0).duration, rows_of(folder)
+        if len(stored) and (stored["duration"] != duration).any():
+            raise swig_paper.InputError(f"{folder} holds runs on other data: choose another --out")
+        campaign = campaign._replace(more=partial(_keep_posterior, folder))
+    campaign.run(folder, scheduler=None if campaign.more else scheduler, retry=retry)
