@@ -1,5 +1,6 @@
 """Short nested runs that find where the posterior lies, for `realtime` (docs/method.md)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from swig_paper.inference.guide import Guide
 from swig_paper.inference.model import CubeLikelihood, Evaluations
 from swig_paper.inference.precession import (
     HarmonicSearch,
+    Nominated,
     harmonic_search,
     precessing_part,
     precession_matters,
@@ -19,7 +21,7 @@ from swig_paper.inference.precession import (
 from swig_paper.inference.runner import Plan, Runner, stream, with_proposal
 from swig_paper.inference.sampling import Job
 from swig_paper.inference.search import WIDE, aligned_score, search
-from swig_paper.physics.aligned import Aligned
+from swig_paper.physics.aligned import Aligned, Reference
 from swig_paper.sampler import Run
 from swig_paper.sampler.importance import Draws, resampled
 from swig_paper.sampler.journal import Journal
@@ -32,6 +34,7 @@ _APART = 1.0  # ...and it is further than this, in `HarmonicSearch.places`, from
 _BETTER = 3.0  # by which the best nominee must beat the posterior, to get a run wherever it lies
 _LEAST_SCORE = 22.0  # under this, a nominee is at most a signal of SNR 8, and likelier noise
 _MOST_NOMINEES = 4  # in one round
+_NEW_PEAK = 2.0  # a search that gains less over the last has probably climbed the same peak
 # The scores are loose, so the search may exceed the posterior's best by a constant and a share...
 _MOST_ABOVE, _MOST_ABOVE_SHARE = 12.0, 0.03
 _NOISE = 35.0  # ...and noise alone reaches this score, over a wide prior
@@ -122,14 +125,25 @@ class Exploration:
             visited += [places[chosen, None], harmonics.places(self._binaries(explored.draws))]
         self.runner.forget()
 
-    def widen(self, effort: int) -> None:
-        """Make one round of runs. Later rounds search afresh, and their chains are longer."""
-        rng = stream(self.job.seed, f"search-{effort}")
+    def _search(self, effort: int) -> tuple[list[Reference], Callable[[], list[Nominated]]]:
+        """One round's aligned peaks, and a call for the searches with precession about them."""
+        rng, peaks = stream(self.job.seed, f"search-{effort}"), self.peaks
         if effort > 1:
             found = search(self.event, WIDE, int(rng.integers(2**31)))
-            self.peaks = max(self.peaks, found, key=lambda peaks: peaks[0].squared_snr)
-        peaks = self.peaks if precession_matters(self.event) else []
-        searches = ahead(lambda: [harmonic_search(self.event, peak, rng) for peak in peaks])
+            peaks = max(peaks, found, key=lambda each: each[0].squared_snr)
+        starts = peaks if precession_matters(self.event) else []
+        return peaks, ahead(lambda: [harmonic_search(self.event, peak, rng) for peak in starts])
+
+    def finds_better(self, effort: int) -> bool:
+        """Whether this round's search with precession would beat all the earlier ones."""
+        if not self.harmonics:
+            return False
+        _, searches = self._search(effort)
+        return any(scores[0] > self.best_score + _NEW_PEAK for *_, scores in searches())
+
+    def widen(self, effort: int) -> None:
+        """Make one round of runs. Later rounds search afresh, and their chains are longer."""
+        self.peaks, searches = self._search(effort)
         self.blind.append(self._run(self._anywhere(effort)))
         for harmonics, nominees, scores in searches():
             self._follow(harmonics, nominees, scores, effort)

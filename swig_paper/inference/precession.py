@@ -184,9 +184,10 @@ def _islands(ratios: Range) -> list[Range]:
     return [Range(low, high) for low, high in pairwise(edges)]
 
 
-def harmonic_search(
-    event: Event, peak: Reference, rng: np.random.Generator
-) -> tuple[HarmonicSearch, np.ndarray, np.ndarray]:
+Nominated = tuple[HarmonicSearch, np.ndarray, np.ndarray]
+
+
+def harmonic_search(event: Event, peak: Reference, rng: np.random.Generator) -> Nominated:
     """Search about an aligned peak, and again about the best binary while that lies far off.
 
     The most unequal masses are then searched apart.

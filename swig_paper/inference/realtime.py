@@ -26,7 +26,8 @@ def _results(weighing: Weighing, max_effort: int) -> Iterator[Independent]:
     """Each posterior that is tried, for as long as the caller asks for more."""
     exploration, explore = weighing.exploration, True
     for effort in range(1, max_effort + 1):
-        if explore:
+        # Draws also fall short when they are spread over lesser peaks, for want of the main one.
+        if explore := explore or exploration.finds_better(effort):
             exploration.widen(effort)
         if exploration.best.run.log_evidence < _FAINT:
             yield (result := pooled(exploration, weighing.rows, effort))

@@ -128,7 +128,7 @@ class Guided(Strategy):
 class Realtime(Guided):
     """Ours: short nested runs about every peak, and then independent draws (docs/method.md)."""
 
-    version = 3
+    version = 4
     spinning = converges = True
 
     def _refined(self, event: Event, coordinates: Coordinates) -> Coordinates:
