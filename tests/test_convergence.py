@@ -1,6 +1,8 @@
 """`realtime` where sampling is hard: its coordinates, its search, its verdict and its effort."""
 
 from dataclasses import replace
+from functools import partial
+from unittest.mock import Mock
 
 import lal
 import lalsimulation
@@ -14,7 +16,7 @@ from benchmarks.injections import hardest
 from swig_paper import InputError, Result, analyse
 from swig_paper.campaign.rows import row_of
 from swig_paper.cli.main import main
-from swig_paper.inference import strategies, weighing
+from swig_paper.inference import realtime, strategies, weighing
 from swig_paper.inference.chart import MergerChart
 from swig_paper.inference.convergence import Estimate, agreement
 from swig_paper.inference.coordinates import COORDINATES, plain
@@ -177,6 +179,29 @@ def test_the_search_keeps_the_thin_peak_of_the_most_unequal_masses():
     truth = precessing_part({name: np.array([value]) for name, value in event.injection.items()})
     near = np.linalg.norm(search.places(found) - search.places(truth), axis=1) < 1.5
     assert scores[near].max(initial=0) > search.score(truth)[0] - 1
+
+
+@pytest.mark.parametrize(
+    ("best_scores", "explored"),
+    [((42, 47, 47), [1, 2]), ((42, 40, 47), [1, 3]), ((42, 43, 41), [1])],
+)
+def test_draws_that_fall_short_get_new_runs_if_a_new_search_finds_a_better_peak(
+    best_scores, explored
+):
+    def widen(effort):
+        efforts.append(effort)
+        exploration.best_score = best_scores[effort - 1]
+
+    def search(effort):
+        return [], lambda: [(None, None, np.array([best_scores[effort - 1], 30]))]
+
+    efforts, verdict = [], {"checks": {"heavy_draws": {"passed": False}}, "failures": []}
+    exploration = Mock(Exploration, widen=widen, _search=search, harmonics=Mock())
+    exploration.best.run.log_evidence = 13.0
+    exploration.finds_better = partial(Exploration.finds_better, exploration)
+    short = Mock(exploration=exploration, results=lambda _: [Mock(convergence=verdict)])
+    assert len(list(realtime._results(short, 3))) == 3
+    assert efforts == explored
 
 
 def test_a_wrong_search_does_not_change_the_posterior(event, result, monkeypatch):
