@@ -125,7 +125,7 @@ def _scatter(title: str, waveform: str, runs: pd.DataFrame) -> list[object]:
         title,
         strategy_of(runs),
         f"{runs['network_snr'].iloc[0]:.0f}",
-        f"{runs['convergence_passed'].sum()} of {len(runs)}",
+        f"{runs['convergence_passed'].sum()} of {counted(runs)}",
         f"{runs['log_bayes_factor'].mean():.2f}",
         f"{scatter:.3f}",
         f"{error:.3f}",
