@@ -97,16 +97,21 @@ def main(
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("events", type=int, nargs="*", help="default: three at random")
-    add("--folder", "--config", default="realtime", help="within results/; default: realtime")
+    add(
+        "--folder",
+        "--config",
+        type=lambda text: Path(text).as_posix().removeprefix("results/"),
+        choices=sorted(name for name in known(None) if (RESULTS / name).exists()),
+        default="realtime",
+        metavar="NAME",
+        help="within results/; default: realtime",
+    )
     add("--data", type=Path, metavar="DIR", help="GW170817's strain; default: download it")
     args = parser.parse_args(arguments)
-    folders = {name: each for name, each in known(args.data).items() if (RESULTS / name).exists()}
-    if (folder := Path(args.folder).as_posix().removeprefix("results/")) not in folders:
-        parser.error(f"{args.folder} is not one of {', '.join(sorted(folders))}")
-    (settings, _, source, _), stored = folders[folder], rows_of(RESULTS / folder)
+    (settings, _, source, _), stored = known(args.data)[args.folder], rows_of(RESULTS / args.folder)
     events = sorted(set(args.events or random.sample(list(stored.index), min(3, len(stored)))))
     if absent := sorted(set(events) - set(stored.index)):
-        parser.error(f"results/{folder} has no event {absent[0]}")
+        parser.error(f"results/{args.folder} has no event {absent[0]}")
     config = replace(settings.config, likelihood=stored["likelihood"].iloc[0])
     try:
         return int(not agrees(stored.loc[events], replace(settings, config=config), source))
