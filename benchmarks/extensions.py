@@ -110,11 +110,6 @@ def campaigns() -> dict[str, Campaign]:
     return {name: Campaign(settings, range(n), source) for name, (source, n) in CAMPAIGNS.items()}
 
 
-def campaign(name: str, most: int | None = None) -> None:
-    """Run the events that one of the `CAMPAIGNS` lacks."""
-    campaigns()[name].run(FOLDER / name, most or None)
-
-
 def _coverage() -> str:
     errors = [name for detector in injections.ENVELOPES for name in names(detector)]
     rows = []
@@ -200,8 +195,8 @@ def main() -> None:
         real_events(args.data.resolve())
     elif not (FOLDER / "events.json").exists():
         parser.error("--data is needed for the real events")
-    for name in CAMPAIGNS:
-        campaign(name, args.events)
+    for name, campaign in campaigns().items():
+        campaign.run(FOLDER / name, args.events or None)
     print(publish("extensions", tables()))
 
 

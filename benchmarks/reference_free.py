@@ -71,14 +71,12 @@ def campaigns() -> dict[str, Campaign]:
     }
 
 
-def run(folder: Path, gw170817: Path | None, gw150914: Path | None) -> None:
-    """Run what the folder lacks."""
+def measure_priors(folder: Path, gw170817: Path | None, gw150914: Path | None) -> None:
+    """Write the errors over each prior, unless the folder has them."""
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / "priors.csv").exists():
         rows = [_errors(*pair) for pair in _priors(gw170817, gw150914)]
         pd.DataFrame(rows).to_csv(folder / "priors.csv", index=False, float_format="%.10g")
-    for name, campaign in campaigns().items():
-        campaign.run(folder / name)
 
 
 def tables(folder: Path) -> dict[str, str]:

@@ -203,7 +203,7 @@ def main() -> None:
     args = parser.parse_args()
     if not ((data := args.data) or (FOLDER / "gw170817.csv").exists()):
         parser.error("--data is needed for GW170817")
-    reference_free.run(FOLDER, data, args.gw150914)
+    reference_free.measure_priors(FOLDER, data, args.gw150914)
     for name, campaign in campaigns().items():
         campaign.run(FOLDER / name)
     if data:
