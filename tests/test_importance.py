@@ -1,6 +1,7 @@
 """Independent draws from a fitted density, on posteriors whose evidence is known."""
 
 import shutil
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -135,3 +136,20 @@ def test_a_journal_saves_when_it_is_due(tmp_path, monkeypatch):
     Journal(tmp_path / "steps.npz", {}, np.ones(1)).step("a", Draws, lambda: made)
     again = Journal(tmp_path / "steps.npz", {}, np.ones(1)).step("a", Draws, never)
     np.testing.assert_equal(tuple(again), tuple(made))
+
+
+def test_a_fit_and_its_volumes_make_no_copy_of_a_long_runs_points():
+    rng, count = np.random.default_rng(0), 2**16
+    points = ndtr(rng.normal(size=(16 * count, 24)) / 2)
+    batches = [Draws(part, *np.zeros((3, count))) for part in np.split(points, 16)]
+    tracemalloc.start()
+    try:
+        density = fitted(batches, [], Probits, [(1.0, 1.0, 4)], rng)
+        volumes = density.log_volume(points)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < points.nbytes
+    y, log_stretch = Probits().from_cube(points[::1000])
+    expected = log_stretch - density.mixture.log_density(y)
+    np.testing.assert_allclose(volumes[::1000], expected, atol=1e-4)

@@ -26,6 +26,7 @@ _LEAST_POWER = 0.1
 _PRIOR_SHARE = 0.02  # of every density, so that no part of the prior is without draws
 _OUTSKIRTS_SHARE = 0.3  # of the weight in a fit
 _THINNING = 0.3  # draws under this share of the mean weight are thinned, to save memory
+_BLOCK = 2**16  # points that are charted at once, since a chart makes many copies of them
 
 
 def effective_size(weights: np.ndarray) -> float:
@@ -138,8 +139,8 @@ class Density(NamedTuple):
 
     def log_volume(self, points: np.ndarray) -> np.ndarray:
         """ln(1 / density), (n,): the cube's volume that a lone draw at each point stands for."""
-        coordinates, log_stretch = self.chart.from_cube(points)
-        return log_stretch - self.mixture.log_density(coordinates)
+        charted = map(self.chart.from_cube, np.split(points, range(_BLOCK, len(points), _BLOCK)))
+        return np.concatenate([stretch - self.mixture.log_density(x) for x, stretch in charted])
 
 
 def _training_set(
@@ -173,7 +174,11 @@ def _training_set(
     total = counts.sum()
     kept, growth = _survivors(counts, total / most, rng)
     counts = counts[kept] * growth
-    points = np.concatenate([*(batch.points for batch in batches), *outskirts])[kept]
+    # Joining the batches first would copy all that a long run has stored.
+    parts = [*(batch.points for batch in batches), *outskirts]
+    starts = np.cumsum([0, *map(len, parts[:-1])])
+    each = zip(parts, starts, np.split(kept, np.searchsorted(kept, starts[1:])), strict=True)
+    points = np.concatenate([part[rows - start] for part, start, rows in each])
     return points, counts * min(total, effective_size(counts)) / counts.sum()
 
 
