@@ -15,7 +15,7 @@ import swig_paper
 from benchmarks import convergence, injections, judges, speed
 from figures.common.campaign import Campaign
 from figures.common.markdown import RESULTS, publish, spread, table, tails
-from figures.common.stored import rows_of
+from figures.common.stored import rows_of, strategy_of
 from figures.common.third_generation import ALIGNED, ARGUMENTS, CHIRP_MASS, FOLDER, PRECESSING
 from swig_paper.campaign.rows import Settings
 from swig_paper.data.injected import Population, simulation_of
@@ -114,7 +114,7 @@ def _coverage() -> str:
     rows = []
     for name, (title, _, waveform, size) in POPULATIONS.items():
         if (events := rows_of(_FOLDER / name)).empty:
-            rows.append([title, f"0 of {size}", *"-------"])
+            rows.append([title, f"0 of {size}", *"--------"])
             continue
         height = events["best_log_likelihood"] - events["true_log_likelihood"]
         c = calibration(events, injections.free(waveform)) if len(events) >= _FEWEST else None
@@ -123,6 +123,7 @@ def _coverage() -> str:
             [
                 title,
                 f"{len(events)} of {size}" + f"; {unfinished} did not finish" * bool(unfinished),
+                strategy_of(events),
                 spread(events["network_snr"]),
                 (height < -convergence.SHORT).sum(),
                 (~events["audit_passed"].astype(bool)).sum(),
@@ -131,8 +132,8 @@ def _coverage() -> str:
                 spread(events["cpu_seconds"].dropna()),
             ]
         )
-    header = ["Population", "Events run", "SNR", "Misses", "Failed the audit", "Unconverged"]
-    return table([*header, "Combined p", "Outer 2%", "CPU time [s]"], rows)
+    header = ["Population", "Events run", "Strategy", "SNR", "Misses", "Failed the audit"]
+    return table([*header, "Unconverged", "Combined p", "Outer 2%", "CPU time [s]"], rows)
 
 
 def tables() -> dict[str, str]:
