@@ -123,8 +123,8 @@ def _coverage() -> str:
             c, snr = calibration(events, parameters), spread(events["network_snr"])
             scatter = f"{events[['audit_std', 'audit_whole_run_std']].max(axis=None):.3f}"
             runs, p = [counted(events), strategy_of(events)], f"{c['combined_p']:.2g}"
-            passed = events.get("convergence_passed")  # version 1 has no verdict
-            runs.append("-" if passed is None else str(passed.eq(False).sum()))
+            passed = events.get("convergence_passed", pd.Series()).dropna()  # none in version 1
+            runs.append(f"{passed.eq(False).sum()} of {len(passed)}")
             rows.append([what, *runs, snr, len(parameters), p, tails(c), scatter])
     header = ["Injections", "Events", "Strategy", "Unconverged", "SNR", "Parameters", "Combined p"]
     return table([*header, "Outer 2%", "Largest scatter in an audit"], rows)
