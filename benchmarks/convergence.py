@@ -27,7 +27,7 @@ CATALOGUE = 3  # the seed of the events...
 _STARS_CATALOGUE = 4  # ...but for the spinning neutron stars, of which seed 3 served in tuning
 SHORT, LOUD = 5.0, 10.0  # a miss is a best ln L so far under the truth's, at an SNR above this
 SEEDS, REPEATED = 10, 2  # of each of a population's first events
-_XPHM, _XPHM_SEEDS = "IMRPhenomXPHM", 3  # each takes ten minutes
+_XPHM, _XPHM_SEEDS = "IMRPhenomXPHM", 3  # each takes ten minutes or more
 
 # Each population's title, source, waveform and number of events.
 POPULATIONS: dict[str, tuple[str, Source, str, int]] = {
