@@ -1,7 +1,10 @@
 """Independent draws from a fitted density, on posteriors whose evidence is known."""
 
+import errno
 import shutil
 import tracemalloc
+from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -136,6 +139,63 @@ def test_a_journal_saves_when_it_is_due(tmp_path, monkeypatch):
     Journal(tmp_path / "steps.npz", {}, np.ones(1)).step("a", Draws, lambda: made)
     again = Journal(tmp_path / "steps.npz", {}, np.ones(1)).step("a", Draws, never)
     np.testing.assert_equal(tuple(again), tuple(made))
+
+
+@pytest.fixture
+def always_due(monkeypatch):
+    monkeypatch.setattr(checkpoint, "INTERVAL", 0)
+    monkeypatch.setattr(checkpoint, "next_due", lambda _: 0)
+
+
+def filled(value, count=4):
+    return Draws(np.full((count, 16), float(value)), *np.zeros((3, count)))
+
+
+@pytest.mark.usefixtures("always_due")
+def test_a_journal_keeps_no_saved_step_in_memory_when_it_writes_or_resumes(tmp_path):
+    path, steps = tmp_path / "steps.npz", 16
+    tracemalloc.start()
+    try:
+        for resumed in (False, True):
+            journal = Journal(path, {}, np.ones(1))
+            for k in range(steps):
+                compute = never if resumed else partial(filled, k, COUNT)
+                assert (journal.step(f"draws-{k}", Draws, compute).points == k).all()
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < path.stat().st_size / 3
+
+
+@pytest.mark.usefixtures("always_due")
+def test_a_journal_of_format_1_is_extended_and_survives_a_full_disk(tmp_path, monkeypatch):
+    path = shutil.copy(SAMPLES / "steps-1.npz", tmp_path / "steps.npz")
+    reopened = partial(Journal, path, {"seed": 0}, np.arange(3.0))
+    reopened().step("second", Draws, partial(filled, 2))
+    monkeypatch.setattr(np, "save", Mock(side_effect=OSError(errno.ENOSPC, "No space left")))
+    with pytest.raises(InputError, match="No space left"):
+        reopened().step("third", Draws, partial(filled, 3))
+    assert list(tmp_path.iterdir()) == [path]
+    np.testing.assert_array_equal(reopened().step("first", Draws, never).points, np.eye(2))
+    np.testing.assert_equal(tuple(reopened().step("second", Draws, never)), tuple(filled(2)))
+
+
+@pytest.mark.usefixtures("always_due")
+def test_a_journal_that_is_deleted_during_a_run_is_begun_again(tmp_path):
+    reopened = partial(Journal, path := tmp_path / "steps.npz", {}, np.ones(1))
+    (journal := reopened()).step("first", Draws, partial(filled, 1))
+    path.unlink()
+    journal.step("second", Draws, partial(filled, 2))
+    assert (reopened().step("second", Draws, never).points == 2).all()
+
+
+@pytest.mark.usefixtures("always_due")
+def test_a_damaged_step_is_refused_by_the_files_name(tmp_path):
+    reopened = partial(Journal, path := tmp_path / "steps.npz", {}, np.ones(1))
+    reopened().step("first", Draws, partial(filled, 7))
+    path.write_bytes(path.read_bytes().replace(np.float64(7).tobytes(), bytes(8), 1))
+    with pytest.raises(InputError, match=r"cannot read the checkpoint .*steps\.npz"):
+        reopened().step("first", Draws, never)
 
 
 def test_a_fit_and_its_volumes_make_no_copy_of_a_long_runs_points():

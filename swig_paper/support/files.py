@@ -2,22 +2,29 @@
 
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from filelock import FileLock, Timeout
 
 from swig_paper.support.errors import InputError
 
 
-def write_together(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Replace files only once all are safely on disk. The last one marks the set as complete."""
+def write_together(folder: Path, files: Mapping[str, bytes | Callable[[BinaryIO], None]]) -> None:
+    """Replace files only once all are safely on disk. The last one marks the set as complete.
+
+    Content that is too large to hold in memory is given as a function that fills the open file.
+    """
     partial = {name: folder / f".{name}.{uuid.uuid4().hex}.partial" for name in files}
     try:
         for name, content in files.items():
-            with partial[name].open("wb") as file:
-                file.write(content)
+            with partial[name].open("w+b") as file:
+                if callable(content):
+                    content(file)
+                else:
+                    file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
         if len(files) > 1:  # an old marker must not vouch for a mix of old and new files
