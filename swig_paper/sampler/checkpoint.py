@@ -1,11 +1,11 @@
 """A run's state on disk: plain arrays in one .npz file, replaced atomically (docs/formats.md)."""
 
-import io
 import json
 import time
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -108,8 +108,8 @@ class Checkpoint:
         """Save, unless the last save was recent."""
         if (start := time.monotonic()) < self.due:
             return
-        np.savez(
-            content := io.BytesIO(),
+        save = partial(
+            np.savez,
             format_version=FORMAT_VERSION,
             settings=json.dumps(self.settings),
             probe=self.probe,
@@ -119,5 +119,5 @@ class Checkpoint:
             counts=state.counts,
             key=state.key,
         )
-        write_together(self.path.parent, {self.path.name: content.getvalue()})
+        write_together(self.path.parent, {self.path.name: save})
         self.due = next_due(start)

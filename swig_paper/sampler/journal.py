@@ -2,7 +2,7 @@
 
 Each step has a name and a seed of its own. A resumed computation therefore takes the same path,
 and reads the results that it finds here in place of making them again. A long run's steps fill
-a gigabyte, so only those that are not yet saved stay in memory.
+hundreds of megabytes, so only those that are not yet saved stay in memory.
 """
 
 import json

@@ -15,7 +15,7 @@ from swig_paper.support.errors import InputError
 def write_together(folder: Path, files: Mapping[str, bytes | Callable[[BinaryIO], None]]) -> None:
     """Replace files only once all are safely on disk. The last one marks the set as complete.
 
-    Content that is too large to hold in memory is given as a function that fills the open file.
+    Content may be a function that fills the open file, which spares a copy in memory.
     """
     partial = {name: folder / f".{name}.{uuid.uuid4().hex}.partial" for name in files}
     try:
