@@ -9,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 import swig_paper
+from swig_paper.sampler import checkpoint
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
@@ -58,6 +59,13 @@ def shared():
     if not folder or not Path(folder, "gw170817").is_dir():
         pytest.skip("set SWIG_PAPER_SHARED to the folder that holds gw170817/ and gw150914/")
     return Path(folder)
+
+
+@pytest.fixture
+def always_due(monkeypatch):
+    """Makes a run save its checkpoint at every chance."""
+    monkeypatch.setattr(checkpoint, "INTERVAL", 0)
+    monkeypatch.setattr(checkpoint, "next_due", lambda _: 0)
 
 
 @pytest.fixture

@@ -30,7 +30,6 @@ from swig_paper.inference.search import search as aligned_search
 from swig_paper.physics.inspiral import SOLAR_TIME, spinning_terms
 from swig_paper.physics.measured import spin_from, tides_from
 from swig_paper.physics.priors import CATALOGUE_PRIOR, GW170817_PRIOR, Range
-from swig_paper.sampler import checkpoint
 from swig_paper.sampler.journal import Journal
 
 SPINNING = {**CATALOGUE_PRIOR, "a_1": Range(0.0, 0.89), "a_2": Range(0.0, 0.89)}
@@ -237,6 +236,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.usefixtures("always_due")
 def test_a_run_that_works_harder_resumes_from_a_kill_at_any_stage(
     event, monkeypatch, tmp_path, caplog
 ):
@@ -267,8 +267,6 @@ def test_a_run_that_works_harder_resumes_from_a_kill_at_any_stage(
 
     fatal = ["run", "draws", "outskirts"]
     monkeypatch.setattr(Journal, "step", mortal)
-    monkeypatch.setattr(checkpoint, "INTERVAL", 0)
-    monkeypatch.setattr(checkpoint, "next_due", lambda _: 0)
     for _ in range(len(fatal)):
         with pytest.raises(Killed):
             analyse(event, checkpoints=tmp_path)

@@ -141,12 +141,6 @@ def test_a_journal_saves_when_it_is_due(tmp_path, monkeypatch):
     np.testing.assert_equal(tuple(again), tuple(made))
 
 
-@pytest.fixture
-def always_due(monkeypatch):
-    monkeypatch.setattr(checkpoint, "INTERVAL", 0)
-    monkeypatch.setattr(checkpoint, "next_due", lambda _: 0)
-
-
 def filled(value, count=4):
     return Draws(np.full((count, 16), float(value)), *np.zeros((3, count)))
 
