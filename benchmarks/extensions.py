@@ -122,9 +122,8 @@ def _coverage() -> str:
         if len(events := rows_of(FOLDER / folder)) > 1:
             c, snr = calibration(events, parameters), spread(events["network_snr"])
             scatter = f"{events[['audit_std', 'audit_whole_run_std']].max(axis=None):.3f}"
-            runs, p = [counted(events), strategy_of(events)], f"{c['combined_p']:.2g}"
-            passed = events.get("convergence_passed", pd.Series()).dropna()  # none in version 1
-            runs.append(f"{passed.eq(False).sum()} of {len(passed)}")
+            runs = counted(events), strategy_of(events), (~events["convergence_passed"]).sum()
+            p = f"{c['combined_p']:.2g}"
             rows.append([what, *runs, snr, len(parameters), p, tails(c), scatter])
     header = ["Injections", "Events", "Strategy", "Unconverged", "SNR", "Parameters", "Combined p"]
     return table([*header, "Outer 2%", "Largest scatter in an audit"], rows)
