@@ -1,5 +1,6 @@
 """`realtime` where sampling is hard: its coordinates, its search, its verdict and its effort."""
 
+import tracemalloc
 from dataclasses import replace
 from functools import partial
 from unittest.mock import Mock
@@ -30,6 +31,7 @@ from swig_paper.inference.search import search as aligned_search
 from swig_paper.physics.inspiral import SOLAR_TIME, spinning_terms
 from swig_paper.physics.measured import spin_from, tides_from
 from swig_paper.physics.priors import CATALOGUE_PRIOR, GW170817_PRIOR, Range
+from swig_paper.sampler.importance import Draws
 from swig_paper.sampler.journal import Journal
 
 SPINNING = {**CATALOGUE_PRIOR, "a_1": Range(0.0, 0.89), "a_2": Range(0.0, 0.89)}
@@ -294,3 +296,18 @@ def test_the_steps_of_another_version_are_kept_aside_with_its_runs(tmp_path, cap
 def test_a_senseless_limit_on_the_effort_is_refused(event, limit):
     with pytest.raises(InputError, match="effort"):
         swig_paper.analyse(event, max_effort=limit)
+
+
+def test_draws_by_turns_never_hold_more_than_one_spare_copy_of_their_points():
+    rng, zeros, turns = np.random.default_rng(0), np.zeros(500), 20
+    insatiable = object.__new__(weighing.Weighing)
+    insatiable.seed, insatiable.rows, insatiable.wanted = 0, 64, 128
+    insatiable._draw = lambda _: Draws(rng.random((len(zeros), 200)), zeros, zeros, zeros)
+    tracemalloc.start()
+    try:
+        draws, _ = insatiable._by_turns(None, turns, 1)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert draws.points.shape == (turns * len(zeros), 200)
+    assert peak < 2.2 * draws.points.nbytes

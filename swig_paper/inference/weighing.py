@@ -84,12 +84,11 @@ class Weighing:
         draw = partial(density.draw, self._target, _BATCH, stream(self.seed, name), power)
         return self.journal.step(name, Draws, draw)
 
-    def _learn(self, density: Density, batches: list[Draws], power: float = 1.0) -> None:
-        """Keep a density's draws for the next fit, and explore where they were too few."""
-        self.batches.append(draws := Draws.pooled(batches))
+    def _learn(self, density: Density, draws: Draws, count: int, power: float = 1.0) -> None:
+        """Keep what is left of so many draws for the next fit, and explore where they were few."""
+        self.batches.append(draws)
         name, self.count = f"outskirts-{self.count}", self.count + outskirts.COST
-        count, rng = len(batches) * _BATCH, stream(self.seed, name)
-        jump = self.exploration.guide.jump
+        jump, rng = self.exploration.guide.jump, stream(self.seed, name)
         explore = partial(outskirts.explore, density, self._target, jump, draws, count, rng, power)
         self.outskirts.append(self.journal.step(name, outskirts.Outskirts, explore).points)
 
@@ -97,8 +96,9 @@ class Weighing:
         """Fit to a tempered posterior and learn from the draws. Also returns their efficiency."""
         power = self.exploration.best.draws.power_for(drop)
         density = self._fitted((1.0, power, effort * _COMPONENTS))
-        self._learn(density, [self._draw(density, power) for _ in range(effort)], power)
-        return density, effective_size(self.batches[-1].capped_weights(power)) / (effort * _BATCH)
+        draws = Draws.pooled([self._draw(density, power) for _ in range(effort)])
+        self._learn(density, draws, count := effort * _BATCH, power)
+        return density, effective_size(draws.capped_weights(power)) / count
 
     def _spread(self, draws: Draws) -> Draws:
         return self.survey.spread(
@@ -164,21 +164,28 @@ class Weighing:
             self.outskirts.append(spread.points)
         return Check(spilt, _MOST_SPILT, f"{spilt:.0%} or more lies on another part of the sky")
 
-    def _attempt(self, components: int, most_turns: int, effort: int) -> Independent:
-        """Freeze a density, and draw from it by turns, until there are enough draws or too many."""
-        each_turn = _MORE_DRAWS ** (effort - 1)
-        runs, power = self.exploration.runs, self.exploration.best.draws.power_for(_BROAD_DROP)
-        broad, sharp = (_BROAD_SHARE, power, components // 3), (1 - _BROAD_SHARE, 1.0, components)
-        density, batches = self._fitted(broad, sharp), []
+    def _by_turns(self, density: Density, most_turns: int, each_turn: int) -> tuple[Draws, int]:
+        """Draw batches until there are enough or too many. Also returns how many draws it made."""
+        batches: list[Draws] = []
         for _ in range(most_turns):
             batches += [self._draw(density) for _ in range(each_turn)]
-            checks = self._size_checks(draws := Draws.pooled(batches))
-            if all(check.passed for check in checks.values()):
+            # The checks read only the weights, and the points can fill hundreds of megabytes.
+            bare = Draws.pooled([batch._replace(points=batch.points[:, :0]) for batch in batches])
+            if all(check.passed for check in self._size_checks(bare).values()):
                 break
-        if not all(check.passed for check in checks.values()):
-            self._learn(density, batches)
+        return Draws.pooled(batches), len(batches) * _BATCH
 
-        count, weights = len(batches) * _BATCH, draws.weights()
+    def _attempt(self, components: int, most_turns: int, effort: int) -> Independent:
+        """Freeze a density, draw from it, and judge the draws."""
+        runs, power = self.exploration.runs, self.exploration.best.draws.power_for(_BROAD_DROP)
+        broad, sharp = (_BROAD_SHARE, power, components // 3), (1 - _BROAD_SHARE, 1.0, components)
+        density = self._fitted(broad, sharp)
+        draws, count = self._by_turns(density, most_turns, _MORE_DRAWS ** (effort - 1))
+        checks = self._size_checks(draws)
+        if not all(check.passed for check in checks.values()):
+            self._learn(density, draws, count)
+
+        weights = draws.weights()
         starved = max(self._starved(density, e.draws, count, draws.log_evidence()) for e in runs)
         scatter = np.sqrt(max(weights @ weights - 1 / count, 0))
         error = float(np.linalg.norm([scatter, starved, _UNSEEN]))
