@@ -3,7 +3,10 @@ import inspect
 import os
 import subprocess
 import sys
+import tracemalloc
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -59,6 +62,18 @@ def shared():
     if not folder or not Path(folder, "gw170817").is_dir():
         pytest.skip("set SWIG_PAPER_SHARED to the folder that holds gw170817/ and gw150914/")
     return Path(folder)
+
+
+@contextmanager
+def traced_memory():
+    """After the block, `peak` is the most bytes that it held at once."""
+    memory = SimpleNamespace()
+    tracemalloc.start()
+    try:
+        yield memory
+        _, memory.peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """`realtime` where sampling is hard: its coordinates, its search, its verdict and its effort."""
 
-import tracemalloc
 from dataclasses import replace
 from functools import partial
 from unittest.mock import Mock
@@ -33,6 +32,7 @@ from swig_paper.physics.measured import spin_from, tides_from
 from swig_paper.physics.priors import CATALOGUE_PRIOR, GW170817_PRIOR, Range
 from swig_paper.sampler.importance import Draws
 from swig_paper.sampler.journal import Journal
+from tests.conftest import traced_memory
 
 SPINNING = {**CATALOGUE_PRIOR, "a_1": Range(0.0, 0.89), "a_2": Range(0.0, 0.89)}
 # Unequal black holes seen nearly edge-on, the heavier spinning fast and near the orbit's plane.
@@ -303,11 +303,7 @@ def test_draws_by_turns_never_hold_more_than_one_spare_copy_of_their_points():
     insatiable = object.__new__(weighing.Weighing)
     insatiable.seed, insatiable.rows, insatiable.wanted = 0, 64, 128
     insatiable._draw = lambda _: Draws(rng.random((len(zeros), 200)), zeros, zeros, zeros)
-    tracemalloc.start()
-    try:
-        draws, _ = insatiable._by_turns(None, turns, 1)
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
+    with traced_memory() as memory:
+        draws, *_ = insatiable._by_turns(None, turns, 1)
     assert draws.points.shape == (turns * len(zeros), 200)
-    assert peak < 2.2 * draws.points.nbytes
+    assert memory.peak < 2.2 * draws.points.nbytes

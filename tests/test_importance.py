@@ -2,7 +2,6 @@
 
 import errno
 import shutil
-import tracemalloc
 from functools import partial
 from unittest.mock import Mock
 
@@ -16,7 +15,7 @@ from swig_paper.sampler import checkpoint, outskirts
 from swig_paper.sampler.importance import Draws, effective_size, fitted
 from swig_paper.sampler.journal import Journal
 from swig_paper.sampler.mixture import DEGREES_OF_FREEDOM, Mixture, fit
-from tests.conftest import SAMPLES
+from tests.conftest import SAMPLES, traced_memory
 
 COUNT, WIDTH, LESSER = 2**13, 0.01, 0.2
 
@@ -148,17 +147,13 @@ def filled(value, count=4):
 @pytest.mark.usefixtures("always_due")
 def test_a_journal_keeps_no_saved_step_in_memory_when_it_writes_or_resumes(tmp_path):
     path, steps = tmp_path / "steps.npz", 16
-    tracemalloc.start()
-    try:
+    with traced_memory() as memory:
         for resumed in (False, True):
             journal = Journal(path, {}, np.ones(1))
             for k in range(steps):
                 compute = never if resumed else partial(filled, k, COUNT)
                 assert (journal.step(f"draws-{k}", Draws, compute).points == k).all()
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
-    assert peak < path.stat().st_size / 3
+    assert memory.peak < path.stat().st_size / 3
 
 
 @pytest.mark.usefixtures("always_due")
@@ -196,14 +191,10 @@ def test_a_fit_and_its_volumes_make_no_copy_of_a_long_runs_points():
     rng, count = np.random.default_rng(0), 2**16
     points = ndtr(rng.normal(size=(16 * count, 24)) / 2)
     batches = [Draws(part, *np.zeros((3, count))) for part in np.split(points, 16)]
-    tracemalloc.start()
-    try:
+    with traced_memory() as memory:
         density = fitted(batches, [], Probits, [(1.0, 1.0, 4)], rng)
         volumes = density.log_volume(points)
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
-    assert peak < points.nbytes
+    assert memory.peak < points.nbytes
     y, log_stretch = Probits().from_cube(points[::1000])
     expected = log_stretch - density.mixture.log_density(y)
     np.testing.assert_allclose(volumes[::1000], expected, atol=1e-4)

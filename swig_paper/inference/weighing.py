@@ -164,24 +164,26 @@ class Weighing:
             self.outskirts.append(spread.points)
         return Check(spilt, _MOST_SPILT, f"{spilt:.0%} or more lies on another part of the sky")
 
-    def _by_turns(self, density: Density, most_turns: int, each_turn: int) -> tuple[Draws, int]:
-        """Draw batches until there are enough or too many. Also returns how many draws it made."""
+    def _by_turns(
+        self, density: Density, most_turns: int, each_turn: int
+    ) -> tuple[Draws, int, dict[str, Check]]:
+        """Draw until there are enough or too many. Also returns their count and size checks."""
         batches: list[Draws] = []
         for _ in range(most_turns):
             batches += [self._draw(density) for _ in range(each_turn)]
             # The checks read only the weights, and the points can fill hundreds of megabytes.
             bare = Draws.pooled([batch._replace(points=batch.points[:, :0]) for batch in batches])
-            if all(check.passed for check in self._size_checks(bare).values()):
+            checks = self._size_checks(bare)
+            if all(check.passed for check in checks.values()):
                 break
-        return Draws.pooled(batches), len(batches) * _BATCH
+        return Draws.pooled(batches), len(batches) * _BATCH, checks
 
     def _attempt(self, components: int, most_turns: int, effort: int) -> Independent:
         """Freeze a density, draw from it, and judge the draws."""
         runs, power = self.exploration.runs, self.exploration.best.draws.power_for(_BROAD_DROP)
         broad, sharp = (_BROAD_SHARE, power, components // 3), (1 - _BROAD_SHARE, 1.0, components)
         density = self._fitted(broad, sharp)
-        draws, count = self._by_turns(density, most_turns, _MORE_DRAWS ** (effort - 1))
-        checks = self._size_checks(draws)
+        draws, count, checks = self._by_turns(density, most_turns, _MORE_DRAWS ** (effort - 1))
         if not all(check.passed for check in checks.values()):
             self._learn(density, draws, count)
 
