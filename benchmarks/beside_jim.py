@@ -15,8 +15,8 @@ import swig_paper
 from figures.common.markdown import QUANTILES, RESULTS, interval, publish, table
 from figures.common.stored import posteriors, rows_of
 from figures.gw170817 import NAMES
-from swig_paper.likelihood.audit import DRAWS
-from swig_paper.physics.event import Event
+from swig_paper.effects.event import Event
+from swig_paper.fast.audit import DRAWS
 from swig_paper.physics.parameters import derived
 from swig_paper.support.runtime import hardware, stopwatch
 

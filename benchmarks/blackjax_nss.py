@@ -21,12 +21,12 @@ from figures.common.stored import likelihood_of, rows_of
 from figures.table_evidence import MISSED
 from swig_paper.campaign.rows import Settings
 from swig_paper.campaign.table import run_campaign
+from swig_paper.core.coverage import calibration, credible_levels
+from swig_paper.fast.audit import DRAWS, verdict
 from swig_paper.inference.analysis import LIKELIHOOD_VERSIONS
-from swig_paper.likelihood.audit import DRAWS, verdict
-from swig_paper.output.coverage import calibration, credible_levels
+from swig_paper.sampler.devices import compiler_options
 from swig_paper.sampler.nested import STOP
-from swig_paper.support.runtime import compiler_options
-from swig_paper.support.sizes import LIVE_PER_DELETION
+from swig_paper.sampler.sizes import LIVE_PER_DELETION
 
 FOLDER, EVENTS, CONFIG = RESULTS / "blackjax-nss", 20, swig_paper.configuration("nss")
 

@@ -20,8 +20,8 @@ from figures.common.stored import counted, rows_of, strategy_of
 from figures.figure_populations import FOLDER, TITLES
 from figures.table_evidence import MISSED
 from swig_paper.campaign.rows import Settings
-from swig_paper.output.coverage import calibration
-from swig_paper.physics.event import Event
+from swig_paper.core.coverage import calibration
+from swig_paper.effects.event import Event
 
 CATALOGUE = 3  # the seed of the events...
 _STARS_CATALOGUE = 4  # ...but for the spinning neutron stars, of which seed 3 served in tuning

@@ -23,9 +23,9 @@ from figures.common.extensions import EVENTS, FOLDER, HISTOGRAMS, calibration_co
 from figures.common.markdown import QUANTILES, ROOT, interval, publish, spread, table, tails
 from figures.common.stored import counted, rows_of, strategy_of
 from swig_paper.campaign.rows import Settings
-from swig_paper.output.coverage import calibration
-from swig_paper.physics.calibration import names
-from swig_paper.physics.event import Event
+from swig_paper.core.coverage import calibration
+from swig_paper.effects.calibration import names
+from swig_paper.effects.event import Event
 
 XHM, XPHM, SEEDS = "IMRPhenomXHM", "IMRPhenomXPHM", 3
 _LIGO = ("H1", "L1")

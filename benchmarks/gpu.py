@@ -20,13 +20,15 @@ import swig_paper
 from figures.common.markdown import RESULTS, ROOT, table
 from figures.common.paper import PAPER, TITLES
 from figures.common.stored import rows_of
+from swig_paper.core.configurations import Config
+from swig_paper.effects.event import Event
+from swig_paper.fast.audit import DRAWS, MAX_STD
 from swig_paper.inference.analysis import set_up
-from swig_paper.inference.configurations import SCALES, Config
+from swig_paper.inference.configurations import SCALES
 from swig_paper.inference.strategies import strategy_of
-from swig_paper.likelihood.audit import DRAWS, MAX_STD
-from swig_paper.physics.event import Event
+from swig_paper.sampler.devices import request_devices
 from swig_paper.sampler.nested import first_state, iterate
-from swig_paper.support.runtime import hardware, request_devices
+from swig_paper.support.runtime import hardware
 
 EVENT = 0  # of the published catalogue, whose stored runs say how many iterations a whole one takes
 # A GPU runs stock ripple, and rounds otherwise. That may cost a tenth of what the audit allows.

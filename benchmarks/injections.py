@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from swig_paper.data.catalogue import AS_IN_THE_PAPER, BAND, DURATION
+from swig_paper.core.catalogue import BAND, DURATION
+from swig_paper.core.priors import CATALOGUE_PRIOR, PARAMETERS
+from swig_paper.data.catalogue import AS_IN_THE_PAPER
 from swig_paper.data.injected import Population
 from swig_paper.data.simulation import PAPER_DETECTORS, Simulation
-from swig_paper.physics.calibration import KNOTS, Envelope, names
-from swig_paper.physics.event import Event
-from swig_paper.physics.priors import CATALOGUE_PRIOR, PARAMETERS
+from swig_paper.effects.calibration import KNOTS, Envelope, names
+from swig_paper.effects.event import Event
 from swig_paper.waveform.models import WAVEFORMS, absent
 
 BLACK_HOLES = {

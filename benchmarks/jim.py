@@ -29,10 +29,9 @@ from jimgw.core.single_event.likelihood import (
 from jimgw.samplers.config import BlackJAXSwiGConfig
 from scipy.special import i0e
 
-from swig_paper.physics.event import AFTER_TRIGGER, Event
-from swig_paper.physics.parameters import Parameters, binary_of
-from swig_paper.physics.strain import inner_products
-from swig_paper.waveform.models import REFERENCE_FREQUENCY
+from swig_paper.core.waveform import REFERENCE_FREQUENCY, Parameters, binary_of
+from swig_paper.effects.event import AFTER_TRIGGER, Event
+from swig_paper.effects.strain import inner_products
 
 LIVE, DELETIONS = 512, 64
 SPINS = [[f"s{i}_{part}" for part in ("mag", "theta", "phi")] for i in "12"]

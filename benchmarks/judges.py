@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from swig_paper.physics.event import AFTER_TRIGGER, Event
+from swig_paper.effects.event import AFTER_TRIGGER, Event
+from swig_paper.effects.strain import inner_products
 from swig_paper.physics.parameters import derived
-from swig_paper.physics.strain import inner_products
 
 _FADE = 0.93  # of the band's first frequency, from which LAL's signal fades in
 _PAST = 1.4  # of its last, by which it has faded out; LAL's interpolation fails near Nyquist

@@ -16,16 +16,18 @@ import numpy as np
 
 import swig_paper
 from benchmarks import injections
-from swig_paper.data.catalogue import draw, simulate
+from swig_paper.core.catalogue import draw
+from swig_paper.core.waveform import binary_of
+from swig_paper.data.catalogue import simulate
+from swig_paper.fast.audit import DRAWS, verdict
+from swig_paper.fast.model import log_likelihood_at
 from swig_paper.inference.analysis import set_up
-from swig_paper.inference.reconstruct import log_likelihood_at
 from swig_paper.inference.strategies import strategy_of
-from swig_paper.likelihood.audit import DRAWS, verdict
-from swig_paper.physics.parameters import binary_of
+from swig_paper.sampler.devices import compiler_options, request_devices
 from swig_paper.sampler.nested import first_state, iterate
+from swig_paper.sampler.sizes import CPU_LANES
 from swig_paper.sampler.step import step
-from swig_paper.support.runtime import compiler_options, request_devices, stopwatch
-from swig_paper.support.sizes import CPU_LANES
+from swig_paper.support.runtime import stopwatch
 from swig_paper.waveform import ripple
 
 EVENT, CATALOGUE = 0, 1  # the tuning catalogue

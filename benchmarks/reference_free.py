@@ -12,14 +12,14 @@ from figures.common.campaign import Campaign
 from figures.common.markdown import spread, table
 from swig_paper.campaign.rows import Settings
 from swig_paper.campaign.table import read_events
-from swig_paper.data.catalogue import draw, simulate
-from swig_paper.inference.model import build
-from swig_paper.inference.reconstruct import log_likelihood_at
-from swig_paper.likelihood.audit import DRAWS, verdict
-from swig_paper.likelihood.pieces import choose_pieces
-from swig_paper.likelihood.spline import Spline
-from swig_paper.physics.event import Event
-from swig_paper.physics.priors import CATALOGUE_PRIOR, Range
+from swig_paper.core.catalogue import draw
+from swig_paper.core.priors import CATALOGUE_PRIOR, Range
+from swig_paper.data.catalogue import simulate
+from swig_paper.effects.event import Event
+from swig_paper.fast.audit import DRAWS, verdict
+from swig_paper.fast.model import build, log_likelihood_at
+from swig_paper.fast.pieces import choose_pieces
+from swig_paper.fast.spline import Spline
 
 HIGH_SPINS = {
     **CATALOGUE_PRIOR,

@@ -18,8 +18,8 @@ from figures.common.markdown import RESULTS, publish, spread, table, tails
 from figures.common.stored import rows_of, strategy_of
 from figures.common.third_generation import ALIGNED, ARGUMENTS, CHIRP_MASS, FOLDER, PRECESSING
 from swig_paper.campaign.rows import Settings
+from swig_paper.core.coverage import calibration
 from swig_paper.data.injected import Population, simulation_of
-from swig_paper.output.coverage import calibration
 
 _FOLDER = RESULTS / FOLDER
 CATALOGUE = 3  # the seed of the events

@@ -17,10 +17,10 @@ from figures.common.campaign import Campaign
 from figures.common.markdown import RESULTS, publish, spread, table, tails
 from swig_paper.campaign.rows import Settings, row_of
 from swig_paper.campaign.table import read_events
-from swig_paper.data.catalogue import draw
-from swig_paper.output.coverage import calibration
-from swig_paper.physics.event import Event
-from swig_paper.physics.priors import PARAMETERS
+from swig_paper.core.catalogue import draw
+from swig_paper.core.coverage import calibration
+from swig_paper.core.priors import PARAMETERS
+from swig_paper.effects.event import Event
 
 FOLDER = RESULTS / "validation"
 CATALOGUE, EVENTS, COMPARED = 2, 200, 10

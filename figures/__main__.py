@@ -15,7 +15,8 @@ from figures.common import Outputs, Page, jobs
 from figures.common.markdown import RESULTS, ROOT, fill_pages, plain, table
 from figures.common.stored import rows_of
 from swig_paper import InputError
-from swig_paper.inference.configurations import CATALOGUE_SIZE, SCALES
+from swig_paper.core.configurations import CATALOGUE_SIZE
+from swig_paper.inference.configurations import SCALES
 
 _PATTERNS = ("figure_*.py", "table_*.py", "gw170817.py", "claims.py")
 SCRIPTS = sorted(path.stem for name in _PATTERNS for path in (ROOT / "figures").glob(name))

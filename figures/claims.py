@@ -26,8 +26,8 @@ from figures.common.stored import (
 )
 from figures.figure_snr import network_snr
 from swig_paper import configuration
-from swig_paper.data.catalogue import BAND, DURATION
-from swig_paper.output.coverage import calibration
+from swig_paper.core.catalogue import BAND, DURATION
+from swig_paper.core.coverage import calibration
 
 PASS = 0.01  # a p-value above this counts as calibrated
 SUBSTITUTE = " (a substitute)"

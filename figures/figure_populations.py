@@ -11,7 +11,7 @@ from figures.common import Outputs
 from figures.common.markdown import RESULTS
 from figures.common.pp import SHARE, panel
 from figures.common.stored import rows_of, timed
-from swig_paper.physics.priors import PARAMETERS
+from swig_paper.core.priors import PARAMETERS
 
 FOLDER = RESULTS / "convergence"
 TITLES = {

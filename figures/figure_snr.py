@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from figures.common import Outputs
 from figures.common.markdown import RESULTS, ROOT, frame
 from figures.common.paper import PAPER
-from swig_paper.inference.configurations import CATALOGUE_SIZE
+from swig_paper.core.configurations import CATALOGUE_SIZE
 
 
 def prepare(results: Path, events: int | None) -> None:

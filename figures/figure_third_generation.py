@@ -14,7 +14,7 @@ from figures.common.markdown import QUANTILES, frame, interval
 from figures.common.stored import rows_of
 from figures.common.third_generation import ALIGNED, ARGUMENTS, FOLDER
 from swig_paper.campaign.rows import Settings
-from swig_paper.physics.event import Event
+from swig_paper.effects.event import Event
 
 EARLY = f"{FOLDER}/early"
 WARNINGS = (3600, 1800, 900, 300, 60, 0)  # s before the merger at which the data end

@@ -12,8 +12,8 @@ from figures.common.markdown import frame, plain, tails
 from figures.common.paper import TITLES
 from figures.common.stored import counted, likelihood_of, rows_of
 from swig_paper import configuration
-from swig_paper.output.coverage import calibration
-from swig_paper.support.files import write_together
+from swig_paper.core.coverage import calibration
+from swig_paper.sampler.atomic import write_together
 
 CONFIGS, EVENTS = ("baseline", "high-res", "nss", "realtime"), 100
 

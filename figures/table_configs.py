@@ -7,7 +7,7 @@ from figures.common.markdown import frame
 from figures.common.paper import TITLES
 from swig_paper import configuration
 from swig_paper.inference.strategies import strategy_of
-from swig_paper.support.sizes import LIVE_PER_DELETION
+from swig_paper.sampler.sizes import LIVE_PER_DELETION
 
 
 def make(_: Path) -> Outputs:

@@ -7,7 +7,7 @@ from figures.common.jobs import Job, injections
 from figures.common.markdown import frame, spread, tails
 from figures.common.paper import PAPER, TITLES, sampled
 from figures.common.stored import counted, likelihood_of, rows_of, timed
-from swig_paper.output.coverage import calibration
+from swig_paper.core.coverage import calibration
 
 EVENTS = {"realtime": 1000, "baseline": 100, "high-res": 100, "nss": 100}
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from figures.common import Outputs
 from figures.common.markdown import frame
-from swig_paper.physics.priors import CATALOGUE_PRIOR, GW170817_PRIOR
+from swig_paper.core.priors import CATALOGUE_PRIOR, GW170817_PRIOR
 
 UNITS = {"chirp_mass": " [solar masses]", "geocent_time": " [s]", "luminosity_distance": " [Mpc]"}
 DENSITIES = {"uniform": "uniform", "sine": "sine", "cosine": "cosine", "volume": "its square"}

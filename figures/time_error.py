@@ -4,15 +4,14 @@ import numpy as np
 import pandas as pd
 
 import swig_paper
-from swig_paper.inference.model import build
-from swig_paper.inference.reconstruct import log_likelihood_at
-from swig_paper.likelihood.audit import DRAWS, exact_log_likelihood
-from swig_paper.likelihood.pieces import choose_pieces
-from swig_paper.likelihood.spline import Spline
-from swig_paper.likelihood.sums import binned
-from swig_paper.physics.aligned import injected_reference
-from swig_paper.physics.event import Event
-from swig_paper.physics.strain import arrivals
+from swig_paper.core.likelihood.binned import binned
+from swig_paper.core.likelihood.reference import injected_reference
+from swig_paper.core.observation import arrivals
+from swig_paper.effects.event import Event
+from swig_paper.fast.audit import DRAWS, exact_log_likelihood
+from swig_paper.fast.model import build, log_likelihood_at
+from swig_paper.fast.pieces import choose_pieces
+from swig_paper.fast.spline import Spline
 
 OFFSETS = {"0 ms": 0.0, "10 ms": 0.01, "100 ms": 0.1}  # of the reference's time from the truth
 

@@ -1,10 +1,10 @@
 """Gravitational-wave parameter estimation by nested sampling with a Slice-within-Gibbs kernel."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from swig_paper.inference.configurations import configuration
-from swig_paper.support.errors import InputError
+from swig_paper import digest  # noqa: F401  (it must see the files as they are now)
+from swig_paper.sampler import lazily
+from swig_paper.sampler.errors import InputError
 
 if TYPE_CHECKING:
     from swig_paper.alerts.event import from_coinc
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from swig_paper.data.own_event import from_strain
     from swig_paper.data.published import from_gwosc
     from swig_paper.inference.analysis import analyse
+    from swig_paper.inference.configurations import configuration
     from swig_paper.inference.likelihoods import cube_likelihood, log_likelihood
     from swig_paper.output.result import Result
 
@@ -32,22 +33,17 @@ __all__ = [
     "log_likelihood",
 ]
 
-# These take seconds to import, so they wait until they are used.
-_LAZY = {
-    "from_strain": "data.own_event",
-    "analyse": "inference.analysis",
-    "cube_likelihood": "inference.likelihoods",
-    "log_likelihood": "inference.likelihoods",
-    "Result": "output.result",
-    "inject": "data.injected",
-    "injection": "data.catalogue",
-    "from_gwosc": "data.published",
-    "from_coinc": "alerts.event",
-    "export_alert": "alerts.products",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+__getattr__ = lazily(
+    __name__,
+    Result="output.result",
+    analyse="inference.analysis",
+    configuration="inference.configurations",
+    cube_likelihood="inference.likelihoods",
+    export_alert="alerts.products",
+    from_coinc="alerts.event",
+    from_gwosc="data.published",
+    from_strain="data.own_event",
+    inject="data.injected",
+    injection="data.catalogue",
+    log_likelihood="inference.likelihoods",
+)

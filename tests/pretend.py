@@ -3,7 +3,7 @@
 import os
 import time
 
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 
 def analyse(trigger, folder):

@@ -11,16 +11,17 @@ import pytest
 
 import swig_paper
 from swig_paper import InputError, Result, analyse, configuration
-from swig_paper.data.catalogue import draw, simulate, table
+from swig_paper.core.catalogue import draw
+from swig_paper.core.coordinates import COORDINATES
+from swig_paper.core.observation import arrivals
+from swig_paper.core.priors import Range
+from swig_paper.data.catalogue import simulate, table
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.inference.analysis import set_up
 from swig_paper.inference.configurations import CONFIGS
-from swig_paper.inference.coordinates import COORDINATES
-from swig_paper.inference.search import search
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.output.result import _csv
-from swig_paper.physics.priors import Range
-from swig_paper.physics.strain import arrivals
+from swig_paper.realtime.search.aligned import search
 from tests.conftest import ROOT, SAMPLES, command
 from tests.oracle import bilby_log_likelihood
 
@@ -95,9 +96,9 @@ def test_command_line_repeats_the_api_from_the_compilation_cache(result, tmp_pat
 def test_marginalising_time_or_distance_gives_the_same_evidence(event, result):
     # A narrower window is quicker to marginalise, and raises the evidence by a known factor.
     narrow = replace(event, prior={**event.prior, "geocent_time": Range(-0.05, -0.03)})
-    # With our kernel on both sides: the paper's mixes too slowly for its stated error to hold.
-    time = analyse(narrow, replace(configuration(), marginalise="time")).summary
-    distance = result.summary
+    # With many sweeps, since one mixes too slowly for the run's stated error to hold.
+    config = replace(configuration("time-marginalised", live_points=128), sweeps=4)
+    time, distance = analyse(narrow, config).summary, result.summary
     assert time["marginalised"] == ["phase", "geocent_time"]
     assert time["audit"]["passed"]
     error = np.hypot(time["log_bayes_factor_error"], distance["log_bayes_factor_error"])

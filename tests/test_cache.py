@@ -1,7 +1,7 @@
 """The cache of programs never serves the wrong one, mends itself, and stays small and private."""
 
-import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,9 +13,8 @@ import numpy as np
 import pytest
 
 from swig_paper import InputError
-from swig_paper.sampler.step import step
+from swig_paper.digest import OF_PROGRAMS, OF_WAVEFORMS, PACKAGE
 from swig_paper.support import cache, programs
-from swig_paper.support.sources import PACKAGE, reachable
 from swig_paper.waveform.compiled import polarisations
 
 TOY = """
@@ -117,21 +116,17 @@ def test_a_class_that_is_not_in_our_files_is_traced_afresh(module, folder):
 def test_a_library_that_was_upgraded_after_its_import_is_not_trusted(monkeypatch):
     for name in ("jax", "jaxlib", "blackjax"):  # or nothing would ever be stored
         assert import_module(name).__version__ == version(name)
-    assert programs._code_of([step.__module__])
+    assert programs._code_of(OF_PROGRAMS)
     monkeypatch.setattr("blackjax.__version__", "0.1")
-    assert programs._code_of([step.__module__]) is None
+    assert programs._code_of(OF_PROGRAMS) is None
 
 
-def test_a_key_covers_all_that_its_code_imports_and_no_front_end():
-    files = reachable([step.__module__, "swig_paper.inference.model", "swig_paper.likelihood.time"])
-    assert not {path.parent.name for path in files} & {"cli", "campaign", "data", "output"}
-    for text in files.values():
-        for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.ImportFrom | ast.Import):
-                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                for name in {start[:-1], *(start + alias.name for alias in node.names)}:
-                    path = PACKAGE.parent / f"{name.replace('.', '/')}.py"
-                    assert path in files or not path.exists(), name
+@pytest.mark.parametrize("folders", [OF_WAVEFORMS, OF_PROGRAMS])
+def test_a_key_covers_all_that_its_code_imports_and_no_front_end(folders):
+    assert not {*folders} & {"cli", "campaign", "data", "report"}
+    for path in (path for folder in folders for path in (PACKAGE / folder).rglob("*.py")):
+        imported = re.findall(r"(?:from|import) swig_paper\.(\w+)", path.read_text())
+        assert {*imported} <= {*folders, "digest"}, path
 
 
 def test_the_least_recently_used_traces_make_room(folder, monkeypatch):

@@ -13,11 +13,10 @@ from benchmarks.injections import miscalibrated
 from swig_paper import InputError, Result
 from swig_paper.cli.main import main
 from swig_paper.data.formats.envelopes import read_envelope
-from swig_paper.inference.coordinates import cube_point
-from swig_paper.inference.model import build
-from swig_paper.inference.reconstruct import reconstruct
-from swig_paper.likelihood.audit import exact_log_likelihood
-from swig_paper.physics.calibration import names
+from swig_paper.effects.calibration import names
+from swig_paper.effects.coordinates import cube_point
+from swig_paper.fast.audit import exact_log_likelihood
+from swig_paper.fast.model import build, rows_at_points
 from tests.oracle import bilby_log_likelihood, exported
 from tests.test_likelihood import COMPRESSIONS
 
@@ -106,7 +105,7 @@ def test_likelihood_is_bilbys(name, marginalise):
     model = build(event, COMPRESSIONS[name](event), marginalise)
     x = np.tile(cube_point(event, event.injection, model.marginalisation.SAMPLED), (256, 1))
     x[:, 15:] = rng.random((256, 60))
-    rows = reconstruct(event, model, x, rng)
+    rows = rows_at_points(event, model, x, rng)
     assert not any("L1" in column for column in rows)
     pulls = (rows[names("V1")] - event.calibration["V1"].means.ravel()) / event.calibration[
         "V1"

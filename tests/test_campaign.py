@@ -19,8 +19,8 @@ from swig_paper.campaign import cluster, dispatch
 from swig_paper.campaign.rows import Settings, failure, row_of, run_event
 from swig_paper.campaign.table import read_events, run_campaign
 from swig_paper.cli.main import main
+from swig_paper.core.coverage import calibration
 from swig_paper.inference.strategies import Strategy, strategy_of
-from swig_paper.output.coverage import calibration
 from swig_paper.sampler.checkpoint import Checkpoint
 from swig_paper.support.files import claim_folder
 from tests.conftest import ROOT, SAMPLES, command

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from swig_paper import InputError, analyse, configuration
-from swig_paper.inference.resume import resumed
+from swig_paper.realtime.resume import resumed
 from swig_paper.sampler import checkpoint, sample
 from tests.conftest import ROOT, SAMPLES
 from tests.toys import PAIR, ROUND

@@ -9,7 +9,8 @@ import pytest
 import swig_paper
 from swig_paper import InputError, Result
 from swig_paper.cli.main import _for_users, main
-from swig_paper.support.files import claim_folder, write_together
+from swig_paper.sampler.atomic import write_together
+from swig_paper.support.files import claim_folder
 from tests.conftest import SAMPLES
 
 

@@ -16,22 +16,31 @@ from benchmarks.injections import hardest
 from swig_paper import InputError, Result, analyse
 from swig_paper.campaign.rows import row_of
 from swig_paper.cli.main import main
-from swig_paper.inference import realtime, strategies, weighing
-from swig_paper.inference.chart import MergerChart
-from swig_paper.inference.convergence import Estimate, agreement
-from swig_paper.inference.coordinates import COORDINATES, plain
-from swig_paper.inference.exploration import Exploration
-from swig_paper.inference.guide import as_measured
-from swig_paper.inference.precession import harmonic_search, precessing_part, precession_matters
-from swig_paper.inference.resume import journal_in
-from swig_paper.inference.runner import stream
-from swig_paper.inference.search import WIDE
-from swig_paper.inference.search import search as aligned_search
-from swig_paper.physics.inspiral import SOLAR_TIME, spinning_terms
-from swig_paper.physics.measured import spin_from, tides_from
-from swig_paper.physics.priors import CATALOGUE_PRIOR, GW170817_PRIOR, Range
-from swig_paper.sampler.importance import Draws
-from swig_paper.sampler.journal import Journal
+from swig_paper.core.coordinates import COORDINATES
+from swig_paper.core.priors import CATALOGUE_PRIOR, GW170817_PRIOR, Range
+from swig_paper.core.waveform import SOLAR_TIME
+from swig_paper.effects.coordinates import shaped_coordinates
+from swig_paper.inference import strategies
+from swig_paper.physics.inspiral import spinning_terms
+from swig_paper.realtime import loop as realtime
+from swig_paper.realtime import weighing
+from swig_paper.realtime.convergence import Estimate, agreement
+from swig_paper.realtime.coordinates.guided import guided
+from swig_paper.realtime.coordinates.measured import spin_from, tides_from
+from swig_paper.realtime.coordinates.shear import Shear
+from swig_paper.realtime.draws.chart import MergerChart
+from swig_paper.realtime.draws.importance import Draws
+from swig_paper.realtime.exploration import Exploration
+from swig_paper.realtime.journal import Journal
+from swig_paper.realtime.resume import journal_in
+from swig_paper.realtime.runner import stream
+from swig_paper.realtime.search.aligned import WIDE
+from swig_paper.realtime.search.aligned import search as aligned_search
+from swig_paper.realtime.search.precessing import (
+    harmonic_search,
+    precessing_part,
+    precession_matters,
+)
 from tests.conftest import traced_memory
 
 SPINNING = {**CATALOGUE_PRIOR, "a_1": Range(0.0, 0.89), "a_2": Range(0.0, 0.89)}
@@ -88,7 +97,11 @@ def test_a_chart_is_one_to_one_and_measures_the_cubes_volume(event, errors):
     points[:, [0, 14]] = 0.3 * points[:, [0, 14]] + 0.2 * points[:, [1]] ** 2 + 0.3 * points[:, [3]]
     modes = np.linalg.qr(rng.normal(size=(errors, errors)))[0][:4]
     chart = MergerChart(
-        as_measured(event, plain(event, 1)), 1, modes, points, np.full(3000, 1 / 3000)
+        guided(event, shaped_coordinates(event), Shear(*np.zeros(6))),
+        1,
+        modes,
+        points,
+        np.full(3000, 1 / 3000),
     )
     coordinates, log_stretch = chart.from_cube(points)
     drawn, drawn_stretch = chart.to_cube(coordinates, rng)
@@ -111,7 +124,10 @@ def test_a_few_points_on_a_distant_peak_do_not_thicken_a_charts_sheet(event):
     points = rng.random((3000, 15))
     points[:, 0] = 0.5 + 1e-4 * points[:, 1] ** 2 + thickness * rng.normal(size=3000)
     points[:60, :2] = rng.normal([0.7, 0.2], [thickness, 0.02], (60, 2))
-    coordinates, weights = as_measured(event, plain(event, 1)), np.full(3000, 1 / 3000)
+    coordinates, weights = (
+        guided(event, shaped_coordinates(event), Shear(*np.zeros(6))),
+        np.full(3000, 1 / 3000),
+    )
     chart = MergerChart(coordinates, 1, np.zeros((0, 0)), points, weights)
     probits = chart.from_cube(points[60:])[0][:, 0]
     assert stats.iqr(probits, scale="normal") < 1.3 * thickness / stats.norm.pdf(probits.mean())
@@ -120,7 +136,7 @@ def test_a_few_points_on_a_distant_peak_do_not_thicken_a_charts_sheet(event):
 def test_what_a_chart_leaves_out_is_drawn_from_the_prior(event):
     rng, names = np.random.default_rng(0), ("spin_azimuth_1", "spin_azimuth_2")
     points, weights = rng.beta(4, 4, (20000, 15)), np.full(20000, 1 / 20000)
-    coordinates = as_measured(event, plain(event, 1))
+    coordinates = guided(event, shaped_coordinates(event), Shear(*np.zeros(6)))
     chart = MergerChart(coordinates, 1, np.zeros((0, 0)), points, weights, names)
     probits, log_stretch = chart.from_cube(points)
     drawn, drawn_stretch = chart.to_cube(probits, rng)
@@ -243,7 +259,7 @@ def test_a_run_that_works_harder_resumes_from_a_kill_at_any_stage(
     event, monkeypatch, tmp_path, caplog
 ):
     # No density passes before the second effort, which thus has every kind of step behind it.
-    attempt, step, done = weighing.Weighing._attempt, Journal.step, []
+    attempt, step, done = weighing.ImportanceSampler._attempt, Journal.step, []
 
     def strict(self, components, batches, effort):
         found = attempt(self, components, batches, effort)
@@ -262,7 +278,7 @@ def test_a_run_that_works_harder_resumes_from_a_kill_at_any_stage(
         return step(self, name, kind, counted)
 
     monkeypatch.setattr(weighing, "_PLAIN_ATTEMPTS", weighing._PLAIN_ATTEMPTS[:1])
-    monkeypatch.setattr(weighing.Weighing, "_attempt", strict)
+    monkeypatch.setattr(weighing.ImportanceSampler, "_attempt", strict)
     unbroken = analyse(event)
     assert unbroken.summary["convergence"]["effort"] == 2
     assert "Trying effort 2 of 3" in caplog.text
@@ -300,7 +316,7 @@ def test_a_senseless_limit_on_the_effort_is_refused(event, limit):
 
 def test_draws_by_turns_never_hold_more_than_one_spare_copy_of_their_points():
     rng, zeros, turns = np.random.default_rng(0), np.zeros(500), 20
-    insatiable = object.__new__(weighing.Weighing)
+    insatiable = object.__new__(weighing.ImportanceSampler)
     insatiable.seed, insatiable.rows, insatiable.wanted = 0, 64, 128
     insatiable._draw = lambda _: Draws(rng.random((len(zeros), 200)), zeros, zeros, zeros)
     with traced_memory() as memory:

@@ -18,13 +18,14 @@ from scipy import stats
 
 from swig_paper import InputError, Result
 from swig_paper.cli.main import main
+from swig_paper.core.priors import Range
 from swig_paper.data.priors.hypothesis import choose_hypothesis
+from swig_paper.effects.calibration import KNOTS, SHAPE, Envelope, names
+from swig_paper.effects.event import Event
+from swig_paper.effects.factors import product
 from swig_paper.physics import parameters
-from swig_paper.physics.calibration import KNOTS, SHAPE, Envelope, names
-from swig_paper.physics.detectors import OBSERVING
-from swig_paper.physics.event import Event
-from swig_paper.physics.factors import masses, product
-from swig_paper.physics.priors import Range
+from swig_paper.physics.parameters import masses
+from swig_paper.physics.sites import OBSERVING
 from swig_paper.waveform.models import WAVEFORMS
 from tests import oracle
 from tests.conftest import SAMPLES

@@ -16,22 +16,21 @@ from scipy.spatial.distance import jensenshannon
 from benchmarks.injections import miscalibrated, unequal
 from swig_paper import InputError, Result, analyse
 from swig_paper.cli.main import main
-from swig_paper.inference.model import build
-from swig_paper.inference.search import search
-from swig_paper.likelihood.modes import Modes
-from swig_paper.likelihood.pieces import choose_pieces
-from swig_paper.likelihood.snr import snr_columns
+from swig_paper.core.waveform import binary_of, chirp_time
+from swig_paper.effects.choice import losses
+from swig_paper.effects.strain import strain
+from swig_paper.fast.model import build
+from swig_paper.fast.modes import Modes
+from swig_paper.fast.pieces import choose_pieces
+from swig_paper.fast.snr import snr_columns
 from swig_paper.output.compare import compare, jensen_shannon
 from swig_paper.output.corner import corner
 from swig_paper.output.fit import fit_picture
 from swig_paper.output.report import report
 from swig_paper.output.sky import sky_picture
 from swig_paper.output.warnings import left_out, second_signal
-from swig_paper.physics.effects import losses
-from swig_paper.physics.inspiral import chirp_time
-from swig_paper.physics.parameters import binary_of
-from swig_paper.physics.precession import precession_spin
-from swig_paper.physics.strain import strain
+from swig_paper.physics.parameters import precession_spin
+from swig_paper.realtime.search.aligned import search
 from swig_paper.waveform.compiled import on_grid
 from tests.conftest import SAMPLES
 from tests.oracle import bilby_log_likelihood, exported

@@ -4,7 +4,7 @@ import jax
 import pytest
 
 from benchmarks import gpu
-from swig_paper.support import runtime
+from swig_paper.sampler import devices
 
 
 @pytest.mark.slow
@@ -27,6 +27,6 @@ def test_the_session_writes_its_tables_and_fails_if_a_cpu_disagrees(tmp_path, mo
 def test_xla_knows_the_options_that_a_gpu_gets(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(jax, "default_backend", lambda: "gpu")
-        options = runtime.compiler_options()
+        options = devices.compiler_options()
     assert options["xla_gpu_deterministic_ops"]
     assert jax.jit(lambda x: x + 1, compiler_options=options)(1) == 2  # XLA refuses unknown ones

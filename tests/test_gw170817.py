@@ -4,10 +4,9 @@ import pytest
 from scipy import stats
 
 import swig_paper
-from swig_paper.inference.model import build
-from swig_paper.inference.reconstruct import log_likelihood_at
-from swig_paper.likelihood.audit import exact_log_likelihood
-from swig_paper.likelihood.sums import full
+from swig_paper.core.likelihood.full import full
+from swig_paper.fast.audit import exact_log_likelihood
+from swig_paper.fast.model import build, log_likelihood_at
 from tests.conftest import command
 from tests.oracle import bilby_log_likelihood, exported
 

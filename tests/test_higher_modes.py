@@ -14,15 +14,17 @@ from benchmarks.extensions import gw190412
 from benchmarks.injections import ENVELOPES, UNEQUAL, population, unequal, with_neutron_star
 from benchmarks.reference_free import prior_draws
 from swig_paper import InputError, Result
+from swig_paper.core.priors import Range
+from swig_paper.core.waveform import binary_of
+from swig_paper.effects.coordinates import cube_point, shaped_coordinates
+from swig_paper.effects.strain import strain
+from swig_paper.fast.audit import exact_log_likelihood
+from swig_paper.fast.model import log_likelihood_at, rows_at_points
 from swig_paper.inference.analysis import set_up
-from swig_paper.inference.coordinates import cube_point, plain
-from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
-from swig_paper.inference.strategies import strategy_of
-from swig_paper.likelihood.audit import exact_log_likelihood
 from swig_paper.output.warnings import warnings_for
-from swig_paper.physics.parameters import binary_of, derived
-from swig_paper.physics.priors import Range
-from swig_paper.physics.strain import strain
+from swig_paper.physics.parameters import derived
+from swig_paper.realtime.coordinates.guided import guided
+from swig_paper.realtime.coordinates.shear import Shear
 from swig_paper.waveform.compiled import polarisations
 from tests.conftest import SAMPLES
 from tests.oracle import bilby_log_likelihood, exported, lal_polarisations
@@ -37,7 +39,7 @@ def test_likelihood_is_bilbys_at_a_mass_ratio_of_a_tenth_with_calibration(name):
     model = set_up(event, BASELINE).model
     x = rng.random((32, 75))
     x[:8, :15] = cube_point(event, event.injection)[:15]
-    rows = reconstruct(event, model, x, rng)
+    rows = rows_at_points(event, model, x, rng)
     assert rows["log_likelihood"].head(8).min() > 200
     theirs = bilby_log_likelihood(event, [exported(event, row) for row in rows.to_dict("records")])
     np.testing.assert_allclose(exact_log_likelihood(event, rows), theirs, atol=0.01)
@@ -79,7 +81,7 @@ def test_marginal_and_reconstruction_agree_with_brute_force(snr):
     x, rng = cube_point(event, event.injection), np.random.default_rng(0)
     assert model.log_likelihood(x[None])[0] == pytest.approx(logsumexp(joint), abs=0.03)
     draws, masses = (
-        reconstruct(event, model, np.tile(x, (512, 1)), rng),
+        rows_at_points(event, model, np.tile(x, (512, 1)), rng),
         np.exp(joint - logsumexp(joint)),
     )
     for name, grid, axis in [("phase", phases, 1), ("luminosity_distance", r, 0)]:
@@ -156,5 +158,5 @@ def test_j_is_the_axis_only_where_the_orbit_swings_in_any_orientation(
 ):
     event = replace(event, waveform=waveform, prior={**event.prior, **changes})
     assert (
-        strategy_of(swig_paper.configuration())._refined(event, plain(event, 1)).about_j is not None
+        guided(event, shaped_coordinates(event), Shear(*np.zeros(6))).about_j is not None
     ) == about_j

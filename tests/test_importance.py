@@ -11,10 +11,11 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from swig_paper import InputError
-from swig_paper.sampler import checkpoint, outskirts
-from swig_paper.sampler.importance import Draws, effective_size, fitted
-from swig_paper.sampler.journal import Journal
-from swig_paper.sampler.mixture import DEGREES_OF_FREEDOM, Mixture, fit
+from swig_paper.realtime.draws import outskirts
+from swig_paper.realtime.draws.importance import Draws, effective_size, fitted
+from swig_paper.realtime.draws.mixture import DEGREES_OF_FREEDOM, Mixture, fit
+from swig_paper.realtime.journal import Journal
+from swig_paper.sampler import checkpoint
 from tests.conftest import SAMPLES, traced_memory
 
 COUNT, WIDTH, LESSER = 2**13, 0.01, 0.2

@@ -13,19 +13,23 @@ from scipy.special import logsumexp
 
 import swig_paper
 from benchmarks.reference_free import HIGH_SPINS, prior_draws
-from swig_paper.data.catalogue import draw, simulate
+from swig_paper.core.catalogue import draw
+from swig_paper.core.coordinates import INTRINSIC
+from swig_paper.core.likelihood.binned import binned
+from swig_paper.core.likelihood.full import full
+from swig_paper.core.likelihood.reference import injected_reference
+from swig_paper.core.priors import CATALOGUE_PRIOR, Range
+from swig_paper.core.run import reconstruct
+from swig_paper.data.catalogue import simulate
+from swig_paper.effects.coordinates import cube_point
+from swig_paper.effects.factors import Factor
+from swig_paper.effects.strain import strain
+from swig_paper.fast import pieces
+from swig_paper.fast.audit import audit, exact_log_likelihood, verdict
+from swig_paper.fast.model import build, log_likelihood_at
+from swig_paper.fast.spline import Spline
 from swig_paper.inference.analysis import set_up
-from swig_paper.inference.coordinates import INTRINSIC, Proposal, cube_point
-from swig_paper.inference.model import build
-from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
-from swig_paper.likelihood import pieces
-from swig_paper.likelihood.audit import audit, exact_log_likelihood, verdict
-from swig_paper.likelihood.spline import Spline
-from swig_paper.likelihood.sums import binned, full
-from swig_paper.physics.aligned import injected_reference
-from swig_paper.physics.factors import Factor
-from swig_paper.physics.priors import CATALOGUE_PRIOR, Range
-from swig_paper.physics.strain import strain
+from swig_paper.realtime.coordinates.proposal import PROPOSED, Proposal
 from swig_paper.waveform.compiled import polarisations
 from tests.oracle import bilby_log_likelihood, exported
 
@@ -115,12 +119,14 @@ def test_marginal_agrees_with_brute_force(snr, marginalise, name):
 def test_a_reused_cache_gives_the_same_marginal_over_time():
     event = at_snr(10)
     model = model_of(event, "spline", "time")
-    binary = model.binary(x := point(event, model))
+    binary = model.binaries((x := point(event, model))[None])[0]
     h = polarisations(event.waveform, model.nodes.frequencies, np.array([binary]))[:, 0]
 
     @jax.jit
     def reused(model, binary, h, x):
-        return model.fast(model.for_fast_blocks(model._cache(x, binary, *h)), x)
+        return model.fast(
+            model.for_fast_blocks(model._cache(model.coordinates.quantiles(x), binary, *h)), x
+        )
 
     assert reused(model, binary, h, x) == pytest.approx(model.log_likelihood(x[None])[0], abs=1e-3)
 
@@ -176,10 +182,10 @@ def test_a_box_on_the_sky_is_filled_with_its_own_density(event):
 def test_each_component_of_a_proposal_has_the_density_that_it_states():
     rng = np.random.default_rng(0)
     shares, widths = np.array([0.2, 0.5, 0.3, 0]), rng.uniform(0.2, 1, (4, 3))
-    proposal = Proposal(shares, rng.random((4, 3)), widths)
+    proposal = Proposal(shares, rng.random((4, 6)), np.c_[widths, np.ones((4, 3))])
     named = jax.vmap(proposal.transform)(rng.random((2**16, 15)))
     cells = np.histogramdd(
-        [np.asarray(named[name]) for name in proposal.names],
+        [np.asarray(named[name]) for name in PROPOSED[:3]],
         bins=3,
         range=[(0, 1)] * 3,
         weights=np.exp(-jax.vmap(proposal.log_density)(named)),

@@ -13,11 +13,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swig_paper.data.catalogue import draw
-from swig_paper.physics.detectors import OBSERVING, network, respond, sidereal_time
-from swig_paper.physics.parameters import binary_of, derived
-from swig_paper.physics.priors import GW170817_PRIOR
-from swig_paper.support.fastmath import arctan, cos_sin
+from swig_paper.core.arithmetic import cos_sin
+from swig_paper.core.catalogue import draw
+from swig_paper.core.detectors import network, respond, sidereal_time
+from swig_paper.core.priors import GW170817_PRIOR
+from swig_paper.core.waveform import binary_of
+from swig_paper.physics.parameters import derived
+from swig_paper.physics.sites import DETECTORS, OBSERVING
+from swig_paper.support.fastmath import arctan
 from swig_paper.waveform import ripple
 from swig_paper.waveform.compiled import polarisations
 from tests.oracle import SPINS
@@ -77,7 +80,9 @@ def test_polynomial_trigonometry(x):
 )
 def test_detector_response_is_lals(name, ra, dec, psi, gps):
     site, time = lal.cached_detector_by_prefix[name], lal.LIGOTimeGPS(gps)
-    plus, cross, delay = respond(network((name,)), erfa.s2c(ra - sidereal_time(gps), dec), psi)
+    plus, cross, delay = respond(
+        network((DETECTORS[name],)), erfa.s2c(ra - sidereal_time(gps), dec), psi
+    )
     theirs = lal.ComputeDetAMResponse(
         site.response, ra, dec, psi, lal.GreenwichMeanSiderealTime(time)
     )

@@ -12,13 +12,15 @@ from scipy import stats
 
 import swig_paper
 from swig_paper import InputError, Result
-from swig_paper.data.catalogue import draw, simulate
+from swig_paper.core.catalogue import draw
+from swig_paper.data.catalogue import simulate
 from swig_paper.data.priors.bilby_lines import density, parse
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.data.priors.injected import draw_factored
+from swig_paper.effects.event import Event
+from swig_paper.effects.factors import product, tides
 from swig_paper.output.bilby_priors import bilby_priors
-from swig_paper.physics.event import Event
-from swig_paper.physics.factors import masses, product, tides
+from swig_paper.physics.parameters import masses
 from tests.conftest import SAMPLES
 
 SHIPPED = Path(bilby.gw.__file__).parent / "prior_files"

@@ -6,12 +6,12 @@ import jax
 import numpy as np
 import pytest
 
-from swig_paper.likelihood.fourier import Terms
-from swig_paper.likelihood.norms import Recalibrated
-from swig_paper.likelihood.parts import Waveform
-from swig_paper.physics.parameters import binary_of
-from swig_paper.physics.projection import Response
-from swig_paper.support.split import Split
+from swig_paper.core.arithmetic import Split
+from swig_paper.core.likelihood.fourier import Terms
+from swig_paper.core.likelihood.parts import Waveform
+from swig_paper.core.waveform import binary_of
+from swig_paper.effects.norms import Recalibrated
+from swig_paper.effects.response import Varying
 from swig_paper.waveform.compiled import polarisations
 from tests.test_likelihood import COMPRESSIONS
 
@@ -49,7 +49,7 @@ def test_overlap_and_norm_follow_a_response_that_varies(event, name):
         )
 
     filters = compression.overlap_filter(), compression.fourier_filter(terms)
-    response = Response(*patterns(nodes.frequencies), DELAYS)
+    response = Varying(*patterns(nodes.frequencies), DELAYS)
     z, series, norm = sums(*filters, Recalibrated(nodes.norm), h, response)
     waves = np.exp(2j * np.pi * terms.frequencies[:, None] * DELAYS[:, None])
     assert norm == pytest.approx(expected, rel=1e-4)

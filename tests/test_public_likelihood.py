@@ -9,8 +9,9 @@ import pytest
 
 from benchmarks.injections import miscalibrated
 from swig_paper import InputError, cube_likelihood, log_likelihood
-from swig_paper.inference.coordinates import COORDINATES, cube_point
-from swig_paper.physics.priors import Range
+from swig_paper.core.coordinates import COORDINATES
+from swig_paper.core.priors import Range
+from swig_paper.effects.coordinates import cube_point
 from tests.oracle import bilby_log_likelihood, exported
 from tests.test_likelihood import at_snr, brute_force
 

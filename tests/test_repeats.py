@@ -12,10 +12,10 @@ import pytest
 
 from swig_paper import analyse, configuration
 from swig_paper.inference import analysis
-from swig_paper.inference.coordinates import PROPOSED, Proposal
-from swig_paper.inference.runner import Plan, Runner
-from swig_paper.inference.sampling import Job
-from swig_paper.sampler.journal import Journal
+from swig_paper.realtime.coordinates.proposal import Proposal
+from swig_paper.realtime.job import Job
+from swig_paper.realtime.journal import Journal
+from swig_paper.realtime.runner import Plan, Runner
 
 CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 PROBE = """
@@ -54,7 +54,7 @@ def job(event):
 
 
 def plan(sweeps):
-    return Plan(Proposal.uniform(len(PROPOSED)), sweeps)
+    return Plan(Proposal.uniform(), sweeps)
 
 
 def runner_of(job):

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from functools import partial
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import anesthetic
@@ -13,6 +14,9 @@ from scipy import stats
 
 from swig_paper import InputError
 from swig_paper.sampler import Block, Kernel, nested_swig, sample
+from swig_paper.sampler.kernel import block_factors, replace_points
+from swig_paper.sampler.plain import sweep
+from swig_paper.sampler.state import Particles
 from tests.toys import PAIR, ROUND, Step, mixture
 
 
@@ -183,16 +187,28 @@ def test_the_kernel_is_an_algorithm_that_blackjaxs_utilities_can_finish():
         algorithm.init(np.zeros((512, 3)))
 
 
+def test_the_kernel_moves_a_point_as_the_plain_sweep_does():
+    # One sweep from one point, so that the two can agree only if each move has the same law.
+    covariance = 0.1**2 * np.array([[1, 0.8, 0.3], [0.8, 1, 0.1], [0.3, 0.1, 1]])
+    model = mixture([[0.5, 0.5, 0.95]], covariance, slow=2, periodic=(2,))
+    kernel = Kernel(3, (Block((2,), 1, slow=False), Block((0, 1), 2, width=0.5)), (2,), 3)
+    rng, count, start = np.random.default_rng(0), 1024, np.array([0.6, 0.62, 0.99])
+    live = rng.multivariate_normal([0.5] * 3, covariance, 512)
+    contour = model.fast(model.slow(start), start) - 1
+    points = Particles(np.tile(start, (count, 1)), *np.zeros((3, count)))
+    seeds, factors = rng.integers(2**63, size=count, dtype=np.uint64), block_factors(kernel, live)
+    ours = replace_points(model, kernel, factors, contour, seeds, points, count, None)[0].position
+    plain = SimpleNamespace(slow=model.slow, fast=jax.jit(model.fast))
+    theirs = [sweep(plain, kernel, start, np.cov(live.T), contour, rng) for _ in range(count)]
+    assert stats.ks_2samp(np.asarray(ours), theirs).pvalue.min() > 0.003
+    assert stats.ks_2samp(np.asarray(ours)[:, 0], live[:, 0]).pvalue < 1e-6  # it has not yet mixed
+
+
 def test_the_sampler_knows_nothing_of_gravitational_waves():
-    code = "import sys, swig_paper.sampler; print(*sys.modules)"
+    code = "import sys; from swig_paper.sampler import *; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    physics = (
-        "ripplegw",
-        "erfa",
-        "gwpy",
-        "swig_paper.waveform",
-        "swig_paper.likelihood",
-        "swig_paper.data",
-    )
-    assert not [name for name in modules if name.startswith(physics)]
-    assert "blackjax" not in modules  # it is slow to import
+    assert {name.split(".")[1] for name in modules if "swig_paper." in name} == {
+        "sampler",
+        "digest",
+    }
+    assert not {"ripplegw", "erfa", "gwpy", "blackjax"} & set(modules)  # blackjax is slow to import

@@ -9,8 +9,8 @@ import pytest
 from benchmarks.simulated_strain import TRIGGER, merger, noise, save, save_curve
 from swig_paper import analyse, configuration, from_strain, injection
 from swig_paper.inference import shut_out as module
-from swig_paper.inference.search import search
 from swig_paper.inference.shut_out import shut_out
+from swig_paper.realtime.search.aligned import search
 
 pytestmark = pytest.mark.slow
 

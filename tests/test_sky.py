@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from astropy.cosmology import Planck15
 
+from swig_paper.core.priors import Range
 from swig_paper.output.sky import sky_areas
 from swig_paper.output.warnings import piled_up
 from swig_paper.physics.parameters import redshift
-from swig_paper.physics.priors import Range
 
 
 def test_redshift_is_astropys():

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import swig_paper
-from swig_paper.inference.coordinates import COORDINATES
-from swig_paper.inference.weighing import Weighing
-from swig_paper.sampler.importance import Draws, fitted, resampled
+from swig_paper.core.coordinates import COORDINATES
+from swig_paper.realtime.draws.importance import Draws, fitted, resampled
+from swig_paper.realtime.weighing import ImportanceSampler
 
 ANGLES = [COORDINATES.index(name) for name in ("azimuth", "zenith", "iota", "psi", "arrival")]
 
@@ -15,9 +15,11 @@ ANGLES = [COORDINATES.index(name) for name in ("azimuth", "zenith", "iota", "psi
 @pytest.fixture(scope="module")
 def islands():
     """The result, and its last weighing, density, draws and their count."""
-    seen, check = [], Weighing._sky_check
+    seen, check = [], ImportanceSampler._sky_check
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Weighing, "_sky_check", lambda *given: seen.append(given) or check(*given))
+        patch.setattr(
+            ImportanceSampler, "_sky_check", lambda *given: seen.append(given) or check(*given)
+        )
         return swig_paper.analyse(swig_paper.injection(251)), *seen[-1]
 
 

@@ -18,18 +18,20 @@ from benchmarks import judges
 from figures.common.third_generation import PRECESSING
 from swig_paper import InputError
 from swig_paper.cli.main import main
+from swig_paper.core.coordinates import COORDINATES
+from swig_paper.core.detectors import network, respond
+from swig_paper.core.priors import CATALOGUE_PRIOR
+from swig_paper.core.waveform import chirp_time
 from swig_paper.data.conditioning.observed import observed
 from swig_paper.data.formats.sites import read_sites
 from swig_paper.data.injected import simulation_of
-from swig_paper.inference.coordinates import COORDINATES, plain
-from swig_paper.inference.mirrors import Mirrors
-from swig_paper.inference.search import search, sized
-from swig_paper.physics.detectors import DETECTORS, network, respond, shared_normal
-from swig_paper.physics.inspiral import chirp_time
-from swig_paper.physics.priors import CATALOGUE_PRIOR
-from swig_paper.physics.response import Instruments, arm_transfer
-from swig_paper.physics.strain import inner_products, strain
+from swig_paper.effects.coordinates import shaped_coordinates
+from swig_paper.effects.instruments import Instruments, arm_transfer
+from swig_paper.effects.strain import inner_products, strain
+from swig_paper.physics.sites import DETECTORS, shared_normal
 from swig_paper.physics.thinning import Thinning
+from swig_paper.realtime.coordinates.mirrors import Mirrors
+from swig_paper.realtime.search.aligned import search, with_snr_and_response
 
 MASSES = (1.214, 1.216)
 SITE = {"name": "X1", "latitude": -31.3, "longitude": 115.7, "length": 20}
@@ -83,7 +85,7 @@ def test_thinned_sums_and_signals_are_those_of_every_frequency(loud, monkeypatch
     rows = [p, p | {"chirp_mass": 1.15, "mass_ratio": 0.125, "geocent_time": -0.5}]
     assert len(Thinning(event, 1.15, 0.5).frequencies) < len(event.frequencies) / 3
     thinned = inner_products(event, rows), strain(event, p)
-    monkeypatch.setattr("swig_paper.physics.event.LONG", np.inf)
+    monkeypatch.setattr("swig_paper.physics.thinning.LONG", np.inf)
     np.testing.assert_allclose(thinned[0], inner_products(event, rows), atol=2e-3, rtol=0)
     assert np.sum(event.weights * np.abs(thinned[1] - strain(event, p)) ** 2) < 1e-6
 
@@ -117,11 +119,11 @@ def test_recorded_data_get_the_effects_that_their_signal_needs(loud, event):
     undecided = {"injection": None, "snr": None, "earth_rotation": None, "finite_arms": None}
     recorded = replace(loud, **undecided)
     peaks = search(recorded)
-    found = sized(recorded, peaks)
+    found = with_snr_and_response(recorded, peaks)
     assert (found.earth_rotation, found.finite_arms) == (True, True)
     assert found.loudness == pytest.approx(np.linalg.norm(loud.snr), rel=0.03)
-    assert sized(replace(recorded, finite_arms=False), peaks).finite_arms is False
-    assert not sized(replace(event, **undecided)).instruments
+    assert with_snr_and_response(replace(recorded, finite_arms=False), peaks).finite_arms is False
+    assert not with_snr_and_response(replace(event, **undecided)).instruments
 
 
 @pytest.mark.slow
@@ -138,7 +140,7 @@ def test_the_last_minutes_that_a_search_reads_hold_the_same_signal(loud, monkeyp
 @pytest.mark.parametrize("detectors", ["ET", "ET CE"])
 def test_a_triangle_hears_the_same_from_each_mirror_image(detectors):
     event = simulation_of(detectors, duration=4, f_min=100).silence("", 1e9, CATALOGUE_PRIOR)
-    coordinates, rng = plain(event, 0), np.random.default_rng(0)
+    coordinates, rng = shaped_coordinates(event), np.random.default_rng(0)
     points = np.tile(rng.random(len(COORDINATES)), (60, 1))
     images = Mirrors(coordinates.frame, shared_normal(event.sites), np.zeros((3, 2))).jump(
         points, rng
@@ -175,7 +177,7 @@ def test_a_site_of_ones_own_stands_where_it_says_in_python_and_in_a_file(tmp_pat
     assert np.all(event.psd == 1e-48)
     place = np.degrees(erfa.c2s(event.network.positions[3]))
     np.testing.assert_allclose(place, [115.7, -31.3], atol=0.2)
-    assert np.isfinite(plain(event, 0).frame).all()
+    assert np.isfinite(shaped_coordinates(event).frame).all()
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,9 @@ import pytest
 from lalsimulation import SimNoisePSDaLIGOZeroDetHighPower
 from scipy.optimize import minimize_scalar
 
+from swig_paper.core.waveform import binary_of
 from swig_paper.data.priors.hypothesis import TIDAL_LIMITS, choose_hypothesis
-from swig_paper.physics.parameters import binary_of, derived
+from swig_paper.physics.parameters import derived
 from swig_paper.waveform.compiled import polarisations
 from swig_paper.waveform.models import NSBH, NSBH_MAXIMUM_FREQUENCY, WAVEFORMS
 from tests.oracle import lal_polarisations

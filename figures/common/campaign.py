@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from swig_paper.campaign.rows import Settings, run_event
 from swig_paper.campaign.table import run_campaign
-from swig_paper.physics.event import Event
+from swig_paper.effects.event import Event
 
 Source = Callable[[int, int], Event]  # from an index and the catalogue's seed
 

@@ -14,9 +14,9 @@ from figures.common.campaign import Campaign, Source
 from figures.common.markdown import RESULTS
 from figures.common.stored import rows_of, timed
 from swig_paper.campaign.rows import Settings
-from swig_paper.inference.configurations import Config
-from swig_paper.physics.event import Event
-from swig_paper.support.files import write_together
+from swig_paper.core.configurations import Config
+from swig_paper.effects.event import Event
+from swig_paper.sampler.atomic import write_together
 
 
 class Job(NamedTuple):

@@ -15,8 +15,8 @@ from figures.common import Outputs
 from figures.common.markdown import frame, plain, tails
 from figures.common.paper import SYMBOLS, TITLES, sampled
 from figures.common.stored import counted, made_with, rows_of
-from swig_paper.output.coverage import calibration
-from swig_paper.physics.priors import PARAMETERS
+from swig_paper.core.coverage import calibration
+from swig_paper.core.priors import PARAMETERS
 
 SHARE = "share of events at or below that level"
 

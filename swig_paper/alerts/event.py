@@ -7,14 +7,15 @@ from typing import Any
 
 from swig_paper.alerts.settings import PSD_REACH, Settings, settings_for
 from swig_paper.alerts.trigger import Trigger, read_trigger
+from swig_paper.core.priors import Range
 from swig_paper.data.conditioning.band import Frequency, check_detectors, value_for
 from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.own_event import from_strain
 from swig_paper.data.priors.hypothesis import TIDAL_LIMITS, default_prior
 from swig_paper.data.priors.user import PriorText, UserPrior, checked, prior_text, read_prior
-from swig_paper.physics.event import Event
-from swig_paper.physics.priors import LIMITS, Range
-from swig_paper.support.errors import InputError
+from swig_paper.effects.event import Event
+from swig_paper.physics.limits import LIMITS
+from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS
 
 _CLASSES = {

@@ -15,11 +15,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from swig_paper.alerts.trigger import Trigger, read_trigger
+from swig_paper.core.waveform import chirp_time
 from swig_paper.data.formats.frames import frames_in, is_collection
-from swig_paper.physics.event import AFTER_TRIGGER
-from swig_paper.physics.inspiral import chirp_time
-from swig_paper.support.errors import InputError
-from swig_paper.support.files import write_together
+from swig_paper.effects.event import AFTER_TRIGGER
+from swig_paper.sampler.atomic import write_together
+from swig_paper.sampler.errors import InputError
 
 log = logging.getLogger("swig_paper")
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.data.formats.text import open_bytes, read_table, reading
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 _SOLAR_LENGTH = 1.476625  # km, G M / c^2 of the Sun
 _LIGHTEST_STAR, _MASS_GAP = 1.0, (3.0, 5.0)  # solar masses, as ligo.em_bright has them

@@ -12,8 +12,8 @@ import pandas as pd
 
 from swig_paper.alerts.matter import Files, Matter, read_matter, source_properties
 from swig_paper.output.export import fits_map
-from swig_paper.support.errors import InputError
-from swig_paper.support.files import write_together
+from swig_paper.sampler.atomic import write_together
+from swig_paper.sampler.errors import InputError
 
 if TYPE_CHECKING:
     from swig_paper.output.result import Result

@@ -5,7 +5,7 @@ from bisect import bisect
 from typing import NamedTuple
 
 from swig_paper.alerts.trigger import Trigger
-from swig_paper.physics.priors import LIMITS
+from swig_paper.physics.limits import LIMITS
 
 SLOW_STARS = 1.465  # chirp mass, below which both bodies are neutron stars that spin slowly
 # Each row holds below its chirp mass: the waveform, the least mass ratio, and the largest spin.

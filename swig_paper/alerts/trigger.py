@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from swig_paper.core.waveform import chirp_time
 from swig_paper.data.formats.ligolw import read_document
 from swig_paper.data.formats.text import open_bytes, open_text, reading
-from swig_paper.physics.inspiral import chirp_time
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 _LARGEST = (
     2**26

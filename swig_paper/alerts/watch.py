@@ -16,7 +16,7 @@ from swig_paper.alerts.inbox import Arrival, Inbox, has_frames
 from swig_paper.alerts.settings import SLOW_STARS
 from swig_paper.alerts.trigger import Trigger
 from swig_paper.alerts.worker import Worker
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 from swig_paper.support.files import claim_folder
 
 log = logging.getLogger("swig_paper")

@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from types import FrameType
 from typing import Any, Literal, NamedTuple
 
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 
 class Outcome(NamedTuple):

@@ -10,7 +10,7 @@ from pathlib import Path
 import dask
 from distributed import Client, LocalCluster, Worker, WorkerPlugin
 
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 _LOCAL_SETTINGS = {
     # Dask's diagnostics would take time from the sampler, with which they share the cores.

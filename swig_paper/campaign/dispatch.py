@@ -11,7 +11,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker, get_client
 from tqdm import tqdm
 
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 POLL = 2.0  # s between looks at the cluster
 PATIENCE = 60.0  # s without a worker before we say so; it doubles each time

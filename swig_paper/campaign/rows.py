@@ -16,13 +16,13 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 import swig_paper
-from swig_paper.inference.configurations import Config
-from swig_paper.physics.priors import PARAMETERS
-from swig_paper.support.errors import InputError
+from swig_paper.core.configurations import Config
+from swig_paper.core.priors import PARAMETERS
+from swig_paper.sampler.errors import InputError
 from swig_paper.support.files import claim_folder
 
 if TYPE_CHECKING:
-    from swig_paper.physics.event import Event
+    from swig_paper.effects.event import Event
 
 FORMAT_VERSION = 1
 # The columns that say what made a row. A row that was stored without one has version 1.
@@ -133,7 +133,7 @@ def _peak(event: "Event", result: "swig_paper.Result") -> dict[str, float]:
     """
     if not event.injection:
         return {}
-    from swig_paper.physics.strain import inner_products  # imports JAX, as `described` does
+    from swig_paper.effects.strain import inner_products
 
     overlap, norm = inner_products(event, [event.injection]).sum(axis=(1, 2))
     return {

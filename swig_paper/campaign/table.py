@@ -12,8 +12,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from swig_paper.campaign.rows import FORMAT_VERSION, VERSIONS, Settings, failure, run_event
-from swig_paper.support.errors import InputError
-from swig_paper.support.files import claim_folder, write_together
+from swig_paper.sampler.atomic import write_together
+from swig_paper.sampler.errors import InputError
+from swig_paper.support.files import claim_folder
 
 _CHOSEN_BY_RELEASE = ("blocks", "earlier_blocks", "strategy_version")
 

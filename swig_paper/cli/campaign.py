@@ -14,8 +14,8 @@ from swig_paper.cli.sources import (
     flag_of,
     whole,
 )
-from swig_paper.inference.configurations import CATALOGUE_SIZE
-from swig_paper.support.errors import InputError
+from swig_paper.core.configurations import CATALOGUE_SIZE
+from swig_paper.sampler.errors import InputError
 
 if TYPE_CHECKING:
     from swig_paper.campaign.rows import Source

@@ -25,7 +25,8 @@ def _unused_name() -> Path:
 def compare_runs(args: argparse.Namespace, for_users: Callable[[str], str]) -> int:
     """Print how later runs differ from the first, and draw them together."""
     from swig_paper.output.compare import compare
-    from swig_paper.support.files import check_target, write_together
+    from swig_paper.sampler.atomic import write_together
+    from swig_paper.support.files import check_target
 
     check_target(path := args.out or _unused_name(), (".png",), args.overwrite)
     comparison = compare({str(folder): swig_paper.Result.load(folder) for folder in args.runs})

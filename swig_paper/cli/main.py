@@ -30,7 +30,7 @@ from swig_paper.cli.process import (
 from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into
 from swig_paper.cli.sources import add_source_flags, check_flags, flag_of, load_event
 from swig_paper.cli.watch import add_watch_flags, watch_inbox
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 
 class _Parser(argparse.ArgumentParser):
@@ -130,10 +130,10 @@ def _check(args: argparse.Namespace) -> int:
 
 def _warm(args: argparse.Namespace) -> int:
     config = share_cores(config_of(args), chosen=args.devices is not None)
+    from swig_paper.core.priors import CATALOGUE_PRIOR
     from swig_paper.data.priors.hypothesis import choose_hypothesis
     from swig_paper.inference.warm import warm
-    from swig_paper.physics.detectors import DETECTORS
-    from swig_paper.physics.priors import CATALOGUE_PRIOR
+    from swig_paper.physics.sites import DETECTORS
 
     detectors = tuple(dict.fromkeys(name.upper() for name in args.detectors))
     if unknown := [name for name in detectors if name not in DETECTORS]:

@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from swig_paper.inference.configurations import CONFIGS, LIKELIHOODS, SCALES, Config, configuration
+from swig_paper.core.configurations import Config
+from swig_paper.inference.configurations import CONFIGS, LIKELIHOODS, SCALES, configuration
 
 DONE, BAD_INPUT, CHECK_FAILED, INTERRUPTED = 0, 2, 3, 130
 

@@ -12,8 +12,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib import import_module
 
-from swig_paper.inference.configurations import Config
-from swig_paper.support.sizes import CPU_LANES, LIVE_PER_DELETION
+from swig_paper.core.configurations import Config
+from swig_paper.sampler.sizes import CPU_LANES, LIVE_PER_DELETION
 
 _YOUNG_OBJECTS = 500_000  # between collections of garbage; Python's 700 cost a run half a second
 # glibc's `mallopt`: M_MMAP_THRESHOLD and M_TRIM_THRESHOLD, in bytes. Freed arrays up to the first
@@ -53,7 +53,8 @@ def share_cores(config: Config, chosen: bool) -> Config:
     # Threads would change the order of sums, and with it the last bits of the data.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from swig_paper.inference.strategies import strategy_of
-    from swig_paper.support.runtime import hardware, request_devices
+    from swig_paper.sampler.devices import request_devices
+    from swig_paper.support.runtime import hardware
 
     found = hardware()
     # Both halves must fill the same lanes as the whole would, so that every bit is the same.

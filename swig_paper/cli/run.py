@@ -16,8 +16,8 @@ from swig_paper.inference.configurations import MAX_EFFORT
 
 if TYPE_CHECKING:
     from swig_paper.alerts.matter import Matter
+    from swig_paper.effects.event import Event
     from swig_paper.output.result import Result
-    from swig_paper.physics.event import Event
 
 
 def add_effort_flags(command: argparse.ArgumentParser) -> None:

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import swig_paper
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import WAVEFORMS
 
 if TYPE_CHECKING:
-    from swig_paper.physics.event import Event
+    from swig_paper.effects.event import Event
 
 # The flags that each source takes, by the names of their arguments in Python.
 _HYPOTHESIS = ("chirp_mass", "prior", "waveform")

@@ -18,7 +18,7 @@ from swig_paper.cli.options import CHECK_FAILED, DONE, add_folder_flag, add_samp
 from swig_paper.cli.process import notices, share_cores, tune_memory
 from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into
 from swig_paper.cli.sources import TRIGGERED, add_analysis_flags, add_curve_flags, arguments
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 if TYPE_CHECKING:
     from swig_paper.alerts.matter import Matter
@@ -136,7 +136,7 @@ def _check_files(options: dict[str, Any], detectors: list[str]) -> None:
     from swig_paper.data.conditioning.band import check_detectors, check_settings
     from swig_paper.data.formats.curves import read_curves
     from swig_paper.data.priors.user import read_prior
-    from swig_paper.physics.detectors import DETECTORS
+    from swig_paper.physics.sites import DETECTORS
     from swig_paper.waveform.models import absent
 
     if unknown := [name for name in options["strain"] if name not in DETECTORS]:

@@ -15,7 +15,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from swig_paper.data.catalogue import TRIGGER, draw
+from swig_paper.core.catalogue import TRIGGER, draw
 from swig_paper.data.conditioning.band import Frequency, check_detectors
 from swig_paper.data.formats.binary import Binary, read_binary
 from swig_paper.data.formats.curves import Curves, read_curves
@@ -26,8 +26,8 @@ from swig_paper.data.priors.hypothesis import Hypothesis, choose_hypothesis
 from swig_paper.data.priors.injected import draw_factored, injected_hypothesis
 from swig_paper.data.priors.user import PriorText, UserPrior, prior_text
 from swig_paper.data.simulation import PAPER_DETECTORS, Simulation, with_signal
-from swig_paper.physics.event import Event
-from swig_paper.support.errors import InputError
+from swig_paper.effects.event import Event
+from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import WAVEFORMS
 
 _FACTORS_STREAM = 2  # of random numbers; an event's parameters have the default, and calibration 1

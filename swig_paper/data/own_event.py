@@ -17,9 +17,9 @@ from swig_paper.data.formats.sites import Sites, by_member, check_names, read_si
 from swig_paper.data.formats.strain import read_strain
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.data.priors.user import UserPrior
-from swig_paper.physics.detectors import DETECTORS
-from swig_paper.physics.event import Event
-from swig_paper.support.errors import InputError
+from swig_paper.effects.event import Event
+from swig_paper.physics.sites import DETECTORS
+from swig_paper.sampler.errors import InputError
 
 _GPS_EPOCH, _TAI_MINUS_GPS = datetime(1980, 1, 6, tzinfo=UTC), 19
 

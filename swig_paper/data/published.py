@@ -6,6 +6,7 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
+from swig_paper.core.priors import GW170817_PRIOR, Prior, Range
 from swig_paper.data.conditioning.band import Frequency, check_settings
 from swig_paper.data.conditioning.observed import Gate, observed
 from swig_paper.data.conditioning.series import Series, Span
@@ -16,9 +17,8 @@ from swig_paper.data.formats.strain import read_strain
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.data.priors.published import published_hypothesis
 from swig_paper.data.priors.user import UserPrior
-from swig_paper.physics.event import Event
-from swig_paper.physics.priors import GW170817_PRIOR, Prior, Range
-from swig_paper.support.errors import InputError
+from swig_paper.effects.event import Event
+from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import absent
 
 # Trigger, detectors and ranges that need no look-up, so that `data` works offline.

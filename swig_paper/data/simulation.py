@@ -3,25 +3,25 @@
 They are made in the frequency domain, so they need no window and no vetting.
 """
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from importlib import resources
 from typing import Any
 
 import numpy as np
 
+from swig_paper.core.catalogue import design_psd, with_noise
+from swig_paper.core.detectors import LIGHT_SPEED, Detector
+from swig_paper.core.priors import Prior
 from swig_paper.data.conditioning import band, early
 from swig_paper.data.conditioning.band import Band, Frequency, Spectrum, value_for
 from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.formats.sites import check_names
-from swig_paper.physics.detectors import DETECTORS, LIGHT_SPEED, Detector
-from swig_paper.physics.effects import for_truth
-from swig_paper.physics.event import AFTER_TRIGGER, Event
-from swig_paper.physics.priors import Prior
-from swig_paper.physics.response import arm_transfer
-from swig_paper.physics.strain import strain
-from swig_paper.support.errors import InputError
+from swig_paper.effects.choice import for_truth
+from swig_paper.effects.event import AFTER_TRIGGER, Event
+from swig_paper.effects.instruments import arm_transfer
+from swig_paper.effects.strain import strain
+from swig_paper.physics.sites import DETECTORS
+from swig_paper.sampler.errors import InputError
 
 PAPER_DETECTORS = ("H1", "L1", "V1")
 _UNFILTERED = Band(*band.FREQUENCY_LIMITS)
@@ -30,11 +30,8 @@ _ROLLED_OFF, _OFF_ZENITH = ("CE_psd.txt",), np.sin(np.radians(15))
 _SMOOTH = 2**14  # frequencies, between which that roll-off is a straight line
 
 
-@functools.cache
 def _design_curve(file: str) -> Curve:
-    path = resources.files(__package__) / "design_curves" / file
-    f, values = np.loadtxt(path.read_text().splitlines()).T
-    return Curve(file, f, values**2 if file.endswith("_asd.txt") else values)
+    return Curve(file, *design_psd(file))
 
 
 def _without_roll_off(psd: np.ndarray, f: np.ndarray, site: Detector) -> np.ndarray:
@@ -134,16 +131,5 @@ def with_signal(silence: Event, truth: dict[str, float], noise_seed: int | None)
         truth: the 17 parameters, with time from the trigger, and any calibration errors.
         noise_seed: of the noise, or None for no noise.
     """
-    silence, snr = for_truth(silence, truth), []
-    data, rng = strain(silence, truth), np.random.default_rng(noise_seed)
-    # One detector at a time and in place, since hours of data leave no room for copies.
-    for signal, psd, weights in zip(data, silence.psd, silence.weights, strict=True):
-        signal[~(heard := np.isfinite(psd))] = 0
-        snr.append(float(np.sqrt(np.sum(weights * np.abs(signal) ** 2))))
-        if noise_seed is not None:
-            noise = rng.standard_normal((len(psd), 2)).view(complex)[:, 0]
-            noise *= np.sqrt(np.where(heard, psd, 0) * silence.duration / 4)
-            signal += noise
-    event = replace(silence, strain=data, injection=truth, snr=tuple(snr))
-    vars(event)["weights"] = silence.weights
-    return event
+    silence = for_truth(silence, truth)
+    return with_noise(silence, truth, strain(silence, truth), noise_seed)

@@ -14,33 +14,37 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from swig_paper.inference.configurations import MAX_EFFORT, Config, configuration
-from swig_paper.inference.convergence import Estimate, agreement, height, verdict
-from swig_paper.inference.model import CubeLikelihood, build
-from swig_paper.inference.reconstruct import reconstruct
-from swig_paper.inference.sampling import Job
-from swig_paper.inference.search import search, sized
+from swig_paper.core.configurations import Config
+from swig_paper.core.coverage import credible_levels
+from swig_paper.core.likelihood.binned import binned
+from swig_paper.core.likelihood.full import full
+from swig_paper.core.likelihood.parts import Compression
+from swig_paper.core.likelihood.reference import Reference, injected_reference
+from swig_paper.core.model import CubeLikelihood
+from swig_paper.core.waveform import REFERENCE_FREQUENCY
+from swig_paper.effects.event import EFFECTS, Event
+from swig_paper.fast.audit import DRAWS, audit
+from swig_paper.fast.model import build, rows_at_points
+from swig_paper.fast.modes import spline_of
+from swig_paper.fast.pieces import choose_pieces
+from swig_paper.inference.configurations import MAX_EFFORT, configuration
 from swig_paper.inference.shut_out import shut_out
 from swig_paper.inference.strategies import strategy_of
-from swig_paper.likelihood.audit import DRAWS, audit
-from swig_paper.likelihood.modes import spline_of
-from swig_paper.likelihood.parts import Compression
-from swig_paper.likelihood.pieces import choose_pieces
-from swig_paper.likelihood.sums import binned, full
-from swig_paper.output.coverage import credible_levels
 from swig_paper.output.judge import judged
 from swig_paper.output.result import FORMAT_VERSION, Result
 from swig_paper.output.sky import sky_areas
 from swig_paper.output.warnings import DETECTION, warnings_for
-from swig_paper.physics.aligned import Reference, injected_reference
-from swig_paper.physics.event import EFFECTS, Event
 from swig_paper.physics.parameters import COSMOLOGY, exported
+from swig_paper.realtime.convergence import Estimate, agreement, height, verdict
+from swig_paper.realtime.draws.importance import resampled
+from swig_paper.realtime.job import Job
+from swig_paper.realtime.search.aligned import search, with_snr_and_response
 from swig_paper.sampler import Run
-from swig_paper.sampler.importance import resampled
+from swig_paper.sampler.devices import request_devices
+from swig_paper.sampler.errors import InputError
 from swig_paper.sampler.nested import STOP
-from swig_paper.support.errors import InputError
-from swig_paper.support.runtime import hardware, request_devices, stopwatch, use_compilation_cache
-from swig_paper.waveform.models import REFERENCE_FREQUENCY, WAVEFORMS
+from swig_paper.support.runtime import hardware, stopwatch, use_compilation_cache
+from swig_paper.waveform.models import WAVEFORMS
 
 _PACKAGES = ("swig_paper", "jax", "jaxlib", "ripplegw", "blackjax", "numpy")
 LIKELIHOOD_VERSIONS = {"full": 1, "binned": 1, "spline": 2}
@@ -72,12 +76,12 @@ def set_up(event: Event, config: Config) -> Setup:
     origin, peaks = "none", []
     if config.likelihood == "binned" and event.injection and not config.blind:
         origin, peaks = "injected", [injected_reference(event)]
-    elif config.likelihood == "binned" or strategy.searches:
+    elif config.likelihood == "binned" or strategy.converges:
         origin, peaks = (
             "searched",
             strategy.search(event.searched.changed(injection=None, snr=None)),
         )
-    event = sized(event, peaks)
+    event = with_snr_and_response(event, peaks)
     pieces = choose_pieces(event) if pieces and (event.loud or event.long) else pieces
     compression: Compression
     if pieces:
@@ -112,7 +116,7 @@ def _second_opinion(event: Event, run: Run, posterior: pd.DataFrame, seed: int) 
     other = strategy_of(config).sample(job).independent
     assert other
     theirs = Estimate("`realtime`", other.log_evidence, other.log_evidence_error)
-    rows = reconstruct(event, other.model, other.points, np.random.default_rng([seed, 2]))
+    rows = rows_at_points(event, other.model, other.points, np.random.default_rng([seed, 2]))
     checks = {
         "evidence": agreement(ours, [theirs]),
         "highest_point": height(*(table["log_likelihood"].max() for table in (rows, posterior))),
@@ -171,11 +175,11 @@ def analyse(
     run, estimate = runs[0], independent or runs[0]
     with stopwatch(seconds, "post"):
         chosen = resampled(run.weights, max(DRAWS, round(run.effective_sample_size)), rng)
-        points = reconstruct(event, model, run.points, rng)
+        points = rows_at_points(event, model, run.points, rng)
         ratios = points.pop("log_prior_ratio")
         posterior, weighted = points.iloc[chosen], (points, run.weights)
         if independent:
-            posterior = reconstruct(event, independent.model, independent.points, rng)
+            posterior = rows_at_points(event, independent.model, independent.points, rng)
             posterior = posterior.drop(columns="log_prior_ratio")
             weighted = posterior, np.full(len(posterior), 1 / len(posterior))
             if on_posterior:
@@ -225,7 +229,6 @@ def analyse(
         "log_bayes_factor_error": estimate.log_evidence_error,
         "effective_sample_size": estimate.effective_sample_size,
         "posterior_from": independent.source if independent else "nested run",
-        "attempts": 1,
         "iterations": sum(each.iterations for each in runs),
         "waveform_evaluations": (waveforms := draws + sum(each.slow_evaluations for each in runs)),
         "likelihood_evaluations": waveforms + sum(each.fast_evaluations for each in runs),

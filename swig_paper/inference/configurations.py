@@ -1,42 +1,17 @@
-"""The configurations (paper, Table II, and `realtime`). Nothing here imports JAX."""
+"""The configurations on offer: the paper's, and `realtime`. Nothing here imports JAX."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from swig_paper.support.errors import InputError
-from swig_paper.support.sizes import check_sizes
+from swig_paper.core.configurations import TABLE_II, Config
+from swig_paper.sampler.errors import InputError
+from swig_paper.sampler.sizes import check_sizes
 
-CATALOGUE_SIZE = 1000
 LIKELIHOODS = ("full", "binned", "spline")
 MAX_EFFORT = 3  # rounds of `realtime`, by default; together they take up to six times the first
 SCALES = ("laptop", "paper")
 
 
-@dataclass(frozen=True)
-class Config:
-    """How to sample. Make one with `configuration`."""
-
-    name: str
-    likelihood: str
-    kernel: str = "swig"  # names one of the `strategies`
-    sweeps: int = 1
-    marginalise: str = "distance"  # or "time"; and always the phase
-    devices: int = 1
-    live_points: int = 512
-    blind: bool = False  # search for the reference even where the true values are known
-
-
-CONFIGS = {
-    config.name: config
-    for config in [
-        Config("realtime", "spline", kernel="realtime", blind=True),
-        Config("baseline", "full"),
-        Config("high-res", "full", sweeps=3),
-        Config("sharded", "full", devices=4),
-        Config("heterodyned", "binned"),
-        Config("time-marginalised", "binned", marginalise="time"),
-        Config("nss", "full", kernel="nss", sweeps=3),
-    ]
-}
+CONFIGS = {"realtime": Config("realtime", "spline", kernel="realtime", blind=True), **TABLE_II}
 
 
 def configuration(
@@ -47,7 +22,7 @@ def configuration(
     live_points: int = 512,
     devices: int | None = None,
 ) -> Config:
-    """How to sample.
+    """Say how to sample.
 
     Args:
         name: one of `CONFIGS` (docs/usage.md).

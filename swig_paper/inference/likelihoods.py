@@ -12,20 +12,20 @@ from jax import Array
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from swig_paper.inference.coordinates import COORDINATES
-from swig_paper.inference.model import CubeLikelihood, build
-from swig_paper.inference.reconstruct import log_likelihood_at, reconstruct
-from swig_paper.inference.search import sized
-from swig_paper.likelihood.audit import exact_log_likelihood
-from swig_paper.likelihood.modes import spline_of
-from swig_paper.likelihood.parts import Compression
-from swig_paper.likelihood.pieces import choose_pieces
-from swig_paper.likelihood.sums import full
-from swig_paper.physics import calibration
-from swig_paper.physics.event import Event
+from swig_paper.core.coordinates import COORDINATES
+from swig_paper.core.likelihood.full import full
+from swig_paper.core.likelihood.parts import Compression
+from swig_paper.core.model import CubeLikelihood
+from swig_paper.core.priors import CATALOGUE_PRIOR, PARAMETERS, Range
+from swig_paper.effects import calibration
+from swig_paper.effects.event import Event
+from swig_paper.fast.audit import exact_log_likelihood
+from swig_paper.fast.model import build, log_likelihood_at, rows_at_points
+from swig_paper.fast.modes import spline_of
+from swig_paper.fast.pieces import choose_pieces
 from swig_paper.physics.parameters import exported
-from swig_paper.physics.priors import CATALOGUE_PRIOR, PARAMETERS, Range
-from swig_paper.support.errors import InputError
+from swig_paper.realtime.search.aligned import with_snr_and_response
+from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import WAVEFORMS
 
 _PERIODS = {"psi": np.pi} | dict.fromkeys(
@@ -145,7 +145,7 @@ def log_likelihood(
     )
     if table.empty:
         return np.zeros(0)
-    event = sized(event)
+    event = with_snr_and_response(event)
     if likelihood == "full":
         return exact_log_likelihood(event, table)
     where = 'the prior for which the fast likelihood is built: widen it, or pass likelihood="full"'
@@ -181,7 +181,7 @@ class UnitCube:
         if x.shape[1:] != (self.dimension,) or not len(x) or not np.all((x >= 0) & (x <= 1)):
             raise InputError(f"the points must have shape (n, {self.dimension}), and lie in 0..1")
         rng = np.random.default_rng(seed)
-        found = reconstruct(self._event, self._model, x.clip(_FACE, 1 - _FACE), rng)
+        found = rows_at_points(self._event, self._model, x.clip(_FACE, 1 - _FACE), rng)
         return exported(found.drop(columns="log_prior_ratio"), self._event.trigger)
 
 
@@ -207,11 +207,11 @@ def cube_likelihood(
             f'{event.waveform} has higher modes, so it needs likelihood="spline" and '
             'marginalise="distance"'
         )
-    event = sized(event)
+    event = with_snr_and_response(event)
     model = build(event, _spline(event) if likelihood == "spline" else full(event), marginalise)
     circles = [n for n, period in _PERIODS.items() if np.ptp(event.prior[n][:2]) > period - 1e-3]
     periodic = [i for i, name in enumerate(COORDINATES) if name in ("azimuth", *circles)]
-    errors = np.size(model.calibration.means) if model.calibration else 0
+    errors = len(event.detectors) * np.prod(calibration.SHAPE).item() * bool(event.calibration)
     dimension = len(COORDINATES) + errors
     periodic += range(len(COORDINATES), dimension)
     function = jax.tree_util.Partial(_on_cube, jax.device_put(model))

@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from swig_paper.inference.search import search
-from swig_paper.physics.aligned import Reference
-from swig_paper.physics.event import Event
-from swig_paper.physics.factors import MASSES, masses
-from swig_paper.physics.parameters import redshift
-from swig_paper.physics.priors import Prior, Range
+from swig_paper.core.likelihood.reference import Reference
+from swig_paper.core.priors import Prior, Range
+from swig_paper.effects.event import Event
+from swig_paper.physics.parameters import MASSES, masses, redshift
+from swig_paper.realtime.search.aligned import search
 from swig_paper.waveform.models import NSBH, WAVEFORMS
 
 _HEAVIEST_STAR = 2.3  # solar masses; no neutron star is known to be heavier

@@ -6,20 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swig_paper.inference.configurations import Config, configuration
-from swig_paper.inference.model import CubeLikelihood, build
+from swig_paper.core.configurations import Config
+from swig_paper.core.model import CubeLikelihood
+from swig_paper.effects.calibration import KNOTS, SHAPE, Envelope
+from swig_paper.effects.event import Event
+from swig_paper.effects.factors import Factor
+from swig_paper.effects.strain import inner_products
+from swig_paper.fast.model import build
+from swig_paper.fast.modes import spline_of
+from swig_paper.fast.pieces import choose_pieces, sizes
+from swig_paper.fast.snr import snr_columns
+from swig_paper.inference.configurations import configuration
 from swig_paper.inference.strategies import strategy_of
-from swig_paper.inference.survey import Survey
-from swig_paper.likelihood.modes import spline_of
-from swig_paper.likelihood.pieces import choose_pieces, sizes
-from swig_paper.likelihood.snr import snr_columns
-from swig_paper.physics.calibration import KNOTS, SHAPE, Envelope
-from swig_paper.physics.event import Event
-from swig_paper.physics.factors import Factor
-from swig_paper.physics.strain import inner_products
+from swig_paper.realtime.densities import log_densities
+from swig_paper.realtime.draws.survey import Survey
+from swig_paper.sampler.devices import request_devices
+from swig_paper.sampler.errors import InputError
 from swig_paper.sampler.nested import first_state, iterate
-from swig_paper.support.errors import InputError
-from swig_paper.support.runtime import request_devices
 
 _ONE = Factor.of(np.ones_like, -1e5, 1e5)
 
@@ -56,11 +59,17 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
         snr_columns(narrow, model, pd.DataFrame([corner], dtype=float))
         state = first_state(model.log_likelihood, schedule.dimension, strategy.live_points, 0)
         steps = iterate(
-            model, schedule, state, model.max_lanes, config.devices, CubeLikelihood.for_fast_blocks
+            model,
+            schedule,
+            state,
+            model.max_lanes,
+            config.devices,
+            CubeLikelihood.for_fast_blocks,
+            model.waveform.jit,
         )
         next(steps)[1].block_until_ready()
-        if coordinates.measured is not None:  # the independent draws have a program of their own
-            model.at(points := np.asarray(state.particles.position))
+        if strategy.converges:  # the independent draws have a program of their own
+            log_densities(model, points := np.asarray(state.particles.position))
             Survey.at(narrow, model, points[0])
     if not strategy.converges:  # its verdict comes from `realtime`
         warm(configuration(), detectors, calibrated, **fields)

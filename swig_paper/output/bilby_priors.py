@@ -7,8 +7,8 @@ import numpy as np
 from bilby.core.prior import Cosine, DeltaFunction, Gaussian, Interped, PowerLaw, Sine, Uniform
 from bilby.gw.prior import AlignedSpin, BBHPriorDict, BNSPriorDict
 
-from swig_paper.physics.calibration import names
-from swig_paper.support.errors import InputError
+from swig_paper.effects.calibration import names
+from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import WAVEFORMS
 
 # Our angles of orientation, and bilby's. An isotropic prior has the same form in both.

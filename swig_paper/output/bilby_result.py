@@ -8,11 +8,11 @@ from bilby.gw import WaveformGenerator, conversion, source
 from bilby.gw.result import CBCResult
 from lalsimulation import SimInspiralTransformPrecessingWvf2PE
 
+from swig_paper.core.priors import PARAMETERS
 from swig_paper.output.bilby_priors import bilby_priors
 from swig_paper.output.evidence import log_noise_evidence
 from swig_paper.physics.inspiral import effective_tide
 from swig_paper.physics.parameters import derived
-from swig_paper.physics.priors import PARAMETERS
 from swig_paper.waveform.models import NSBH, NSBH_MAXIMUM_FREQUENCY, WAVEFORMS
 
 _ANGLES = ("theta_jn", "iota", "tilt_1", "tilt_2")  # whose cosines a prior may be on

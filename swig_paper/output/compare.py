@@ -11,7 +11,7 @@ from swig_paper.output.corner import LABELS, overlay
 from swig_paper.output.evidence import data_difference
 from swig_paper.output.intervals import is_fixed, unwrapped
 from swig_paper.output.result import Result
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 # Few enough that 1000 independent rows of one posterior differ by about 0.005 bits.
 _BINS = 15

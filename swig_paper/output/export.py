@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.output.sky_map import sky_map
-from swig_paper.support.errors import InputError
-from swig_paper.support.files import check_target, write_together
+from swig_paper.sampler.atomic import write_together
+from swig_paper.sampler.errors import InputError
+from swig_paper.support.files import check_target
 
 _GPS_EPOCH, _TAI_MINUS_GPS = 2444244.5, 19  # a Julian date; s
 # The range of DISTMU / DISTSIGMA. Below it lie only distances as uncertain as they are large.

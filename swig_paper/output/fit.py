@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swig_paper.physics.event import Event
+from swig_paper.core.waveform import chirp_time
+from swig_paper.effects.event import Event
+from swig_paper.effects.strain import strain
 from swig_paper.physics.excess import whiteness
-from swig_paper.physics.inspiral import chirp_time
-from swig_paper.physics.strain import strain
 
 _DRAWS = 60  # rows whose signals make the 90% band
 _SHOWN = 0.995  # the share of the squared SNR that the plotted band of frequencies holds

@@ -6,20 +6,21 @@ from functools import partial
 
 import pandas as pd
 
-from swig_paper.likelihood.snr import Likelihood, snr_columns
+from swig_paper.core.likelihood.reference import Reference
+from swig_paper.core.model import CubeLikelihood
+from swig_paper.effects.event import Event
+from swig_paper.fast.snr import snr_columns
 from swig_paper.output.fit import fit_picture
 from swig_paper.output.result import Result
 from swig_paper.output.warnings import DETECTION, left_out, second_signal
-from swig_paper.physics.aligned import Reference
-from swig_paper.physics.event import Event
-from swig_paper.physics.precession import precession_spin
+from swig_paper.physics.parameters import precession_spin
 from swig_paper.support.runtime import stopwatch
 
 
 def judged(
     result: Result,
     event: Event,
-    model: Likelihood,
+    model: CubeLikelihood,
     rows: pd.DataFrame,
     search: Callable[[Event], Sequence[Reference]],
 ) -> Result:

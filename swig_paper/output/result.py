@@ -16,8 +16,9 @@ from swig_paper.output.corner import corner
 from swig_paper.output.export import to_bilby, to_fits
 from swig_paper.output.report import report
 from swig_paper.output.sky import sky_picture
-from swig_paper.support.errors import InputError
-from swig_paper.support.files import claim_folder, write_together
+from swig_paper.sampler.atomic import write_together
+from swig_paper.sampler.errors import InputError
+from swig_paper.support.files import claim_folder
 
 FORMAT_VERSION = 1
 

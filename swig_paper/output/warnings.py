@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from swig_paper.physics.aligned import Reference
-from swig_paper.physics.effects import losses
-from swig_paper.physics.event import EFFECTS, Event
+from swig_paper.core.likelihood.reference import Reference
+from swig_paper.core.priors import Prior
+from swig_paper.core.waveform import Parameters
+from swig_paper.effects.choice import losses
+from swig_paper.effects.event import EFFECTS, Event
+from swig_paper.effects.strain import strain
 from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, whiteness
-from swig_paper.physics.parameters import Parameters
-from swig_paper.physics.priors import Prior
-from swig_paper.physics.strain import strain
 from swig_paper.waveform.models import WAVEFORMS
 
 DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)

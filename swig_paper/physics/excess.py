@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft  # five times quicker than NumPy's in single precision
 
-from swig_paper.physics.event import LONG
+from swig_paper.physics.thinning import LONG
 
 THRESHOLD = 8.0  # SNR of a tile, which Gaussian noise does not reach
 MISMATCH = 0.1  # of a signal's SNR, which a tile may owe to its ringing or to the model's errors

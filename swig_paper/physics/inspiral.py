@@ -5,13 +5,9 @@ from typing import Any
 
 import numpy as np
 
-SOLAR_TIME = 4.925490947641267e-6  # s
+from swig_paper.core.waveform import SOLAR_TIME
+
 POWERS = np.array([-5, -3, -2, -1, 5]) / 3  # of frequency, in the phase
-
-
-def chirp_time(chirp_mass: Any, f: Any) -> Any:
-    """Seconds from frequency f (Hz) to the merger, at leading order."""
-    return 5 / 256 * (chirp_mass * SOLAR_TIME) ** (-5 / 3) * (np.pi * f) ** (-8 / 3)
 
 
 def effective_tide(q: Any, lambda_1: Any, lambda_2: Any) -> Any:

@@ -1,39 +1,27 @@
-"""The 17 parameters, and their conversions to the waveform's vector and to bilby's names."""
+"""What follows from the 17 parameters, under bilby's names."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import erfa
 import numpy as np
 
-from swig_paper.physics.factors import masses
-from swig_paper.physics.inspiral import SOLAR_TIME, effective_tide
-from swig_paper.waveform.models import BINARY, REFERENCE_FREQUENCY
+from swig_paper.core.waveform import REFERENCE_FREQUENCY, SOLAR_TIME, Parameters, spin_components
+from swig_paper.physics.inspiral import effective_tide, squared_chi_p
 
 if TYPE_CHECKING:
     import pandas as pd
 
+MASSES = ("chirp_mass", "mass_ratio", "mass_1", "mass_2", "total_mass", "symmetric_mass_ratio")
 COSMOLOGY = "Planck15"
 _HUBBLE_DISTANCE = 299792.458 / 67.74  # Mpc
 _MATTER = 0.3089  # with neutrinos, in a flat space
 
-Parameters = Mapping[str, Any]  # the names of the prior; values are numbers, or columns of them
 
-
-def _spins(p: Parameters, phase: Any) -> dict[str, Any]:
-    """LAL's spin components at `phase`: turning them back by it makes h scale as exp(2i phase)."""
-    spins: dict[str, Any] = {}
-    for i in "12":
-        unit = erfa.s2c(p[f"spin_azimuth_{i}"] - phase, np.pi / 2 - p[f"tilt_{i}"])
-        unit[np.abs(unit) < 1e-15] = 0  # LAL's aligned models refuse even a rounding error
-        spins |= {f"spin_{i}{axis}": p[f"a_{i}"] * unit[..., k] for k, axis in enumerate("xyz")}
-    return spins
-
-
-def binary_of(p: Parameters) -> np.ndarray:
-    """The waveform's vector (11,) for one set of parameters."""
-    values = {**p, **_spins(p, 0.0)}
-    return np.array([values[name] for name in BINARY], float)
+def masses(chirp_mass: Any, q: Any) -> dict[str, Any]:
+    """Return the `MASSES` by name."""
+    mass_1 = chirp_mass * (1 + q) ** 0.2 / q**0.6
+    values = chirp_mass, q, mass_1, q * mass_1, (1 + q) * mass_1, q / (1 + q) ** 2
+    return dict(zip(MASSES, values, strict=True))
 
 
 def orbital_momentum(chirp_mass: Any, q: Any) -> Any:
@@ -45,7 +33,7 @@ def orbital_momentum(chirp_mass: Any, q: Any) -> Any:
 
 def derived(p: Parameters) -> dict[str, Any]:
     """Component masses, spins and so on, under bilby's names and LAL's conventions."""
-    q, spins = p["mass_ratio"], _spins(p, p["phase"])
+    q, spins = p["mass_ratio"], spin_components(p, p["phase"])
     mass_1 = masses(p["chirp_mass"], q)["mass_1"]
     j = np.array([spins[f"spin_1{axis}"] + q**2 * spins[f"spin_2{axis}"] for axis in "xyz"])
     j[2] += orbital_momentum(p["chirp_mass"], q)
@@ -77,3 +65,10 @@ def exported(points: "pd.DataFrame", trigger: float) -> "pd.DataFrame":
     detected = {"chirp_mass": points["chirp_mass"]} | {n: more[n] for n in ("mass_1", "mass_2")}
     more |= {f"{name}_source": mass / (1 + more["redshift"]) for name, mass in detected.items()}
     return points.assign(**more, geocent_time=trigger + points["geocent_time"])
+
+
+def precession_spin(p: Any) -> Any:
+    """Return chi_p (Schmidt, Ohme and Hannam 2015), from the mass ratio, spins and tilts."""
+    first, second = ((p[f"a_{i}"] * np.sin(p[f"tilt_{i}"])) ** 2 for i in "12")
+    # An aligned spin gives exactly zero, though sin(pi) does not.
+    return np.round(np.sqrt(squared_chi_p(p["mass_ratio"], first, second)), 15)

@@ -7,21 +7,22 @@ Nothing is assumed of a waveform but how long it lasts.
 
 import functools
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 from scipy import fft
 
-from swig_paper.physics.inspiral import chirp_time
+from swig_paper.core.arithmetic import lagrange
+from swig_paper.core.observation import Observation
+from swig_paper.core.waveform import chirp_time
 from swig_paper.support.fastmath import phasor
 from swig_paper.waveform.models import WAVEFORMS
 
-if TYPE_CHECKING:
-    from swig_paper.physics.event import Event
-
-# A polynomial through these nodes follows a wave of so many turns to about 1e-10.
-_NODES, _TURNS = chebpts1(64), 12.0
+LONG = 256.0  # s, past which a segment's sums are thinned
+EARLY = 1.0  # s: a band that the signal leaves so long before its merger is an early warning's
+# A polynomial through this many Chebyshev nodes follows a wave of this many turns to about 1e-10.
+_NODES, _TURNS = 64, 12.0
 _RUNS = 2 ** np.arange(7, 15)  # frequencies; a shorter run saves little, and a longer one is slow
 # A signal lasts at most this factor longer than at leading order, and rings and travels so many s.
 _LONGER, _RINGING = 1.25, 0.25
@@ -33,6 +34,16 @@ SUB_BANDS, WIDEST_SUB_BAND, _WINDING = 1024, 0.5, 128.0
 _SEARCHED_BAND = 800.0  # Hz, above which no search reads
 
 
+def is_long(event: Observation) -> bool:
+    """Tell whether sums over the band are thinned."""
+    return event.duration > LONG
+
+
+def is_early(event: Observation) -> bool:
+    """Tell whether every signal of the prior leaves the band well before its merger."""
+    return bool(chirp_time(event.prior["chirp_mass"].high, event.frequencies[-1]) > EARLY)
+
+
 class Sums(NamedTuple):
     """For any signal h (D, m) at these frequencies, <d|h> and <h|h> are sums over them."""
 
@@ -42,10 +53,15 @@ class Sums(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2 * len(_RUNS))
-def _polynomials(run: int) -> np.ndarray:
-    """Each node's Lagrange polynomial at the frequencies of a run, (run, nodes)."""
-    degree = len(_NODES) - 1
-    return chebvander(np.linspace(-1, 1, run), degree) @ np.linalg.inv(chebvander(_NODES, degree))
+def polynomials(run: int, nodes: int = _NODES) -> np.ndarray:
+    """Return each Chebyshev node's Lagrange polynomial at a run's frequencies, (run, nodes)."""
+    return lagrange(chebpts1(nodes), np.linspace(-1, 1, run)).T
+
+
+def nodes_of(f: np.ndarray, run: int, nodes: int = _NODES) -> np.ndarray:
+    """Return the nodes that stand for each run of even frequencies (n,). A run of 1 is kept."""
+    places = (chebpts1(nodes) + 1) / 2 * (f[run - 1] - f[0])
+    return f if run == 1 else (f[::run, None] + places).ravel()
 
 
 class Thinning:
@@ -57,12 +73,12 @@ class Thinning:
         latest: the most seconds by which a merger will lie before or after the trigger.
     """
 
-    def __init__(self, event: "Event", lightest: float, latest: float) -> None:
+    def __init__(self, event: Observation, lightest: float, latest: float) -> None:
         self.event, f = event, event.frequencies
         slowest = 2 / max(WAVEFORMS[event.waveform].harmonics)
         # Each block is a slice of the grid and the length of its runs, which is 1 if it is kept.
-        self.blocks: list[tuple[slice, int]] = [] if event.long else [(slice(0, len(f)), 1)]
-        first = 0 if event.long else len(f)
+        self.blocks: list[tuple[slice, int]] = [] if is_long(event) else [(slice(0, len(f)), 1)]
+        first = 0 if is_long(event) else len(f)
         while first < len(f):
             reach = _LONGER * chirp_time(lightest, slowest * f[first]) + latest + _RINGING
             longest = min(_TURNS * event.duration / reach, len(f) - first)
@@ -70,50 +86,46 @@ class Thinning:
             # A block spans at most a twentieth of its frequency, so the runs grow in good time.
             size = min(_BLOCK, max(int(f[first] * event.duration) // 20, run), len(f) - first)
             self.blocks.append((slice(first, first := first + size - size % run), run))
-        self.frequencies = np.concatenate([self._nodes(f[part], run) for part, run in self.blocks])
-
-    @staticmethod
-    def _nodes(f: np.ndarray, run: int) -> np.ndarray:
-        return f if run == 1 else (f[::run, None] + (_NODES + 1) / 2 * (f[run - 1] - f[0])).ravel()
+        self.frequencies = np.concatenate([nodes_of(f[part], run) for part, run in self.blocks])
 
     def sums(self) -> Sums:
-        """The event's weights and data, gathered onto the nodes."""
+        """Gather the event's weights and data onto the nodes."""
         event, parts = self.event, []
-        if not event.long:
+        if not is_long(event):
             return Sums(event.frequencies, event.weights, event.weights * event.strain)
         for part, run in self.blocks:
             weights, strain = 4 / (event.duration * event.psd[:, part]), event.strain[:, part]
             rows = np.stack([weights, weights * strain.real, weights * strain.imag])
             if run > 1:
-                rows = (rows.reshape(-1, run) @ _polynomials(run)).reshape(3, len(strain), -1)
+                rows = (rows.reshape(-1, run) @ polynomials(run)).reshape(3, len(strain), -1)
             parts.append(rows)
         weights, real, imag = np.concatenate(parts, axis=-1)
         return Sums(self.frequencies, weights, real + 1j * imag)
 
     def spread(self, signal: np.ndarray) -> np.ndarray:
-        """A signal (D, m) at the nodes, on the event's whole grid (D, n)."""
+        """Spread a signal (D, m) from the nodes to the event's whole grid (D, n)."""
         whole, first = np.empty((len(signal), len(self.event.frequencies)), complex), 0
         for part, run in self.blocks:
-            count = (part.stop - part.start) // run * (len(_NODES) if run > 1 else 1)
+            count = (part.stop - part.start) // run * (_NODES if run > 1 else 1)
             values = signal[:, first : (first := first + count)]
             if run == 1:
                 whole[:, part] = values
                 continue
-            rows = np.stack([values.real, values.imag]).reshape(-1, len(_NODES))
-            real, imag = (rows @ _polynomials(run).T).reshape(2, len(signal), -1)
+            rows = np.stack([values.real, values.imag]).reshape(-1, _NODES)
+            real, imag = (rows @ polynomials(run).T).reshape(2, len(signal), -1)
             whole.real[:, part], whole.imag[:, part] = real, imag
         return whole
 
 
-def sub_band(event: "Event") -> float:
-    """The Hz over which a search may sum the data. It is finer in an early warning's band."""
-    if not event.early:
+def sub_band(event: Observation) -> float:
+    """Return the Hz over which a search may sum the data, which are fewer in an early warning."""
+    if not is_early(event):
         return WIDEST_SUB_BAND
     return min(WIDEST_SUB_BAND, float(np.ptp(event.frequencies[[0, -1]])) / SUB_BANDS)
 
 
-def shortened(event: "Event") -> "Event":
-    """The event's last minutes, over the band that they hold: as much as a search can use.
+def shortened[E: Observation](event: E) -> E:
+    """Keep the event's last minutes, and the band that they hold: as much as a search can use.
 
     The Earth hardly turns in that time. An event that is no longer than that is returned as it is.
     """

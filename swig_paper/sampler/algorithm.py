@@ -8,19 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from swig_paper.sampler.devices import request_devices
+from swig_paper.sampler.errors import InputError
 from swig_paper.sampler.kernel import Kernel, check_kernel, floored, rank
 from swig_paper.sampler.nested import evaluate
+from swig_paper.sampler.sizes import check_sizes
 from swig_paper.sampler.slices import Model
 from swig_paper.sampler.state import Counts, Integrator, Particles, State
 from swig_paper.sampler.step import advance, placed
-from swig_paper.support.errors import InputError
-from swig_paper.support.runtime import request_devices
-from swig_paper.support.sizes import check_sizes
 
 if TYPE_CHECKING:
     from blackjax.base import SamplingAlgorithm
 
-# A program of `cached_jit` has compiler options, so it could not be called within a user's `jit`.
+# A program of `devices.jit` has compiler options, so it could not be called within a user's `jit`.
 _advance = jax.jit(advance, static_argnames=("max_lanes", "devices", "for_fast_blocks"))
 
 

@@ -5,15 +5,14 @@ import time
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from swig_paper.sampler.atomic import write_together
+from swig_paper.sampler.errors import InputError
 from swig_paper.sampler.state import Counts, Integrator, Particles, State
-from swig_paper.support.errors import InputError
-from swig_paper.support.files import write_together
 
 FORMAT_VERSION = 2
 INTERVAL = 5.0  # s between saves, at the least
@@ -21,6 +20,7 @@ _MOST_TIME_SAVING = 0.02  # of a run, which lengthens the interval on a slow dis
 # By which most values of ln L may differ, and by which any may. Between AVX2 and AVX-512, the
 # median of 512 differences was 2e-4, and the largest 5e-3.
 _ROUNDING = 2e-3, 2e-2
+_MODEL = ["data, prior or likelihood"]
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
@@ -30,7 +30,7 @@ class OutdatedCheckpointError(InputError):
 
 @contextmanager
 def opened(path: Path, latest: int) -> Iterator[Any]:
-    """The arrays in a file whose format is at most `latest`. Any fault in them names the file."""
+    """Open a file whose format is at most `latest`. Any fault in its arrays names the file."""
     try:
         with np.load(path, allow_pickle=False) as file:
             if file["format_version"] > latest:
@@ -43,48 +43,74 @@ def opened(path: Path, latest: int) -> Iterator[Any]:
 
 
 def same_likelihood(first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether values of ln L agree, but for single precision on another kind of CPU."""
+    """Tell whether values of ln L agree, but for single precision on another kind of CPU."""
     most, each = (np.isclose(first, second, rtol=1e-6, atol=limit) for limit in _ROUNDING)
     return bool(most.mean() > 0.5 and each.all())
 
 
-def other_settings(path: Path, changed: list[str]) -> str:
-    """The message that refuses a checkpoint, with these settings changed or else its ln L."""
-    return (
-        f"the checkpoint {path} belongs to a run with other settings "
-        f"({', '.join(changed) or 'data, prior or likelihood'}): restore them, or delete it"
-    )
-
-
 def next_due(start: float) -> float:
-    """When to save again, on the monotonic clock, after a save that began at `start`."""
+    """Return when to save again, on the monotonic clock, after a save that began at `start`."""
     return time.monotonic() + max(INTERVAL, (time.monotonic() - start) / _MOST_TIME_SAVING)
 
 
 def format_of(path: Path) -> int | None:
-    """The version of a checkpoint's format, if there is such a file and it can be read."""
+    """Return the version of a checkpoint's format, if there is such a file and it can be read."""
     with suppress(*_UNREADABLE), np.load(path, allow_pickle=False) as file:
         return int(file["format_version"])
     return None
 
 
-class Checkpoint:
-    """The file of the run that has these settings and this first state."""
+class Archive:
+    """A file of arrays that belongs to one computation, and is saved from time to time.
 
-    def __init__(self, path: Path, settings: dict[str, object], first: State) -> None:
-        self.path, self.first = path, first
+    Args:
+        path: of the file.
+        settings: of the computation, which are compared as text.
+        probe: ln L at some points, which identifies a model.
+    """
+
+    def __init__(self, path: Path, settings: dict[str, object], probe: np.ndarray) -> None:
+        self.path, self.probe, self.due = path, probe, time.monotonic() + INTERVAL
         self.settings = {name: str(value) for name, value in settings.items()}
-        # ln L at the first points identifies a model.
-        self.probe = np.asarray(first.particles.loglikelihood)
-        self.due = time.monotonic() + INTERVAL
 
-    def resume(self, log_likelihood: Callable[[np.ndarray], Any]) -> tuple[State, list[np.ndarray]]:
-        """The saved state and each iteration's dead points; the first state if there is no file."""
+    def header(self, version: int) -> dict[str, Any]:
+        """Return the arrays that say whose file it is, in this version of its format."""
+        settings = json.dumps(self.settings)
+        return {"format_version": version, "settings": settings, "probe": self.probe}
+
+    def differences(self, file: Any) -> list[str]:
+        """Name the settings in which an open file differs, or else any difference in its ln L."""
+        saved = json.loads(str(file["settings"]))
+        changed = [name for name, value in self.settings.items() if saved.get(name) != value]
+        return changed if changed or same_likelihood(file["probe"], self.probe) else _MODEL
+
+    def refusal(self, differences: list[str]) -> str:
+        """Return the message that refuses a file with these differences."""
+        return (
+            f"the checkpoint {self.path} belongs to a run with other settings "
+            f"({', '.join(differences)}): restore them, or delete it"
+        )
+
+    def write_if_due(self, write: Callable[[BinaryIO], None]) -> bool:
+        """Replace the file with what `write` gives, unless the last save was recent."""
+        if (start := time.monotonic()) < self.due:
+            return False
+        write_together(self.path.parent, {self.path.name: write})
+        self.due = next_due(start)
+        return True
+
+
+class Checkpoint(Archive):
+    """The state of a nested run, and its dead points."""
+
+    def resume(
+        self, first: State, log_likelihood: Callable[[np.ndarray], Any]
+    ) -> tuple[State, list[np.ndarray]]:
+        """Return the saved state and each iteration's dead points, or else the first state."""
         if not self.path.exists():
-            return self.first, []
+            return first, []
         with opened(self.path, FORMAT_VERSION) as file:
-            found = file["format_version"]
-            saved, probe = json.loads(str(file["settings"])), file["probe"]
+            found, differences = file["format_version"], self.differences(file)
             state = State(
                 Particles.from_table(file["live"]),
                 Integrator(*file["integrator"]),
@@ -92,32 +118,21 @@ class Checkpoint:
                 file["key"],
             )
             dead = list(file["dead"])
-        changed = [name for name, value in self.settings.items() if saved.get(name) != value]
-        same = not changed and same_likelihood(probe, self.probe)
-        if not (same or changed) and found == 1:
+        if differences == _MODEL and found == 1:
             # Its release may have chosen another reference, or summed less exactly. What counts
             # is that ln L is the same where the run has got to.
             now = log_likelihood(np.asarray(state.particles.position))
-            same = np.allclose(state.particles.loglikelihood, now, rtol=0, atol=0.05)
-        if not same:
-            kind = OutdatedCheckpointError if found == 1 and not changed else InputError
-            raise kind(other_settings(self.path, changed))
+            if not np.allclose(state.particles.loglikelihood, now, rtol=0, atol=0.05):
+                raise OutdatedCheckpointError(self.refusal(differences))
+        elif differences:
+            raise InputError(self.refusal(differences))
         return state, dead
 
     def save_if_due(self, state: State, dead: list[np.ndarray]) -> None:
         """Save, unless the last save was recent."""
-        if (start := time.monotonic()) < self.due:
-            return
-        save = partial(
-            np.savez,
-            format_version=FORMAT_VERSION,
-            settings=json.dumps(self.settings),
-            probe=self.probe,
-            dead=dead,
-            live=state.particles.table(np),
-            integrator=state.integrator,
-            counts=state.counts,
-            key=state.key,
-        )
-        write_together(self.path.parent, {self.path.name: save})
-        self.due = next_due(start)
+
+        def write(file: BinaryIO) -> None:
+            arrays = state._asdict() | self.header(FORMAT_VERSION)
+            np.savez(file, live=arrays.pop("particles").table(np), dead=dead, **arrays)
+
+        self.write_if_due(write)

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 
 def child(seed: Array, index: ArrayLike) -> Array:
-    """The index-th 64 bits of a seed's stream, which can seed a stream in turn. Both broadcast."""
+    """Return the index-th 64 bits of a seed's stream, which can seed another. Both broadcast."""
     z = seed + (jnp.asarray(index, np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
@@ -19,5 +19,5 @@ def child(seed: Array, index: ArrayLike) -> Array:
 
 
 def uniform(seed: Array, index: ArrayLike) -> Array:
-    """The same, as a number strictly between 0 and 1."""
+    """Return the same as a number strictly between 0 and 1."""
     return ((child(seed, index) >> 12).astype(np.int64) + 0.5) * 2.0**-52

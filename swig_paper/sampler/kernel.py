@@ -11,10 +11,9 @@ import numpy as np
 from jax import Array
 
 from swig_paper.sampler.draws import child, uniform
-from swig_paper.sampler.slices import Model, Slices, draw_slices, slice_chains
+from swig_paper.sampler.errors import InputError
+from swig_paper.sampler.slices import Model, Slices, draw_slices, rows_at, slice_chains
 from swig_paper.sampler.state import Counts, Particles
-from swig_paper.support.errors import InputError
-from swig_paper.support.fastmath import cos_sin, rows_at
 
 FLOOR = -1e20  # stands in for NaN and -inf; anesthetic would drop anything below -1e30
 _TIE_BREAK = 1e-10  # relative to ln L: far above its rounding, and far below what matters
@@ -57,12 +56,12 @@ def check_kernel(kernel: Kernel) -> None:
 
 
 def floored(log_l: Array) -> Array:
-    """ln L with NaN and -inf made finite."""
+    """Return ln L, with NaN and -inf made finite."""
     return jnp.where(log_l > FLOOR, log_l, FLOOR)
 
 
 def rank(log_l: Any, label: Any) -> Any:
-    """ln L plus a trace of the point's exponential random label, which orders a plateau."""
+    """Add to ln L a trace of the point's exponential random label, which orders a plateau."""
     return log_l + _TIE_BREAK * (1 + abs(log_l)) * label
 
 
@@ -71,9 +70,8 @@ def _mask(kernel: Kernel, coordinates: tuple[int, ...]) -> np.ndarray:
 
 
 def block_factors(kernel: Kernel, live: Array) -> Array:
-    """Each block's Cholesky factor of the covariance of live (m, d), times its width: (B, d, k)."""
-    cos, sin = cos_sin(live)
-    centre = jnp.arctan2(sin.sum(0), cos.sum(0)) / (2 * jnp.pi)
+    """Return each block's width times its Cholesky factor (B, d, k), from live points (m, d)."""
+    centre = jnp.angle(jnp.exp(2j * np.pi * live).sum(0)) / (2 * np.pi)
     unwrapped = live - jnp.rint(live - centre) * _mask(kernel, kernel.periodic)
     covariance = jnp.atleast_2d(jnp.cov(unwrapped.T))
     # A little more variance lets the factorisation work even if all live points coincide.
@@ -89,7 +87,7 @@ def block_factors(kernel: Kernel, live: Array) -> Array:
 
 
 def _schedule(kernel: Kernel, slow: bool) -> tuple[np.ndarray, np.ndarray]:
-    """For each slow or fast slice, its block (S,), and the columns that it mixes (S, d)."""
+    """List each slow or fast slice's block (S,), and the columns that it mixes (S, d)."""
     blocks, columns, index = [], [], np.arange(kernel.dimension)
     for b, block in enumerate(kernel.blocks):
         size = len(block.coordinates)
@@ -143,7 +141,7 @@ def replace_points(
         return jax.vmap(partial(one, max_steps=kernel.max_steps))(child(seeds, index))
 
     def slow_slices(x: Array, slices: Slices) -> tuple[Array, Any, Array, Array]:
-        """Every pass steps all coordinates, so any that follow the slow blocks' are left out."""
+        """Take the slow slices. A pass steps all coordinates, so later ones are left out."""
         end = max(_FEW, *(1 + max(block.coordinates) for block in kernel.blocks if block.slow))
 
         def evaluate(chains: Array, y: Array) -> tuple[Array, Any]:

@@ -12,28 +12,28 @@ from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 
 from swig_paper.sampler.checkpoint import Checkpoint
+from swig_paper.sampler.devices import Jit, jit, request_devices
+from swig_paper.sampler.errors import InputError
 from swig_paper.sampler.kernel import FLOOR, Kernel, check_kernel, rank
 from swig_paper.sampler.run import Run
+from swig_paper.sampler.sizes import check_sizes
 from swig_paper.sampler.slices import Model
 from swig_paper.sampler.state import Counts, Integrator, Particles, State
-from swig_paper.sampler.step import mesh_of, placed, step
-from swig_paper.support.errors import InputError
-from swig_paper.support.runtime import request_devices
-from swig_paper.support.sizes import check_sizes
+from swig_paper.sampler.step import advance, mesh_of, placed
 
 STOP = -3.0  # a run ends when ln Z_live - ln Z_dead falls below this
 
 
 @partial(jax.jit, static_argnames="lanes")
 def evaluate(model: Model, x: Array, lanes: int) -> Array:
-    """ln L (n,) at points (n, d), of which `lanes` are evaluated at once."""
+    """Return ln L (n,) at points (n, d), of which `lanes` are evaluated at once."""
     return jax.lax.map(lambda point: model.fast(model.slow(point), point), x, batch_size=lanes)
 
 
 def first_state(
     log_likelihood: Callable[[np.ndarray], Any], dimension: int, live_points: int, seed: int
 ) -> State:
-    """Live points drawn from the prior."""
+    """Draw the live points from the prior."""
     rng = np.random.default_rng(seed)
     x, label = rng.random((live_points, dimension)), rng.exponential(size=live_points)
     ranks = rank(np.fmax(np.asarray(log_likelihood(x)), FLOOR), label)
@@ -54,12 +54,13 @@ def iterate(
     max_lanes: int,
     devices: int,
     for_fast_blocks: Callable[[Any, Any], Any] | None = None,
+    jit: Jit = jit,
 ) -> Iterator[tuple[State, Array]]:
-    """Each iteration's state, and the `Particles.table` of its dead points, without end."""
+    """Yield each iteration's state, and the `Particles.table` of its dead points, without end."""
     mesh = mesh_of(devices)
     model, kernel = jax.device_put((model, kernel), NamedSharding(mesh, PartitionSpec()))
     options = {"max_lanes": max_lanes, "devices": devices, "for_fast_blocks": for_fast_blocks}
-    state = placed(state, devices)
+    step, state = jit(advance), placed(state, devices)
     while True:
         state, dead, _ = step(model, kernel, state, **options)
         yield state, dead
@@ -77,6 +78,7 @@ def sample(
     checkpoint: str | PathLike[str] | None = None,
     log_likelihood: Callable[[np.ndarray], Any] | None = None,
     for_fast_blocks: Callable[[Any, Any], Any] | None = None,
+    jit: Jit = jit,
 ) -> Run:
     """Sample `model` under a uniform prior on the unit cube, until little evidence is left.
 
@@ -92,6 +94,7 @@ def sample(
         log_likelihood: the model's ln L at points (n, d), if that spares compiling it again.
         for_fast_blocks: maps the model and a cache to the cache that the fast blocks get, for work
             that pays only if it is reused.
+        jit: compiles the iteration.
     """
     deletions = check_sizes(live_points, devices)
     check_kernel(kernel)
@@ -101,10 +104,10 @@ def sample(
     dead: list[np.ndarray] = []
     if checkpoint:
         settings = {"seed": seed, "live points": live_points, "kernel": kernel}
-        store = Checkpoint(Path(checkpoint), settings, state)
-        state, dead = store.resume(log_likelihood)
+        store = Checkpoint(Path(checkpoint), settings, np.asarray(state.particles.loglikelihood))
+        state, dead = store.resume(state, log_likelihood)
 
-    steps = iterate(model, kernel, state, max_lanes, devices, for_fast_blocks)
+    steps = iterate(model, kernel, state, max_lanes, devices, for_fast_blocks, jit)
     log_z, log_z_live = state.integrator.logZ, state.integrator.logZ_live
     while log_z_live - log_z >= STOP:
         state, newly_dead = next(steps)

@@ -13,10 +13,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
+from swig_paper.sampler import devices  # noqa: F401  (for float64)
 from swig_paper.sampler.draws import child, uniform
-from swig_paper.support.fastmath import rows_at
-from swig_paper.support.split import materialise
 
 MAX_SHRINKS = 60  # by then a bracket is about as narrow as rounding
 
@@ -24,11 +24,11 @@ MAX_SHRINKS = 60  # by then a bracket is about as narrow as rounding
 class Model(Protocol):
     """A likelihood on the unit cube, as a JAX pytree, so that its arrays are not compiled in."""
 
-    def slow(self, x: Array) -> Any:
-        """The costly part at one point (d,). It may read the slow blocks' coordinates only."""
+    def slow(self, x: Any) -> Any:
+        """Compute the costly part at a point (d,), from the slow blocks' coordinates alone."""
 
-    def fast(self, cache: Any, x: Array) -> Array:
-        """ln L at one point (d,), given what `slow` returned."""
+    def fast(self, cache: Any, x: Any) -> Array:
+        """Return ln L at one point (d,), given what `slow` returned."""
 
 
 class Slices(NamedTuple):
@@ -62,6 +62,16 @@ class _Pass(NamedTuple):
     busy: Array  # some chain had slices left
 
 
+def materialise[Tree](arrays: Tree) -> Tree:
+    """Return the same pytree, which XLA must compute once and in its own loop."""
+    return jax.lax.optimization_barrier(arrays)
+
+
+def rows_at(table: ArrayLike, index: Array | np.ndarray) -> Array:
+    """Return table[index], for indices that are known to lie within it."""
+    return jnp.asarray(table).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def draw_slices(seed: Array, factors: Array, columns: np.ndarray, max_steps: int) -> Slices:
     """Draw one chain's slices from factors (S, d, k), mixing only the marked columns (S, d)."""
     seeds = child(seed, np.arange(len(columns)))
@@ -76,7 +86,7 @@ def draw_slices(seed: Array, factors: Array, columns: np.ndarray, max_steps: int
 
 
 def _propose(chain: _Chain, slices: Slices, periodic: Array) -> tuple[_Chain, Array, Array]:
-    """The chain with its bracket and budgets brought up to date, its next step, and that point."""
+    """Bring the bracket and the budgets up to date, and return the next step and its point too."""
     now = jax.tree.map(lambda a: a.at[chain.slice].get(mode="clip"), slices)
     low, high, left, right = (
         jnp.where(chain.fresh, new, old)
@@ -105,7 +115,7 @@ def _propose(chain: _Chain, slices: Slices, periodic: Array) -> tuple[_Chain, Ar
 
 
 def _advance(chain: _Chain, step: Array, y: Array, inside: Array) -> _Chain:
-    """The chain after learning whether its proposal `y` is inside the contour."""
+    """Update the chain, now that it is known whether its proposal `y` is inside the contour."""
     left = chain.left_steps > 0
     right = ~left & (chain.right_steps > 0)
     shrinking = ~left & ~right
@@ -126,7 +136,7 @@ def _advance(chain: _Chain, step: Array, y: Array, inside: Array) -> _Chain:
 
 
 def _queue(progress: Array, lanes: int) -> tuple[Array, Array]:
-    """The chains (lanes,) that have got least far, and each chain's place (n,) in that order."""
+    """Pick the chains (lanes,) that have got least far, and give each its place (n,) in line."""
     index = np.arange(len(progress), dtype=np.int32)
     if lanes == len(index):
         return jnp.asarray(index), jnp.asarray(index)

@@ -27,12 +27,14 @@ class Particles(NamedTuple):
         return jnp.zeros_like(self.label)
 
     def table(self, xp: Any = jnp) -> Any:
-        """The fields side by side (n, d + 3), as devices exchange and checkpoints store them."""
+        """Return the fields side by side (n, d + 3), as devices exchange and checkpoints store
+        them.
+        """
         return xp.column_stack(self)
 
     @classmethod
     def from_table(cls, table: Values) -> Self:
-        """The inverse of `table`."""
+        """Invert `table`."""
         dimension = table.shape[1] - len(cls._fields[1:])
         return cls(table[:, :dimension], *table[:, dimension:].T)
 

@@ -11,10 +11,9 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from swig_paper.sampler.kernel import Kernel, block_factors, replace_points
+from swig_paper.sampler.sizes import LIVE_PER_DELETION
 from swig_paper.sampler.slices import Model
 from swig_paper.sampler.state import Counts, Integrator, Particles, State
-from swig_paper.support.programs import cached_jit
-from swig_paper.support.sizes import LIVE_PER_DELETION
 
 AXIS = "live"
 _GENERATOR = "philox4x32"  # JAX's default is slow to compile on a CPU
@@ -28,12 +27,12 @@ STATE_LAYOUT = State(PartitionSpec(AXIS), _EVERYWHERE, _EVERYWHERE, _EVERYWHERE)
 
 
 def mesh_of(devices: int) -> Mesh:
-    """The first so many devices, in a row."""
+    """Return a row of the first `devices` devices."""
     return Mesh(np.array(jax.devices()[:devices]), (AXIS,))
 
 
 def placed(state: State, devices: int) -> State:
-    """The state on the devices, as an iteration returns it, so that one program serves all."""
+    """Lay the state out as an iteration returns it, so that one program serves all of them."""
     mesh = mesh_of(devices)
     return jax.device_put(state, jax.tree.map(partial(NamedSharding, mesh), STATE_LAYOUT))
 
@@ -111,6 +110,3 @@ def advance(
         out_specs=(STATE_LAYOUT, _EVERYWHERE, _EVERYWHERE),
         check_vma=False,
     )(model, kernel, state)
-
-
-step = cached_jit(advance)

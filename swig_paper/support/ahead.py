@@ -15,7 +15,7 @@ _MOST_THREADS = 4  # more would queue for Python's lock
 
 
 def has_spare_core() -> bool:
-    """Whether JAX computes on one CPU device, and this process may use several cores."""
+    """Tell whether JAX computes on one CPU device, and this process may use several cores."""
     # Virtual devices take the cores themselves, and wait for one another in every iteration.
     return cores() > 1 and [device.platform for device in jax.devices()] == ["cpu"]
 
@@ -26,7 +26,7 @@ def _threads() -> ThreadPoolExecutor:
 
 
 def ahead[T](work: Callable[[], T]) -> Callable[[], T]:
-    """A function that returns the work's result, or raises its error. Call it at most once.
+    """Return a function that returns the work's result, or raises its error. Call it at most once.
 
     A spare core starts on the work now. Without one, it is done when the function is called.
     """

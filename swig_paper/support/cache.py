@@ -20,9 +20,9 @@ import jax
 import platformdirs
 from jax._src import compilation_cache
 
+from swig_paper.sampler.atomic import write_together
+from swig_paper.sampler.errors import InputError
 from swig_paper.support.cpu import instruction_set
-from swig_paper.support.errors import InputError
-from swig_paper.support.files import write_together
 
 COMPILED_BYTES, TRACE_BYTES = 2**31, 2**30  # beyond these, the least recently used are deleted
 _CHECKSUM_BYTES = 4
@@ -43,7 +43,9 @@ def _make_private(folder: Path) -> None:
 
 @functools.cache
 def program_folder() -> Path:
-    """The user's own part of the cache for this kind of CPU, or failing that a temporary folder."""
+    """Return the user's own part of the cache for this kind of CPU, or failing that a temporary
+    folder.
+    """
     cache = Path(os.environ.get("SWIG_PAPER_CACHE") or platformdirs.user_cache_dir("swig_paper"))
     # Nodes of a cluster share a home folder, but not always an instruction set.
     name = "programs-" + hashlib.sha256(instruction_set().encode()).hexdigest()[:8]
@@ -64,7 +66,7 @@ def _checksum(content: bytes) -> bytes:
 
 
 def read_trace(name: str) -> bytes | None:
-    """What `keep_trace` was given, or None if that is absent or damaged."""
+    """Return what `keep_trace` was given, or None if that is absent or damaged."""
     path = program_folder() / f"{name}.stablehlo"
     try:
         whole = path.read_bytes()

@@ -16,7 +16,7 @@ def _field(name: str) -> str:
 
 
 def cpu_name() -> str:
-    """Its name, with the numbers of its generation."""
+    """Return the CPU's name, with the numbers of its generation."""
     name = _field("model name") or platform.processor() or platform.machine()
     # A virtual machine gives one name to generations of very different speeds.
     family = _field("cpu family")
@@ -24,10 +24,10 @@ def cpu_name() -> str:
 
 
 def cores() -> int:
-    """How many this process may use."""
+    """Count the cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def instruction_set() -> str:
-    """A text that differs between CPUs which cannot run each other's compiled programs."""
+    """Return a text that differs between CPUs which cannot run each other's compiled programs."""
     return _field("flags") or cpu_name()

@@ -18,10 +18,11 @@ import jax
 from jax import export
 from jax.extend.mlir import refine_polymorphic_shapes
 
+from swig_paper.digest import OF_PROGRAMS, PACKAGE, unchanged_digest
+from swig_paper.sampler.devices import compiler_options
+from swig_paper.sampler.errors import InputError
 from swig_paper.support.cache import keep_trace, read_trace
-from swig_paper.support.errors import InputError
-from swig_paper.support.runtime import compiler_options, use_compilation_cache
-from swig_paper.support.sources import PACKAGE, reachable
+from swig_paper.support.runtime import use_compilation_cache
 
 _LIBRARIES = ("jax", "jaxlib", "ripplegw", "blackjax")  # whose code ends up in traces
 _CONTAINERS = (tuple, list, dict, type(None))
@@ -29,19 +30,14 @@ _installed = functools.cache(version)
 _tracing = threading.RLock()  # so that two threads do not both make one program
 
 
-def _code_of(modules: Iterable[str]) -> str | None:
-    """A digest of all the code that a trace of these modules can run; None if that is in doubt."""
-    if (texts := reachable(modules)) is None:
-        return None
-    digest = hashlib.sha256()
-    for name in _LIBRARIES:
-        loaded = getattr(sys.modules.get(name), "__version__", _installed(name))
-        if loaded != _installed(name):  # it was upgraded under this process
-            return None
-        digest.update(loaded.encode())
-    for text in texts.values():
-        digest.update(hashlib.sha256(text).digest())
-    return digest.hexdigest()
+def _code_of(folders: tuple[str, ...]) -> tuple[str, ...] | None:
+    """Identify all the code that a trace can run, or return None if that is in doubt."""
+    installed = [*map(_installed, _LIBRARIES)]
+    loaded = [
+        getattr(sys.modules.get(name), "__version__", _installed(name)) for name in _LIBRARIES
+    ]
+    ours = unchanged_digest(folders)
+    return (ours, *installed) if ours and loaded == installed else None
 
 
 def _require_double_precision() -> None:
@@ -59,25 +55,25 @@ def _announce() -> None:
 
 
 def stored(
-    name: str, modules: Iterable[str], key: object, trace: Callable[[], export.Exported]
+    name: str, folders: tuple[str, ...], key: object, trace: Callable[[], export.Exported]
 ) -> export.Exported:
-    """What `trace` returns, from the cache folder if it has run before.
+    """Return what `trace` does, from the cache folder if it has run before.
 
     Args:
         name: of the program.
-        modules: those of the package whose code it runs. What they import is counted too.
+        folders: those of the package whose code it may run.
         key: whatever else decides the trace, known by its `repr`.
         trace: makes the program.
     """
     _require_double_precision()
-    code = _code_of(modules := list(modules))
+    code = _code_of(folders)
     settings = jax.default_backend(), jax.config.jax_default_matmul_precision
     name += "-" + hashlib.sha256(repr((code, settings, key)).encode()).hexdigest()[:16]
     if not (code and (content := read_trace(name))):
         _announce()
         with jax.core.eval_context():  # the caller may be tracing
             content = bytes(trace().serialize())
-        if code and code == _code_of(modules):  # tracing imports more, which may be newer
+        if code and code == _code_of(folders):  # tracing imports more, which may be newer
             keep_trace(name, content)
     return export.deserialize(bytearray(content))
 
@@ -99,12 +95,11 @@ def _classes(tree: Any) -> Iterable[type]:
 
 
 def _is_ours(thing: Any) -> bool:
-    """Whether a class or function is defined in the package's files, whatever it calls itself."""
+    """Tell whether the traced folders define a class or function, whatever it calls itself."""
     try:
         module, name = thing.__module__, thing.__qualname__
-        return (
-            module.startswith(f"{PACKAGE.name}.") and attrgetter(name)(sys.modules[module]) is thing
-        )
+        traced = tuple(f"{PACKAGE.name}.{folder}." for folder in OF_PROGRAMS)
+        return module.startswith(traced) and attrgetter(name)(sys.modules[module]) is thing
     except (AttributeError, KeyError):
         return False
 
@@ -122,12 +117,12 @@ def _program(function: Any, tree: Any, shapes: tuple[Any, ...], options: tuple[A
     names = [(name, getattr(value, "__qualname__", str(value))) for name, value in options]
     classes = [(owner.__module__, owner.__qualname__) for owner in (function, *owners)]
     key = classes, str(tree), [(s.shape, s.dtype) for s in shapes], names
-    found = stored(function.__name__, dict(classes), key, lambda: _trace(flat, shapes))
+    found = stored(function.__name__, OF_PROGRAMS, key, lambda: _trace(flat, shapes))
     return jax.jit(found.call, compiler_options=compiler_options())
 
 
 def cached_jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `jax.jit`, for a function of this package.
+    """Compile a function of the traced folders as `sampler.devices.jit` does, and keep its trace.
 
     It returns arrays in tuples and dicts, or in classes that `jax.export` has been told of. Its
     positional arguments are pytrees. Its keyword arguments are compiled in, and are known by

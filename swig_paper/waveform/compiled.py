@@ -5,6 +5,7 @@ A waveform has C components: h+ and hx of each of its harmonics in turn, which f
 
 import functools
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -12,11 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, export
 
+from swig_paper.core.waveform import BINARY
+from swig_paper.digest import OF_WAVEFORMS
 from swig_paper.support.programs import cached_jit, stored
 from swig_paper.waveform import models, ripple
 
 # Each shape compiles the waveform again, so all but the sampler share this one: a stack of tiles,
-# each of so many binaries and frequencies.
+# each of this many binaries and frequencies.
 STACK, BINARIES, FREQUENCIES = 16, 16, 256
 
 
@@ -25,10 +28,10 @@ def _traced(name: str, platform: str) -> export.Exported:
     def trace() -> export.Exported:
         function = ripple.vectorised if platform == "cpu" else ripple.stock
         b, n = export.symbolic_shape("b, n", constraints=["n >= 32"])
-        shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in [(n,), (b, len(models.BINARY))]]
+        shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in [(n,), (b, len(BINARY))]]
         return export.export(jax.jit(functools.partial(function, ripple.load(name))))(*shapes)
 
-    return stored(name, [__name__], None, trace)
+    return stored(name, OF_WAVEFORMS, None, trace)
 
 
 def _components(name: str) -> int:
@@ -42,7 +45,7 @@ def _call(name: str, f: Array | np.ndarray, binaries: Array) -> tuple[Array, ...
 
 @functools.cache
 def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, ...]]:
-    """For use in a trace: the components (n,) of one binary (11,), at 32 or more frequencies (n,).
+    """Return a traceable function of 32 or more frequencies (n,) and of one binary (11,).
 
     Under `vmap` it becomes one call for the batch.
     """
@@ -60,7 +63,9 @@ def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, .
 
 @cached_jit
 def _stack(f: Array, binaries: Array, count: int, *, name: str) -> Array:
-    """Components (STACK, C, BINARIES, FREQUENCIES) of the first `count` tiles, and then zeros."""
+    """Return components (STACK, C, BINARIES, FREQUENCIES) of the first `count` tiles, and then
+    zeros.
+    """
 
     def tile(i: Array, h: Array) -> Array:
         for k, component in enumerate(_call(name, f[i], binaries[i])):
@@ -81,7 +86,7 @@ def _padded(rows: np.ndarray, multiple: int) -> np.ndarray:
 
 
 def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Array]:
-    """Components (STACK, C, BINARIES, FREQUENCIES) of up to 16 binaries, up a rising grid (n,).
+    """Yield components (STACK, C, BINARIES, FREQUENCIES) of up to 16 binaries, up a grid (n,).
 
     Spare entries are finite and mean nothing. The stacks end early once every waveform is past its
     cutoff, and so is zero.
@@ -95,13 +100,13 @@ def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Array
 
 
 def on_grid(name: str, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
-    """Components (C, n) in 1/Hz, of one binary (11,) on a rising grid (n,) in Hz."""
+    """Return components (C, n) in 1/Hz, of one binary (11,) on a rising grid (n,) in Hz."""
     parts = [np.concatenate(np.asarray(h)[:, :, 0], 1) for h in along_grid(name, f, binary[None])]
     return np.hstack([*parts, np.zeros((len(parts[0]), len(f)))])[:, : len(f)]
 
 
 def polarisations(name: str, f: np.ndarray, binaries: np.ndarray) -> np.ndarray:
-    """Components (C, b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in Hz."""
+    """Return components (C, b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in Hz."""
     rows, batches = _rows(f), _padded(binaries, BINARIES).reshape(-1, BINARIES, binaries.shape[1])
     h = np.empty((_components(name), len(batches), BINARIES, *rows.shape), complex)
     tiles = np.indices((len(batches), len(rows))).reshape(2, -1).T
@@ -112,3 +117,26 @@ def polarisations(name: str, f: np.ndarray, binaries: np.ndarray) -> np.ndarray:
         )
         h[:, batch, :, row] = np.asarray(stack)[: len(row)]
     return h.reshape(len(h), -1, rows.size)[:, : len(binaries), : len(f)]
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """The `Approximant` that the package samples with: any of `WAVEFORMS`, fast, and kept."""
+
+    name: str
+
+    @property
+    def harmonics(self) -> tuple[int, ...]:
+        return models.WAVEFORMS[self.name].harmonics
+
+    def __call__(self, f: Any, binary: Array) -> tuple[Array, ...]:
+        return pointwise(self.name)(f, binary)
+
+    def batch(self, f: np.ndarray, binaries: np.ndarray) -> np.ndarray:
+        return polarisations(self.name, f, binaries)
+
+    def on_grid(self, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
+        return on_grid(self.name, f, binary)
+
+    def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        return cached_jit(function)

@@ -20,7 +20,10 @@ def _key(x: Any) -> object:
 
 
 def without_repeats(function: Callable[..., Any]) -> Callable[..., tuple[Any, ...]]:
-    """The same function of arrays, for use in a trace. Whatever is constant is worked out now."""
+    """Return the same function of arrays, for use in a trace.
+
+    Whatever is constant is worked out now.
+    """
 
     def distinct(*arguments: Any) -> tuple[Any, ...]:
         done: dict[object, list[Any]] = {}  # keeps its values alive, and so their ids apart

@@ -19,14 +19,15 @@ from ripplegw.waveforms.cbc.IMRPhenomX import IMRPhenomXHM as aligned
 from ripplegw.waveforms.cbc.IMRPhenomX import LALSimIMRPhenomX_precession as precessing
 from ripplegw.waveforms.cbc.IMRPhenomX import initialize_MSA_system as msa
 
-from swig_paper.waveform.models import HARMONICS, REFERENCE_FREQUENCY
+from swig_paper.core.waveform import REFERENCE_FREQUENCY
+from swig_paper.waveform.models import HARMONICS
 
 _MODES = [(2, 1), (2, 2), (3, 2), (3, 3), (4, 4)]  # l, m
 Rotation = Callable[[int], tuple[Array, Array]]  # a and b for the harmonic m
 
 
 def _spherical(ell: int, m: int, a: Array, b: Array) -> tuple[Array, Array]:
-    """The harmonics (l, m) and (l, -m) of spin weight -2."""
+    """Return the harmonics (l, m) and (l, -m) of spin weight -2."""
     a2, b2 = a * a, b * b
     if m == 1:
         size = math.sqrt(5 / math.pi)
@@ -40,7 +41,7 @@ def _spherical(ell: int, m: int, a: Array, b: Array) -> tuple[Array, Array]:
 
 
 def _precession(mf: Array, binary: tuple[Any, ...], iota: Array) -> tuple[Rotation, Array]:
-    """At frequencies in units of the total mass; and the angle by which h+ turns into hx."""
+    """Return the rotation at frequencies in total masses, and the turn of h+ into hx."""
     m_1, m_2, *spins = binary
     x_1, x_2 = m_1 / (m_1 + m_2), m_2 / (m_1 + m_2)
     eta, v = x_1 * x_2, jnp.cbrt(math.pi * (m_1 + m_2) * MTSUN * REFERENCE_FREQUENCY)
@@ -64,7 +65,7 @@ def _precession(mf: Array, binary: tuple[Any, ...], iota: Array) -> tuple[Rotati
 
 
 def harmonics(f: Array, p: dict[str, Any], precession: bool) -> tuple[Array, ...]:
-    """h+ and hx (n,) of each of the `HARMONICS` in turn, for ripple's parameters `p`."""
+    """Return h+ and hx (n,) of each of the `HARMONICS` in turn, for ripple's parameters `p`."""
     m_1, m_2 = Mc_eta_to_ms(jnp.array([p["M_c"], p["eta"]]))
     binary = m_1, m_2, *(p[f"s{i}_{axis}"] for i in "12" for axis in "xyz")
     mf, averages = f * msa.lal_M_sec(m_1, m_2), {}

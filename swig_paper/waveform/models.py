@@ -2,17 +2,7 @@
 
 from typing import NamedTuple
 
-from swig_paper.support.errors import InputError
-
-REFERENCE_FREQUENCY = 20.0  # Hz
-# A "binary" is a vector of these, in LAL's conventions. It is 1 Mpc away and has phase 0.
-BINARY = (
-    *("chirp_mass", "mass_ratio"),
-    *("spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z"),
-    *("lambda_1", "lambda_2", "iota"),
-)
-# The places in a binary of its masses, aligned spins and tides.
-ALIGNED = tuple(i for i, name in enumerate(BINARY) if name[-1] not in "xy" and name != "iota")
+from swig_paper.sampler.errors import InputError
 
 
 class Physics(NamedTuple):
@@ -45,7 +35,7 @@ _REFUSED = {
 
 
 def absent(waveform: str) -> tuple[str, ...]:
-    """The parameters that a model does not have, which are fixed at zero."""
+    """Return the parameters that a model does not have, which are fixed at zero."""
     if waveform not in WAVEFORMS:
         reason = next((why for mark, why in _REFUSED.items() if mark in waveform), "is unknown")
         raise InputError(f"`waveform={waveform!r}` {reason}: choose from {', '.join(WAVEFORMS)}")

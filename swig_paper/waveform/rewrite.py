@@ -22,7 +22,8 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import JaxprEqn, Literal
 
-from swig_paper.support.fastmath import arcsin, arctan, cos_sin
+from swig_paper.core.arithmetic import cos_sin
+from swig_paper.support.fastmath import arcsin, arctan
 
 _EXPONENTS = {"square": 2, "sqrt": 0.5}
 _LINEAR = ("slice", "squeeze", "broadcast_in_dim", "concatenate", "stack", "rev", "reduce_sum")
@@ -91,7 +92,7 @@ def _pair(x: Any) -> _Pair:
 
 
 def _bind(eqn: JaxprEqn, x: Sequence[Any]) -> Any:
-    """The equation itself. A value that is the same at all frequencies is carried as a scalar."""
+    """Apply the equation itself. A value that is the same at all frequencies is a scalar."""
     shapes = [getattr(variable.aval, "shape", ()) for variable in eqn.invars]
     x = [jnp.broadcast_to(v, shape) if shape else v for v, shape in zip(x, shapes, strict=True)]
     return eqn.primitive.bind(*x, **eqn.params)
@@ -103,13 +104,13 @@ def _product(a: _Pair, b: _Pair) -> _Pair:
 
 
 def _parts(x: list[Any], linear: Callable[[list[Any]], Any]) -> _Pair:
-    """A linear function of the real parts, and of the imaginary parts unless they are all zero."""
+    """Apply a linear function to the real parts, and to imaginary ones that are not all zero."""
     re, im = [_pair(v).re for v in x], [_pair(v).im for v in x]
     return _Pair(linear(re), 0.0 if all(map(_is_zero, im)) else linear(im))
 
 
 def _complex_rule(name: str, eqn: JaxprEqn, x: list[Any]) -> Any:
-    """An equation on complex values, leaving any pending turns aside."""
+    """Apply an equation to complex values, leaving any pending turns aside."""
     a, b = _pair(x[0]), _pair(x[-1])
     match name:
         case "complex":
@@ -176,21 +177,23 @@ class _Interpreter:
         self.known: dict[tuple[int, ...], tuple[Any, Any]] = {}
 
     def once(self, make: Callable[..., Any], *arguments: Any) -> Any:
-        """make(*arguments), as the same object whenever the arguments are the same objects."""
+        """Return make(*arguments), as the same object whenever the arguments are the
+        same objects.
+        """
         key = tuple(map(id, arguments))
         if key not in self.known:
             self.known[key] = make(*arguments), arguments  # alive, their ids cannot be reused
         return self.known[key][0]
 
     def turned(self, x: Any) -> Any:
-        """A value with its pending turns applied."""
+        """Apply a value's pending turns."""
         if not isinstance(x, _Pair) or x.turns is None:
             return x
         hold = lax.optimization_barrier
         return _product(x, _Pair(*self.once(lambda turns: hold(cos_sin(hold(turns))), x.turns)))
 
     def phase_rule(self, name: str, eqn: JaxprEqn, x: list[Any]) -> Any:
-        """An equation on complex values, which keeps their turns pending where it can."""
+        """Apply an equation to complex values, and keep their turns pending where it can."""
         a, b = (v.turns if isinstance(v, _Pair) else None for v in (x[0], x[-1]))
         if name == "mul" and a is not b:
             turns = b if a is None else a if b is None else self.once(jnp.add, a, b)
@@ -225,7 +228,7 @@ class _Interpreter:
         return _times(_settle(x.scale), lax.optimization_barrier(_power(self.f, float(x.exponent))))
 
     def power_rule(self, name: str, x: list[Any]) -> Any:
-        """The result, if it follows from the symbolic form; otherwise None."""
+        """Return the result, if it follows from the symbolic form; otherwise None."""
         if name in ("mul", "div") and all(isinstance(v, _Power) or _is_scalar(v) for v in x):
             a, b = (v if isinstance(v, _Power) else _Power(v, Fraction(0)) for v in x)
             if name == "mul":
@@ -287,7 +290,9 @@ class _Interpreter:
 
 
 def evaluate_rewritten(jaxpr: Any, frequencies: Array, scalars: list[Array]) -> list[Array]:
-    """The complex outputs of `jaxpr`, a function of positive frequencies (n,) and of scalars."""
+    """Return the complex outputs of `jaxpr`, a function of positive frequencies (n,) and of
+    scalars.
+    """
     interpreter = _Interpreter(frequencies)
     outputs = interpreter.run(jaxpr, [_Power(1.0, Fraction(1)), *scalars])
     return [lax.complex(h.re, h.im) for h in map(interpreter.turned, outputs)]

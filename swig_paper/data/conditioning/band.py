@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swig_paper.core.priors import Prior
+from swig_paper.core.waveform import SOLAR_TIME, chirp_time
 from swig_paper.data.conditioning.noise import FEWEST_FREQUENCIES, Curve, is_wide
-from swig_paper.physics.event import AFTER_TRIGGER, EARLY, Event
+from swig_paper.effects.event import AFTER_TRIGGER, Event
 from swig_paper.physics.excess import ROLL_OFF
-from swig_paper.physics.inspiral import SOLAR_TIME, chirp_time
-from swig_paper.physics.priors import Prior
-from swig_paper.support.errors import InputError
+from swig_paper.physics.thinning import EARLY
+from swig_paper.sampler.errors import InputError
 
 Frequency = float | Mapping[str, float] | None  # Hz, for all detectors or by detector
 OTHERS = "*"  # as a key of a `Frequency`: every detector that is not named

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Collection
 
+from swig_paper.core.priors import Prior
+from swig_paper.core.waveform import chirp_time
 from swig_paper.data.conditioning.band import MAX_DURATION, Band, Frequency, value_for
-from swig_paper.physics.event import EARLY
 from swig_paper.physics.excess import ROLL_OFF
-from swig_paper.physics.inspiral import chirp_time
-from swig_paper.physics.priors import Prior
-from swig_paper.support.errors import InputError
+from swig_paper.physics.thinning import EARLY
+from swig_paper.sampler.errors import InputError
 
 _SHORTER = 0.97  # a signal lasts at least this share of its length at leading order
 _LINGERS = 3  # times 1 / sqrt(df/dt), which a frequency takes to build up in the spectrum

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swig_paper.core.priors import Prior
+from swig_paper.core.waveform import SOLAR_TIME, chirp_time
 from swig_paper.physics.excess import MISMATCH, THRESHOLD, Hole, Segment, Tile, scan
-from swig_paper.physics.inspiral import SOLAR_TIME, chirp_time
-from swig_paper.physics.priors import Prior
 
 LONGEST_HOLE = 4.0  # s that may be inpainted in one piece
 PAD = 1 / 128  # s that a hole reaches beyond its glitch or gap, on either side

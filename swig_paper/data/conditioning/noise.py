@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from swig_paper.data.conditioning.series import runs
 from swig_paper.physics.excess import FILLER, ROLL_OFF, Hole, Segment, noise_level, power_in_time
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 MIN_OFF_SOURCE = 8.0  # s of strain, with less of which no noise is estimated
 FEWEST_FREQUENCIES = 128  # in a band, with fewer of which its noise cannot be judged

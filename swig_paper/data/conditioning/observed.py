@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from swig_paper.core.priors import Prior
+from swig_paper.core.waveform import chirp_time
 from swig_paper.data.conditioning import band, early
 from swig_paper.data.conditioning.band import Band, Frequency, Spectrum, value_for
 from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.conditioning.recording import AFTER, Recording
 from swig_paper.data.conditioning.series import Series, Span
-from swig_paper.physics.event import AFTER_TRIGGER, EARLY, Event
-from swig_paper.physics.inspiral import chirp_time
-from swig_paper.physics.priors import Prior
-from swig_paper.support.errors import InputError
+from swig_paper.effects.event import AFTER_TRIGGER, Event
+from swig_paper.physics.thinning import EARLY
+from swig_paper.sampler.errors import InputError
 
 Gate = bool | Mapping[str, Sequence[float]] | None  # whether to gate, or also at which GPS times
 

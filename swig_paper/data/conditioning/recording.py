@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from swig_paper.core.priors import Prior
+from swig_paper.core.waveform import chirp_time
 from swig_paper.data.conditioning import glitches, noise, passband
 from swig_paper.data.conditioning.gaps import Gap, find_gaps, stretches, without_padding
 from swig_paper.data.conditioning.segment import high_pass, transform
 from swig_paper.data.conditioning.series import Series
-from swig_paper.physics.event import AFTER_TRIGGER
+from swig_paper.effects.event import AFTER_TRIGGER
 from swig_paper.physics.excess import LOUD, Hole, Segment, Tile, scan, whiteness
-from swig_paper.physics.inspiral import chirp_time
-from swig_paper.physics.priors import Prior
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 BEFORE, AFTER = 2.0, 1.0  # s around the trigger that the strain must reach
 _REFUSED, _DOUBTED = 3.0, 1.3  # factors between the strain's power and a curve, past its scatter

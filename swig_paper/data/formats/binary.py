@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import erfa
 import numpy as np
 
-from swig_paper.physics.factors import MASSES, masses
-from swig_paper.physics.parameters import derived, orbital_momentum, redshift
-from swig_paper.physics.priors import LIMITS, PARAMETERS
-from swig_paper.support.errors import InputError
-from swig_paper.waveform.models import REFERENCE_FREQUENCY
+from swig_paper.core.priors import PARAMETERS
+from swig_paper.core.waveform import REFERENCE_FREQUENCY
+from swig_paper.physics.limits import LIMITS
+from swig_paper.physics.parameters import MASSES, derived, masses, orbital_momentum, redshift
+from swig_paper.sampler.errors import InputError
 
 # Columns that number or score a row, as those of posterior.csv do, and say nothing of its binary.
 _LABELS = re.compile(r"index|unnamed: 0|log_likelihood|log_prior")

@@ -13,8 +13,8 @@ import numpy as np
 from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.formats.arrays import as_table
 from swig_paper.data.formats.curve_tables import read_tables
-from swig_paper.physics.detectors import DETECTORS
-from swig_paper.support.errors import InputError
+from swig_paper.physics.sites import DETECTORS
+from swig_paper.sampler.errors import InputError
 
 Curves = Mapping[str, Any] | None  # by detector, whatever `read_curve` takes
 

@@ -11,9 +11,9 @@ import numpy as np
 from swig_paper.data.conditioning.noise import narrowing
 from swig_paper.data.formats.arrays import as_table
 from swig_paper.data.formats.text import read_table, reading
-from swig_paper.physics.calibration import KNOTS, Envelope
-from swig_paper.physics.event import Event
-from swig_paper.support.errors import InputError
+from swig_paper.effects.calibration import KNOTS, Envelope
+from swig_paper.effects.event import Event
+from swig_paper.sampler.errors import InputError
 
 Envelopes = Mapping[str, Any] | None  # by detector, a file or its table
 _CONVENTIONS = ("data", "template")  # what the envelope's factor multiplies

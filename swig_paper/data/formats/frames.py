@@ -15,7 +15,7 @@ from urllib.parse import unquote, urlsplit
 
 from swig_paper.data.conditioning.series import Span
 from swig_paper.data.formats.text import open_text, reading
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 _NAME = re.compile(r"([A-Z]+)-([^-]+)-(\d+)-(\d+)\.(gwf|hdf5?|h5|npy|txt)(\.gz)?")
 _CACHES = (".lcf", ".cache")

@@ -13,8 +13,8 @@ import tenacity
 
 from swig_paper.data.conditioning.series import Span
 from swig_paper.data.formats.download import asked_wait, fetch_hdf5, fetch_json, retried
-from swig_paper.physics.detectors import OBSERVING
-from swig_paper.support.errors import InputError
+from swig_paper.physics.sites import OBSERVING
+from swig_paper.sampler.errors import InputError
 
 Record = Mapping[str, Any]  # one version of an event, from version 1 of the event API
 

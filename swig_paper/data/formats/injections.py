@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from swig_paper.data.formats.text import open_text, reading
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 _LONGEST = 2**26  # characters, which hold 100,000 rows with every digit
 _SEPARATORS = ";\t,|"  # a comma may be a decimal one, so it counts only without the first two

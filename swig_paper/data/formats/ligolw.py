@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from swig_paper.data.formats.text import open_bytes, reading
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 
 class Document(NamedTuple):

@@ -15,9 +15,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from swig_paper.core.detectors import Arm, Detector
 from swig_paper.data.formats.text import open_text, reading
-from swig_paper.physics.detectors import DETECTORS, GROUPS, Arm, Detector
-from swig_paper.support.errors import InputError
+from swig_paper.physics.sites import DETECTORS, GROUPS
+from swig_paper.sampler.errors import InputError
 
 Site = str | PathLike[str] | Mapping[str, Any]
 Sites = Site | Sequence[Site] | None

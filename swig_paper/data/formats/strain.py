@@ -16,7 +16,7 @@ from swig_paper.data.conditioning.series import Flag, Series, Span, runs
 from swig_paper.data.formats.arrays import as_table
 from swig_paper.data.formats.frames import frames_in, is_collection, is_whole
 from swig_paper.data.formats.text import open_bytes, open_text, read_rows, reading, split_header
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 RATES = (128, 65536)  # Hz, the lowest and highest
 _MOST_SAMPLES = 2**28  # which take 2 GB, and hold 8 hours at 8192 Hz

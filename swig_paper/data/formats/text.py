@@ -14,7 +14,7 @@ from typing import IO
 
 import numpy as np
 
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 _CHUNK = 2**16  # lines that are parsed at once, so that a long file need not be read to its end
 # Spreadsheets' minus signs, spaces, quotes and separators, as numpy reads them.

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from swig_paper.data.priors.bilby_lines import Density, Stated, density, restated
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 ROUNDED_PI = 1e-3  # by which an angle's end may miss its limit, as 3.142 does
 CIRCLES = ("phase", "phi_12", "phi_jl", "ra")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swig_paper.physics.parameters import COSMOLOGY
-from swig_paper.support.errors import InputError
+from swig_paper.sampler.errors import InputError
 
 Stated = dict[str, Any]  # a prior's class under "kind", and its arguments
 _ENDS: Stated = {"minimum": None, "maximum": None}

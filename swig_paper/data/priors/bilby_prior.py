@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from swig_paper.core.priors import CATALOGUE_PRIOR, Range
 from swig_paper.data.priors.bilby_forms import CIRCLES, ROUNDED_PI, advice, rewritten
 from swig_paper.data.priors.bilby_lines import Density, Stated, density, parse
-from swig_paper.physics.factors import MASSES, TIDES, Factor, masses, tides
-from swig_paper.physics.priors import CATALOGUE_PRIOR, LIMITS, Range
-from swig_paper.support.errors import InputError
+from swig_paper.effects.factors import TIDES, Factor, tides
+from swig_paper.physics.limits import LIMITS
+from swig_paper.physics.parameters import MASSES, masses
+from swig_paper.sampler.errors import InputError
 
 # Angles that are marginalised or isotropic here, and the only prior that each may have.
 _CIRCLE = Density(0, math.tau)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from swig_paper.core.priors import GW170817_PRIOR, Prior, Range
 from swig_paper.data.priors.bilby_prior import Chosen
 from swig_paper.data.priors.user import UserPrior, checked, read_prior
-from swig_paper.physics.factors import Factor, normalised
-from swig_paper.physics.priors import GW170817_PRIOR, Prior, Range
-from swig_paper.support.errors import InputError
+from swig_paper.effects.factors import Factor, normalised
+from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS, absent
 
 HEAVIEST_NEUTRON_STAR = 3.0  # solar masses

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from swig_paper.core.priors import Prior, Range
 from swig_paper.data.formats.binary import Binary
 from swig_paper.data.priors.hypothesis import (
     HEAVIEST_NEUTRON_STAR,
@@ -13,9 +14,10 @@ from swig_paper.data.priors.hypothesis import (
     default_prior,
 )
 from swig_paper.data.priors.user import UserPrior
-from swig_paper.physics.factors import MASSES, TIDES, coupled, masses, over_tides, product, tides
-from swig_paper.physics.priors import LIMITS, Prior, Range
-from swig_paper.support.errors import InputError
+from swig_paper.effects.factors import TIDES, coupled, over_tides, product, tides
+from swig_paper.physics.limits import LIMITS
+from swig_paper.physics.parameters import MASSES, masses
+from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS, absent
 
 # The default range of chirp mass reaches a factor 1 + M / 40 to either side of the true M, within

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from swig_paper.core.priors import Range
 from swig_paper.data.formats.gwosc import Record
 from swig_paper.data.priors.hypothesis import (
     HEAVIEST_NEUTRON_STAR,
@@ -11,8 +12,8 @@ from swig_paper.data.priors.hypothesis import (
     default_prior,
 )
 from swig_paper.data.priors.user import UserPrior
-from swig_paper.physics.priors import LIMITS, Range
-from swig_paper.support.errors import InputError
+from swig_paper.physics.limits import LIMITS
+from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS
 
 _HIGHER_MODES = 1 / 3  # mass ratio; they were first measured in GW190412, at about 0.3

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from swig_paper.core.priors import CATALOGUE_PRIOR, Range
 from swig_paper.data.formats.text import open_text, reading
 from swig_paper.data.priors.bilby_forms import ROUNDED_PI, advice
 from swig_paper.data.priors.bilby_prior import Chosen, read_bilby
-from swig_paper.physics.priors import CATALOGUE_PRIOR, LIMITS, Range
-from swig_paper.support.errors import InputError
+from swig_paper.physics.limits import LIMITS
+from swig_paper.sampler.errors import InputError
 
 _LONGEST = 2**20  # characters
 _RANGE_ONLY = ("chirp_mass", "luminosity_distance", "geocent_time", "a_1", "a_2")

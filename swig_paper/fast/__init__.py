@@ -1,0 +1,1 @@
+"""The `spline` likelihood, its audit, and the model of an event with all of its effects."""

@@ -1,0 +1,1 @@
+"""Our sampler: searches aim short nested runs, and then independent draws (docs/method.md)."""
