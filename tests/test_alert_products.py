@@ -1,26 +1,33 @@
 """The sky map and the samples, held against the tools that read them."""
 
 import json
+import shutil
+from types import SimpleNamespace
 
 import astropy_healpix
 import erfa
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 from astropy import units
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
+from astropy.table import Table
 from astropy.time import Time
 from hypothesis import given
 from hypothesis import strategies as st
 from ligo.skymap import distance, io, moc, postprocess
 
-from swig_paper import Result, export_alert
+import swig_paper
+from swig_paper import InputError, Result, export_alert
 from swig_paper.alerts import products
 from swig_paper.cli.main import main
 from swig_paper.output.export import distance_columns
 from swig_paper.output.sky import sky_areas
 from swig_paper.output.sky_map import pixel_places
+from swig_paper.output.warnings import no_signal
+from swig_paper.physics.priors import CATALOGUE_PRIOR
 from tests.conftest import SAMPLES
 
 RUN = Result.load(SAMPLES / "9236d9f" / "run")
@@ -91,7 +98,20 @@ def test_export_writes_an_alerts_files_from_a_stored_run(tmp_path):
     np.testing.assert_array_equal(theirs["dist"], RUN.posterior["luminosity_distance"])
     np.testing.assert_array_equal(theirs["mass_1"], RUN.posterior["mass_1"])
     written = json.loads((tmp_path / "alert" / products.PROPERTIES).read_text())
-    assert written == json.loads((SAMPLES / "em_bright-1.json").read_text()) | {"event": "S170817é"}
+    stored = json.loads((SAMPLES / "alert-1" / products.PROPERTIES).read_text())
+    assert written == stored | {"event": "S170817é", "status": "final", "warnings": []}
+
+
+def test_a_stored_alert_opens_whole_and_can_be_replaced(tmp_path):
+    stored = shutil.copytree(SAMPLES / "alert-1", tmp_path / "alert")
+    for _ in range(2):
+        sky = io.read_sky_map(stored / products.SKY_MAP, moc=True)
+        assert moc.uniq2pixarea(sky["UNIQ"]) @ sky["PROBDENSITY"] == pytest.approx(1)
+        assert sky.meta["distmean"] == pytest.approx(RUN.posterior["luminosity_distance"].mean())
+        assert RUN.posterior.equals(
+            pd.DataFrame(Table.read(stored / products.SAMPLES, path="posterior_samples").as_array())
+        )
+        export_alert(RUN, stored, overwrite=True)
 
 
 def test_the_header_is_an_alerts(shared, tmp_path):
@@ -104,14 +124,64 @@ def test_the_header_is_an_alerts(shared, tmp_path):
         assert ours[key] == theirs[key]
 
 
+def said(folder):
+    """The status, both verdicts and the warnings of each file that is there."""
+    found, keys = [], ("status", "converged", "audit_passed", "warnings")
+    if (path := folder / products.SKY_MAP).exists():
+        assert len(io.read_sky_map(path, moc=True))
+        header = fits.getheader(path, 1)
+        warnings = [text.encode().decode("unicode_escape") for text in header["WARN*"].values()]
+        found.append([*map(header.get, ("STATUS", "CONVERGD", "AUDITED")), warnings])
+    if (path := folder / products.PROPERTIES).exists():
+        found.append([*map(json.loads(path.read_text()).get, keys)])
+    if (path := folder / products.SAMPLES).exists():
+        assert len(io.read_samples(str(path)))
+        with h5py.File(path) as file:
+            found.append([*map(file.attrs.get, keys[:3]), list(file.attrs["warnings"])])
+    return found
+
+
 @pytest.mark.parametrize("passed", [True, False])
-def test_both_files_carry_the_verdicts(passed, tmp_path):
+def test_every_file_carries_the_verdicts_and_the_warnings(passed, tmp_path):
+    warnings = ["V1 is left out: " + "a 'long' story, " * 12 + "é\n& so on", "short"]
     verdicts = {"convergence": {"passed": passed}, "audit": {"passed": not passed}}
-    export_alert(Result(RUN.posterior, RUN.nested, RUN.summary | verdicts), tmp_path)
-    header = fits.getheader(tmp_path / products.SKY_MAP, 1)
-    written = json.loads((tmp_path / products.PROPERTIES).read_text())
-    assert (header["CONVERGD"], header["AUDITED"]) == (passed, not passed)
-    assert (written["converged"], written["audit_passed"]) == (passed, not passed)
+    summary = RUN.summary | verdicts | {"warnings": warnings}
+    export_alert(Result(RUN.posterior, RUN.nested, summary), tmp_path)
+    assert said(tmp_path) == [["final", passed, not passed, warnings]] * 3
+
+
+@pytest.mark.parametrize("end", ["signal", "noise", "failure", "interruption"])
+def test_an_alert_follows_its_run(end, tmp_path, monkeypatch):
+    event = SimpleNamespace(warnings=[], prior=CATALOGUE_PRIOR, trigger=1e9)
+    warnings = [no_signal(event, -1.0)] * (end == "noise")
+    verdict = {"passed": True, "binding": True, "effort": 1, "estimates": [], "failures": []}
+    summary = RUN.summary | {"convergence": verdict, "warnings": warnings}
+    stages = []
+
+    def analyse(*_, on_posterior, **__):
+        known = {name: summary[name] for name in ("event", "detectors", "convergence")}
+        known["log_bayes_factor"] = -1.0 if end == "noise" else 50.0
+        for more in ({"provisional": True}, {"warnings": ["use `f_min=30`"]}):
+            on_posterior(RUN.posterior, known | more)
+            stages.append(said(tmp_path))
+        if end in ("failure", "interruption"):
+            raise InputError("no good") if end == "failure" else KeyboardInterrupt
+        return Result(RUN.posterior, RUN.nested, summary)
+
+    monkeypatch.setattr(swig_paper, "from_coinc", lambda *_, **__: event)
+    monkeypatch.setattr(swig_paper, "analyse", analyse)
+    status = main(["run", "--coinc", "coinc.xml", "--out", str(tmp_path)])
+    early = [
+        [["preliminary", True, None, []]],
+        [["preliminary", True, None, ["use --f-min 30"]]] * 2,
+    ]
+    assert stages == ([[], []] if end == "noise" else early)
+    assert (status, said(tmp_path)) == {
+        "signal": (0, [["final", True, True, []]] * 3),
+        "noise": (0, [["withdrawn", True, True, warnings]] * 3),
+        "failure": (2, []),
+        "interruption": (130, early[1]),
+    }[end]
 
 
 def test_a_fixed_position_has_properties_but_no_map(tmp_path):

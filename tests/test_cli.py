@@ -1,15 +1,19 @@
 import errno
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import swig_paper
 from swig_paper import InputError, Result
 from swig_paper.cli.main import _for_users, main
 from swig_paper.support.files import claim_folder, write_together
+from swig_paper.support.run_folder import ALERT, RESULTS, RUN
 from tests.conftest import SAMPLES
 
 
@@ -71,11 +75,93 @@ def test_folders_that_cannot_take_a_run(tmp_path, capsys):
 
     with claim_folder(tmp_path, overwrite=False):
         assert "another run" in refusal(tmp_path)
-    (tmp_path / "summary.json").write_text("{}")
-    assert "--overwrite" in refusal(tmp_path)
+    shutil.copy(SAMPLES / "run-1" / "summary.json", tmp_path)
+    assert "finished run: choose another, or pass --overwrite" in refusal(tmp_path)
     assert "it is a file" in refusal(tmp_path / "summary.json")
     assert "cannot write" in refusal(tmp_path / "summary.json" / "below")
-    assert (tmp_path / "summary.json").read_text() == "{}"
+
+
+@pytest.fixture
+def run(monkeypatch):
+    """Run the command with a stored result in place of an analysis, and return its status."""
+    monkeypatch.setattr(swig_paper, "injection", lambda _: "an event")
+    monkeypatch.setattr(swig_paper, "analyse", lambda *_, **__: Result.load(SAMPLES / "run-1"))
+    return lambda folder, *more: main(["run", "--injection", "0", "--out", str(folder), *more])
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def write_theirs(path):
+    if path.suffix == ".png":
+        Figure().savefig(path)
+    elif path.suffix == ".npz":
+        np.savez(path, format_version=1, weights=np.ones(3))
+    else:
+        path.write_text('{"format_version": 1, "chirp_mass": 1.2}')
+
+
+@pytest.mark.parametrize("earlier_run", [False, True])
+@pytest.mark.parametrize("name", [name.replace("*", "0") for name in RUN])
+def test_a_users_own_file_is_refused_before_any_work(name, earlier_run, tmp_path, capsys):
+    if earlier_run:
+        shutil.copytree(SAMPLES / "run-1", tmp_path, dirs_exist_ok=True)
+    write_theirs(tmp_path / name)
+    before = contents(tmp_path)
+    assert main(["run", "--injection-file", "absent", "--out", str(tmp_path), "--overwrite"]) == 2
+    assert f"{name} is not from an earlier run" in capsys.readouterr().err
+    if name in RESULTS + ALERT:
+        write = Result.save if name in RESULTS else swig_paper.export_alert
+        with pytest.raises(InputError, match=name):
+            write(Result.load(SAMPLES / "run-1"), tmp_path, overwrite=True)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("copied", ["run-1/posterior.csv", "alert-1/posterior_samples.hdf5"])
+def test_a_copy_or_an_export_of_ours_is_the_users_too(copied, run, tmp_path):
+    shutil.copy(SAMPLES / copied, tmp_path)
+    before = contents(tmp_path)
+    assert [run(tmp_path), run(tmp_path, "--overwrite")] == [2, 2]
+    assert contents(tmp_path) == before
+
+
+def test_a_file_that_comes_during_the_run_is_kept(run, tmp_path, monkeypatch):
+    def analyse(*_, **__):
+        (tmp_path / "posterior.csv").write_text("mine")
+        return Result.load(SAMPLES / "run-1")
+
+    monkeypatch.setattr(swig_paper, "analyse", analyse)
+    assert run(tmp_path) == 2
+    assert (tmp_path / "posterior.csv").read_text() == "mine"
+
+
+def test_the_folders_of_releases_are_ours_and_other_files_stay(run, tmp_path):
+    shutil.copytree(SAMPLES / "alert-1", tmp_path, dirs_exist_ok=True)  # as a kill leaves them
+    for sample, name in [("checkpoint-1", "0"), ("checkpoint-2", "run-0"), ("steps-1", "steps-4")]:
+        shutil.copy(SAMPLES / f"{sample}.npz", tmp_path / f"checkpoint-{name}.npz")
+    for name in ("notes.txt", ".notes.partial", f".nested.csv.{'a' * 32}.partial"):
+        (tmp_path / name).touch()
+    assert run(tmp_path) == 0
+    expected = {*RESULTS, ".lock", "notes.txt", ".notes.partial"} - {"fit.png"}
+    assert set(contents(tmp_path)) == expected
+    shutil.copytree(SAMPLES / "9236d9f" / "run", tmp_path, dirs_exist_ok=True)
+    (tmp_path / ".lock").unlink()
+    assert [run(tmp_path), run(tmp_path, "--overwrite")] == [2, 0]
+
+
+def test_results_are_saved_before_any_picture_and_none_fails_a_run(
+    run, tmp_path, monkeypatch, capsys
+):
+    def fail(*_, **__):
+        rows.append(len(Result.load(tmp_path).posterior))
+        raise OverflowError
+
+    rows = []
+    monkeypatch.setattr(Figure, "savefig", fail)
+    assert run(tmp_path) == 0
+    assert rows == [24, 24]
+    assert "corner.png is left out: OverflowError" in capsys.readouterr().err
 
 
 def test_a_failed_audit_is_saved_with_status_3(tmp_path, monkeypatch, capsys):

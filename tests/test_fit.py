@@ -190,6 +190,17 @@ def test_a_long_signals_picture_shows_its_track_and_its_snr(event, drawn):
     assert energy[on_track].mean() > 5
 
 
+@pytest.mark.slow
+def test_an_early_warnings_picture_ends_where_its_band_does(event, drawn):
+    size = np.searchsorted(event.frequencies, 33)
+    cut = {name: getattr(event, name)[..., :size] for name in ("frequencies", "strain", "psd")}
+    fit_picture(replace(event, **cut), as_posterior(event.injection))
+    track = drawn[0].axes[1]
+    assert track.get_ylim()[1] == pytest.approx(33, abs=0.3)
+    lead = chirp_time(event.injection["chirp_mass"], 33)
+    assert track.get_xlim()[1] == pytest.approx(-lead, abs=1.5)
+
+
 @pytest.mark.parametrize("free", [1, 8])
 def test_a_corner_plot_holds_its_labels_and_intervals_whatever_is_fixed(free, drawn):
     fixed = ["ra", "dec", "psi", "theta_jn", "chi_eff", "lambda_tilde", "mass_ratio"]

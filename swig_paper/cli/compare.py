@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -19,7 +20,7 @@ def add_compare_flags(parser: argparse.ArgumentParser) -> None:
 
 def _unused_name() -> Path:
     names = itertools.chain(["compare.png"], (f"compare-{n}.png" for n in itertools.count(2)))
-    return next(path for path in map(Path, names) if not path.exists())
+    return next(path for path in map(Path, names) if not os.path.lexists(path))
 
 
 def compare_runs(args: argparse.Namespace, for_users: Callable[[str], str]) -> int:

@@ -27,7 +27,7 @@ from swig_paper.cli.process import (
     share_cores,
     tune_memory,
 )
-from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into
+from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into, passed
 from swig_paper.cli.sources import add_source_flags, check_flags, flag_of, load_event
 from swig_paper.cli.watch import add_watch_flags, watch_inbox
 from swig_paper.support.errors import InputError
@@ -110,9 +110,7 @@ def _run(args: argparse.Namespace) -> int:
     load = partial(load_event, args)
     result = analyse_into(args.out, args, load, matter, _for_users, overwrite=args.overwrite)
     print(f"{result}\nsaved in {args.out}")
-    verdict = result.summary.get("convergence", {})
-    unconverged = verdict.get("binding") and not verdict["passed"]
-    return DONE if result.summary["audit"]["passed"] and not unconverged else CHECK_FAILED
+    return DONE if passed(result.summary) else CHECK_FAILED
 
 
 def _check(args: argparse.Namespace) -> int:

@@ -4,7 +4,7 @@ import argparse
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,8 @@ from swig_paper.cli.options import config_of
 from swig_paper.cli.process import prepare_pictures, share_cores
 from swig_paper.cli.sources import whole
 from swig_paper.inference.configurations import MAX_EFFORT
+from swig_paper.support.files import PARTIAL
+from swig_paper.support.run_folder import CHECKPOINTS, RUN, claim_run, own_files, withdraw_alert
 
 if TYPE_CHECKING:
     from swig_paper.alerts.matter import Matter
@@ -45,6 +47,14 @@ def add_matter_flag(command: argparse.ArgumentParser) -> None:
     )
 
 
+def passed(summary: dict[str, Any]) -> bool:
+    """Return whether a run passed its audit, and any verdict on its sampling that binds it."""
+    verdict = summary.get("convergence", {})
+    return bool(
+        summary["audit"]["passed"] and (verdict.get("passed") or not verdict.get("binding"))
+    )
+
+
 def analyse_into(
     folder: Path,
     args: argparse.Namespace,
@@ -61,18 +71,29 @@ def analyse_into(
         folder: to write, and to resume from.
         args: with the flags of the sampler and of its effort.
         load: reads the event.
-        matter: for an alert's files, which are written before the rest. None leaves those out.
+        matter: for an alert's files, which are written first, and withdrawn if the run fails.
+            None leaves them out.
         wording: turns messages into what the user is to read.
         overwrite: replace a finished run.
         resident: print no progress, since other events share the log.
     """
     start, config = time.time(), config_of(args)
-    from swig_paper.support.files import claim_folder
 
-    with claim_folder(folder, overwrite):
+    with claim_run(folder, overwrite), ExitStack() as on_failure:
         config = share_cores(config, chosen=args.devices is not None)
-        from swig_paper.alerts import products
+        from swig_paper.alerts.products import write_alert, write_urgent
+        from swig_paper.output.warnings import DETECTION
         from swig_paper.support.runtime import stopwatch
+
+        def withdraw(_: Any, error: BaseException | None, __: Any) -> None:
+            if isinstance(error, Exception):  # an interrupted run resumes, so its alert stands
+                withdraw_alert(folder)
+
+        def publish(rows: Any, known: dict[str, Any]) -> None:
+            if matter and known["log_bayes_factor"] >= DETECTION:
+                own_files(folder, RUN)
+                on_failure.push(withdraw)
+                write_urgent(folder, matter, rows, wording({"warnings": event.warnings} | known))
 
         loading: dict[str, float] = {}
         with stopwatch(loading, "data"):
@@ -88,17 +109,19 @@ def analyse_into(
             progress=not resident,
             checkpoints=folder,
             max_effort=args.max_effort,
-            on_posterior=partial(products.write_urgent, folder, matter) if matter else None,
+            on_posterior=publish if matter else None,
         )
         result.summary.update(wording(result.summary))
         seconds = result.summary["seconds"]
         seconds |= {stage: seconds[stage] + spent for stage, spent in loading.items()}
         seconds["total"] = time.time() - start
+        own_files(folder, RUN)  # another program may have written there meanwhile
+        on_failure.push(withdraw)
         if matter:
-            products.write_rest(folder, matter, result)
-        else:
-            products.remove_products(folder)
+            write_alert(folder, matter, result.posterior, result.summary)
+        else:  # any would be of the run that this one replaces
+            withdraw_alert(folder)
         result._write(folder)
-        for path in [*folder.glob("checkpoint-*.npz"), *folder.glob(".*.partial")]:
+        for path in [*own_files(folder, [CHECKPOINTS]), *folder.glob(PARTIAL)]:
             path.unlink()
     return result

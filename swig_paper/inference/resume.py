@@ -37,7 +37,7 @@ def resumed(sample: Callable[..., Run], folder: Path, continues_format_1: bool) 
 def journal_in(folder: Path, version: int) -> Path:
     """The file for the steps of this version of `realtime`. Another version's are set aside."""
     own = folder / f"checkpoint-steps-{version}.npz"
-    others = [*folder.glob("checkpoint-?.npz")]  # version 1 made one long run
+    others = [*filter(format_of, folder.glob("checkpoint-?.npz"))]  # version 1 made one long run
     if journals := set(folder.glob("checkpoint-steps-*.npz")) - {own}:
         others += [*journals, *folder.glob("checkpoint-run-*.npz")]
     for path in sorted(others):

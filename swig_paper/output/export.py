@@ -77,6 +77,18 @@ def _dates(gps: float) -> tuple[str, float]:
     return text, float(utc[0] - erfa.DJM0 + utc[1])
 
 
+def standing(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what each file of an alert says of its run. A verdict is None until it is known."""
+    warnings = summary.get("warnings", [])
+    status = "final" if "audit" in summary else "preliminary"
+    return {
+        "status": "withdrawn" if any(w.startswith("no signal") for w in warnings) else status,
+        "converged": summary.get("convergence", {}).get("passed"),
+        "audit_passed": summary.get("audit", {}).get("passed"),
+        "warnings": warnings,
+    }
+
+
 def _header(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> list[tuple[str, Any, str]]:
     """The cards that an alert's map has, and our verdicts."""
     distance, (date, day) = (
@@ -84,8 +96,9 @@ def _header(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> list[tuple[s
         _dates(posterior["geocent_time"].mean()),
     )
     now = datetime.now(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")
+    said = standing(summary)
     cards = [
-        ("OBJECT", summary["event"].encode("unicode_escape").decode(), "Name of the event"),
+        ("OBJECT", summary["event"], "Name of the event"),
         ("INSTRUME", ",".join(summary["detectors"]), "Detectors that were analysed"),
         ("DATE-OBS", date, "UTC of the merger"),
         ("MJD-OBS", day, "The same, as a modified Julian date"),
@@ -95,11 +108,16 @@ def _header(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> list[tuple[s
         ("DISTSTD", distance.std(ddof=0), "Its standard deviation (Mpc)"),
         ("LOGBSN", summary["log_bayes_factor"], "ln Bayes factor of signal over noise"),
         ("VCSVERS", f"swig_paper {version('swig_paper')}", "Version of the program"),
+        ("STATUS", said["status"], "preliminary, final or withdrawn"),
+        ("CONVERGD", said["converged"], "Whether the sampling converged"),
+        ("AUDITED", said["audit_passed"], "Whether the likelihood passed its audit"),
+        *((f"WARN{n}", text, "") for n, text in enumerate(said["warnings"], 1)),
     ]
-    for key, name in [("CONVERGD", "convergence"), ("AUDITED", "audit")]:
-        if name in summary:
-            cards.append((key, bool(summary[name]["passed"]), f"Whether it passed: {name}"))
-    return cards
+    return [
+        (key, x.encode("unicode_escape").decode() if isinstance(x, str) else x, comment)
+        for key, x, comment in cards
+        if x is not None
+    ]
 
 
 def fits_map(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> bytes | None:

@@ -37,7 +37,9 @@ class _Fit:
         # The frequencies below which these shares of the squared SNR lie.
         below = np.searchsorted(power, power[-1] * np.array([0.1, 0.3, _SHOWN]))
         self.early, self.bulk, top = event.frequencies[below]
-        self.top = max(top, 3 * event.frequencies[0])
+        self.top = min(max(top, 3 * event.frequencies[0]), event.frequencies[-1])
+        # The seconds from the band's end to the merger, which are many in an early warning.
+        self.ahead = chirp_time(self.best["chirp_mass"], event.frequencies[-1])
         size = np.searchsorted(event.frequencies, 1.25 * self.top)
         cut = {name: getattr(event, name)[..., :size] for name in ("frequencies", "strain", "psd")}
         self.event = replace(event, **cut)
@@ -52,7 +54,8 @@ class _Fit:
 
     def lead(self, f: Any) -> Any:
         """Roughly the seconds from a frequency to the merger."""
-        return np.minimum(chirp_time(self.best["chirp_mass"], f), self.event.duration - 2.5)
+        longest = self.ahead + self.event.duration - 2.5
+        return np.minimum(chirp_time(self.best["chirp_mass"], f), longest)
 
     def series(self, spectra: np.ndarray, first: float, last: float) -> tuple[np.ndarray, Any]:
         """Times from the trigger, and whitened spectra (D, n) there in the noise's deviations."""
@@ -66,9 +69,10 @@ class _Fit:
 
 
 def _in_plain_numbers(axis: Any) -> None:
-    """Label a logarithmic axis at 10, 20, 50 and so on."""
+    """Label a logarithmic axis at 10, 20, 50 and so on, or at every tick if it is short."""
+    low, high = axis.get_view_interval()
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:g}"[0] in "25"))
+    axis.set_minor_formatter(lambda x, _: f"{x:g}" if high < 4 * low or f"{x:g}"[0] in "25" else "")
 
 
 def _draw_spectra(panels: Any, fit: _Fit) -> None:
@@ -144,7 +148,7 @@ def _energy(fit: _Fit, centres: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 def _draw_tracks(panels: Any, fit: _Fit) -> None:
     merger, span = fit.best["geocent_time"], max(fit.lead(fit.bulk), _LONG)
-    times = np.linspace(merger - span, merger + min(span / 10, 1), _MAP_COLUMNS)
+    times = np.linspace(merger - span, merger - fit.ahead + min(span / 10, 1), _MAP_COLUMNS)
     centres = np.geomspace(max(fit.f[0], fit.bulk / 1.6), fit.top, _MAP_ROWS)
     energy = _energy(fit, centres, times)
     track = merger - chirp_time(fit.best["chirp_mass"], centres)

@@ -1,6 +1,7 @@
 """A finished analysis, and the folder that holds it (docs/formats.md)."""
 
 import json
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,7 +18,8 @@ from swig_paper.output.export import to_bilby, to_fits
 from swig_paper.output.report import report
 from swig_paper.output.sky import sky_picture
 from swig_paper.support.errors import InputError
-from swig_paper.support.files import claim_folder, write_together
+from swig_paper.support.files import write_together
+from swig_paper.support.run_folder import RESULTS, SUMMARY, claim_run
 
 FORMAT_VERSION = 1
 
@@ -50,14 +52,30 @@ class Result:
     _fit: Callable[[], bytes] | None = field(default=None, repr=False, compare=False)
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a run folder. One that holds a finished run is refused, unless `overwrite`."""
-        with claim_folder(Path(folder), overwrite):
+        """Write a run folder. `overwrite` replaces a finished run, but never a user's own files."""
+        with claim_run(Path(folder), overwrite, RESULTS):
             self._write(Path(folder))
 
     def _write(self, folder: Path) -> None:
-        write_together(folder, self._files())
-        if not self._fit:  # it would be that of a run which this one replaces
-            (folder / "fit.png").unlink(missing_ok=True)
+        """Fill a claimed folder. The results come first, so that no picture can cost them."""
+        # anesthetic takes the first two columns for an index and the weights.
+        nested = self.nested.set_index("weights", append=True).reset_index(names=["", "weights"])
+        summary = (json.dumps(self.summary, indent=1) + "\n").encode()
+        tables = {"posterior.csv": _csv(self.posterior), "nested.csv": _csv(nested)}
+        write_together(folder, tables | {SUMMARY: summary})
+        pictures = {
+            "sky.png": partial(sky_picture, self.posterior, self.summary),
+            "corner.png": partial(corner, self.posterior, self.summary),
+            "fit.png": self._fit,
+        }
+        for name in pictures:  # none of a replaced run may stay beside the new tables
+            (folder / name).unlink(missing_ok=True)
+        for name, draw in pictures.items():
+            try:
+                if draw:
+                    write_together(folder, {name: draw()})
+            except Exception as error:
+                logging.getLogger("swig_paper").warning(f"{name} is left out: {error!r}")
 
     def export_bilby(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a .json file that bilby and PESummary open. Needs the `bilby` extra."""
@@ -67,22 +85,10 @@ class Result:
         """Write a .fits or .fits.gz sky map that ligo.skymap reads."""
         to_fits(self.posterior, self.summary, Path(path), overwrite)
 
-    def _files(self) -> dict[str, bytes]:
-        # anesthetic takes the first two columns for an index and the weights.
-        nested = self.nested.set_index("weights", append=True).reset_index(names=["", "weights"])
-        return {
-            "posterior.csv": _csv(self.posterior),
-            "nested.csv": _csv(nested),
-            "corner.png": corner(self.posterior, self.summary),
-            "sky.png": sky_picture(self.posterior, self.summary),
-            **({"fit.png": self._fit()} if self._fit else {}),
-            "summary.json": (json.dumps(self.summary, indent=1) + "\n").encode(),
-        }
-
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> Self:
         """Read a run folder."""
-        path = Path(folder) / "summary.json"
+        path = Path(folder) / SUMMARY
         try:
             summary = json.loads(path.read_bytes())
             if (found := summary["format_version"]) > FORMAT_VERSION:

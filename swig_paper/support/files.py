@@ -7,9 +7,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from filelock import FileLock, Timeout
-
 from swig_paper.support.errors import InputError
+
+LOCK = ".lock"  # which stays behind, in every folder that has been claimed
+PARTIAL = f".*.{'[0-9a-f]' * 32}.partial"  # matches what a kill leaves of `write_together`
 
 
 def write_together(folder: Path, files: Mapping[str, bytes | Callable[[BinaryIO], None]]) -> None:
@@ -44,17 +45,19 @@ def check_target(path: Path, endings: tuple[str, ...], overwrite: bool) -> None:
         raise InputError(f"{path} must end in {' or '.join(endings)}")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: {path.parent} is not a folder")
-    if path.exists() and not overwrite:
+    if os.path.lexists(path) and not overwrite:
         raise InputError(f"{path} exists: choose another name, or pass `overwrite=True`")
 
 
 @contextmanager
 def claim_folder(folder: Path, overwrite: bool) -> Iterator[None]:
     """Keep other runs out of a writable folder, which holds no finished run unless `overwrite`."""
+    from filelock import FileLock, Timeout  # slow to import
+
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(folder / ".lock", timeout=0))
+            stack.enter_context(FileLock(folder / LOCK, timeout=0))
         except Timeout:
             raise InputError(f"another run is writing to {folder}") from None
         except OSError as error:
