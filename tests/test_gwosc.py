@@ -2,20 +2,21 @@
 
 import socket
 import threading
-import time
-from email.utils import formatdate
 from itertools import pairwise
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import h5py
 import numpy as np
 import pytest
+import tenacity
 from astropy.utils.data import get_cached_urls, import_file_to_cache
+from gwosc.api import v2 as client
 from scipy.signal import butter, sosfilt
 
 from swig_paper import InputError, from_gwosc, from_strain
 from swig_paper.cli.main import main
-from swig_paper.data.formats import download, gwosc
+from swig_paper.data.formats import gwosc
 from swig_paper.data.priors.published import published_hypothesis
 from swig_paper.waveform.models import WAVEFORMS
 from tests.stand_in import PAGE, StandIn, real_records, record
@@ -37,11 +38,13 @@ def site(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.delenv("ASTROPY_CACHE_DIR", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(download.retried, "sleep", lambda seconds: None)
+    monkeypatch.setattr(tenacity.nap, "time", SimpleNamespace(sleep=(waits := []).append))
+    monkeypatch.setattr(client, "JSON_CACHE", {})
     assert not get_cached_urls()
     with StandIn() as site:
         threading.Thread(target=site.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setenv("GWOSC_SERVER_URL", site.url)
+        site.waits = waits
         yield site
         site.shutdown()
 
@@ -87,13 +90,12 @@ def test_gw170817_is_downloaded_once(site, tmp_path):
     assert (event.duration, event.frequencies[0], len(site.asked)) == (32, 41, 3)
 
 
-def test_any_other_event_is_looked_up_and_downloaded_with_a_bar(strain, capsys):
+def test_any_other_event_is_looked_up_and_downloaded(strain, capsys):
     assert main(["check", "--event", "gw200101"]) == 0
     printed = capsys.readouterr()
     text = " ".join(printed.out.split())
     for expected in ("IMRPhenomPv2 ", "L1: from GPS", "chirp_mass 19.4..31.82", "a_1 0..0.99"):
         assert expected in text
-    assert "4096.hdf5:   0%|" in printed.err
 
 
 def test_what_our_models_lack_is_among_the_events_warnings(site, strain):
@@ -138,27 +140,26 @@ def test_files_that_only_the_later_api_knows_come_before_the_runs(site):
 
 
 def test_a_server_that_falls_silent_is_asked_again(site, strain, monkeypatch):
-    monkeypatch.setattr(download, "_TIMEOUT", 0.3)
+    monkeypatch.setattr(gwosc, "TIMEOUT", 0.3)
+    monkeypatch.setattr(client, "TIMEOUT", 0.3)
     for path in site.pages:
         site.faults[path] = ["silence"]
     assert from_gwosc(NAME).detectors == ("L1",)
     assert all(site.asked.count(path) >= 2 for path in site.pages)
 
 
-def test_a_busy_server_is_left_alone_for_as_long_as_it_asks(site, strain, monkeypatch, capsys):
-    monkeypatch.setattr(download.retried, "sleep", (waits := []).append)
-    date = formatdate(time.time() + 500, usegmt=True)
-    site.faults[strain] = [(503, "soon"), (429, 7), (413, 2), (503, -1), (429, 30), (503, date)]
+def test_a_busy_server_is_left_alone_for_as_long_as_it_asks(site, strain):
+    site.faults["/eventapi/json/allevents/"] = [(429, 11)] * 6
+    site.faults[strain] = [(503, "soon"), (429, 7), (503, -1), (429, 30)]
     assert from_gwosc(NAME).detectors == ("L1",)
-    assert waits[:-1] == [0.5, 7, 2, 4, 30]
-    assert 100 < waits[-1] <= 500
-    assert "a wait of 30 s" in capsys.readouterr().err
+    assert site.waits == [*[11] * 6, 0.5, 1 + 7, 2, 4 + 30]
 
 
-def test_a_wait_of_hours_is_named_and_not_made(site, strain):
+def test_a_wait_of_hours_is_not_made(site, strain):
     site.faults[strain] = [(503, 7200)]
-    with pytest.raises(InputError, match="503 Service Unavailable, with a wait of 7200 s"):
+    with pytest.raises(InputError, match="503: Service Unavailable"):
         from_gwosc(NAME)
+    assert not site.waits
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -171,7 +172,7 @@ def test_a_passing_fault_is_retried(site, strain, fault):
 
 @pytest.mark.parametrize("fault", [*FAULTS, 404])
 def test_a_lasting_fault_is_named_and_leaves_nothing_in_the_cache(site, strain, fault):
-    site.faults[strain] = [fault] * {404: 1, 503: 10}.get(fault, 4)
+    site.faults[strain] = [fault] * 5
     with pytest.raises(InputError, match=r"cannot get L-L1.*hdf5 from .*`data`"):
         from_gwosc(NAME)
     assert not get_cached_urls()

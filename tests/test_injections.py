@@ -109,9 +109,13 @@ def test_every_way_to_name_a_binary_gives_the_same_one():
         assert read_binary("", row).truth == pytest.approx(binary.truth, rel=1e-4)
 
 
+def binaries(given):
+    return [read_binary(*row) for row in Table.read(given, Simulation()).rows.items()]
+
+
 def test_a_row_of_a_posterior_can_be_injected():
     row = Result.load(SAMPLES / "run-1").posterior.iloc[0]
-    (binary,) = Table.read(row, Simulation()).binaries.values()
+    (binary,) = binaries(row)
     assert binary.merger == row["geocent_time"]
     assert binary.truth == pytest.approx(dict(row[list(binary.truth)]) | {"geocent_time": 0})
 
@@ -126,6 +130,10 @@ FORMS = {
     "records": TABLE.to_json(orient="records"),
     "CSV with an index": TABLE.to_csv(),
     "a spreadsheet": "\ufeffMy binaries\r\n" + TABLE.to_csv(sep=";", decimal=",") + ";;;\r\n",
+    "spaces with an index": TABLE.to_csv(sep=" "),
+    "tabs with an index": TABLE.to_csv(sep="\t"),
+    "a trailing tab": TABLE.to_csv(sep=" ", index=False, lineterminator="\t\n"),
+    "labels": TABLE.assign(name=["a b", ""], network_snr=9).to_csv(index=False),
     "aligned columns": "# " + TABLE.to_string(index=False, float_format=str),
 }
 
@@ -133,8 +141,41 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_table_gives_the_same_binaries(tmp_path, form):
     (path := tmp_path / "table").write_text(FORMS[form])
-    found = list(Table.read(path, Simulation()).binaries.values())
-    assert found == [read_binary("", row) for row in TABLE.to_dict("records")]
+    assert binaries(path) == [read_binary("", row) for row in TABLE.to_dict("records")]
+
+
+def test_rows_of_json_are_matched_by_their_keys_as_pandas_does(tmp_path):
+    columns = TABLE.to_dict() | {"luminosity_distance": {1: 600, 0: 1500}}
+    (path := tmp_path / "table").write_text(json.dumps(columns))
+    theirs = pd.read_json(path, convert_dates=False, precise_float=True).to_dict("records")
+    assert binaries(path) == [read_binary("", row) for row in theirs]
+    assert binaries(path)[0].truth["luminosity_distance"] == 1500
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#NV", "about", "", "1 1,1", "-30"])
+def test_a_bad_row_is_refused_and_blocks_no_other(tmp_path, separator, cell):
+    text = TABLE.to_csv(sep=separator, index=False).replace("\n1.375", f"\n{cell}", 1)
+    (path := tmp_path / "table").write_text(text)
+    table = Table.read(path, Simulation())
+    with pytest.raises(InputError, match="table, line 2: ra is"):
+        table(0, 0)
+    assert read_binary(*list(table.rows.items())[1]) == read_binary("", TABLE.iloc[1])
+
+
+def test_a_row_of_units_is_not_passed_over(tmp_path):
+    text = TABLE.to_csv(index=False).replace("\n", "\n" + "deg," * 15 + "Gpc\n", 1)
+    (path := tmp_path / "table").write_text(text)
+    with pytest.raises(InputError, match="line 2: expected a row of numbers"):
+        binaries(path)
+
+
+def test_spins_in_the_plane_are_bilbys():
+    row = without(BLACK_HOLES, "a_1", "a_2", "tilt_1", "tilt_2")
+    row |= {"chi_1": 0.3, "chi_2": -0.1, "chi_1_in_plane": 0.4, "chi_2_in_plane": 0.2}
+    theirs, _ = bilby.gw.conversion.convert_to_lal_binary_black_hole_parameters(row)
+    expected = read_binary("", {name: theirs[name] for name in BLACK_HOLES})
+    assert read_binary("", row).truth == pytest.approx(expected.truth)
 
 
 @pytest.mark.parametrize(

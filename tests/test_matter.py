@@ -50,7 +50,8 @@ def binaries(*rows):
         ((3.6, 1.4, -0.9), "HasNS HasMassGap"),
         ((9, 4, 0.9), "HasMassGap"),
         ((2.9, 2.1, 0.9), ""),
-        ((1.6, 0.9, 0), "HasNS HasSSM"),
+        ((1.6, 0.9, 0), "HasNS HasRemnant HasSSM"),
+        ((5.5, 0.9, 0.9), "HasSSM"),
         ((0.9, 0.8, 0), "HasSSM"),
     ],
 )
@@ -83,6 +84,10 @@ EOS_FILES = {
     ],
     "one below another": lambda d: saved(d / "a", np.r_[SOFT, STIFF], header="M (Msun)  R [km]"),
     "numbered": lambda d: saved(d / "a", NUMBERED, header="mass;radius;eos", delimiter=";"),
+    "under a comment": lambda d: saved(d / "a", np.r_[SOFT, STIFF], header="Two curves"),
+    "with tides": lambda d: saved(
+        d / "a", np.c_[NUMBERED, NUMBERED[:, 0]], header="M_sun R_km eos Lambda"
+    ),
     "hdf5": lambda d: hdf5(d / "a.h5"),
 }
 
@@ -102,9 +107,37 @@ def test_curves_may_have_weights_and_are_named_in_the_file(tmp_path):
     export_alert(RUN, tmp_path, eos=path)
     written = json.loads((tmp_path / products.PROPERTIES).read_text())
     assert (written["eos"], written["eos_curves"]) == ("mine.txt", 2)
-    for wrong, cause in [
-        (SOFT * [1, 1000], "solar masses and km"),
-        (NUMBERED, "title its columns"),
-    ]:
-        with pytest.raises(InputError, match=cause):
-            read_matter(saved(path, wrong))
+
+
+def test_a_curve_below_another_may_start_at_any_lighter_star(tmp_path):
+    soft, stiff = read_matter(saved(tmp_path / "a", np.r_[SOFT[:-1], STIFF[8:]])).curves
+    np.testing.assert_allclose(np.r_[soft.masses, stiff.masses], np.r_[SOFT[:-1], STIFF[8:]][:, 0])
+
+
+def test_radii_may_stand_side_by_side(tmp_path):
+    found = read_matter(saved(tmp_path / "a", np.c_[STIFF, STIFF[:, 1] + 1], header="M R1 R2"))
+    assert [stars.radii[-1] for stars in found.curves] == [12, 13]
+
+
+TIDES = np.c_[STIFF[:, 0], np.geomspace(5000, 10, 17)]
+IN_KM = SOFT * [1.4766, 1]
+
+
+@pytest.mark.parametrize(
+    ("table", "header", "cause"),
+    [
+        (SOFT * [1, 1000], "", "solar masses and km"),
+        (NUMBERED, "", "title its columns"),
+        (TIDES, "mass Lambda", "needs a mass and a radius, but has mass, Lambda"),
+        (TIDES, "", "solar masses and km"),
+        (IN_KM, "M [km] R [km]", r"the column 'M\[km\]'"),
+        (IN_KM, "", "solar masses and km"),
+        (np.c_[SOFT, SOFT], "M R M2 R2", "the column 'M2'"),
+        (np.c_[NUMBERED, NUMBERED[:, 2]], "mass radius eos log_weight", "the column 'log_weight'"),
+        (np.c_[SOFT, SOFT[:, 0]], "mass radius weight", "one weight"),
+        (np.r_[SOFT, STIFF[12:]], "", "number them in `eos`"),
+    ],
+)
+def test_any_other_layout_is_refused_by_its_cause(table, header, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        read_matter(saved(tmp_path / "a", table, header=header))

@@ -6,6 +6,7 @@ import re
 import shlex
 from pathlib import Path
 
+import bilby
 import h5py
 import lal
 import lal.series
@@ -17,11 +18,14 @@ from igwn_ligolw.utils import write_filename
 from scipy.signal import resample, windows
 
 from swig_paper import InputError, from_strain
+from swig_paper.alerts.trigger import read_trigger
 from swig_paper.cli.main import main
 from swig_paper.data.conditioning.noise import tukey
 from swig_paper.data.formats.curves import read_curve
+from swig_paper.data.injected import simulation_of
 from swig_paper.data.own_event import gps_time
 from swig_paper.data.priors.user import read_prior
+from swig_paper.physics.priors import CATALOGUE_PRIOR
 
 START, RATE, LEVEL = 1187008840.25, 2048, 1e-46
 TRIGGER = START + 40
@@ -202,9 +206,12 @@ BROKEN = {
     "outside the strain of H1": lambda d: gwosc(d / "a", start=START + 1000),
     "strain of L1, but was given for H1": lambda d: gwosc(d / "a", detector="L1"),
     "strain of V1": lambda d: gwpy(d / "a.gwf", "V1:Hrec_hoft_16384Hz"),
+    "strain of CE,": lambda d: gwpy(d / "a.h5", "CE:STRAIN"),
+    "strain of ET_SAR,": lambda d: gwpy(d / "a.h5", "ET_SAR:STRAIN"),
+    "strain of ET2,": lambda d: pycbc(d / "E-ET2_STRAIN-1187008840-48.hdf"),
     "a.hdf5: it is truncated": lambda d: cut(gwosc(d / "a.hdf5")),
     "a.txt.gz: it is truncated": lambda d: cut(gwosc_text(d / "a.txt.gz")),
-    r"a.txt( is truncated|, line)": lambda d: cut(gwosc_text(d / "a.txt")),
+    "a.txt: it is truncated": lambda d: cut(gwosc_text(d / "a.txt")),
     "a.gwf is truncated": lambda d: cut(gwpy(d / "a.gwf")),
     "too few digits": lambda d: two_columns(d / "a.txt", "%.9e %.9e"),
     "two columns of GPS time": lambda d: npy(d / "a.npy", NOISE),
@@ -220,6 +227,73 @@ BROKEN = {
 def test_broken_strain_is_refused_with_its_cause(load, tmp_path, cause):
     with pytest.raises(InputError, match=cause):
         load(BROKEN[cause](tmp_path))
+
+
+@pytest.mark.parametrize("theirs", range(3))
+def test_bilbys_triangle_goes_by_its_own_names_and_is_not_taken_for_lals(load, tmp_path, theirs):
+    corner = bilby.gw.detector.InterferometerList(["ET"])[theirs]
+    path, curve = gwpy(tmp_path / "a.h5", f"{corner.name}:STRAIN"), tmp_path / "psd.txt"
+    event = load({corner.name: path}, psd={corner.name: curve})
+    np.testing.assert_allclose(event.network.tensors[0], corner.detector_tensor, atol=1e-7)
+    np.testing.assert_allclose(event.network.positions[0] * lal.C_SI, corner.vertex, atol=0.01)
+    for name in ("E1", "E2", "E3"):
+        if np.allclose(
+            lal.cached_detector_by_prefix[name].response, corner.detector_tensor, atol=1e-3
+        ):
+            assert load({name: path}, psd={name: curve}).detectors == (name,)
+            with pytest.raises(InputError, match="which are one detector"):
+                load({name: path, corner.name: path})
+        else:
+            with pytest.raises(InputError, match=f"of {corner.name}, but was given for {name}"):
+                load({name: path}, psd={name: curve})
+
+
+def test_the_triangles_name_serves_bilbys_corners(load, tmp_path):
+    files = {name: gwpy(tmp_path / f"{name}.h5", f"{name}:X") for name in ("ET1", "ET2", "ET3")}
+    event = load(files, psd={"ET": tmp_path / "psd.txt"}, f_max={"ET": 900})
+    assert (event.detectors, event.frequencies[-1]) == (tuple(files), 900)
+
+
+SITE = {"latitude": 34, "longitude": -106, "length": 20, "xarm_azimuth": 30, "yarm_azimuth": 120}
+
+
+def test_files_of_the_users_own_sites_are_not_swapped(load, tmp_path):
+    a, b = (gwpy(tmp_path / f"{name}.h5", f"{name}:STRAIN") for name in ("CE20", "CE40"))
+    sites = [SITE | {"name": name} for name in ("CE20", "CE40")]
+    with pytest.raises(InputError, match="strain of CE40, but was given for CE20"):
+        load({"CE20": b, "CE40": a}, sites=sites, psd=None)
+
+
+@pytest.mark.parametrize(("kind", "power"), [("psd", 1), ("asd", 0.5)])
+def test_a_sites_curve_is_the_file_beside_it_before_ours_of_that_name(tmp_path, kind, power):
+    lines = [f"{key} = {value} * np.pi / np.pi" for key, value in SITE.items()]
+    lines += ["name = 'X1'", f"power_spectral_density = PSD({kind}_file='CE_psd.txt')"]
+    (site := tmp_path / "site").write_text("\n".join(lines))
+
+    def noise(**options):
+        simulation = simulation_of(sites=site, duration=4, f_min=99, **options)
+        return simulation.silence("", 1e9, CATALOGUE_PRIOR).psd
+
+    assert noise().max() < LEVEL / 10
+    np.savetxt(tmp_path / "CE_psd.txt", [[5, LEVEL**power], [4000, LEVEL**power]])
+    np.testing.assert_allclose(noise(), LEVEL)
+    np.testing.assert_allclose(noise(psd={"X1": ([5, 4000], [1e-45] * 2)}), 1e-45)
+
+
+def test_a_triggers_time_takes_its_fraction_from_what_the_event_holds(tmp_path):
+    def time(coinc=None, **event):
+        single = {"ifo": "H1", "snr": 9, "mass1": 9, "mass2": 8, "end_time": 1187529256}
+        event["extra_attributes"] = {"SingleInspiral": [single], "CoincInspiral": coinc}
+        (path := tmp_path / "event.json").write_text(json.dumps(event))
+        return read_trigger(path).time - 1187529256
+
+    assert time(gpstime=1187529256.75) == 0.75
+    assert time({"end_time": 1187529256}, gpstime=1187529256.75) == 0.75
+    assert time({"end_time": 1187529256, "end_time_ns": 250_000_000}) == 0.25
+    with pytest.raises(InputError, match="end_time_ns or a gpstime"):
+        time()
+    with pytest.raises(InputError, match="s apart"):
+        time(gpstime=1187529259.75)
 
 
 def test_a_channel_must_be_named_only_among_several(load, tmp_path):
@@ -409,7 +483,10 @@ ROOTS = [(f, repr(float(psd) ** 0.5)) for f, psd in CURVE]
         ([("#VALUE!", CURVE[0][1]), *CURVE[1:]], "psd", "line 1"),
         ([row[::-1] for row in CURVE], "psd", "frequency and then"),
         (CURVE + CURVE, "psd", "out of order"),
-        ([], "psd", "two columns"),
+        ([], "psd", "no columns of numbers"),
+        ([row[:1] for row in CURVE], "psd", "two columns"),
+        ([*CURVE[:20], (*CURVE[20], "1"), *CURVE[21:]], "psd", "line 21: .* extra"),
+        ([CURVE[0][:1], *CURVE[1:]], "psd", "line 1: .* missing"),
     ],
 )
 def test_broken_curves_are_refused_with_their_cause(tmp_path, rows, kind, cause):

@@ -9,17 +9,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from swig_paper.data.formats.text import open_bytes, read_table, reading
+from swig_paper.data.formats.tables import read_numbers
+from swig_paper.data.formats.text import datasets, located, open_bytes, reading
 from swig_paper.support.errors import InputError
 
 _SOLAR_LENGTH = 1.476625  # km, G M / c^2 of the Sun
 _LIGHTEST_STAR, _MASS_GAP = 1.0, (3.0, 5.0)  # solar masses, as ligo.em_bright has them
-_HEAVIEST, _RADII = (1.0, 5.0), (5.0, 30.0)  # where a star's largest mass and its km must lie
+_RADII = (5.0, 30.0)  # km, between which every star above one solar mass lies
+_MOST_COMPACT = 0.36  # causality allows a star no more than 0.354
+_RESTART = 0.25  # solar masses: a fall of more, before a rise, starts another curve
 _TITLES = {
-    "mass": r"(m|mass|grav\w*)(_?(sun|msun|solar|g|grav))?",
-    "radius": r"(r|radius)(_?km|_?\d+)?",
-    "curve": r"(eos|curve|id|index|draw|sample)(_?(id|index|number))?",
+    "mass": r"(m|mass|gravitational_?mass|m(ass)?_?g(rav)?)?_?(m?_?(sun|sol|solar|odot|\u2609))?",
+    "radius": r"(r|radius)?_?\d*_?(km)?",
+    "eos": r"(eos|curve|id|index|draw|sample)(_?(id|index|number))?",
     "weight": r"weights?",
+    "unread": r"lambda|k_?2|i|m_?b|(rho|p)_?c",
 }
 Files = str | PathLike[str] | Sequence[str | PathLike[str]] | None
 
@@ -54,92 +58,98 @@ SLY = Matter(
 )
 
 
-def _stable(path: Path, masses: np.ndarray, radii: np.ndarray, weight: float) -> Stars:
-    """The branch of a curve that rises to the largest mass from the larger stars."""
-    peak = int(np.argmax(masses))
-    if peak == 0 or (peak < len(masses) - 1 and radii[-1] > radii[0]):
-        masses, radii = masses[::-1], radii[::-1]
+def _stable(masses: np.ndarray, radii: np.ndarray, weight: float) -> Stars:
+    """Keep the stars of a curve that are heavier than all before them, and check their units."""
     rising = np.r_[True, masses[1:] > np.maximum.accumulate(masses)[:-1]]
     masses, radii = masses[rising], radii[rising]
-    if not (_HEAVIEST[0] < masses[-1] < _HEAVIEST[1] and _RADII[0] < radii[-1] < _RADII[1]):
-        raise InputError(
-            f"{path}: its heaviest star has a mass of {masses[-1]:.4g} and a radius of "
-            f"{radii[-1]:.4g}, but the columns must be in solar masses and km"
-        )
     if len(masses) < 2 or not 0 < weight < np.inf:
-        raise InputError(f"{path}: each curve needs two or more stable stars, and a weight above 0")
+        raise InputError("each curve needs two or more stable stars, and one weight above 0")
+    heavy = masses > _LIGHTEST_STAR
+    least = np.maximum(_RADII[0], _SOLAR_LENGTH * masses / _MOST_COMPACT)
+    if not (heavy.any() and np.all((least < radii) & (radii < _RADII[1]), where=heavy)):
+        raise InputError(
+            f"its masses to {masses[-1]:.4g} and radii from {radii.min():.4g} to {radii.max():.4g} "
+            "are not those of neutron stars in solar masses and km"
+        )
+    # Not even a quark star grows by 3 km for a solar mass.
+    if np.any(np.diff((radii - 3 * masses)[heavy]) > 1):
+        raise InputError("its radius leaps: if it holds several curves, number them in `eos`")
     return Stars(masses, radii, weight)
 
 
-def _curves(path: Path, table: np.ndarray, titles: Sequence[str]) -> Iterator[Stars]:
-    """The curves in a table (n, k): side by side, numbered, or one below another."""
-    found = {
-        kind: [i for i, title in enumerate(titles) if re.fullmatch(pattern, title, re.IGNORECASE)]
-        for kind, pattern in _TITLES.items()
-    }
-    if table.shape[1] == 2 and len(table) and not (found["mass"] and found["radius"]):
-        found["mass"], found["radius"] = ([i] for i in np.argsort(np.nanmedian(table, axis=0)))
-    if len(found["mass"]) != 1 or not found["radius"] or len(table) < 2:
-        raise InputError(
-            f"{path} must hold two columns, of mass and radius, or title its columns `mass` and "
-            "`radius`, and if it likes `eos` and `weight`"
-        )
-    for column in found["radius"]:
-        rows = table[np.isfinite(table[:, [*found["mass"], column]]).all(1)]
-        if len(rows) < 2:
-            raise InputError(f"{path}: each curve needs two or more stable stars")
-        masses = rows[:, found["mass"][0]]
-        # Without numbers, a new curve starts where the mass leaps back.
-        steps = np.diff(masses) * np.sign(np.median(np.diff(masses)))
-        numbers = np.cumsum(np.r_[0, steps < -np.ptp(masses) / 3])
-        for _, own in pd.DataFrame(rows).groupby(
-            rows[:, found["curve"][0]] if found["curve"] else numbers, dropna=False
-        ):
-            weight = own[found["weight"][0]].iloc[0] if found["weight"] else 1.0
-            yield _stable(path, own[found["mass"][0]].to_numpy(), own[column].to_numpy(), weight)
+def _kind(title: str) -> str | None:
+    """Return the key of `_TITLES` for a column's title with its unit, if there is one."""
+    word = re.sub(r"[^\w\u2609]", "", title).lower()
+    if not re.search("[a-z]", word):  # it is untitled, or pandas' index
+        return None if word else "unread"
+    return next((kind for kind, pattern in _TITLES.items() if re.fullmatch(pattern, word)), None)
 
 
-def _tables(path: Path) -> list[tuple[np.ndarray, Sequence[str]]]:
-    """The tables of a file and their titles: one of text, or HDF5's with a mass and a radius."""
+def _curves(table: pd.DataFrame) -> Iterator[Stars]:
+    """Yield the curves of a table: numbered, one below another, or with radii side by side."""
+    kinds = list(map(_kind, table))
+    if kinds == [None, None]:  # the smaller numbers are the masses
+        kinds = ["mass", "radius"] if table.median().argmin() == 0 else ["radius", "mass"]
+    for column, kind in enumerate(kinds):
+        if not kind or (kind in kinds[:column] and kind not in ("radius", "unread")):
+            raise InputError(
+                f"cannot use the column {table.columns[column]!r}: title its columns `mass` and "
+                "`radius`, in solar masses and km, and perhaps `eos` and `weight`"
+            )
+    if not {"mass", "radius"} <= set(kinds):
+        raise InputError(f"it needs a mass and a radius, but has {', '.join(table)}")
+    table = table.set_axis(kinds, axis=1)
+    for _, radius in table[["radius"]].items():
+        rows = table.drop(columns="radius").assign(radius=radius).dropna(subset=["mass", "radius"])
+        for _, own in rows.groupby("eos", dropna=False) if "eos" in rows else [(0, rows)]:
+            own = own[:: -1 if own["mass"].head(1).sum() > own["mass"].tail(1).sum() else 1]
+            steps = own["mass"].diff()
+            for _, one in own.groupby(((steps < -_RESTART) & (steps.shift(-1) > 0)).cumsum()):
+                weights = set(one.get("weight", [1.0]))
+                weight = weights.pop() if len(weights) == 1 else 0
+                yield _stable(one["mass"].to_numpy(), one["radius"].to_numpy(), weight)
+
+
+def _tables(path: Path) -> list[pd.DataFrame]:
+    """Read the one table of a text file, or those of an HDF5 file that have a radius."""
     import h5py  # which a run of an injection has no other use for
 
     with reading(path), open_bytes(path) as raw:
         if raw.read(4) != b"\x89HDF":
-            return [read_table(path)]
+            return [read_numbers(path)]
         with h5py.File(raw) as file:
-            items: dict[str, h5py.HLObject] = {}
-            file.visititems(items.__setitem__)
             return [
-                (np.column_stack([np.ravel(item[name]) for name in names]).astype(float), names)
-                for item in items.values()
-                if isinstance(item, h5py.Dataset) and (names := item.dtype.names)
-                if any(re.fullmatch(_TITLES["radius"], name, re.IGNORECASE) for name in names)
+                pd.DataFrame({name: np.ravel(item[name]) for name in names}, dtype=float)
+                for item in datasets(file).values()
+                if "radius" in map(_kind, names := item.dtype.names or ())
             ]
 
 
 def read_matter(eos: Files) -> Matter:
-    """The mass-radius curves in one file or several, or SLY if none is given."""
+    """Read the mass-radius curves in one file or several, or return SLY if none is given."""
     if not eos:
         return SLY
     paths = [Path(eos)] if isinstance(eos, str | PathLike) else [Path(file) for file in eos]
     curves = []
     for path in paths:
-        if not (tables := _tables(path)):
-            raise InputError(f"{path} holds no table with fields for the mass and the radius")
-        curves += [curve for table in tables for curve in _curves(path, *table)]
+        tables = _tables(path)
+        with located(path):
+            if not (own := [curve for table in tables for curve in _curves(table)]):
+                raise InputError("it holds no table of masses and radii")
+        curves += own
     more = f" and {len(paths) - 1} more" * (len(paths) > 1)
     return Matter(paths[0].name + more, curves)
 
 
 def innermost_orbit(spin: np.ndarray) -> np.ndarray:
-    """The innermost stable orbit of a black hole with this aligned spin, in units of its mass."""
+    """Return a black hole's innermost stable orbit for an aligned spin, in units of its mass."""
     one = 1 + np.cbrt(1 - spin**2) * (np.cbrt(1 + spin) + np.cbrt(1 - spin))
     two = np.sqrt(3 * spin**2 + one**2)
     return 3 + two - np.sign(spin) * np.sqrt((3 - one).clip(0) * (3 + one + 2 * two))
 
 
 def disruption(hole: np.ndarray, star: np.ndarray, orbit: np.ndarray, stars: Stars) -> np.ndarray:
-    """Foucart, Hinderer and Nissanke's (2018) fit, which is positive if matter stays outside.
+    """Return Foucart, Hinderer and Nissanke's (2018) fit: positive if matter stays outside.
 
     `hole` and `star` are masses in the source frame, and `orbit` is the `innermost_orbit`.
     """
@@ -149,17 +159,19 @@ def disruption(hole: np.ndarray, star: np.ndarray, orbit: np.ndarray, stars: Sta
 
 
 def source_properties(posterior: pd.DataFrame, matter: Matter = SLY) -> dict[str, float]:
-    """The shares of the posterior that have each property, averaged over equations of state."""
+    """Return the share of the posterior with each property, averaged over equations of state."""
     masses = posterior[["mass_1_source", "mass_2_source"]].to_numpy().T
     orbit, shares = innermost_orbit(posterior["spin_1z"].to_numpy()), []
+    sub_solar = masses[1] <= _LIGHTEST_STAR
     for stars in matter.curves:
         heavier, lighter = (masses >= _LIGHTEST_STAR) & (masses <= stars.masses[-1])
         disrupted = disruption(masses[0], masses[1], orbit, stars) > 0
-        shares.append([np.mean(heavier | lighter), np.mean(lighter & (heavier | disrupted))])
+        leaves_matter = (heavier & (lighter | sub_solar)) | (lighter & disrupted)
+        shares.append([np.mean(heavier | lighter), np.mean(leaves_matter)])
     star, remnant = np.average(shares, 0, [stars.weight for stars in matter.curves]).clip(0, 1)
     return {
         "HasNS": float(star),
         "HasRemnant": float(remnant),
         "HasMassGap": float(np.mean(((masses >= _MASS_GAP[0]) & (masses <= _MASS_GAP[1])).any(0))),
-        "HasSSM": float(np.mean(masses[1] <= _LIGHTEST_STAR)),
+        "HasSSM": float(np.mean(sub_solar)),
     }

@@ -11,13 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swig_paper.data.formats.ligolw import read_document
-from swig_paper.data.formats.text import open_bytes, open_text, reading
+from swig_paper.data.formats.text import located, read_text, reading
 from swig_paper.physics.inspiral import chirp_time
 from swig_paper.support.errors import InputError
 
-_LARGEST = (
-    2**26
-)  # bytes, unzipped; one with five detectors' curves and SNR series has a few million
 _SAME_MASS = 0.01  # share by which a stated chirp mass may differ from that of the two masses
 _SAME_TIME = 0.5  # s between a trigger's times; those of an early warning differ by tenths
 _EARLY = 0.1  # s before the merger: a template that stops sooner is an early warning's
@@ -39,7 +36,7 @@ class Trigger(NamedTuple):
 
     @property
     def chirp_mass(self) -> float:
-        """Of the template, in the detector frame."""
+        """The template's chirp mass, in the detector frame."""
         return math.prod(self.masses) ** 0.6 / sum(self.masses) ** 0.2
 
     def __str__(self) -> str:
@@ -52,7 +49,7 @@ class Trigger(NamedTuple):
 
 
 def _number(row: Row, column: str) -> float:
-    """A cell's value. Searches write what they do not know as a blank, NaN or 0: here all are 0."""
+    """Return a cell's value, or 0 for the blank or NaN that a search writes for the unknown."""
     try:
         value = float(row.get(column) or 0)
     except (TypeError, ValueError, OverflowError):
@@ -60,12 +57,16 @@ def _number(row: Row, column: str) -> float:
     return value if math.isfinite(value) else 0.0
 
 
-def _time(row: Row) -> float:
-    return _number(row, "end_time") + 1e-9 * _number(row, "end_time_ns")
+def _time(row: Row, nearby: float) -> float:
+    """Return a row's GPS time, or 0. What it lacks below a second comes from a time `nearby`."""
+    seconds = _number(row, "end_time")
+    if seconds % 1 or str(row.get("end_time_ns")).lower() not in ("none", "nan", ""):
+        return seconds + 1e-9 * _number(row, "end_time_ns")
+    return seconds and nearby and min(max(nearby, seconds), seconds + 1)
 
 
 def _names(text: Any) -> list[str]:
-    """The detectors in "H1,L1", "H1L1" or a list."""
+    """List the detectors in "H1,L1", "H1L1" or a list."""
     return re.findall(r"[A-Z]\d", str(text or "").upper())
 
 
@@ -74,10 +75,10 @@ def _effective_distance(single: Row) -> float:
     return _number(single, "eff_distance") or from_norm
 
 
-def _contradictions(found: Trigger, loudest: Row, rows: Sequence[Row], coinc: Row) -> list[str]:
+def _contradictions(found: Trigger, loudest: Row, coinc: Row, times: list[float]) -> list[str]:
     stated = {_number(row, "mchirp") for row in (loudest, coinc)} - {0}
     masses = [f"{m:.4g}" for m in sorted(stated) if abs(m / found.chirp_mass - 1) > _SAME_MASS]
-    apart = max(abs(time - found.time) for time in map(_time, [*rows, coinc]) if time)
+    apart = max(abs(time - found.time) for time in times if time)
     return [
         *[f"mchirp is {' and '.join(masses)}, but the masses give {found.chirp_mass:.4g}"]
         * bool(masses),
@@ -85,8 +86,8 @@ def _contradictions(found: Trigger, loudest: Row, rows: Sequence[Row], coinc: Ro
     ]
 
 
-def _trigger(singles: Sequence[Row], coinc: Row, instruments: Any, **fields: Any) -> Trigger:
-    """The trigger in rows of sngl_inspiral and one of coinc_inspiral, which may be empty."""
+def _trigger(singles: Sequence[Row], coinc: Row, event: Row, **fields: Any) -> Trigger:
+    """Read rows of sngl_inspiral, with those of coinc_inspiral and the event, if any."""
     heard = {"".join(_names(row.get("ifo"))): row for row in singles if _number(row, "snr") > 0}
     if not heard or "" in heard:
         raise InputError("it holds no trigger of a compact binary with a detector and an SNR")
@@ -96,12 +97,14 @@ def _trigger(singles: Sequence[Row], coinc: Row, instruments: Any, **fields: Any
     lighter, heavier = sorted(_number(loudest, name) for name in ("mass1", "mass2"))
     if not (lighter > 0 and heavier < 1e6):
         raise InputError("its template has no usable mass1 and mass2")
-    if not 0 < _time(loudest) < 2**31:
-        raise InputError("its end_time is not a GPS time")
-    named = [instruments, coinc.get("ifos"), *(row.get("ifo") for row in singles)]
+    gps = _number(event, "gpstime")
+    nearby = _time(coinc, gps) or gps
+    if not 0 < (time := _time(loudest, nearby)) < 2**31:
+        raise InputError("its end_time is not a GPS time with an end_time_ns or a gpstime")
+    named = [event.get("instruments"), coinc.get("ifos"), *(row.get("ifo") for row in singles)]
     distances = [distance for distance in map(_effective_distance, heard.values()) if distance > 0]
     found = Trigger(
-        time=_time(loudest),
+        time=time,
         masses=(heavier, lighter),
         detectors=tuple(sorted(set(_names(named)))),
         snr={name: _number(row, "snr") for name, row in heard.items()},
@@ -109,7 +112,8 @@ def _trigger(singles: Sequence[Row], coinc: Row, instruments: Any, **fields: Any
         f_final=None,
         **fields,
     )
-    if contradictions := _contradictions(found, loudest, list(heard.values()), coinc):
+    times = [gps, nearby, *(_time(row, time) for row in heard.values())]
+    if contradictions := _contradictions(found, loudest, coinc, times):
         raise InputError(f"it contradicts itself: {'; '.join(contradictions)}")
     f_final = _number(loudest, "f_final")
     early = f_final > 1 and chirp_time(found.chirp_mass, f_final) > _EARLY
@@ -126,15 +130,15 @@ def _from_xml(path: Path) -> dict[str, Any]:
     return {
         "singles": tables.get("sngl_inspiral", []),
         "coinc": coincs[0],
-        "instruments": events[0].get("instruments"),
+        "event": events[0],
         "name": None,
         "curves": {name: table for name, table in curves.items() if name},
     }
 
 
-def _from_json(path: Path) -> dict[str, Any]:
-    with reading(path), open_text(path) as file:
-        event = json.load(file)
+def _from_json(path: Path, text: str) -> dict[str, Any]:
+    with reading(path):
+        event = json.loads(text)
     match event:
         case {"extra_attributes": {"SingleInspiral": [*singles]} as tables} if all(
             isinstance(row, dict) for row in [*singles, tables.get("CoincInspiral") or {}]
@@ -143,7 +147,7 @@ def _from_json(path: Path) -> dict[str, Any]:
             return {
                 "singles": singles,
                 "coinc": tables.get("CoincInspiral") or {},
-                "instruments": event.get("instruments"),
+                "event": event,
                 "name": str(name) if name else None,
                 "curves": {},
             }
@@ -154,18 +158,11 @@ def _from_json(path: Path) -> dict[str, Any]:
 
 
 def read_trigger(file: str | PathLike[str]) -> Trigger:
-    """The one candidate in a file, whose format is told from its content. It may be gzipped."""
-    with reading(path := Path(file)):
-        with open_bytes(path) as raw:
-            if len(raw.read(_LARGEST + 1)) > _LARGEST:
-                raise InputError(f"{path} is too large for a trigger: the limit is 64 MiB")
-        with open_text(path) as text:
-            first = text.read(4096).lstrip()[:1]
-    if first not in ("<", "{"):
-        problem = "neither a coinc.xml nor GraceDB's event JSON" if first else "empty"
-        raise InputError(f"{path} is {problem}")
-    content = _from_xml(path) if first == "<" else _from_json(path)
-    try:
+    """Read the one candidate in a file, whose content tells its format. It may be gzipped."""
+    neither = "neither a coinc.xml nor GraceDB's event JSON"
+    text = read_text(path := Path(file), otherwise=neither)
+    if (first := text.lstrip()[:1]) not in ("<", "{"):
+        raise InputError(f"{path} is {neither if first else 'empty'}")
+    content = _from_xml(path) if first == "<" else _from_json(path, text)
+    with located(path):
         return _trigger(source=str(path), **content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

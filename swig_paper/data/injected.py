@@ -6,8 +6,8 @@ read, so a worker needs none of the user's files.
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -19,8 +19,9 @@ from swig_paper.data.catalogue import TRIGGER, draw
 from swig_paper.data.conditioning.band import Frequency, check_detectors
 from swig_paper.data.formats.binary import Binary, read_binary
 from swig_paper.data.formats.curves import Curves, read_curves
-from swig_paper.data.formats.injections import read_injections
-from swig_paper.data.formats.sites import Sites, by_member, members, read_sites
+from swig_paper.data.formats.injections import Rows, read_injections
+from swig_paper.data.formats.sites import Sites, by_member, members, read_sites, site_curves
+from swig_paper.data.formats.text import located
 from swig_paper.data.priors.bilby_lines import density
 from swig_paper.data.priors.hypothesis import Hypothesis, choose_hypothesis
 from swig_paper.data.priors.injected import draw_factored, injected_hypothesis
@@ -42,11 +43,12 @@ def simulation_of(
     **cut: Any,
 ) -> Simulation:
     """The network that `inject`'s arguments describe. `cut` holds the fields of `Simulation`."""
-    defined, psd, asd = read_sites(sites), by_member(psd), by_member(asd)
+    defined = read_sites(sites)
     names = members(defined or PAPER_DETECTORS if detectors is None else detectors)
+    psd, asd = by_member(psd, names), by_member(asd, names)
     check_detectors(names, psd=psd, asd=asd)
-    cut = {name: by_member(value) for name, value in cut.items()}
-    curves = read_curves(psd, asd)
+    cut = {name: by_member(value, names) for name, value in cut.items()}
+    curves = site_curves(sites) | read_curves(psd, asd)
     return Simulation(names, curves, sites=defined, rolled_off=members(rolled_off), **cut)
 
 
@@ -70,15 +72,6 @@ def _lines(prior: PriorText | None) -> list[str] | None:
     return sorted(" ".join(line.split()) for line in prior.lines.values()) if prior else None
 
 
-@contextmanager
-def _at(where: str) -> Iterator[None]:
-    """Put a row's place before a refusal."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
-
-
 def _event(
     name: str,
     binary: Binary,
@@ -99,7 +92,7 @@ def _event(
 class Table:
     """Binaries that the user chose, each analysed with a prior that holds it."""
 
-    binaries: dict[str, Binary]  # each under the place where it stands
+    rows: Rows  # each is checked when it is used, so that a bad one blocks no other
     simulation: Simulation
     chirp_mass: Sequence[float] | None = None
     prior: PriorText | None = None
@@ -114,32 +107,31 @@ class Table:
         prior: UserPrior = None,
         waveform: str | None = None,
     ) -> Self:
-        """The rows of a file, or the one of a dict, each checked. Arguments are `inject`'s."""
+        """Read the rows of a file, or the one of a dict. Arguments are `inject`'s."""
         if isinstance(parameters, str | PathLike):
             rows = read_injections(Path(parameters))
         elif hasattr(parameters, "keys"):  # also a row of a DataFrame
             rows = {"the injection": dict(parameters)}
         else:
             raise InputError(f"the parameters must be a dict or a file, not {parameters!r:.40}")
-        binaries = {where: read_binary(where, cells) for where, cells in rows.items()}
-        return cls(binaries, simulation, chirp_mass, prior_text(prior), waveform)
+        return cls(rows, simulation, chirp_mass, prior_text(prior), waveform)
 
     def __len__(self) -> int:
-        return len(self.binaries)
+        return len(self.rows)
 
-    def _hypothesis(self, where: str) -> Hypothesis:
-        with _at(where):
-            binary = self.binaries[where]
+    def _row(self, where: str) -> tuple[Binary, Hypothesis]:
+        binary = read_binary(where, self.rows[where])
+        with located(where):
             hypothesis = injected_hypothesis(binary, self.chirp_mass, self.prior, self.waveform)
-        return hypothesis.foreseen(self.simulation.warning_time(hypothesis.prior))
+        return binary, hypothesis.foreseen(self.simulation.warning_time(hypothesis.prior))
 
     def check(self, rows: int | None = None) -> None:
-        """Refuse a prior or a band that fails one of the first `rows`, before any worker starts."""
+        """Refuse any of the first `rows`, or a prior or band that fails it, before any work."""
         fitted = set()
-        for where in list(self.binaries)[:rows]:
-            prior = self._hypothesis(where).prior
+        for where in list(self.rows)[:rows]:
+            prior = self._row(where)[1].prior
             if (lightest := prior["chirp_mass"].low) not in fitted:  # it alone decides the band
-                with _at(where):
+                with located(where):
                     self.simulation.silence("", 0, prior)
                 fitted.add(lightest)
 
@@ -147,15 +139,17 @@ class Table:
         """The event of one row. Its noise and its sampler's seed follow from both arguments."""
         if not 0 <= index < len(self):
             raise InputError(f"there is no injection {index}: the rows are 0 to {len(self) - 1}")
-        where, binary = list(self.binaries.items())[index]
-        hypothesis = self._hypothesis(where)
+        binary, hypothesis = self._row(where := list(self.rows)[index])
         _, noise_seed, sampler_seed = draw(index, seed, {})
         return _event(where, binary, hypothesis, self.simulation, noise_seed, seed=sampler_seed)
 
     def described(self) -> dict[str, Any]:
         """What a campaign records of it."""
-        # The GPS time is split in two, so that the digest sees its microseconds.
-        rows = [[*divmod(merger, 1000), *p.values()] for merger, p in self.binaries.values()]
+        rows: list[float] = []
+        for where, cells in self.rows.items():
+            with suppress(InputError):  # `check` keeps a campaign from reaching a bad row
+                merger, truth = read_binary(where, cells)
+                rows += [*divmod(merger, 1000), *truth.values()]  # the digest sees microseconds
         choices = {"chirp_mass": self.chirp_mass, "waveform": self.waveform}
         return _described(self.simulation, table=_digest(rows), prior=_lines(self.prior), **choices)
 

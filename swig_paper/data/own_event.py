@@ -98,14 +98,15 @@ def from_strain(
         raise InputError(f"`trigger={trigger:g}` is not a GPS time")
     defined = read_sites(sites)
     check_names("strain", list(strain) if isinstance(strain, Mapping) else [], defined)
-    psd, asd, f_min, f_max = map(by_member, (psd, asd, f_min, f_max))
+    psd, asd, f_min, f_max = (by_member(given, strain) for given in (psd, asd, f_min, f_max))
     check_settings(duration, f_min, f_max)
     check_warning(before_merger)
     check_detectors(strain, channel=channel, psd=psd, asd=asd)
     hypothesis = choose_hypothesis(chirp_mass, prior, waveform, trigger=trigger)
     hypothesis = hypothesis.foreseen(before_merger or warning_time(hypothesis.prior, strain, f_max))
+    read = partial(read_strain, sites=defined)
     readers = {
-        name: partial(read_strain, strain[name], detector=name, channel=(channel or {}).get(name))
+        name: partial(read, strain[name], detector=name, channel=(channel or {}).get(name))
         for name in DETECTORS | defined
         if name in strain
     }

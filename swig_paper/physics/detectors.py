@@ -77,11 +77,18 @@ _INDIA = Detector(
 )
 _ET: dict[str, Any] = {"other_names": (), "design_curve": "ET_D_psd.txt", "length": 10e3}
 _ET_L: dict[str, Any] = _ET | {"length": 15e3}
-# ET's triangle and LIGO-India are LAL's. The two-L design is jimgw's, in Sardinia and the Euregio
-# Meuse-Rhine. Cosmic Explorer has no site yet, and stands at Hanford as in bilby.
+
+
+def _corner(latitude: float, longitude: float, azimuth: float) -> Detector:
+    return Detector(latitude, longitude, 51.884, (Arm(azimuth, 0), Arm(azimuth + 60, 0)), **_ET)
+
+
+# E1 to E3 and LIGO-India are LAL's. ET1 to ET3 are bilby's triangle, whose ET2 has the antenna
+# pattern of E3 at the corner of E2, and ET3 the reverse. The two-L design is jimgw's, in Sardinia
+# and the Euregio Meuse-Rhine. Cosmic Explorer has no site yet, and stands at Hanford as in bilby.
 DETECTORS = OBSERVING | {
-    "I1": _INDIA._replace(other_names=("A1", "Aundha")),
-    "A1": _INDIA._replace(other_names=("I1", "Aundha")),
+    "I1": _INDIA._replace(other_names=("Aundha",)),
+    "A1": _INDIA._replace(other_names=("Aundha",)),
     "E1": Detector(
         43.631414472, 10.504496611, 51.884, (Arm(70.567400, 0), Arm(130.567407, 0)), **_ET
     ),
@@ -99,11 +106,16 @@ DETECTORS = OBSERVING | {
         (Arm(310.623105, -1.568521e-3), Arm(10.623134, -7.81898e-4)),
         **_ET,
     ),
+    "ET1": _corner(43.631414472, 10.504496611, 70.5674),
+    "ET2": _corner(43.716121174, 10.545846732, 310.5674),
+    "ET3": _corner(43.699581739, 10.423700943, 190.5674),
     "ET_SAR": Detector(40.516667, 9.416667, 0.0, (Arm(70.5674, 0), Arm(160.5674, 0)), **_ET_L),
     "ET_EMR": Detector(50.723056, 5.920556, 0.0, (Arm(28.0674, 0), Arm(118.0674, 0)), **_ET_L),
     "CE": OBSERVING["H1"]._replace(other_names=(), design_curve="CE_psd.txt", length=40e3),
 }
 GROUPS = {"ET": ("E1", "E2", "E3"), "ET_2L": ("ET_SAR", "ET_EMR")}
+TWINS = {"I1": "A1", "E1": "ET1", "E2": "ET3", "E3": "ET2"}  # one detector to LAL and to bilby
+TWINS |= {theirs: ours for ours, theirs in TWINS.items()}
 ONE_SITE = 1e-4  # light-seconds, or 30 km: detectors this close together cannot time a source
 
 

@@ -8,21 +8,24 @@ from typing import Any, NamedTuple
 import erfa
 import numpy as np
 
+from swig_paper.data.formats.text import located
 from swig_paper.physics.factors import MASSES, masses
 from swig_paper.physics.parameters import derived, orbital_momentum, redshift
 from swig_paper.physics.priors import LIMITS, PARAMETERS
 from swig_paper.support.errors import InputError
 from swig_paper.waveform.models import REFERENCE_FREQUENCY
 
-# Columns that number or score a row, as those of posterior.csv do, and say nothing of its binary.
-_LABELS = re.compile(r"index|unnamed: 0|log_likelihood|log_prior")
+# Columns that number, name or score a row, and say nothing of its binary. pandas' index is blank.
+_LABELS = re.compile(
+    r"|index|unnamed: 0|(\w+_)?(id|snr)|name|label|(note|comment|remark)s?|log_(likelihood|prior)"
+)
 _KNOWN = {
     *PARAMETERS,
     *MASSES,
     *(f"{name}_source" for name in ("chirp_mass", "mass_1", "mass_2", "total_mass")),
     *(f"spin_{body}{axis}" for body in "12" for axis in "xyz"),
     *(f"cos_{angle}" for angle in ("iota", "theta_jn", "tilt_1", "tilt_2")),
-    *("chi_1", "chi_2", "theta_jn", "phi_12", "phi_jl"),
+    *("chi_1", "chi_2", "chi_1_in_plane", "chi_2_in_plane", "theta_jn", "phi_12", "phi_jl"),
     *("chi_eff", "lambda_tilde", "redshift", "reference_frequency"),
 }
 _AGREEMENT = 2e-3  # between columns that say the same: cosmologies differ, and tables are rounded
@@ -56,7 +59,9 @@ class _Columns:
             except (TypeError, ValueError, OverflowError):
                 raise InputError(f"{name} is {cell!r:.40}, which is not a number") from None
             if not math.isfinite(self.left[name]):
-                raise InputError(f"{name} is {cell}")
+                raise InputError(
+                    f"{name} is empty or not finite, or the row's cells do not line up"
+                )
 
     def has(self, *names: str) -> bool:
         return all(name in self.left for name in names)
@@ -69,7 +74,7 @@ class _Columns:
         return value
 
     def polar_angle(self, name: str) -> float:
-        """An angle from 0 to pi, which may be given by its cosine."""
+        """Take an angle from 0 to pi, which may be given by its cosine."""
         if not self.has(name) and self.has(f"cos_{name}"):
             return math.acos(self.take(f"cos_{name}", -1, 1))
         angle = self.take(name, 0, math.pi + _ROUNDED_ANGLE)
@@ -77,7 +82,7 @@ class _Columns:
 
 
 def _masses(row: _Columns, z: float) -> dict[str, float]:
-    """The chirp mass in the detector frame and the mass ratio, from any two that fix them."""
+    """Take the detector-frame chirp mass and the mass ratio from any two that fix them."""
     for name in MASSES:
         if row.has(f"{name}_source") and not row.has(name):
             row.left[name] = row.take(f"{name}_source") * (1 + z)
@@ -98,7 +103,7 @@ def _masses(row: _Columns, z: float) -> dict[str, float]:
 
 
 def _spin(row: _Columns, body: str, phase: float) -> dict[str, float]:
-    """One spin's size and tilt, and its azimuth if the row gives it in LAL's frame or ours."""
+    """Take one spin's size and tilt, and its azimuth if the row gives it in LAL's frame or ours."""
     size, tilt, azimuth = f"a_{body}", f"tilt_{body}", f"spin_azimuth_{body}"
     most = LIMITS[size][1]
     if row.has(size):
@@ -108,8 +113,12 @@ def _spin(row: _Columns, body: str, phase: float) -> dict[str, float]:
     elif row.has(f"spin_{body}z") or row.has(f"chi_{body}"):
         z = row.take(f"spin_{body}z" if row.has(f"spin_{body}z") else f"chi_{body}", -most, most)
         x, y = (row.left.pop(f"spin_{body}{axis}", 0.0) for axis in "xy")
-        spin = {size: math.hypot(x, y, z), tilt: math.atan2(math.hypot(x, y), z + 0.0)}
-        spin[azimuth] = math.atan2(y, x) + phase
+        across = math.hypot(x, y) or abs(row.left.get(f"chi_{body}_in_plane", 0.0))
+        spin = {size: math.hypot(x, y, z), tilt: math.atan2(across, z + 0.0)}
+        if across == math.hypot(x, y):
+            spin[azimuth] = math.atan2(y, x) + phase
+        else:  # bilby's in-plane part leaves the azimuth to phi_12 and phi_jl
+            spin[size] = math.hypot(across, z)
     else:
         raise InputError(f"{size} is missing: for no spin, or an aligned one, give chi_{body}")
     if row.has(azimuth):
@@ -120,7 +129,7 @@ def _spin(row: _Columns, body: str, phase: float) -> dict[str, float]:
 def _about_orbit(
     p: Mapping[str, float], theta_jn: float, phi_jl: float, phi_12: float
 ) -> dict[str, float]:
-    """iota and the spins' azimuths, from LAL's angles about the total angular momentum J."""
+    """Find iota and the spins' azimuths from LAL's angles about the total angular momentum J."""
     # In this frame the orbit's angular momentum is along z, and the first spin has azimuth 0.
     j = p["a_1"] * erfa.s2c(0, np.pi / 2 - p["tilt_1"])
     j += p["mass_ratio"] ** 2 * p["a_2"] * erfa.s2c(phi_12, np.pi / 2 - p["tilt_2"])
@@ -139,7 +148,7 @@ def _about_orbit(
 
 
 def _orientation(row: _Columns, p: dict[str, float]) -> dict[str, float]:
-    """iota and the azimuths of the spins, whose sizes and tilts are in `p`."""
+    """Take iota and the azimuths of the spins, whose sizes and tilts are in `p`."""
     azimuths = {name: p.get(name, 0.0) for name in ("spin_azimuth_1", "spin_azimuth_2")}
     about_j = not (row.has("iota") or row.has("cos_iota"))
     if not Binary(0, p).precesses:  # as in bilby, theta_jn is then iota
@@ -160,6 +169,7 @@ def _check_agreement(row: _Columns, p: dict[str, float], z: float) -> None:
     known |= {f"cos_{name}": math.cos(known[name]) for name in ("iota", "theta_jn")}
     for i in "12":
         known |= {f"chi_{i}": known[f"spin_{i}z"], f"cos_tilt_{i}": math.cos(p[f"tilt_{i}"])}
+        known[f"chi_{i}_in_plane"] = p[f"a_{i}"] * math.sin(p[f"tilt_{i}"])
     known["reference_frequency"] = REFERENCE_FREQUENCY
     for name, value in row.left.items():
         if name.startswith("phi_"):  # theta_jn, iota and the spins' components pin them down
@@ -169,8 +179,8 @@ def _check_agreement(row: _Columns, p: dict[str, float], z: float) -> None:
 
 
 def read_binary(where: str, cells: Mapping[str, Any]) -> Binary:
-    """The binary in a row's `cells`. A refusal starts with `where` the row stands."""
-    try:
+    """Read the binary in a row's `cells`. A refusal starts with `where` the row stands."""
+    with located(where):
         row = _Columns(cells)
         # bilby_pipe's default trigger is GPS 0, so a merger may come just before that.
         merger = row.take("geocent_time", -1, 2**31)
@@ -191,6 +201,4 @@ def read_binary(where: str, cells: Mapping[str, Any]) -> Binary:
             if not low <= p[name] <= high:
                 raise InputError(f"{name} is {p[name]:.7g}, but must lie from {low:g} to {high:g}")
         _check_agreement(row, p, z)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
     return Binary(merger, {name: float(p[name]) for name in PARAMETERS})

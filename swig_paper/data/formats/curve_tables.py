@@ -10,14 +10,15 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from swig_paper.data.formats.ligolw import read_document
-from swig_paper.data.formats.text import open_bytes, read_table, reading
+from swig_paper.data.formats.tables import read_numbers
+from swig_paper.data.formats.text import datasets, open_bytes, reading
 
 Tables = dict[str, np.ndarray]  # each (n, 2): Hz, and the curve
 _FREQUENCY = re.compile(r"^\W*(f\b|hz\b|(sample_)?freq)", re.IGNORECASE)
 
 
 def _columns(table: np.ndarray, titles: list[str], name: str = "") -> Tables:
-    """Each column of a table (n, k), against the one titled as frequency or else the first."""
+    """Pair each column of a table (n, k) with the one titled as frequency or else the first."""
     if table.shape[1] == 2 and not titles:
         return {name: table}
     titles = titles or [str(number) for number in range(1, table.shape[1] + 1)]
@@ -30,7 +31,7 @@ def _columns(table: np.ndarray, titles: list[str], name: str = "") -> Tables:
 
 
 def _arrays(arrays: Mapping[str, np.ndarray | h5py.Dataset]) -> Tables:
-    """Tables, evenly spaced series as gwpy and PyCBC save them, and vectors beside frequencies."""
+    """Find tables, evenly spaced series of gwpy and PyCBC, and vectors beside frequencies."""
     axes = {posixpath.dirname(n): n for n in arrays if _FREQUENCY.search(posixpath.basename(n))}
     # A data release also holds samples and calibration envelopes, which are not to be read.
     names = [name for name in arrays if re.search("[pa]sd", name, re.IGNORECASE)] or list(arrays)
@@ -55,18 +56,17 @@ def _arrays(arrays: Mapping[str, np.ndarray | h5py.Dataset]) -> Tables:
 
 
 def read_tables(path: Path) -> Tables:
-    """The curves in a file, whose format is told from its content. It may be gzipped."""
+    """Read the curves in a file, whose format is told from its content. It may be gzipped."""
     with reading(path), open_bytes(path) as file:
         head = file.read(16)
         file.seek(0)
         if head.startswith(b"\x89HDF"):
             with h5py.File(file) as groups:
-                items: dict[str, h5py.HLObject] = {}
-                groups.visititems(items.__setitem__)
-                return _arrays({n: i for n, i in items.items() if isinstance(i, h5py.Dataset)})
+                return _arrays(datasets(groups))
         if head.startswith((b"\x93NUMPY", b"PK\x03\x04")):
             loaded = np.load(file, allow_pickle=False)
             return _arrays({"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded))
         if re.search(rb"<(\?xml|LIGO_LW)", head):
             return read_document(path).curves
-        return _columns(*read_table(path))
+    table = read_numbers(path)
+    return _columns(table.to_numpy(), list(table))

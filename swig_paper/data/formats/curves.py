@@ -13,7 +13,7 @@ import numpy as np
 from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.formats.arrays import as_table
 from swig_paper.data.formats.curve_tables import read_tables
-from swig_paper.physics.detectors import DETECTORS
+from swig_paper.physics.detectors import DETECTORS, TWINS
 from swig_paper.support.errors import InputError
 
 Curves = Mapping[str, Any] | None  # by detector, whatever `read_curve` takes
@@ -21,13 +21,13 @@ Curves = Mapping[str, Any] | None  # by detector, whatever `read_curve` takes
 _NOISE_BELOW = 1e-10  # anything larger is a frequency or another column, not strain noise
 _ASD_ABOVE = 1e-32  # detectors have ASDs near 1e-23 and PSDs near 1e-46
 # GEO600 cannot be analysed here, but its curve must not be taken for another detector's.
-_OTHER_NAMES = {name: detector.other_names for name, detector in DETECTORS.items()} | {
-    "G1": ("GEO",)
+_OTHER_NAMES = {"G1": ("GEO",)} | {
+    name: (TWINS.get(name, name), *detector.other_names) for name, detector in DETECTORS.items()
 }
 
 
 def detectors_in(text: str) -> list[str]:
-    """The detectors that a title or a file's name mentions."""
+    """List the detectors that a title or a file's name mentions."""
     return [
         name
         for name, others in _OTHER_NAMES.items()
@@ -36,7 +36,7 @@ def detectors_in(text: str) -> list[str]:
 
 
 def _kind(values: np.ndarray) -> str | None:
-    """Whether values have the size of a "psd" or an "asd". Up to nine tenths may be filler."""
+    """Tell whether values have the size of a "psd" or an "asd". Up to nine tenths may be filler."""
     small = values[(values > 0) & (values < _NOISE_BELOW)]
     if len(small) <= np.count_nonzero(values >= _NOISE_BELOW) / 9:
         return None
@@ -44,15 +44,14 @@ def _kind(values: np.ndarray) -> str | None:
 
 
 def _choose(path: Path, kind: str, detector: str | None) -> tuple[str, np.ndarray]:
-    """The name and table (n, 2) of the curve that `FILE#NAME` names, or of the detector's own."""
+    """Return the name and table (n, 2) of the curve in `FILE#NAME`, or of the detector's own."""
     file, _, wanted = str(path).rpartition("#")
     if not file or path.exists():
         file, wanted = str(path), ""
     tables = {name: t for name, t in read_tables(Path(file)).items() if len(t) > 1}
     if not tables:
         raise InputError(
-            f"{file} does not hold two columns of numbers, frequency and {kind.upper()}, "
-            "with no text between its rows or beside them"
+            f"{file} does not hold two columns of numbers, frequency and {kind.upper()}"
         )
     if wanted in tables:
         names = [wanted]
@@ -67,12 +66,13 @@ def _choose(path: Path, kind: str, detector: str | None) -> tuple[str, np.ndarra
         raise InputError(
             f"{path} has no single curve for {detector or 'this'}: give one of {choices}"
         )
-    plain = len(tables) == 1 and detectors_in(names[0]) in ([], [detector])
+    named = detectors_in(names[0])
+    plain = len(tables) == 1 and (not named or detector in named)
     return file if plain else f"{file}#{names[0]}", tables[names[0]].astype(float)
 
 
 def _in_memory(source: str, given: Any, kind: str) -> np.ndarray:
-    """The table (n, 2) of a gwpy `FrequencySeries`, or of arrays of frequencies and values."""
+    """Return the table (n, 2) of a gwpy `FrequencySeries`, or of frequencies and values."""
     if hasattr(given, "frequencies"):
         given = given.frequencies.to_value("Hz"), given.value
     table = as_table(given, 2)
@@ -84,7 +84,7 @@ def _in_memory(source: str, given: Any, kind: str) -> np.ndarray:
 
 
 def read_curves(psd: Curves, asd: Curves) -> dict[str, Curve]:
-    """Each detector's curve, from a user's `psd` and `asd`."""
+    """Read each detector's curve, from a user's `psd` and `asd`."""
     curves = {}
     for kind, given in [("psd", psd), ("asd", asd)]:
         for detector, origin in (given or {}).items():
@@ -102,7 +102,7 @@ def read_curves(psd: Curves, asd: Curves) -> dict[str, Curve]:
 
 
 def read_curve(origin: Any, kind: str, detector: str | None = None) -> Curve:
-    """A noise curve, if its values have the size of that kind.
+    """Read a noise curve, if its values have the size of that kind.
 
     Args:
         origin: a file, which may hold several curves; a gwpy `FrequencySeries`; arrays; or a

@@ -10,7 +10,7 @@ import numpy as np
 
 from swig_paper.data.conditioning.noise import narrowing
 from swig_paper.data.formats.arrays import as_table
-from swig_paper.data.formats.text import read_table, reading
+from swig_paper.data.formats.tables import read_numbers
 from swig_paper.physics.calibration import KNOTS, Envelope
 from swig_paper.physics.event import Event
 from swig_paper.support.errors import InputError
@@ -20,13 +20,9 @@ _CONVENTIONS = ("data", "template")  # what the envelope's factor multiplies
 
 
 def _table(path: str, origin: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rising frequencies (n,); magnitudes and phases (3, n) of the median, -1 and +1 sigma."""
-    table: np.ndarray | None
-    if isinstance(origin, str | PathLike):
-        with reading(Path(origin)):
-            table = read_table(Path(origin))[0]
-    else:
-        table = as_table(origin, 7)
+    """Return frequencies (n,), and magnitudes and phases (3, n) of the median, -1 and +1 sigma."""
+    is_file = isinstance(origin, str | PathLike)
+    table = read_numbers(Path(origin)).to_numpy() if is_file else as_table(origin, 7)
     if table is None or table.shape[1] != 7 or len(table := np.unique(table, axis=0)) < 4:
         raise InputError(
             f"{path} is not a calibration envelope, which has four or more rows of 7 numbers: "
@@ -51,7 +47,7 @@ def _table(path: str, origin: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def read_envelope(origin: Any, band: np.ndarray, detector: str, convention: str) -> Envelope:
-    """The prior on a detector's calibration, from a file or a table in memory.
+    """Read the prior on a detector's calibration, from a file or a table in memory.
 
     Args:
         origin: the file, or its rows (k, 7).
@@ -77,7 +73,7 @@ def read_envelope(origin: Any, band: np.ndarray, detector: str, convention: str)
 
 
 def with_envelopes(event: Event, files: Envelopes, conventions: Mapping[str, str] | None) -> Event:
-    """The event with these detectors' calibration uncertain. Defaults are bilby_pipe's."""
+    """Make these detectors' calibration uncertain. Defaults are bilby_pipe's."""
     files, conventions = files or {}, conventions or {}
     if extra := set(files) - set(event.detectors):
         raise InputError(f"`calibration` names {min(extra)}, which has no strain")

@@ -6,23 +6,24 @@ names. A file is parsed, and never run.
 
 import ast
 import math
-import operator
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from importlib import resources
 from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from swig_paper.data.formats.text import open_text, reading
-from swig_paper.physics.detectors import DETECTORS, GROUPS, Arm, Detector
+from swig_paper.data.conditioning.noise import Curve
+from swig_paper.data.formats.arithmetic import assignment, number
+from swig_paper.data.formats.curves import read_curve
+from swig_paper.data.formats.text import located, read_text
+from swig_paper.physics.detectors import DETECTORS, GROUPS, TWINS, Arm, Detector
 from swig_paper.support.errors import InputError
 
 Site = str | PathLike[str] | Mapping[str, Any]
 Sites = Site | Sequence[Site] | None
 
-_LONGEST = 2**16  # characters
 # Each number's range: degrees, km for the length, m for the elevation, and radians for a tilt.
 _RANGES = {
     "latitude": (-90, 90),
@@ -37,50 +38,38 @@ _RANGES = {
 _DEFAULTS = {"elevation": 0, "xarm_tilt": 0, "yarm_tilt": 0}
 _CURVE = "power_spectral_density"
 _OTHERS = ("name", "shape", _CURVE, "minimum_frequency", "maximum_frequency")
-_OPERATORS: dict[type, Any] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
 
 
 def _value(node: ast.expr) -> Any:
-    """A word, arithmetic on numbers, or the name of the one file that a curve is made from."""
+    """Return a word, a number, or the kind and the name of the file that a curve is made from."""
     match node:
-        case ast.Constant(value):
-            return value
-        case ast.UnaryOp(op, operand):
-            return _OPERATORS[type(op)](float(_value(operand)))
-        case ast.BinOp(left, op, right):
-            return _OPERATORS[type(op)](float(_value(left)), float(_value(right)))
-        case ast.Call(_, [], [ast.keyword("psd_file" | "asd_file", ast.Constant(str(file)))]):
-            return file
-    raise ValueError(node)
+        case ast.Constant(str(word)):
+            return word
+        case ast.Call(_, [], [ast.keyword("psd_file" | "asd_file" as kind, ast.Constant(file))]):
+            return kind[:3], str(file)
+    return number(node)
 
 
 def _lines(path: Path) -> dict[str, Any]:
-    with reading(path), open_text(path) as file:
-        text = file.read(_LONGEST + 1)
-    if len(text) > _LONGEST:
-        raise InputError(f"{path} is too long for a site: the limit is {_LONGEST} characters")
+    """Read a site's file. Its curve becomes a kind and a path, or else the name of one of ours."""
     values: dict[str, Any] = {}
-    for number, line in enumerate(text.replace("\u2212", "-").splitlines(), 1):
-        if not line.partition("#")[0].strip():
-            continue
-        key, _, value = (part.strip() for part in line.partition("="))
-        if key in values:
-            raise InputError(f"{path}, line {number}: {key} is set twice")
-        try:
-            values[key] = _value(ast.parse(value, mode="eval").body)
-        except (SyntaxError, ValueError, TypeError, KeyError, ArithmeticError, RecursionError):
-            raise InputError(
-                f"{path}, line {number}: {line.strip()[:60]!r} is not NAME = VALUE, with a number, "
-                "a word in quotes or a curve's file"
-            ) from None
+    for count, line in enumerate(read_text(path, 1).splitlines(), 1):
+        if line.partition("#")[0].strip():
+            with located(f"{path}, line {count}"):
+                key, value = assignment(line, _value)
+                if key in values:
+                    raise InputError(f"{key} is set twice")
+            values[key] = value
+    match values.get(_CURVE):
+        case kind, name:  # bilby too prefers a file in the working directory to its own
+            own = [(kind, file) for file in (path.parent / name, Path(name)) if file.is_file()]
+            values[_CURVE] = own[0] if own else name
     return values
+
+
+def _definitions(sites: Sites) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    for site in [sites] if isinstance(sites, str | PathLike | Mapping) else sites or ():
+        yield ("`sites`", site) if isinstance(site, Mapping) else (str(site), _lines(Path(site)))
 
 
 def _site(where: str, given: Mapping[str, Any]) -> tuple[str, Detector]:
@@ -106,7 +95,6 @@ def _site(where: str, given: Mapping[str, Any]) -> tuple[str, Detector]:
     x, y = (Arm(float(values[f"{a}arm_azimuth"]), float(values[f"{a}arm_tilt"])) for a in "xy")
     if abs(math.sin(math.radians(x.azimuth - y.azimuth))) < 0.1:
         raise InputError(f"{where}: the arms are nearly in line; their azimuths are in degrees")
-    # Only a curve that the package holds can be named. Any other is given as `psd` or `asd`.
     ours = [file.name for file in (resources.files("swig_paper.data") / "design_curves").iterdir()]
     curve = str(values.get(_CURVE))
     curve = curve if curve in ours and curve.endswith(".txt") else ""
@@ -116,32 +104,43 @@ def _site(where: str, given: Mapping[str, Any]) -> tuple[str, Detector]:
 
 
 def read_sites(sites: Sites) -> dict[str, Detector]:
-    """The detectors that a user defines, by name. One may take the name of a known detector."""
-    if sites is None:
-        return {}
+    """Return the detectors that a user defines, by name. One may replace a known detector."""
     found: dict[str, Detector] = {}
-    for site in [sites] if isinstance(sites, str | PathLike | Mapping) else sites:
-        if isinstance(site, Mapping):
-            name, detector = _site("`sites`", site)
-        else:
-            name, detector = _site(str(site), _lines(Path(site)))
+    for name, detector in (_site(*definition) for definition in _definitions(sites)):
         if name in found:
             raise InputError(f"`sites` defines {name} twice")
         found[name] = detector
     return found
 
 
+def site_curves(sites: Sites) -> dict[str, Curve]:
+    """Read the user's own noise curves that the files of sites name, by detector."""
+    curves = {}
+    for _, values in _definitions(sites):
+        match values.get(_CURVE), str(values["name"]).upper():
+            case (kind, Path() as file), name:
+                curves[name] = read_curve(file, kind, name)
+    return curves
+
+
 def members(names: str | Iterable[str]) -> tuple[str, ...]:
-    """The names in capitals and each once, with a group's detectors in its place."""
+    """Return the names in capitals and each once, with a group's detectors in its place."""
     words = names.replace(",", " ").split() if isinstance(names, str) else names
     return tuple(dict.fromkeys(d for w in words for d in GROUPS.get(w.upper(), [w.upper()])))
 
 
-def by_member(given: Any) -> Any:
-    """An argument by detector, in which a group's value goes to each member that has none."""
+def by_member(given: Any, detectors: Collection[str] = ()) -> Any:
+    """Give a group's value in an argument by detector to each member that has none.
+
+    A member goes by its twin's name if that is among `detectors`, so "ET" also serves ET1 to ET3.
+    """
     if not isinstance(given, Mapping):
         return given
-    shared = {d: value for name, value in given.items() for d in GROUPS.get(name, ())}
+    shared = {
+        TWINS[d] if TWINS.get(d) in detectors else d: value
+        for name, value in given.items()
+        for d in GROUPS.get(name, ())
+    }
     return shared | {name: value for name, value in given.items() if name not in GROUPS}
 
 
@@ -153,7 +152,10 @@ def check_names(argument: str, names: Sequence[str], defined: Mapping[str, Detec
             f"`{argument}` is needed for one or more of {', '.join(known)}, or others that `sites` "
             f"defines, not {', '.join(map(str, names)) or 'none'}"
         )
-    if {"I1", "A1"} <= set(names) - set(defined):
-        raise InputError(f"`{argument}` names both I1 and A1, which are one detector")
+    ours = set(names) - set(defined)
+    if twins := [name for name in TWINS if {name, TWINS[name]} <= ours]:
+        raise InputError(
+            f"`{argument}` names both {twins[0]} and {TWINS[twins[0]]}, which are one detector"
+        )
     if unused := [name for name in defined if name not in names]:
         raise InputError(f"`sites` defines {unused[0]}, which `{argument}` does not name")

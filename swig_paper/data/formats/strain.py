@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from os import PathLike
@@ -15,17 +15,20 @@ import numpy as np
 from swig_paper.data.conditioning.series import Flag, Series, Span, runs
 from swig_paper.data.formats.arrays import as_table
 from swig_paper.data.formats.frames import frames_in, is_collection, is_whole
-from swig_paper.data.formats.text import open_bytes, open_text, read_rows, reading, split_header
+from swig_paper.data.formats.tables import read_numbers
+from swig_paper.data.formats.text import datasets, open_bytes, reading
+from swig_paper.physics.detectors import DETECTORS, TWINS
 from swig_paper.support.errors import InputError
 
 RATES = (128, 65536)  # Hz, the lowest and highest
 _MOST_SAMPLES = 2**28  # which take 2 GB, and hold 8 hours at 8192 Hz
 # The attributes that hold the spacing and the start, for GWOSC, gwpy and PyCBC.
 _CLOCKS = {"Xspacing": "Xstart", "dx": "x0", "delta_t": "start_time"}
+_GWOSC_HEADER = r"(\d+) samples per second.*?GPS ([\d.]+) duration ([\d.]+)"
 
 
 def _rate(path: Path | str, rate: float) -> int:
-    """A sample rate as a whole number, which a spacing stored with few digits only nears."""
+    """Return a sample rate as a whole number, which a spacing stored with few digits only nears."""
     if not (RATES[0] <= rate + 0.5 <= RATES[1] + 1 and abs(rate - round(rate)) < 1e-4 * rate):
         raise InputError(
             f"{path}: its sample rate, {rate:g} Hz, is not a whole number "
@@ -35,7 +38,7 @@ def _rate(path: Path | str, rate: float) -> int:
 
 
 def _within(span: Span, start: float, rate: int, size: int) -> tuple[int, int]:
-    """Where a span starts and ends among `size` samples that begin at GPS `start`."""
+    """Find where a span starts and ends among `size` samples that begin at GPS `start`."""
     first, end = (math.ceil(min(max((t - start) * rate, 0), size)) for t in span)
     if end - first > _MOST_SAMPLES:
         raise InputError(
@@ -46,13 +49,13 @@ def _within(span: Span, start: float, rate: int, size: int) -> tuple[int, int]:
 
 
 def _choose(path: Path, names: Sequence[str], detector: str, channel: str | None) -> str:
-    """The named channel, or the only one that can be this detector's strain."""
+    """Return the named channel, or the only one that can be this detector's strain."""
     if channel:
         found = [name for name in names if name in (channel, f"{detector}:{channel}")]
     else:
         found = [name for name in names if not re.search("mask|state|dq|flag", name, re.IGNORECASE)]
-        for hint in ("strain", detector.lower()):
-            found = [name for name in found if hint in name.lower()] or found
+        for hint in ("strain", detector, TWINS.get(detector, detector)):
+            found = [name for name in found if hint.lower() in name.lower()] or found
     if len(found) != 1:
         problem = f"has no channel {channel}" if channel else "has no single strain channel"
         raise InputError(
@@ -62,7 +65,7 @@ def _choose(path: Path, names: Sequence[str], detector: str, channel: str | None
 
 
 def _flags(file: h5py.File) -> Iterator[Flag]:
-    """The stretches in which a bit of GWOSC's masks is off, which is to say bad."""
+    """Yield the stretches in which a bit of GWOSC's masks is off, which is to say bad."""
     for stem in ("quality/simple/DQ", "quality/injections/Inj"):
         if f"{stem}mask" not in file or f"{stem}Shortnames" not in file:
             continue
@@ -80,8 +83,7 @@ def _hdf5(path: Path, span: Span, detector: str, channel: str | None) -> Series:
             data, flags = file["strain/Strain"], tuple(_flags(file))
             label = str(np.asarray(file.get("meta/Detector", "")).astype(str))
         else:
-            items: dict[str, h5py.HLObject] = {}
-            file.visititems(items.__setitem__)
+            items = datasets(file)
             names = [name for name, item in items.items() if _CLOCKS.keys() & item.attrs.keys()]
             if not names:
                 raise InputError(
@@ -152,31 +154,18 @@ class _Gwf:
         return self._series(path, span)
 
 
-def _text(path: Path, span: Span) -> Series:
-    with open_text(path) as file:
-        header, lines = split_header(file)
-        title = " ".join(header)
-        if gwosc := re.search(
-            r"(\d+) samples per second.*?GPS ([\d.]+) duration ([\d.]+)", title, re.DOTALL
-        ):
-            rate, start = _rate(path, float(gwosc[1])), float(gwosc[2])
-            size = round(float(gwosc[3]) * rate)
-            first, end = _within(span, start, rate, size)
-            rows = (line for line in lines if line.strip() and line[0] != "#")
-            pieces = read_rows(path, islice(rows, first, end), 1, len(header) + first + 1)
-            values = np.concatenate([np.empty((0, 1)), *pieces])[:, 0]
-            if len(values) < end - first:
-                raise InputError(
-                    f"{path} is truncated: it ends before the {gwosc[3]} s that its header gives"
-                )
-            return Series(start + first / rate, rate, values, title)
-        kept = [np.empty((0, 2))]
-        for piece in read_rows(path, lines, 2, len(header) + 1):
-            # Of what lies before the span, one piece is enough to tell where the file is.
-            kept = [piece] if len(piece) and piece[0, 0] < span[0] else [*kept, piece]
-            if len(piece) and piece[-1, 0] > span[1]:
-                break
-    return _timed(path, np.concatenate(kept), title)
+def _text(path: Path, span: Span, detector: str, channel: str | None) -> Series:
+    """Read the span from GWOSC's text, whose header gives the times, or else two whole columns."""
+    with open_bytes(path) as file:
+        header = b"".join(re.findall(rb"#.*\n", file.read(4096))).decode("latin-1")
+        if not (gwosc := re.search(_GWOSC_HEADER, header, re.DOTALL)):
+            return _timed(path, read_numbers(path).to_numpy(), header)
+        rate, start = _rate(path, float(gwosc[1])), float(gwosc[2])
+        first, end = _within(span, start, rate, round(float(gwosc[3]) * rate))
+        file.seek(0)
+        rows = (line for line in file if line.strip() and b"#" not in line)
+        values = np.fromiter(map(float, islice(rows, first, end)), float, end - first)
+    return Series(start + first / rate, rate, values, header)
 
 
 def _numpy(path: Path, span: Span, detector: str, channel: str | None) -> Series:
@@ -186,7 +175,7 @@ def _numpy(path: Path, span: Span, detector: str, channel: str | None) -> Series
 
 
 def _timed(path: Path | str, table: np.ndarray, title: str) -> Series:
-    """A series from rows (n, 2) of GPS time and strain."""
+    """Make a series from rows (n, 2) of GPS time and strain."""
     if table.shape[1:] != (2,) or len(table) < 2:
         raise InputError(
             f"{path} is not HDF5, GWF, GWOSC text, or two columns of GPS time and strain"
@@ -209,7 +198,7 @@ def _timed(path: Path | str, table: np.ndarray, title: str) -> Series:
 
 
 def _in_memory(source: str, given: Any) -> Series:
-    """A gwpy `TimeSeries`, or arrays of GPS times and strain."""
+    """Read a gwpy `TimeSeries`, or arrays of GPS times and strain."""
     if hasattr(given, "sample_rate") and hasattr(given, "times"):
         label = f"{given.name} {given.channel}"
         try:
@@ -226,8 +215,10 @@ def _name(origin: Any, detector: str) -> str:
     return str(origin) if isinstance(origin, str | PathLike) else f"strain[{detector!r}]"
 
 
-def _read(origin: Any, span: Span, detector: str, channel: str | None, gwf: _Gwf) -> Series:
-    """One file or series, unless it says that it is another detector's."""
+def _read(
+    origin: Any, span: Span, detector: str, channel: str | None, gwf: _Gwf, sites: Collection[str]
+) -> Series:
+    """Read one file or series, unless it says that it is another detector's."""
     source = _name(origin, detector)
     if isinstance(origin, str | PathLike):
         with reading(path := Path(origin)):
@@ -235,14 +226,14 @@ def _read(origin: Any, span: Span, detector: str, channel: str | None, gwf: _Gwf
                 magic = file.read(4)
             readers: dict[bytes, Callable[..., Series]]
             readers = {b"\x89HDF": _hdf5, b"IGWD": gwf, b"\x93NUM": _numpy}
-            reader = readers.get(magic)
-            series = reader(path, span, detector, channel) if reader else _text(path, span)
+            series = readers.get(magic, _text)(path, span, detector, channel)
     else:
         series = _in_memory(source, origin)
     # The content outranks the file's name, of which only GWOSC's prefix counts: H-H1_...
-    named = re.findall(r"(?<![A-Za-z0-9])[HLVKG]1(?![A-Za-z0-9])", series.label)
-    named = named or re.findall(r"^[HLVKG]-([HLVKG]1)_", Path(source).name)
-    if named and detector not in named:
+    known = "|".join(sorted({*DETECTORS, *sites, "G1"}, key=len, reverse=True))
+    named = re.findall(rf"(?<![A-Za-z0-9])({known})(?![A-Za-z0-9])", series.label)
+    named = named or re.findall(rf"^[A-Z]-({known})_", Path(source).name)
+    if named and not {detector, TWINS.get(detector)} & set(named):
         raise InputError(f"{source} holds strain of {named[0]}, but was given for {detector}")
     if series.values.ndim != 1 or series.values.dtype.kind != "f":
         raise InputError(f"{source} does not hold one series of real numbers")
@@ -250,7 +241,7 @@ def _read(origin: Any, span: Span, detector: str, channel: str | None, gwf: _Gwf
 
 
 def _origins(given: Any) -> list[Any]:
-    """The files and series that a user gave for one detector. A pair of arrays is one series."""
+    """List the files and series given for one detector. A pair of arrays is one series."""
     if isinstance(given, Sequence) and not isinstance(given, str) and len(given):
         first = given[0]
         if isinstance(first, str | PathLike | tuple) or hasattr(first, "sample_rate"):
@@ -259,7 +250,7 @@ def _origins(given: Any) -> list[Any]:
 
 
 def _joined(parts: list[Series], span: Span, what: str) -> Series:
-    """What the parts hold within a span, as one series. `what` names them in a refusal."""
+    """Join what the parts hold within a span. `what` names them in a refusal."""
     parts = sorted(parts, key=lambda part: part.start)
     rate = parts[0].rate
     if any(part.rate != rate for part in parts):
@@ -287,7 +278,7 @@ def _joined(parts: list[Series], span: Span, what: str) -> Series:
 
 
 def _files(origin: Any, span: Span, detector: str) -> list[Any]:
-    """The files of a collection that are needed, or else the one file or series itself."""
+    """List the files of a collection that are needed, or else the one file or series itself."""
     if not is_collection(origin):
         return [origin]
     if not (frames := frames_in(origin, span, detector)):
@@ -298,8 +289,10 @@ def _files(origin: Any, span: Span, detector: str) -> list[Any]:
     return [frame.path for frame in frames]
 
 
-def read_strain(given: Any, span: Span, detector: str, channel: str | None = None) -> Series:
-    """What there is of a detector's strain within a span, in float64. It may be empty.
+def read_strain(
+    given: Any, span: Span, detector: str, channel: str | None = None, sites: Collection[str] = ()
+) -> Series:
+    """Read what there is of a detector's strain within a span, in float64. It may be empty.
 
     Args:
         given: a file, a gwpy `TimeSeries`, or arrays of GPS times and strain; or a list of those,
@@ -308,10 +301,11 @@ def read_strain(given: Any, span: Span, detector: str, channel: str | None = Non
         span: the GPS times between which strain is wanted.
         detector: whose strain it must be.
         channel: its name, for a file with several that could be the strain.
+        sites: the names of the user's own detectors, which a file's label may also give.
     """
     origins = _origins(given)
     files = [file for origin in origins for file in _files(origin, span, detector)]
     names = ", ".join(dict.fromkeys(_name(origin, detector) for origin in origins))
     gwf = _Gwf()
-    parts = [_read(file, span, detector, channel, gwf) for file in files]
+    parts = [_read(file, span, detector, channel, gwf, sites) for file in files]
     return _joined(parts, span, f"{names}: the files of {detector}")

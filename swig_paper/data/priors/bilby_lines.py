@@ -2,14 +2,13 @@
 
 import ast
 import math
-import operator
 import re
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from swig_paper.data.formats.arithmetic import assignment, number
 from swig_paper.physics.parameters import COSMOLOGY
 from swig_paper.support.errors import InputError
 
@@ -34,10 +33,6 @@ _CLASSES: dict[str, Stated] = {
     "AlignedSpin": {"a_prior": _FLAT | {"minimum": 0.0}, "z_prior": _FLAT},
 }
 _MODULES = {"bilby", "core", "gw", "prior", "analytical", "base"}
-_OPERATORS: dict[type, Callable[..., float]] = {
-    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Pow: math.pow,
-    ast.Div: operator.truediv, ast.USub: operator.neg, ast.UAdd: operator.pos,
-}  # fmt: skip
 _SIGMAS = 6  # at which a Gaussian is cut
 # What stands for infinity, which JSON cannot hold: beyond any mass or tide, and so many sigma.
 _BOUNDLESS, _BOUNDLESS_SIGMAS = 1e5, 100
@@ -45,25 +40,6 @@ _COSMOLOGIES = ("FlatLambdaCDM", "LambdaCDM", "wCDM")  # the classes that bilby 
 # A number or a list with its unit, as astropy prints those of a cosmology.
 _QUANTITY = re.compile(r"=(?:<Quantity )?(\[[^\]]*\]|[\d.]+) (?:km / \(Mpc s\)|K|eV)>?")
 _TABLE_SIZE = 513  # points of a density that bilby has no class for
-
-
-def _number(node: ast.expr) -> float:
-    match node:
-        case ast.Constant(int() | float() as value):
-            return float(value)
-        case ast.Attribute(ast.Name("np" | "numpy" | "math"), "pi") | ast.Name("pi"):
-            return math.pi
-        case ast.Attribute(ast.Name("np" | "numpy" | "math"), "inf") | ast.Name("inf"):
-            return math.inf
-        case ast.Call(ast.Name("float"), [ast.Constant("inf" | "-inf" as text)], []):
-            return float(text)
-        case ast.Call(ast.Attribute(ast.Name("np"), "float64" | "float32" | "int64"), [number], []):
-            return _number(number)  # as numpy prints the numbers in a PriorDict
-        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](_number(operand))
-        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](_number(left), _number(right))
-    raise InputError(f"{ast.unparse(node)} is not arithmetic on numbers and np.pi")
 
 
 def _cosmology(node: ast.expr) -> str | dict[str, Any]:
@@ -78,7 +54,7 @@ def _cosmology(node: ast.expr) -> str | dict[str, Any]:
         case _:
             return ast.unparse(node).rpartition(".")[2]
     return {
-        str(key): list(map(_number, value.elts)) if isinstance(value, ast.List) else _number(value)
+        str(key): list(map(number, value.elts)) if isinstance(value, ast.List) else number(value)
         for key, value in pairs
         if key != "name" and ast.unparse(value) != "None"
     }
@@ -105,14 +81,14 @@ def _check_reach(stated: Stated, name: str, node: ast.expr) -> None:
     if ast.unparse(node).endswith("nan"):  # bilby's default
         return
     ends = np.outer(density(stated["a_prior"])[:2], density(stated["z_prior"])[:2])
-    inwards = _number(node) - ends.min() if name == "minimum" else ends.max() - _number(node)
+    inwards = number(node) - ends.min() if name == "minimum" else ends.max() - number(node)
     if inwards > 1e-6:
         raise InputError(f"AlignedSpin must reach as far as its a_prior: delete its {name}")
 
 
 def _stated(node: ast.expr) -> Stated:
     if not isinstance(node, ast.Call):
-        return {"kind": "DeltaFunction", "peak": _number(node)}
+        return {"kind": "DeltaFunction", "peak": number(node)}
     *modules, kind = ast.unparse(node.func).split(".")
     if kind not in _CLASSES or not _MODULES.issuperset(modules):
         raise InputError(f"{ast.unparse(node.func)} is not one of {', '.join(_CLASSES)}")
@@ -124,7 +100,7 @@ def _stated(node: ast.expr) -> Stated:
     for name, value in given:
         plain = value.value if isinstance(value, ast.Constant) else ast.unparse(value)
         if name in _CLASSES[kind]:
-            parse = _stated if name.endswith("_prior") else _number
+            parse = _stated if name.endswith("_prior") else number
             stated[name] = _cosmology(value) if name == "cosmology" else parse(value)
         elif name == "unit" and kind.startswith(("UniformS", "UniformC")):  # only they heed it
             if plain not in ("Mpc", None):
@@ -142,18 +118,8 @@ def _stated(node: ast.expr) -> Stated:
 
 
 def parse(line: str) -> tuple[str, Stated]:
-    """The name and the prior in `name = Class(...)` or `name = number`."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of backslashes in LaTeX labels
-            body = ast.parse(_without_units(line).strip()).body if len(line) < 2000 else []
-        match body:
-            case [ast.Assign([ast.Name(name)], value)]:
-                return name, _stated(value)
-    except InputError:
-        raise
-    except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError) as error:
-        raise InputError(f"cannot read it ({getattr(error, 'msg', error)})") from None
-    raise InputError("expected `name = Class(...)` or `name = number`, in under 2000 characters")
+    """Return the name and the prior in `name = Class(...)` or `name = number`."""
+    return assignment(_without_units(line), _stated)
 
 
 class Density(NamedTuple):
