@@ -71,6 +71,9 @@ def test_a_glitch_by_the_merger_is_named_and_gated(load, wide, snr, time, freque
         load(added, wide)
     assert named_time(refusal.value) == pytest.approx(time, abs=0.005 + width)
     gated = load(added, wide, gate=True)
+    if wide and time > -1:  # the hole may hold the whole merger
+        assert re.search(r"L1: what is gated .* narrower `prior`", gated.warnings[0])
+        return
     assert [len(report["gates"]) for report in gated.report.values()] == [0, 1]
     assert gated.report["L1"]["excess"]  # the merger is still there
     ((first, end),) = gated.report["L1"]["glitches"]
@@ -147,7 +150,9 @@ def test_the_residual_shows_a_glitch_that_passed_for_the_signal(load, monkeypatc
     assert first.startswith("L1: the best fit leaves a glitch")
     assert named_time(first) == pytest.approx(-0.03, abs=0.003)
     gated = load(added, gate={"L1": [float(re.search(r"`gate={'L1': \[([\d.]+)", first)[1])]})
-    assert gated.report["L1"]["gates"] == pytest.approx([TRIGGER - 0.03], abs=0.01)
+    assert gated.warnings[0].startswith("H1: analysed without L1")  # the hole holds the merger
+    gated = load(signal, gate={"L1": [TRIGGER - 1]})
+    assert gated.report["L1"]["gates"] == pytest.approx([TRIGGER - 1], abs=0.01)
 
 
 def test_no_signal_is_said_first_and_the_prior_is_not_blamed(load, monkeypatch):

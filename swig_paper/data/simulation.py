@@ -87,7 +87,7 @@ class Simulation:
         low = value_for(detector, self.f_min) or default.low
         high = value_for(detector, self.f_max) or default.high
         if self.before_merger:
-            high = early.held(prior, self.before_merger, Band(low, high))
+            high = early.max_frequency_before(prior, self.before_merger, Band(low, high))
         f = band.frequencies(
             detector,
             Band(low, high),

@@ -1,6 +1,7 @@
 """Where one detector's strain has more power than noise, by a scan with sine-Gaussians."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft  # five times quicker than NumPy's in single precision
@@ -71,6 +72,14 @@ class Segment(NamedTuple):
     strain: np.ndarray
     psd: np.ndarray
     whiteness: np.ndarray  # as the function of that name gives it
+    absent: Sequence[Hole] = ()  # where there is no strain, out to the middle of the window's taper
+
+    def is_untapered(self, time: Any) -> Any:
+        """Whether the window is 1 at a time from the trigger, or at each of an array of them."""
+        untapered = (time > self.start + ROLL_OFF) & (time < self.start + self.duration - ROLL_OFF)
+        for hole in self.absent:
+            untapered &= (time < hole.start - ROLL_OFF / 2) | (time > hole.end + ROLL_OFF / 2)
+        return untapered
 
     @property
     def whitened(self) -> np.ndarray:
@@ -136,8 +145,11 @@ def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
                 levels = np.maximum(levels, _local_levels(power, round(block)))
             peaks = (power > levels * threshold**2) & (power >= np.roll(power, 1))
             for peak in np.flatnonzero(peaks & (power > np.roll(power, -1))).tolist():
-                snr, time = float(power[peak]) ** 0.5, peak / len(power) * segment.duration
+                snr, time = (
+                    float(power[peak]) ** 0.5,
+                    segment.start + peak / len(power) * segment.duration,
+                )
                 level = float(np.broadcast_to(levels, power.shape)[peak])
-                if snr > LOUD * level**0.5 or ROLL_OFF < time < segment.duration - ROLL_OFF:
-                    tiles.append(Tile(snr, segment.start + time, float(centre), width, level**0.5))
+                if snr > LOUD * level**0.5 or segment.is_untapered(time):
+                    tiles.append(Tile(snr, time, float(centre), width, level**0.5))
     return sorted(tiles, reverse=True)

@@ -34,7 +34,7 @@ def note(before_merger: float) -> str:
     return f"early warning: the band is what has passed {before_merger:.1f} s before the trigger"
 
 
-def held(prior: Prior, before_merger: float, band: Band) -> float:
+def max_frequency_before(prior: Prior, before_merger: float, band: Band) -> float:
     """The top of that part of a band which all of the prior's signals have passed by then."""
     f, unit = math.inf, _SHORTER * chirp_time(prior["chirp_mass"].high, 1.0)
     ahead = before_merger + prior["geocent_time"].high + ROLL_OFF

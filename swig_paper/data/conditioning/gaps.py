@@ -1,5 +1,6 @@
 """Where strain is missing: padding at its ends, gaps, and gates that someone has applied."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,21 +60,31 @@ def find_gaps(series: Series, noisy: bool) -> list[Gap]:
         for first, end in runs(power < usual * _FADED):
             if first == 0 or end == len(power):  # a window that was applied to the whole file
                 continue
-            silent = np.flatnonzero(power[first:end] < _SILENT * usual)
+            if not len(silent := first + np.flatnonzero(power[first:end] < _SILENT * usual)):
+                continue
+            # The power of strong lines wanders, so the fading is measured against that beside it.
+            beside = np.r_[power[:first][-_BLOCKS // 4 :], power[end:][: _BLOCKS // 4]]
+            level = _FADED * np.nanmedian(np.r_[beside, usual])
+            faded = np.r_[silent, first + np.flatnonzero(power[first:end] < level)]
             # A gate fades in and out, so each taper reaches as far again as it is seen to fade.
-            if len(silent) and (fade := max(silent[0], end - first - 1 - silent[-1])) > 1:
-                tapers[max(0, first - fade) * size : (end + fade) * size] = True
-            elif len(silent):
-                missing[(first + silent[0]) * size : (first + silent[-1] + 1) * size] = True
+            if (fade := max(silent[0] - faded.min(), faded.max() - silent[-1])) > 1:
+                tapers[max(0, faded.min() - fade) * size : (faded.max() + 1 + fade) * size] = True
+            else:
+                missing[silent[0] * size : (silent[-1] + 1) * size] = True
     return [
         Gap(series.start + first / rate, series.start + end / rate, bool(tapers[first:end].any()))
         for first, end in runs(missing | tapers).tolist()
     ]
 
 
-def stretches(series: Series, left_out: list[Gap]) -> list[np.ndarray]:
-    """The unbroken pieces of a series that remain between the gaps which are `left_out`."""
+def between(series: Series, gaps: Sequence[Gap]) -> np.ndarray:
+    """Return the indices (k, 2) at which each stretch between the gaps starts and ends."""
     live = np.ones(len(series.values), bool)
-    for gap in left_out:
+    for gap in gaps:
         live[slice(*(max(0, round((t - series.start) * series.rate)) for t in gap[:2]))] = False
-    return [series.values[first:end] for first, end in runs(live)]
+    return runs(live)
+
+
+def stretches(series: Series, gaps: Sequence[Gap]) -> list[np.ndarray]:
+    """Return the unbroken pieces of a series that remain between the gaps."""
+    return [series.values[first:end] for first, end in between(series, gaps)]

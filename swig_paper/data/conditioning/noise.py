@@ -162,7 +162,7 @@ def misfits(
             break
         edges.append(int(edge))
     times = segment.start + segment.duration * (np.arange(_TIMES) + 0.5) / _TIMES
-    live = (times > times[0] + ROLL_OFF) & (times < times[-1] - ROLL_OFF)
+    live = segment.is_untapered(times)
     for hole in holes:
         live &= (times < hole.start) | (times > hole.end)
     for first, end in pairwise([*edges, len(f)]):

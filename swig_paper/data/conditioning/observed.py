@@ -1,15 +1,23 @@
 """The one way from recorded strain, noise curves and a prior to an `Event`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-
-import numpy as np
 
 from swig_paper.data.conditioning import band, early
 from swig_paper.data.conditioning.band import Band, Frequency, Spectrum, value_for
+from swig_paper.data.conditioning.cutting import cut
+from swig_paper.data.conditioning.gaps import without_padding
 from swig_paper.data.conditioning.noise import Curve
-from swig_paper.data.conditioning.recording import AFTER, Recording
+from swig_paper.data.conditioning.recording import (
+    AFTER,
+    BEFORE,
+    Recording,
+    TooLittleStrainError,
+    reaches,
+)
 from swig_paper.data.conditioning.series import Series, Span
+from swig_paper.data.conditioning.vetting import vet
 from swig_paper.physics.event import AFTER_TRIGGER, EARLY, Event
 from swig_paper.physics.inspiral import chirp_time
 from swig_paper.physics.priors import Prior
@@ -25,23 +33,11 @@ _ALIKE = 1.1  # ratio of two detectors' edges, within which they are taken for o
 _UNALIASED = 1000 / 1024  # of the Nyquist frequency, which a default band stays under
 
 
-def _segment(
-    recordings: Sequence[Recording], trigger: float, wanted: int, fixed: bool
-) -> tuple[float, int]:
-    """The GPS end and the duration of the segment, which is `wanted` s long if there is room.
-
-    A duration that the user has `fixed` is refused if it does not fit, and never shortened.
-    """
-    first, last = max(r.series.start for r in recordings), min(r.series.end for r in recordings)
-    end = min(trigger + AFTER_TRIGGER, *(r.end for r in recordings))
-    room = end - first + 1e-4  # GPS times are rounded
-    if fixed and wanted > room:
-        raise InputError(
-            f"`duration={wanted}` is more than the {room:.1f} s of strain that there are"
-        )
-    if not fixed and not all(r.curve for r in recordings):
-        room = max(room - max(0, _KEEP_OFF_SOURCE - (last - end)), min(room, _SHORTEST))
-    return end, min(wanted, int(room))
+def _first_analysed(recording: Recording, end: float) -> float:
+    """Return the GPS time from which a default segment that ends at `end` may use the strain."""
+    series, end = recording.series, min(end, recording.end)
+    needed = 0 if recording.curve else max(0, _KEEP_OFF_SOURCE - (series.end - end))
+    return max(series.start, min(series.start + needed, end - _SHORTEST))
 
 
 def _default_bands(
@@ -62,10 +58,19 @@ def _default_bands(
     ]
 
 
-def _end_of(series: Series) -> float:
-    """The GPS time at which strain ends, without any padding."""
-    live = np.isfinite(series.values) & (series.values != 0)
-    return series.end - int(np.argmax(live[::-1])) / series.rate if live.any() else np.inf
+def _check_reach(
+    series: Mapping[str, Series], unpadded: Mapping[str, Series], trigger: float, anchor: float
+) -> None:
+    """Refuse strain of which none reaches around `anchor`, or a detector that has none near it."""
+    reached = any(reaches(one, anchor) for one in unpadded.values())
+    for name, one in series.items():
+        if not (reached and len(one.values)):
+            raise InputError(
+                f"the trigger, GPS {trigger:.3f}, is outside the strain of {name}, "
+                f"which must reach from {BEFORE:g} s before it to {AFTER:g} s after, unpadded"
+                + ": for an early warning, use `before_merger`"
+                * bool(len(one.values) and unpadded.get(name, one).end < anchor)
+            )
 
 
 def _until(series: Series, end: float) -> Series:
@@ -110,24 +115,50 @@ def observed(
         before, after = _CONTEXT if detector in curves else _OFF_SOURCE
         start = trigger + AFTER_TRIGGER - wanted - before - slack
         series[detector] = read((start, trigger + AFTER_TRIGGER + after))
-    if warning and (short := trigger - min(map(_end_of, series.values()))) > -AFTER:
+    ends = (without_padding(one, zeros=True).end for one in series.values())
+    if warning and (short := trigger - max(ends)) > -AFTER:
         before_merger = max(before_merger or EARLY, short)
     # The segment ends as if this were the time of the trigger.
     anchor = trigger - before_merger - AFTER_TRIGGER if before_merger else trigger
     if before_merger:
         series = {name: _until(one, trigger - before_merger) for name, one in series.items()}
-    recordings = [Recording(d, one, curves.get(d), trigger, anchor) for d, one in series.items()]
-    end, seconds = _segment(recordings, anchor, wanted, duration is not None)
+    _check_reach(series, series, trigger, anchor)
+    left_out: list[TooLittleStrainError] = []
 
+    @contextmanager
+    def unless_too_little() -> Iterator[None]:
+        try:
+            yield
+        except TooLittleStrainError as error:
+            left_out.append(error)
+            if len(left_out) == len(series):
+                raise left_out[0] from None
+
+    recordings = []
+    for detector, one in series.items():
+        with unless_too_little():
+            recordings.append(Recording(detector, one, curves.get(detector), trigger, anchor))
+    _check_reach(series, {r.name: r.series for r in recordings}, trigger, anchor)
+
+    # The segment is as long as the longest strain allows. A detector with less has a hole.
+    end = min(anchor + AFTER_TRIGGER, max(r.end for r in recordings))
+    firsts = [r.series.start if duration else _first_analysed(r, end) for r in recordings]
+    room = end - min(firsts) + 1e-4  # GPS times are rounded
+    if duration and duration > room:
+        raise InputError(
+            f"`duration={wanted}` is more than the {room:.1f} s of strain that there are"
+        )
+    seconds = min(wanted, int(room))
     lead = seconds - (end - trigger)
     defaults = _default_bands(recordings, lightest, lead, most)
-    for recording, default in zip(recordings, defaults, strict=True):
+    cuts = []
+    for recording, since, default in zip(recordings, firsts, defaults, strict=True):
         detector, nyquist = recording.name, recording.series.rate / 2
         own = Band(
             value_for(detector, f_min) or default.low, value_for(detector, f_max) or default.high
         )
         if before_merger:
-            own = own._replace(high=early.held(prior, trigger - end, own))
+            own = own._replace(high=early.max_frequency_before(prior, trigger - end, own))
             recording.notes.append(early.note(trigger - end))
         if own.high > nyquist:
             raise InputError(
@@ -139,12 +170,16 @@ def observed(
             detector, own, seconds, lightest=lightest, lead=lead, unfiltered=unfiltered, f_min=f_min
         )
         times = gate.get(detector, ()) if isinstance(gate, Mapping) else ()
-        recording.cut(end, seconds, f, times if gate else None)
-    for recording in recordings:
-        recording.vet([t for r in recordings if r is not recording for t in r.tiles], prior)
+        with unless_too_little():
+            cuts.append(cut(recording, (end - seconds, end), since, f, times if gate else None))
 
-    spectra = {
-        r.name: Spectrum(r.segment.frequencies, r.segment.strain, r.segment.psd) for r in recordings
-    }
-    origins = {recording.name: recording.report() for recording in recordings}
+    spectra, origins = {}, {}
+    for own_cut in cuts:
+        detector = own_cut.recording.name
+        others = [tile for other in cuts if other is not own_cut for tile in other.tiles]
+        with unless_too_little():
+            segment, origins[detector] = vet(own_cut, others, prior, bool(gate))
+            spectra[detector] = Spectrum(segment.frequencies, segment.strain, segment.psd)
+    next(iter(origins.values()))["warnings"] += [f"analysed without {why}" for why in left_out]
+    origins = {detector: origins.get(detector, {}) for detector in strain}
     return replace(band.joined(name, trigger, seconds, spectra, prior), origins=origins)

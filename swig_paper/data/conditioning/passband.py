@@ -32,6 +32,9 @@ _HIGH_PASS_BELOW, _LOW_PASS_ABOVE = 250, 60  # Hz, from which each is looked for
 # 1/sqrt(Hz). Noise that stays under this from 60 to 250 Hz is of a detector like the Einstein
 # Telescope, whose seismic wall lies below 10 Hz.
 _NEXT_GENERATION = 1e-24
+_LOOKED_AT = 64  # s before the merger in which to look for noise, enough to reach past a gap
+_SILENT = 0.625  # s after the trigger, by when any merger has died away
+_LASTING = 8  # s, longer than any signal spends above 120 Hz
 QUIETEST, LOUDEST = 5e-26, 3e-21  # 1/sqrt(Hz): the best ASD of any detector, built or planned
 
 
@@ -144,21 +147,28 @@ def passband(floor: Floor) -> tuple[float, float]:
     return math.ceil(low), math.floor(high) or math.inf
 
 
-def has_no_noise(series: Series, trigger: float, curve: Curve | None, early: bool = False) -> bool:
+def has_no_noise(series: Series, trigger: float, curve: Curve | None, early: bool) -> bool:
     """Whether the strain is a bare signal: silent most of the time, and after the merger.
 
     Silence is power at 120-300 Hz, where every detector is sensitive, of under a hundredth of the
-    curve's, or of the best detector's, and under a thousandth of the strain's own mean.
-    A signal in `early` strain has not yet reached that band, so its own mean is of any frequency.
+    curve's, or of the best detector's, and under a thousandth of the strain's own mean. Strain that
+    is `early`, or lacks the merger, may hold nothing in that band, so its mean is of any frequency.
     """
     length, rate = series.rate // 4, series.rate
-    centre = round((trigger - series.start) * rate)
-    values = np.nan_to_num(series.values[max(0, centre - 16 * rate) : centre + rate])
-    f = np.fft.rfftfreq(length, 1 / rate)
+    first = max(0, round((trigger - _LOOKED_AT - series.start) * rate))
+    if len(values := series.values[first:]) < rate:
+        return False
+    pieces = sliding_window_view(values, length)[:: length // 2]
+    # Where each piece starts, in s from the trigger.
+    times = series.start - trigger + (first + np.arange(len(pieces)) * (length // 2)) / rate
+    if not (whole := np.isfinite(pieces).all(1)).any():
+        return False
+    f, spectra = np.fft.rfftfreq(length, 1 / rate), _spectra(pieces[whole], rate)
     band = (f >= min(120, f[-1] / 2)) & (f <= 300)
-    spectra = _spectra(sliding_window_view(values, length)[:: length // 2], rate)
-    power = spectra[:, band].mean(1)
-    quiet, noise = max(np.median(power), power[-2]), QUIETEST**2
+    power, noise = spectra[:, band].mean(1), QUIETEST**2
+    lasting = np.sort(power)[-min(len(power) // 2, 8 * _LASTING)]  # 8 pieces start in each second
+    quiet = max(lasting, power[np.abs(times[whole] - _SILENT) < 0.07].max(initial=0))
     if curve:
         noise = np.interp(f[band], curve.frequencies[curve.valid], curve.psd[curve.valid]).min()
-    return bool(quiet < 1e-2 * noise and quiet < 1e-3 * (spectra if early else power).mean())
+    merges = not early and times[-1] > _SILENT and whole[np.abs(times) < 1].all()
+    return bool(quiet < 1e-2 * noise and quiet < 1e-3 * (power if merges else spectra).mean())

@@ -48,23 +48,23 @@ def high_pass(values: np.ndarray, rate: int, f_min: float) -> np.ndarray:
     return np.fft.irfft(np.fft.rfft(x, size) * _step((f / f_min - _CUT) / _SLOPE), size)[: len(x)]
 
 
-def transform(series: Series, first: int, duration: int, f: np.ndarray) -> np.ndarray:
-    """The windowed spectrum (n,) of a segment, in 1/Hz, with time measured from its start.
+def transform(series: Series, first: int, end: int, duration: int, f: np.ndarray) -> np.ndarray:
+    """Return the windowed spectrum (n,) of a stretch, in 1/Hz, with time measured from its start.
 
     Args:
         series: the detector's strain, of which some on either side helps the high-pass.
-        first: the index of the segment's first sample.
-        duration: of the segment, in s.
+        first, end: the indices of the stretch's first sample, and of the one after its last.
+        duration: of the segment, in s, to which the stretch is padded with zeros.
         f: the band's frequencies (n,), which are multiples of 1 / duration.
     """
-    rate, samples = series.rate, duration * series.rate
+    rate, samples = series.rate, end - first
     margin = round(_CYCLES * rate / f[0])
-    before, after = series.values[:first][-margin:], series.values[first + samples :][:margin]
+    before, after = series.values[:first][-margin:], series.values[end:][:margin]
     before, after = (x if np.all(np.isfinite(x) & (x != 0)) else x[:0] for x in (before, after))
-    x = np.nan_to_num(series.values[first : first + samples])
+    x = np.nan_to_num(series.values[first:end])
     filtered = high_pass(np.concatenate([before, x, after]), rate, f[0])[len(before) :][:samples]
     window, band = tukey(samples, rate), np.rint(f * duration).astype(int)
-    plain, filtered = (np.fft.rfft(y * window)[band] / rate for y in (x, filtered))
+    plain, filtered = (np.fft.rfft(y * window, duration * rate)[band] / rate for y in (x, filtered))
     # Strain that does not leak stays exactly as other codes would analyse it.
     leak, power = (
         np.sum(np.abs(y[f < _LOWEST_PART * f[0]]) ** 2) for y in (plain - filtered, filtered)
