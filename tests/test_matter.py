@@ -84,7 +84,7 @@ EOS_FILES = {
     ],
     "one below another": lambda d: saved(d / "a", np.r_[SOFT, STIFF], header="M (Msun)  R [km]"),
     "numbered": lambda d: saved(d / "a", NUMBERED, header="mass;radius;eos", delimiter=";"),
-    "under a comment": lambda d: saved(d / "a", np.r_[SOFT, STIFF], header="Two curves"),
+    "under a comment": lambda d: saved(d / "a", np.r_[SOFT, STIFF], header="My EOS"),
     "with tides": lambda d: saved(
         d / "a", np.c_[NUMBERED, NUMBERED[:, 0]], header="M_sun R_km eos Lambda"
     ),

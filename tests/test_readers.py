@@ -296,6 +296,13 @@ def test_a_triggers_time_takes_its_fraction_from_what_the_event_holds(tmp_path):
         time(gpstime=1187529259.75)
 
 
+def test_a_trigger_may_name_bilbys_detectors(tmp_path):
+    single = {"ifo": "ET2", "snr": 9, "mass1": 9, "mass2": 8, "end_time": 1e9 + 0.5}
+    event = {"instruments": "H1L1,ET1,CE", "extra_attributes": {"SingleInspiral": [single]}}
+    (path := tmp_path / "event.json").write_text(json.dumps(event))
+    assert read_trigger(path).detectors == ("CE", "ET1", "ET2", "H1", "L1")
+
+
 def test_a_channel_must_be_named_only_among_several(load, tmp_path):
     path = gwpy(gwpy(tmp_path / "a.h5"), "H1:DCS-CALIB_STRAIN_C02", append=True)
     with pytest.raises(InputError, match=r"`channel={'H1': NAME}`"):
@@ -332,6 +339,8 @@ CURVE_FORMS = {
         [[f'"{x}"' for x in row] for row in DECIMAL_COMMAS], ","
     ).encode(),
     "title and comments": ("Run 3, 2019\n\n% f S\n" + text(CURVE, "  ", " # ok\n\n")).encode(),
+    "a title with numbers": ("Run 3 2019\nf psd\n" + text(CURVE, "\t\t")).encode(),
+    "decimal commas and spaces": text(DECIMAL_COMMAS).encode(),
     "byte-order mark": text(CURVE).encode("utf-8-sig"),
     "UTF-16": text(CURVE, "\t").encode("utf-16"),
     "bad edges": ("0 0\n5 inf\n" + text(CURVE) + "2000 nan\n").encode(),
@@ -437,6 +446,12 @@ def test_a_lone_curve_of_another_detector_gets_a_warning(load, tmp_path):
     (tmp_path / "curve").write_text("f,L1,H1\n" + text(CURVE, ",", ",\n"))
     with pytest.warns(UserWarning, match="named for L1, but was given for H1"):
         load(gwosc(tmp_path / "a"), psd={"H1": tmp_path / "curve"})
+
+
+def test_text_past_its_limit_is_refused(tmp_path):
+    (path := tmp_path / "site.gz").write_bytes(gzip.compress(b"#" * (2**20 + 1)))
+    with pytest.raises(InputError, match="the limit is 1 MiB"):
+        simulation_of(sites=path)
 
 
 def test_pickles_are_not_loaded(tmp_path):

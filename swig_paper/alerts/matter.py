@@ -88,7 +88,8 @@ def _kind(title: str) -> str | None:
 def _curves(table: pd.DataFrame) -> Iterator[Stars]:
     """Yield the curves of a table: numbered, one below another, or with radii side by side."""
     kinds = list(map(_kind, table))
-    if kinds == [None, None]:  # the smaller numbers are the masses
+    if len(kinds) == 2 and set(kinds) <= {None, "eos"}:  # untitled, or under "SLY EOS"
+        # The smaller numbers are the masses.
         kinds = ["mass", "radius"] if table.median().argmin() == 0 else ["radius", "mass"]
     for column, kind in enumerate(kinds):
         if not kind or (kind in kinds[:column] and kind not in ("radius", "unread")):

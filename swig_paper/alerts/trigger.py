@@ -66,8 +66,8 @@ def _time(row: Row, nearby: float) -> float:
 
 
 def _names(text: Any) -> list[str]:
-    """List the detectors in "H1,L1", "H1L1" or a list."""
-    return re.findall(r"[A-Z]\d", str(text or "").upper())
+    """List the detectors in "H1,L1", "H1L1", "ET1 CE" or a list."""
+    return re.findall(r"[A-Z][A-Z_]+\d*|[A-Z]\d", str(text or "").upper())
 
 
 def _effective_distance(single: Row) -> float:
@@ -106,7 +106,7 @@ def _trigger(singles: Sequence[Row], coinc: Row, event: Row, **fields: Any) -> T
     found = Trigger(
         time=time,
         masses=(heavier, lighter),
-        detectors=tuple(sorted(set(_names(named)))),
+        detectors=tuple(sorted(set(_names([name for name in named if name])))),
         snr={name: _number(row, "snr") for name, row in heard.items()},
         effective_distance=min(distances, default=None),
         f_final=None,

@@ -18,9 +18,9 @@ import numpy as np
 from swig_paper.data.catalogue import TRIGGER, draw
 from swig_paper.data.conditioning.band import Frequency, check_detectors
 from swig_paper.data.formats.binary import Binary, read_binary
-from swig_paper.data.formats.curves import Curves, read_curves
+from swig_paper.data.formats.curves import Curves, read_curve, read_curves
 from swig_paper.data.formats.injections import Rows, read_injections
-from swig_paper.data.formats.sites import Sites, by_member, members, read_sites, site_curves
+from swig_paper.data.formats.sites import Sites, by_member, curve_files, members, read_sites
 from swig_paper.data.formats.text import located
 from swig_paper.data.priors.bilby_lines import density
 from swig_paper.data.priors.hypothesis import Hypothesis, choose_hypothesis
@@ -48,7 +48,8 @@ def simulation_of(
     psd, asd = by_member(psd, names), by_member(asd, names)
     check_detectors(names, psd=psd, asd=asd)
     cut = {name: by_member(value, names) for name, value in cut.items()}
-    curves = site_curves(sites) | read_curves(psd, asd)
+    curves = {name: read_curve(*file, name) for name, file in curve_files(sites).items()}
+    curves |= read_curves(psd, asd)
     return Simulation(names, curves, sites=defined, rolled_off=members(rolled_off), **cut)
 
 

@@ -96,7 +96,8 @@ def read_curves(psd: Curves, asd: Curves) -> dict[str, Curve]:
             named = detectors_in(title) or detectors_in(Path(file).name)
             if named and detector not in named:
                 warnings.warn(
-                    f"{origin} is named for {named[0]}, but was given for {detector}", stacklevel=3
+                    f"{origin} is named for {'/'.join(named)}, but was given for {detector}",
+                    stacklevel=3,
                 )
     return curves
 

@@ -14,9 +14,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.formats.arithmetic import assignment, number
-from swig_paper.data.formats.curves import read_curve
 from swig_paper.data.formats.text import located, read_text
 from swig_paper.physics.detectors import DETECTORS, GROUPS, TWINS, Arm, Detector
 from swig_paper.support.errors import InputError
@@ -51,7 +49,7 @@ def _value(node: ast.expr) -> Any:
 
 
 def _lines(path: Path) -> dict[str, Any]:
-    """Read a site's file. Its curve becomes a kind and a path, or else the name of one of ours."""
+    """Read a site's file. Its curve becomes a path and a kind, or else the name of one of ours."""
     values: dict[str, Any] = {}
     for count, line in enumerate(read_text(path, 1).splitlines(), 1):
         if line.partition("#")[0].strip():
@@ -62,7 +60,7 @@ def _lines(path: Path) -> dict[str, Any]:
             values[key] = value
     match values.get(_CURVE):
         case kind, name:  # bilby too prefers a file in the working directory to its own
-            own = [(kind, file) for file in (path.parent / name, Path(name)) if file.is_file()]
+            own = [(file, kind) for file in (path.parent / name, Path(name)) if file.is_file()]
             values[_CURVE] = own[0] if own else name
     return values
 
@@ -113,14 +111,13 @@ def read_sites(sites: Sites) -> dict[str, Detector]:
     return found
 
 
-def site_curves(sites: Sites) -> dict[str, Curve]:
-    """Read the user's own noise curves that the files of sites name, by detector."""
-    curves = {}
-    for _, values in _definitions(sites):
-        match values.get(_CURVE), str(values["name"]).upper():
-            case (kind, Path() as file), name:
-                curves[name] = read_curve(file, kind, name)
-    return curves
+def curve_files(sites: Sites) -> dict[str, tuple[Path, str]]:
+    """Return the user's own file that a site names for its noise, and "psd" or "asd", by site."""
+    return {
+        str(values["name"]).upper(): values[_CURVE]
+        for _, values in _definitions(sites)
+        if isinstance(values.get(_CURVE), tuple)
+    }
 
 
 def members(names: str | Iterable[str]) -> tuple[str, ...]:

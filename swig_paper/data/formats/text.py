@@ -6,11 +6,10 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 from unicodedata import normalize
-
-from charset_normalizer import from_bytes
 
 from swig_paper.support.errors import InputError
 
@@ -53,9 +52,11 @@ def read_text(path: Path, mebibytes: int = 64, otherwise: str = "not text") -> s
 
     A file of more than `mebibytes` is refused, and one that is not text is said to be `otherwise`.
     """
+    from charset_normalizer import from_bytes  # which a run of the catalogue has no use for
+
     with reading(path), open_bytes(path) as file:
-        content = file.read((mebibytes << 20) + 1)
-    if len(content) > mebibytes << 20:
+        content = b"".join(islice(iter(lambda: file.read(2**20), b""), mebibytes + 1))
+    if len(content) > mebibytes * 2**20:
         raise InputError(f"{path} is too large: the limit is {mebibytes} MiB")
     if (text := from_bytes(content, threshold=1, cp_isolation=_ENCODINGS).best()) is None:
         raise InputError(f"{path} is {otherwise}")
