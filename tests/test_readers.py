@@ -501,6 +501,7 @@ ROOTS = [(f, repr(float(psd) ** 0.5)) for f, psd in CURVE]
         ([], "psd", "no columns of numbers"),
         ([row[:1] for row in CURVE], "psd", "two columns"),
         ([*CURVE[:20], (*CURVE[20], "1"), *CURVE[21:]], "psd", "line 21: .* extra"),
+        ([("about", *CURVE[0]), *CURVE[1:]], "psd", "line 1: .* extra"),
         ([CURVE[0][:1], *CURVE[1:]], "psd", "line 1: .* missing"),
     ],
 )

@@ -71,8 +71,9 @@ def read_table(path: Path, units: bool = False) -> pd.DataFrame:
     widths = Counter(map(len, numeric.values()))
     usual = sorted(numeric.values(), key=lambda row: -widths[len(row)])
     first = min(n for n, row in numeric.items() if len(row) in (len(usual[0]), _numbers(row)))
-    while len(above := rows.get(first - 1, [])) == len(usual[0]) and _numbers(above):
-        first -= 1  # a damaged row must not pass for a title
+    # A damaged first row must not pass for a title: it has a number and the usual width, or two.
+    while _numbers(above := rows.get(first - 1, [])) > (len(above) != len(usual[0])):
+        first -= 1
     header = text.split("\n", first)[:first]
     fits = (_titles(header, row) for row in usual)
     top, titles = next((fit for fit in fits if fit[1]), (first, []))
