@@ -12,17 +12,17 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from swig_paper.alerts.inbox import Arrival, Inbox, has_frames
+from swig_paper.alerts.inbox import POLL, Candidate, Inbox, Strain
 from swig_paper.alerts.settings import SLOW_STARS
 from swig_paper.alerts.trigger import Trigger
 from swig_paper.alerts.worker import Worker
 from swig_paper.support.errors import InputError
 from swig_paper.support.files import claim_folder
+from swig_paper.support.run_folder import SUMMARY
 
 log = logging.getLogger("swig_paper")
 
 TURN = 15.0  # s, after which an event gives way to any of its lane that has not had as long
-_POLL = 0.05  # s
 _HEAVIEST_STAR = 3.0  # solar masses, of a template's lighter body
 NICENESS = 10  # of the black holes' worker: it gets a tenth of a core that the other wants
 
@@ -39,14 +39,14 @@ class _Job:
     name: str
     task: Callable[[], str]
     urgency: int
-    arrival: Arrival | None = None  # a rehearsal has none
+    candidate: Candidate | None = None  # a rehearsal has none
     slow: bool = False  # whether it has had its turn
     deaths: int = 0
 
     @property
     def rank(self) -> tuple[bool, bool, int]:
         """The least goes first."""
-        return not self.arrival, self.slow, self.urgency
+        return not self.candidate, self.slow, self.urgency
 
 
 @dataclass
@@ -59,23 +59,32 @@ class _Lane:
     running: _Job | None = None
     started: float = 0.0
 
-    def step(self, inbox: Inbox, wording: Callable[[str], str]) -> None:
-        """Collect what has ended, and see that the most urgent job runs."""
+    def step(self, inbox: Inbox) -> None:
+        """Collect what has ended, drop what is outdated, and see that the most urgent job runs."""
         if (job := self.running) and (outcome := self.worker.outcome()):
-            self.running = None
-            job.deaths += outcome.kind == "died"
+            self.running, (kind, message) = None, outcome
+            job.deaths += kind == "died"
             # What killed a worker once, such as a lack of memory, may have passed.
-            if outcome.kind == "paused" or (outcome.kind == "died" and job.deaths < 2):
-                log.info(f"{job.name}: {outcome.message or 'put aside'}, and will resume")
+            if kind == "paused" or (kind == "died" and job.deaths < 2):
+                log.info(f"{job.name}: {message or 'put aside'}, and will resume")
             else:
                 self.jobs.remove(job)
-                if outcome.kind != "done" and job.arrival:
-                    inbox.fail(job.name, job.arrival.stamps, wording(outcome.message))
+                if job.candidate and kind not in ("done", "unsound"):
+                    inbox.fail(job.candidate, message, passing=kind == "blocked")
                 else:
-                    log.info(f"{job.name}: {wording(outcome.message)}")
+                    log.info(f"{job.name}: {inbox.wording(message)}")
+                    if job.candidate:
+                        inbox.release(job.candidate, failed=kind == "unsound")
+        for job in list(self.jobs):
+            if job is not self.running and job.candidate and job.candidate.outdated:
+                log.info(f"{job.name}: its trigger has changed, so it starts again")
+                self.jobs.remove(job)
+                inbox.release(job.candidate)
         if job := self.running:
             job.slow |= time.monotonic() - self.started > self.turn
-            if min(other.rank for other in self.jobs) < job.rank:
+            overtaken = min(other.rank for other in self.jobs) < job.rank
+            saved = (inbox.out / job.name / SUMMARY).exists()  # it would not resume its pictures
+            if (overtaken and not saved) or (job.candidate and job.candidate.outdated):
                 self.worker.pause()
         elif self.jobs:
             self.running, self.started = min(self.jobs, key=lambda j: j.rank), time.monotonic()
@@ -91,6 +100,7 @@ def watch(
     wait: float,
     detectors: Collection[str] | None = None,
     rehearsals: Sequence[tuple[Trigger, Callable[[], str]]] = (),
+    duration: float | None = None,
     once: bool = False,
     turn: float = TURN,
     wording: Callable[[str], str] = str,
@@ -101,9 +111,11 @@ def watch(
         folder: in which the triggers appear.
         out: in which each gets its run folder.
         strain: by detector, where its frames appear.
-        analyse: writes a trigger's run folder, and returns a line for the log. It is pickled.
+        analyse: writes a trigger's run folder, and returns a line for the log or raises
+            `ChecksFailed` with one. It is pickled.
         wait: the most seconds to wait for a trigger's frames.
         detectors: whose frames to wait for; by default those that took part in the trigger.
+        duration: the seconds of frames to wait for; by default what each signal needs.
         rehearsals: tasks that load the programs for such a trigger, when there is nothing else.
         once: stop when every trigger in the folder is finished or has failed.
         turn: the seconds for which an event may hold up a later one.
@@ -111,7 +123,7 @@ def watch(
     """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
-    inbox, waiting = Inbox(folder, out), list[Arrival]()
+    inbox = Inbox(folder, out, Strain(strain, detectors, duration), wait, wording)
     lanes = _Lane(Worker(0), turn), _Lane(Worker(NICENESS), turn)
 
     def add(job: _Job) -> None:
@@ -124,18 +136,13 @@ def watch(
             stack.callback(lane.worker.stop)
         log.info(f"watching {folder}, and waiting up to {wait:g} s for each trigger's frames")
         while True:
-            for arrival in inbox.arrivals(wording):
-                log.info(arrival.trigger)
-                waiting.append(arrival)
-            for arrival in list(waiting):
-                trigger = arrival.trigger
-                wanted = {d: strain[d] for d in detectors or trigger.detectors if d in strain}
-                if time.monotonic() - arrival.time >= wait or has_frames(trigger, wanted):
-                    waiting = [other for other in waiting if other is not arrival]
-                    task = partial(analyse, trigger, out / arrival.name)
-                    add(_Job(arrival.name, task, urgency(trigger), arrival))
+            for candidate in inbox.ready():
+                assert candidate.trigger
+                log.info(candidate.trigger)
+                task = partial(analyse, candidate.trigger, out / candidate.name)
+                add(_Job(candidate.name, task, urgency(candidate.trigger), candidate))
             for lane in lanes:
-                lane.step(inbox, wording)
-            if once and not (waiting or inbox.unread or any(lane.jobs for lane in lanes)):
-                return inbox.failures
-            time.sleep(_POLL)
+                lane.step(inbox)
+            if once and not (inbox.pending or any(lane.jobs for lane in lanes)):
+                return len(inbox.failures)
+            time.sleep(POLL)

@@ -1,5 +1,6 @@
 """A process that keeps its programs loaded, and does one task at a time. It talks through pipes."""
 
+import errno
 import gc
 import multiprocessing
 import os
@@ -17,10 +18,14 @@ from swig_paper.support.errors import InputError
 
 
 class Outcome(NamedTuple):
-    """How a task ended."""
+    """How a task ended. One that is unsound failed its checks; one that is blocked, on a disk."""
 
-    kind: Literal["done", "failed", "paused", "died"]
+    kind: Literal["done", "unsound", "failed", "blocked", "paused", "died"]
     message: str = ""
+
+
+class ChecksFailed(Exception):
+    """A task has saved a result that failed its checks."""
 
 
 class _Pause(BaseException):
@@ -44,11 +49,15 @@ def _outcome(task: Callable[[], str]) -> Outcome:
     except _Pause:
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
         return Outcome("paused")
-    except InputError as error:
-        return Outcome("failed", str(error))
+    except ChecksFailed as error:
+        return Outcome("unsound", str(error))
     except Exception as error:  # a fault in one event must not end the others
-        traceback.print_exc()
-        return Outcome("failed", f"the analysis broke down: {error!r}")
+        # A full disk, or the like, may pass unseen. A missing file is noticed when it comes.
+        blocked = getattr(error.__cause__ or error, "errno", None) not in (None, errno.ENOENT)
+        if not (expected := isinstance(error, InputError)):
+            traceback.print_exc()
+        message = str(error) if expected else f"the analysis broke down: {error!r}"
+        return Outcome("blocked" if blocked else "failed", message)
 
 
 def _end_with_parent() -> None:

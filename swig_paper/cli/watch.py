@@ -16,9 +16,10 @@ from typing import TYPE_CHECKING, Any
 import swig_paper
 from swig_paper.cli.options import CHECK_FAILED, DONE, add_folder_flag, add_sampler_flags, config_of
 from swig_paper.cli.process import notices, share_cores, tune_memory
-from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into
+from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into, passed
 from swig_paper.cli.sources import TRIGGERED, add_analysis_flags, add_curve_flags, arguments
 from swig_paper.support.errors import InputError
+from swig_paper.support.run_folder import CHECKPOINTS, SUMMARY, own_files
 
 if TYPE_CHECKING:
     from swig_paper.alerts.matter import Matter
@@ -80,27 +81,28 @@ def _analyse(
     folder: Path,
 ) -> str:
     """Write one run folder, in a worker, and say how it went."""
-    if (folder / "summary.json").exists():  # it was put aside at the last moment
-        return "finished"
+    from swig_paper.alerts.worker import ChecksFailed
+
     _tune_worker()
     load = partial(swig_paper.from_coinc, trigger, skip_unusable=True, **options)
     run = partial(analyse_into, folder, args, load, matter, wording, resident=True)
-    earlier = list(folder.glob("checkpoint-*.npz"))
+    earlier = own_files(folder, [CHECKPOINTS])
     with notices():
         try:
-            summary = run().summary
-        except InputError:
-            if not earlier:
+            # It may have been put aside, or its worker have died, after it was saved.
+            saved = (folder / SUMMARY).exists()
+            summary = (swig_paper.Result.load(folder) if saved else run()).summary
+        except InputError as error:
+            if not any(str(path) in str(error) for path in earlier):
                 raise
-            for path in earlier:  # frames have come or gone since they were written
+            for path in earlier:  # the trigger or the frames have changed since they were written
                 path.unlink(missing_ok=True)
             summary = run().summary
-    passed = summary["audit"]["passed"] and summary["convergence"]["passed"]
-    return (
-        f"{'finished' if passed else 'finished, but FAILED ITS CHECKS'}, with "
-        f"{summary['sky_area']['90']:.3g} square degrees at 90%"
-        + "".join(f"\n  warning: {warning}" for warning in summary["warnings"])
-    )
+    found = f"with {summary['sky_area']['90']:.3g} square degrees at 90%"
+    found += "".join(f"\n  warning: {warning}" for warning in summary["warnings"])
+    if not passed(summary):
+        raise ChecksFailed(f"finished, but FAILED ITS CHECKS, {found}")
+    return f"finished, {found}"
 
 
 def _rehearse(
@@ -178,6 +180,7 @@ def watch_inbox(args: argparse.Namespace, wording: Wording) -> int:
             partial(_analyse, args, options, matter, wording),
             wait=args.wait,
             detectors=chosen,
+            duration=args.duration,
             rehearsals=[(t, partial(_rehearse, args, options, matter, t)) for t in made_up],
             once=args.once,
             wording=wording,
