@@ -251,6 +251,8 @@ class Inbox:
             settled = now - each.changed > SETTLE
             if each.since and not each.trigger and (settled or not each.cause):
                 self._read(each)
+                if each.trigger and not (self.out / each.name).exists():
+                    log.info(f"{each.name}: has come, and starts once its frames are there")
             if not each.taken and (each.trigger or settled):
                 start = time.thread_time()
                 if self._look(each):
