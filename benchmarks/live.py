@@ -12,8 +12,7 @@ from typing import NamedTuple
 import psutil
 
 from benchmarks.triggers import CURVES
-from swig_paper.alerts.inbox import ERROR
-from swig_paper.alerts.products import SKY_MAP
+from swig_paper.support.run_folder import ERROR, SKY_MAP
 
 _POLL = 0.02  # s
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import swig_paper
 from figures.common.markdown import QUANTILES, RESULTS, ROOT, interval, publish, table
-from swig_paper.alerts.products import PROPERTIES
+from swig_paper.support.run_folder import PROPERTIES
 
 _STORE = RESULTS / "alerts" / "real-triggers.json"
 _TRIGGERS = {"GW151012": "coinc.xml.gz", "GW170823": "event.json"}  # in folders of those names

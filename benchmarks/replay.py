@@ -14,7 +14,7 @@ from benchmarks.live import watching
 from benchmarks.sky_maps import judged
 from benchmarks.triggers import RATE, Merger, Single, merger, write_coinc, write_frames
 from figures.common.markdown import ROOT
-from swig_paper.alerts.products import PROPERTIES, SKY_MAP
+from swig_paper.support.run_folder import PROPERTIES, SKY_MAP
 
 _SEED = 1  # of the injections: not that of the stored study
 _NGC_4993 = {"ra": 3.44616, "dec": -0.408084, "luminosity_distance": 40.7}

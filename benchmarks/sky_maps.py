@@ -22,8 +22,9 @@ from benchmarks.sky_map_report import FOLDER, figure, stored, tables
 from benchmarks.triggers import LOWEST, RATE, Merger, merger, write_frames
 from figures.common.markdown import publish
 from swig_paper.alerts.matter import SLY
-from swig_paper.alerts.products import SKY_MAP, write_urgent
+from swig_paper.alerts.products import write_urgent
 from swig_paper.support.cpu import cpu_name
+from swig_paper.support.run_folder import SKY_MAP
 
 SEED = 0  # tune on others
 EVENTS = {"coverage": 200, "bayestar": 50, "timing": 20}  # each step takes the first so many

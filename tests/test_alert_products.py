@@ -1,30 +1,33 @@
-"""The sky map, the source properties and the samples, held against the tools that read them."""
+"""The sky map and the samples, held against the tools that read them."""
 
 import json
+import shutil
+from types import SimpleNamespace
 
 import astropy_healpix
 import erfa
 import h5py
-import lal
-import lalsimulation
 import numpy as np
 import pandas as pd
 import pytest
 from astropy import units
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
+from astropy.table import Table
 from astropy.time import Time
 from hypothesis import given
 from hypothesis import strategies as st
 from ligo.skymap import distance, io, moc, postprocess
 
+import swig_paper
 from swig_paper import InputError, Result, export_alert
-from swig_paper.alerts import matter, products
-from swig_paper.alerts.matter import SLY, read_matter, source_properties
+from swig_paper.alerts import products
 from swig_paper.cli.main import main
+from swig_paper.core.priors import CATALOGUE_PRIOR
 from swig_paper.output.export import distance_columns
 from swig_paper.output.sky import sky_areas
 from swig_paper.output.sky_map import pixel_places
+from swig_paper.output.warnings import no_signal
 from tests.conftest import SAMPLES
 
 RUN = Result.load(SAMPLES / "9236d9f" / "run")
@@ -95,7 +98,20 @@ def test_export_writes_an_alerts_files_from_a_stored_run(tmp_path):
     np.testing.assert_array_equal(theirs["dist"], RUN.posterior["luminosity_distance"])
     np.testing.assert_array_equal(theirs["mass_1"], RUN.posterior["mass_1"])
     written = json.loads((tmp_path / "alert" / products.PROPERTIES).read_text())
-    assert written == json.loads((SAMPLES / "em_bright-1.json").read_text()) | {"event": "S170817é"}
+    stored = json.loads((SAMPLES / "alert-1" / products.PROPERTIES).read_text())
+    assert written == stored | {"event": "S170817é", "status": "final", "warnings": []}
+
+
+def test_a_stored_alert_opens_whole_and_can_be_replaced(tmp_path):
+    stored = shutil.copytree(SAMPLES / "alert-1", tmp_path / "alert")
+    for _ in range(2):
+        sky = io.read_sky_map(stored / products.SKY_MAP, moc=True)
+        assert moc.uniq2pixarea(sky["UNIQ"]) @ sky["PROBDENSITY"] == pytest.approx(1)
+        assert sky.meta["distmean"] == pytest.approx(RUN.posterior["luminosity_distance"].mean())
+        assert RUN.posterior.equals(
+            pd.DataFrame(Table.read(stored / products.SAMPLES, path="posterior_samples").as_array())
+        )
+        export_alert(RUN, stored, overwrite=True)
 
 
 def test_the_header_is_an_alerts(shared, tmp_path):
@@ -108,14 +124,64 @@ def test_the_header_is_an_alerts(shared, tmp_path):
         assert ours[key] == theirs[key]
 
 
+def said(folder):
+    """The status, both verdicts and the warnings of each file that is there."""
+    found, keys = [], ("status", "converged", "audit_passed", "warnings")
+    if (path := folder / products.SKY_MAP).exists():
+        assert len(io.read_sky_map(path, moc=True))
+        header = fits.getheader(path, 1)
+        warnings = [text.encode().decode("unicode_escape") for text in header["WARN*"].values()]
+        found.append([*map(header.get, ("STATUS", "CONVERGD", "AUDITED")), warnings])
+    if (path := folder / products.PROPERTIES).exists():
+        found.append([*map(json.loads(path.read_text()).get, keys)])
+    if (path := folder / products.SAMPLES).exists():
+        assert len(io.read_samples(str(path)))
+        with h5py.File(path) as file:
+            found.append([*map(file.attrs.get, keys[:3]), list(file.attrs["warnings"])])
+    return found
+
+
 @pytest.mark.parametrize("passed", [True, False])
-def test_both_files_carry_the_verdicts(passed, tmp_path):
+def test_every_file_carries_the_verdicts_and_the_warnings(passed, tmp_path):
+    warnings = ["V1 is left out: " + "a 'long' story, " * 12 + "é\n& so on", "short"]
     verdicts = {"convergence": {"passed": passed}, "audit": {"passed": not passed}}
-    export_alert(Result(RUN.posterior, RUN.nested, RUN.summary | verdicts), tmp_path)
-    header = fits.getheader(tmp_path / products.SKY_MAP, 1)
-    written = json.loads((tmp_path / products.PROPERTIES).read_text())
-    assert (header["CONVERGD"], header["AUDITED"]) == (passed, not passed)
-    assert (written["converged"], written["audit_passed"]) == (passed, not passed)
+    summary = RUN.summary | verdicts | {"warnings": warnings}
+    export_alert(Result(RUN.posterior, RUN.nested, summary), tmp_path)
+    assert said(tmp_path) == [["final", passed, not passed, warnings]] * 3
+
+
+@pytest.mark.parametrize("end", ["signal", "noise", "failure", "interruption"])
+def test_an_alert_follows_its_run(end, tmp_path, monkeypatch):
+    event = SimpleNamespace(warnings=[], prior=CATALOGUE_PRIOR, trigger=1e9)
+    warnings = [no_signal(event, -1.0)] * (end == "noise")
+    verdict = {"passed": True, "binding": True, "effort": 1, "estimates": [], "failures": []}
+    summary = RUN.summary | {"convergence": verdict, "warnings": warnings}
+    stages = []
+
+    def analyse(*_, on_posterior, **__):
+        known = {name: summary[name] for name in ("event", "detectors", "convergence")}
+        known["log_bayes_factor"] = -1.0 if end == "noise" else 50.0
+        for more in ({"provisional": True}, {"warnings": ["use `f_min=30`"]}):
+            on_posterior(RUN.posterior, known | more)
+            stages.append(said(tmp_path))
+        if end in ("failure", "interruption"):
+            raise InputError("no good") if end == "failure" else KeyboardInterrupt
+        return Result(RUN.posterior, RUN.nested, summary)
+
+    monkeypatch.setattr(swig_paper, "from_coinc", lambda *_, **__: event)
+    monkeypatch.setattr(swig_paper, "analyse", analyse)
+    status = main(["run", "--coinc", "coinc.xml", "--out", str(tmp_path)])
+    early = [
+        [["preliminary", True, None, []]],
+        [["preliminary", True, None, ["use --f-min 30"]]] * 2,
+    ]
+    assert stages == ([[], []] if end == "noise" else early)
+    assert (status, said(tmp_path)) == {
+        "signal": (0, [["final", True, True, []]] * 3),
+        "noise": (0, [["withdrawn", True, True, warnings]] * 3),
+        "failure": (2, []),
+        "interruption": (130, early[1]),
+    }[end]
 
 
 def test_a_fixed_position_has_properties_but_no_map(tmp_path):
@@ -123,96 +189,3 @@ def test_a_fixed_position_has_properties_but_no_map(tmp_path):
     fixed = Result(RUN.posterior.assign(ra=1.0, dec=0.0), RUN.nested, RUN.summary)
     export_alert(fixed, tmp_path, overwrite=True)
     assert {path.name for path in tmp_path.iterdir()} == {products.PROPERTIES, products.SAMPLES}
-
-
-def test_sly_is_lals():
-    family = lalsimulation.CreateSimNeutronStarFamily(
-        lalsimulation.SimNeutronStarEOSByName("SLY"), 1
-    )
-    (stars,), masses = SLY.curves, np.linspace(1, 2.05, 30)
-    assert stars.masses[-1] == pytest.approx(
-        lalsimulation.SimNeutronStarMaximumMass(family) / lal.MSUN_SI, abs=1e-4
-    )
-    theirs = [lalsimulation.SimNeutronStarRadius(m * lal.MSUN_SI, family) / 1e3 for m in masses]
-    np.testing.assert_allclose(np.interp(masses, stars.masses, stars.radii), theirs, 4e-3)
-
-
-def test_disc_masses_are_those_of_em_bright():
-    orbits = matter.innermost_orbit(np.array([0, 0.5, 0.9, 1, -1]))
-    np.testing.assert_allclose(orbits, [6, 4.233, 2.3209, 1, 9], 1e-4)
-    fit = matter.disruption(np.array(5.5), np.array(1.5), orbits[:3], SLY.curves[0]).clip(0)
-    baryonic = 1.5 * (1 + 0.6 * 0.189 / (1 - 0.5 * 0.189))  # Lattimer and Prakash's estimate
-    np.testing.assert_allclose(baryonic * fit**1.761, [0, 0.0089, 0.264], rtol=0.03)
-
-
-def binaries(*rows):
-    return pd.DataFrame(rows, columns=["mass_1_source", "mass_2_source", "spin_1z"])
-
-
-@pytest.mark.parametrize(
-    ("binary", "true"),
-    [
-        ((1.5, 1.3, 0), "HasNS HasRemnant"),
-        ((5.5, 1.5, 0), "HasNS"),
-        ((5.5, 1.5, 0.5), "HasNS HasRemnant"),
-        ((3.6, 1.4, -0.9), "HasNS HasMassGap"),
-        ((9, 4, 0.9), "HasMassGap"),
-        ((2.9, 2.1, 0.9), ""),
-        ((1.6, 0.9, 0), "HasNS HasSSM"),
-        ((0.9, 0.8, 0), "HasSSM"),
-    ],
-)
-def test_each_property_follows_its_definition(binary, true):
-    found = source_properties(binaries(binary, (30, 20, 0)))
-    assert found == {name: 0.5 * (name in true.split()) for name in found}
-
-
-SOFT = np.c_[np.r_[0.8:2.01:0.1, 1.95], np.linspace(12, 10, 14)]  # its last star is unstable
-STIFF = np.c_[np.r_[0.8:2.41:0.1], np.linspace(14, 12, 17)]
-
-
-def saved(path, table, **options):
-    np.savetxt(path, table, **options)
-    return path
-
-
-def hdf5(path):
-    with h5py.File(path, "w") as file:
-        for name, table in [("soft", SOFT), ("stiff", STIFF)]:
-            file[f"ns/{name}"] = np.rec.fromarrays([*table.T, table[:, 0]], names="M,R,Lambda")
-    return path
-
-
-NUMBERED = np.r_[np.c_[SOFT, np.zeros(14)], np.c_[STIFF, np.ones(17)]]
-EOS_FILES = {
-    "two files": lambda d: [saved(d / "a", SOFT), saved(d / "b", STIFF)],
-    "radius first and rising": lambda d: [
-        saved(d / n, x[::-1, ::-1]) for n, x in [("a", SOFT), ("b", STIFF)]
-    ],
-    "one below another": lambda d: saved(d / "a", np.r_[SOFT, STIFF], header="M (Msun)  R [km]"),
-    "numbered": lambda d: saved(d / "a", NUMBERED, header="mass;radius;eos", delimiter=";"),
-    "hdf5": lambda d: hdf5(d / "a.h5"),
-}
-
-
-@pytest.mark.parametrize("form", EOS_FILES)
-def test_curves_are_averaged_over_however_they_are_saved(form, tmp_path):
-    found = read_matter(EOS_FILES[form](tmp_path))
-    for stars, table in zip(found.curves, (SOFT[:-1], STIFF), strict=True):
-        np.testing.assert_allclose(np.c_[stars.masses, stars.radii], table)
-    assert source_properties(binaries((9, 2.2, 0)), found)["HasNS"] == 0.5
-
-
-def test_curves_may_have_weights_and_are_named_in_the_file(tmp_path):
-    table = np.c_[NUMBERED, 1 + 2 * NUMBERED[:, 2]]
-    path = saved(tmp_path / "mine.txt", table, header="m r id weight")
-    assert source_properties(binaries((9, 2.2, 0)), read_matter(path))["HasNS"] == 0.75
-    export_alert(RUN, tmp_path, eos=path)
-    written = json.loads((tmp_path / products.PROPERTIES).read_text())
-    assert (written["eos"], written["eos_curves"]) == ("mine.txt", 2)
-    for wrong, cause in [
-        (SOFT * [1, 1000], "solar masses and km"),
-        (NUMBERED, "title its columns"),
-    ]:
-        with pytest.raises(InputError, match=cause):
-            read_matter(saved(path, wrong))
