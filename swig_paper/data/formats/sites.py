@@ -8,12 +8,12 @@ import ast
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from importlib import resources
 from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from swig_paper.core.catalogue import DESIGN_CURVES
 from swig_paper.core.detectors import Arm, Detector
 from swig_paper.data.formats.arithmetic import assignment, number
 from swig_paper.data.formats.text import located, read_text
@@ -94,7 +94,7 @@ def _site(where: str, given: Mapping[str, Any]) -> tuple[str, Detector]:
     x, y = (Arm(float(values[f"{a}arm_azimuth"]), float(values[f"{a}arm_tilt"])) for a in "xy")
     if abs(math.sin(math.radians(x.azimuth - y.azimuth))) < 0.1:
         raise InputError(f"{where}: the arms are nearly in line; their azimuths are in degrees")
-    ours = [file.name for file in (resources.files("swig_paper.data") / "design_curves").iterdir()]
+    ours = [file.name for file in DESIGN_CURVES.iterdir()]
     curve = str(values.get(_CURVE))
     curve = curve if curve in ours and curve.endswith(".txt") else ""
     place = {key: float(values[key]) for key in ("latitude", "longitude", "elevation")}
