@@ -74,7 +74,7 @@ class Archive:
         self.settings = {name: str(value) for name, value in settings.items()}
 
     def header(self, version: int) -> dict[str, Any]:
-        """Return the arrays that say whose file it is, in this version of its format."""
+        """Return the arrays that start the file, and say whose it is."""
         settings = json.dumps(self.settings)
         return {"format_version": version, "settings": settings, "probe": self.probe}
 
@@ -132,7 +132,8 @@ class Checkpoint(Archive):
         """Save, unless the last save was recent."""
 
         def write(file: BinaryIO) -> None:
-            arrays = state._asdict() | self.header(FORMAT_VERSION)
-            np.savez(file, live=arrays.pop("particles").table(np), dead=dead, **arrays)
+            arrays = self.header(FORMAT_VERSION) | state._asdict()
+            live = arrays.pop("particles").table(np)
+            np.savez(file, **arrays, live=live, dead=dead)
 
         self.write_if_due(write)
