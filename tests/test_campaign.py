@@ -5,18 +5,22 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
+from http.client import HTTPConnection
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from distributed import Security, rpc
+from distributed.comm.core import FatalCommClosedError
 
 import swig_paper
 from swig_paper import configuration
 from swig_paper.campaign import cluster, dispatch
-from swig_paper.campaign.rows import Settings, failure, row_of, run_event
+from swig_paper.campaign.rows import Settings, failure, run_event
 from swig_paper.campaign.table import read_events, run_campaign
 from swig_paper.cli.main import main
 from swig_paper.inference.strategies import Strategy, strategy_of
@@ -61,6 +65,36 @@ def test_a_stopped_campaign_goes_on_from_where_it_was(tmp_path, stop):
     assert len(before) < EVENTS
     assert start("tests.quick_campaign", tmp_path, EVENTS).wait() == 0
     assert assert_complete(tmp_path).loc[before.index, "pid"].equals(before["pid"])
+
+
+def test_a_local_cluster_admits_only_its_own_key_and_serves_no_page():
+    async def identity(address, security):
+        async with rpc(
+            address, connection_args=security.get_connection_args("client"), timeout=1
+        ) as server:
+            return await server.identity()
+
+    with cluster.connect(None, 1, 1) as client:
+        scheduler = client.cluster.scheduler
+        (worker,) = scheduler.workers.values()
+        for address in (scheduler.address, worker.address, worker.nanny):
+            assert address.startswith("tls://127.0.0.1:")
+            assert client.sync(identity, address, client.security)["type"]
+            # This stranger trusts the cluster, so only the cluster can end the handshake.
+            stranger = Security.temporary()
+            stranger.tls_ca_file = client.security.tls_ca_file
+            for scheme, security in [
+                ("tls", stranger),
+                ("tcp", Security(require_encryption=False)),
+            ]:
+                with pytest.raises((OSError, FatalCommClosedError)):
+                    client.sync(identity, scheme + address[3:], security)
+        for port in (scheduler.http_server.port, worker.services["dashboard"]):
+            for page in ("/health", "/json/identity.json", "/info/main/workers.html"):
+                with closing(HTTPConnection("127.0.0.1", port)) as connection:
+                    connection.request("GET", page)
+                    assert connection.getresponse().status == 404
+        assert Path(worker.local_directory).parents[1].stat().st_mode & 0o077 == 0
 
 
 def test_a_scheduler_and_two_workers_started_apart_with_the_documented_tls(tmp_path, monkeypatch):
@@ -160,6 +194,8 @@ def no_cluster(monkeypatch):
 def analysed(monkeypatch, event, no_cluster):
     """Every analysis gives this stored result at once."""
     stored = swig_paper.Result.load(SAMPLES / "run-1")
+    stored.summary.update(likelihood_version=1, strategy_version=1, posterior_from="nested run")
+    stored.summary["audit"]["whole_run"] = {"std": 0.01, "max": 0.03}
     monkeypatch.setattr(swig_paper, "injection", lambda *_: event)
     monkeypatch.setattr(swig_paper, "analyse", lambda *_, **__: stored)
     return stored
@@ -176,7 +212,6 @@ def test_campaign_of_format_1_extends_after_changes_of_kernel_and_likelihood(
     folder = shutil.copytree(SAMPLES / "campaign-1", tmp_path / "old")
     line = ["campaign", "--catalogue-seed", "1", "--out", str(folder), "--events"]
     analysed.summary.update(likelihood_version=2, reference="none")
-    analysed.summary["audit"]["whole_run"] = {"std": 0.01, "max": 0.03}
     for events, other in [("3", "baseline"), ("4", "nss")]:  # two releases, each with new blocks
         with monkeypatch.context() as release:
             changed = strategy_of(configuration(other)).kernel()
@@ -210,9 +245,7 @@ def test_a_new_strategy_changes_the_fingerprint_and_is_never_mixed_in_silently(
     assert "of the strategy" not in "".join(capsys.readouterr())
     for events in "34":
         assert main([*line, events]) == 0
-        said = capsys.readouterr()
-        assert "rows have version 1 of the strategy, and new ones will have 7" in said.err
-        assert "mix 2 versions of the strategy" in said.out
+        assert "mix 2 versions of the strategy" in capsys.readouterr().out
     events = read_events(folder)
     assert events["strategy_version"].tolist() == [1, 1, 7, 7]
     assert events["fingerprint"][3] not in (before, events["fingerprint"][0])
@@ -256,10 +289,26 @@ def test_rows_of_other_settings_are_refused_whatever_campaign_json_says(tmp_path
         run_campaign(Settings(configuration()), range(3), tmp_path)
 
 
-def test_a_summary_without_a_version_or_a_whole_run_gives_version_1():
-    row = row_of(swig_paper.Result.load(SAMPLES / "run-1"))
-    assert row["likelihood_version"] == 1
-    assert "audit_whole_run_std" not in row
+@pytest.mark.parametrize("earlier", [False, True])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("campaign.json", '{"observing_run": "O4", "blocks": 3}'),
+        ("campaign.json", "[]"),
+        ("events.csv", "index,name\n0,GW150914\n"),
+        ("events.csv", ""),
+        ("unfinished-0/checkpoint-0.npz", "mine"),
+    ],
+)
+def test_a_users_file_is_refused_before_any_work(tmp_path, name, text, earlier):
+    if earlier:
+        shutil.copytree(SAMPLES / "campaign-1", tmp_path, dirs_exist_ok=True)
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text(text)
+    before = set(tmp_path.rglob("*"))
+    with pytest.raises(swig_paper.InputError, match=name.split("/")[0]):
+        run_campaign(Settings(configuration(), 1), range(3), tmp_path, workers=1)
+    assert (set(tmp_path.rglob("*")), (tmp_path / name).read_text()) == (before, text)
 
 
 def test_only_retry_runs_failed_events_again(tmp_path, analysed):
@@ -281,7 +330,8 @@ def test_only_retry_runs_failed_events_again(tmp_path, analysed):
 def test_a_campaign_keeps_the_checkpoint_of_an_interrupted_event(tmp_path, monkeypatch, analysed):
     def analyse(*_, checkpoints, **__):
         if not (file := checkpoints / "checkpoint-0.npz").exists():
-            file.touch()
+            np.savez(file, format_version=2, settings="")
+            (checkpoints / "notes.txt").write_text("a user's")
             raise KeyboardInterrupt
         return analysed
 
@@ -289,7 +339,7 @@ def test_a_campaign_keeps_the_checkpoint_of_an_interrupted_event(tmp_path, monke
     line = ["campaign", "--events", "1", "--out", str(tmp_path)]
     assert [main(line), main(line)] == [130, 0]
     assert read_events(tmp_path)["sampling_seconds"].isna().all()
-    assert not list(tmp_path.glob("unfinished-*"))
+    assert [path.name for path in tmp_path.glob("unfinished-*/*")] == ["notes.txt"]
 
 
 def test_a_worker_does_without_a_checkpoint_that_it_cannot_have(tmp_path, analysed):

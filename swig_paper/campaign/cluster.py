@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import packages_distributions
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import dask
 from distributed import Client, LocalCluster, Worker, WorkerPlugin
@@ -19,11 +20,14 @@ _LOCAL_SETTINGS = {
     "distributed.admin.system-monitor.interval": "10s",
     # Dask would close for good a worker that is between two restarts when this time is up.
     "distributed.deploy.lost-worker-timeout": "365 days",
+    # The scheduler and the workers always serve HTTP, without credentials, so they get no pages.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
 }
 
 
 class _Pin(WorkerPlugin):
-    """Gives each local worker its own cores and GPUs, before it starts JAX."""
+    """A plugin that gives each local worker its own cores and GPUs, before it starts JAX."""
 
     def __init__(self, cores: list[int], gpus: list[str], workers: int) -> None:
         self.cores, self.gpus, self.workers = cores, gpus, workers
@@ -38,6 +42,7 @@ class _Pin(WorkerPlugin):
 
 
 def _gpus() -> list[str]:
+    """Return the names of the GPUs that JAX would use, without starting it."""
     if os.environ.get("JAX_PLATFORMS") == "cpu":
         return []
     if not any(name.startswith("jax_cuda") for name in packages_distributions()):
@@ -48,7 +53,7 @@ def _gpus() -> list[str]:
 
 @contextmanager
 def connect(scheduler: str | None, workers: int | None, devices: int) -> Iterator[Client]:
-    """A client of `scheduler`, or of a loopback cluster with a worker for each core or GPU."""
+    """Yield a client of `scheduler`, or of a private cluster with a worker for each core or GPU."""
     if scheduler:
         try:
             client = Client(scheduler, timeout=10)
@@ -69,11 +74,14 @@ def connect(scheduler: str | None, workers: int | None, devices: int) -> Iterato
             f"{len(gpus)}: use `workers={most}`, or set JAX_PLATFORMS=cpu to run on its cores"
         )
     with (
-        dask.config.set(_LOCAL_SETTINGS),
+        # Workers import from their scratch folder, which by default is in one that all users share.
+        TemporaryDirectory(prefix="swig-paper-") as scratch,
+        dask.config.set(_LOCAL_SETTINGS, temporary_directory=scratch),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
+            security=True,  # TLS, with a new key that only this cluster's processes hold
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,

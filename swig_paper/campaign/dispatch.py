@@ -33,7 +33,7 @@ def _report_silence(event: tuple[float, Any]) -> None:
 
 
 def _arrivals(client: Client, ended: SimpleQueue[Future]) -> Iterator[Future]:
-    """Each future as it ends, with a message whenever no worker has been connected for a while."""
+    """Yield each future as it ends, with a message whenever no worker is there for a while."""
     seen, patience = time.monotonic(), PATIENCE
     while True:
         try:
@@ -55,7 +55,7 @@ def _start(task: Callable[[int], Row], index: int, topic: str) -> Row:
 def outcomes(
     client: Client, task: Callable[[int], Row], indices: Iterable[int]
 ) -> Iterator[tuple[int, Row | KilledWorker]]:
-    """Each event as it ends: its row, or the error if it killed one worker after another."""
+    """Yield each event as it ends, with its row, or the error if it kept killing workers."""
     name, ended = f"swig-paper-{uuid.uuid4().hex}", SimpleQueue[Future]()
     pending: dict[Future, int] = {}
     rounds = Counter[int]()

@@ -4,7 +4,6 @@ import ctypes
 import hashlib
 import os
 import platform
-import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,17 +18,17 @@ import swig_paper
 from swig_paper.inference.configurations import Config
 from swig_paper.physics.priors import PARAMETERS
 from swig_paper.support.errors import InputError
-from swig_paper.support.files import claim_folder
+from swig_paper.support.files import LOCK, PARTIAL, claim_folder
+from swig_paper.support.run_folder import CHECKPOINTS, is_ours
 
 if TYPE_CHECKING:
     from swig_paper.physics.event import Event
 
 FORMAT_VERSION = 1
-# The columns that say what made a row. A row that was stored without one has version 1.
-VERSIONS = ("likelihood_version", "strategy_version")
+UNFINISHED = "unfinished-{}"  # the folder of an event's checkpoints, by its index
 _COPIED = (
     *("network_snr", "config", "likelihood", "likelihood_version", "strategy_version", "reference"),
-    *("seed", "attempts", "iterations"),
+    *("seed", "iterations"),
     *("log_bayes_factor", "log_bayes_factor_error", "effective_sample_size"),
     *("waveform_evaluations", "likelihood_evaluations"),
 )
@@ -39,10 +38,10 @@ class Source(Protocol):
     """Injections other than the paper's catalogue: a user's table, or draws from a prior."""
 
     def __call__(self, index: int, seed: int, /) -> "Event":
-        """One event. The seed is that of its noise, and of its binary if that is drawn."""
+        """Return one event. The seed is that of its noise, and of its binary if that is drawn."""
 
     def described(self) -> dict[str, Any]:
-        """All that decides the events, as JSON holds it."""
+        """Return all that decides the events, as JSON holds it."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Settings:
     source: Source | None = None  # by default the paper's catalogue
 
     def described(self) -> dict[str, Any]:
-        """The settings by name, with the kernel's blocks and the strategy of this release."""
+        """Return the settings by name, with this release's blocks and strategy."""
         # This imports JAX, which a worker must do after pinning.
         from swig_paper.inference.strategies import strategy_of
 
@@ -70,11 +69,11 @@ class Settings:
         }
 
     def fingerprint(self, blocks: str | None = None, strategy_version: int | None = None) -> str:
-        """A short name for the settings, with this release's blocks and strategy or another's."""
+        """Return a digest of the settings, by default with this release's blocks and strategy."""
         described = self.described()
         described["blocks"] = blocks or described["blocks"]
         described["strategy_version"] = strategy_version or described["strategy_version"]
-        if described["strategy_version"] == 1:  # as in the fingerprints of release 0.1.0
+        if described["strategy_version"] == 1:  # stored fingerprints leave the first one out
             del described["strategy_version"]
         return "s" + _digest(described)  # with a letter first, no reader takes it for a number
 
@@ -84,9 +83,9 @@ def _digest(value: object) -> str:
 
 
 def moments(result: "swig_paper.Result") -> dict[str, float]:
-    """The mean and standard deviation of each parameter, with time measured from the trigger."""
+    """Return each parameter's mean and standard deviation, with time from the trigger."""
     x, weights = result.nested[list(PARAMETERS)].copy(), result.nested["weights"].to_numpy()
-    if result.summary.get("posterior_from", "nested run") != "nested run":
+    if result.summary["posterior_from"] != "nested run":
         x = result.posterior[list(PARAMETERS)].copy()
         weights = np.full(len(x), 1 / len(x))
     x["geocent_time"] -= result.summary["trigger"]
@@ -96,7 +95,7 @@ def moments(result: "swig_paper.Result") -> dict[str, float]:
 
 
 def _convergence(verdict: dict[str, Any] | None) -> dict[str, Any]:
-    """The columns of the verdict on the sampling, if the run has one."""
+    """Return the columns of the verdict on the sampling, if the run has one."""
     if not verdict:
         return {}
     return {
@@ -107,13 +106,12 @@ def _convergence(verdict: dict[str, Any] | None) -> dict[str, Any]:
 
 
 def row_of(result: "swig_paper.Result") -> dict[str, Any]:
-    """The columns that a finished run gives."""
-    s: dict[str, Any] = dict.fromkeys(VERSIONS, 1) | result.summary
-    whole_run = s["audit"].get("whole_run")
+    """Return the columns that a finished run gives."""
+    s, whole_run = result.summary, result.summary["audit"]["whole_run"]
     return {
         **{name: s[name] for name in _COPIED if name in s},
         **{f"audit_{name}": s["audit"][name] for name in ("passed", "mean", "std")},
-        **{f"audit_whole_run_{name}": whole_run[name] for name in ("std", "max") if whole_run},
+        **{f"audit_whole_run_{name}": whole_run[name] for name in ("std", "max")},
         **_convergence(s.get("convergence")),
         "reference_chirp_mass": s.get("reference_chirp_mass"),
         **{
@@ -126,8 +124,8 @@ def row_of(result: "swig_paper.Result") -> dict[str, Any]:
     }
 
 
-def _peak(event: "Event", result: "swig_paper.Result") -> dict[str, float]:
-    """For an injection, ln L at the truth and the best in the posterior.
+def _peak_log_likelihoods(event: "Event", result: "swig_paper.Result") -> dict[str, float]:
+    """Return an injection's ln L at the truth, and the best in its posterior.
 
     A run that has found the main peak reaches the truth's, and usually passes it by several.
     """
@@ -143,7 +141,7 @@ def _peak(event: "Event", result: "swig_paper.Result") -> dict[str, float]:
 
 
 def failure(error: BaseException) -> dict[str, Any]:
-    """The columns of an event that did not finish."""
+    """Return the columns of an event that did not finish."""
     return {
         "audit_passed": False,
         "error": f"{type(error).__name__}: {' '.join(str(error).split())[:300]}",
@@ -151,7 +149,7 @@ def failure(error: BaseException) -> dict[str, Any]:
 
 
 def _keep_freed_memory() -> None:
-    """Dask has glibc return freed memory at once, and JAX then page-faults a third of its time."""
+    """Undo Dask's setting that returns freed memory at once, which costs JAX a third more time."""
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold = -1, -3  # from malloc.h
         ctypes.CDLL(None).mallopt(trim_threshold, 2**28)
@@ -159,8 +157,8 @@ def _keep_freed_memory() -> None:
 
 
 @contextmanager
-def _unfinished(campaign: Path | None, index: int) -> Iterator[Path | None]:
-    """A folder for the event's checkpoint, which is deleted if the event ends.
+def _checkpoint_folder(campaign: Path | None, index: int) -> Iterator[Path | None]:
+    """Yield a folder for the event's checkpoints, which are deleted if the event ends.
 
     There is none if this worker cannot write to the campaign's folder, or another has the event.
     """
@@ -168,11 +166,15 @@ def _unfinished(campaign: Path | None, index: int) -> Iterator[Path | None]:
     with ExitStack() as stack:
         if campaign and os.path.isdir(campaign):
             with suppress(InputError):
-                stack.enter_context(claim_folder(path := campaign / f"unfinished-{index}", True))
+                stack.enter_context(claim_folder(path := campaign / UNFINISHED.format(index), True))
                 folder = path
         yield folder
     if folder:
-        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):  # a folder stays if someone has put other files into it
+            ours = filter(is_ours, folder.glob(CHECKPOINTS))
+            for path in [*ours, *folder.glob(PARTIAL), *folder.glob(LOCK)]:
+                path.unlink()
+            folder.rmdir()
 
 
 def run_event(
@@ -193,15 +195,16 @@ def run_event(
     """
     _keep_freed_memory()
     wall, cpu = time.time(), time.process_time()
-    with _unfinished(checkpoints, index) as saved:
-        resumed = saved and any(saved.glob("*.npz"))
+    with _checkpoint_folder(checkpoints, index) as saved:
+        resumed = saved and any(saved.glob(CHECKPOINTS))
         try:
             event = (source or settings.source or swig_paper.injection)(
                 index, settings.catalogue_seed
             )
             seed = event.seed + settings.seed_offset
             result = swig_paper.analyse(event, settings.config, seed=seed, checkpoints=saved)
-            row = row_of(result) | _peak(event, result) | (more(event, result) if more else {})
+            row = row_of(result) | _peak_log_likelihoods(event, result)
+            row |= more(event, result) if more else {}
         except Exception as error:
             if resumed and isinstance(error, InputError):  # the checkpoint's fault, not the event's
                 raise

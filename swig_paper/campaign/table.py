@@ -1,6 +1,7 @@
 """A campaign's folder: its settings, and a table that grows by one event at a time."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -11,15 +12,17 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from swig_paper.campaign.rows import FORMAT_VERSION, VERSIONS, Settings, failure, run_event
+from swig_paper.campaign.rows import FORMAT_VERSION, UNFINISHED, Settings, failure, run_event
 from swig_paper.support.errors import InputError
 from swig_paper.support.files import claim_folder, write_together
+from swig_paper.support.run_folder import CHECKPOINTS, is_ours
 
+_VERSIONS = ("likelihood_version", "strategy_version")  # the columns that say what made a row
 _CHOSEN_BY_RELEASE = ("blocks", "earlier_blocks", "strategy_version")
 
 
 def read_events(folder: Path) -> pd.DataFrame:
-    """The table of a campaign, indexed by event. A run stored without a version has 1."""
+    """Return a campaign's table, indexed by event. A row that is stored without a version has 1."""
     path = folder / "events.csv"
     try:
         events = pd.read_csv(path, index_col="index", dtype={"version": str, "error": str})
@@ -28,14 +31,38 @@ def read_events(folder: Path) -> pd.DataFrame:
         if events["fingerprint"].isna().any() or not events.index.is_unique:
             raise ValueError("a row is cut short or doubled")
         first = pd.Series(1, events.index).where(events["error"].isna())
-        versions = {name: events.get(name, first).fillna(first) for name in VERSIONS}
+        versions = {name: events.get(name, first).fillna(first) for name in _VERSIONS}
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
     return events.copy().assign(**versions)  # pandas warns of a wide table unless it is copied
 
 
+def _saved_settings(folder: Path) -> dict[str, Any]:
+    """Return what a folder's campaign.json holds, which is nothing unless a campaign wrote it."""
+    try:
+        saved = json.loads((folder / "campaign.json").read_bytes())
+        return saved if saved.keys() >= {"format_version", "catalogue_seed", "blocks"} else {}
+    except (OSError, ValueError, AttributeError):
+        return {}
+
+
+def _refuse_others_files(folder: Path) -> None:
+    """Refuse a folder in which a campaign would replace or delete what no campaign wrote."""
+    unfinished = [
+        path for path in folder.glob(UNFINISHED.format("*")) if path.name.split("-", 1)[1].isdigit()
+    ]
+    if _saved_settings(folder):
+        theirs = [path for one in unfinished for path in one.glob(CHECKPOINTS) if not is_ours(path)]
+    else:
+        theirs = [*filter(os.path.lexists, [folder / "campaign.json"]), *unfinished]
+    if theirs:
+        raise InputError(f"{theirs[0]} is not from a campaign: move it, or choose another folder")
+    if os.path.lexists(folder / "events.csv"):
+        read_events(folder)  # which refuses any other table
+
+
 def _differences(saved: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
-    """Each setting of the user's that differs, with its saved and its wanted value."""
+    """Yield each setting of the user's that differs, with its saved and its wanted value."""
     for key in {**wanted, **saved}:
         old, new = saved.get(key), wanted.get(key)
         if isinstance(old, dict) and isinstance(new, dict):
@@ -46,7 +73,7 @@ def _differences(saved: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]
 
 
 def _resume(folder: Path, settings: Settings) -> tuple[dict[int, dict[str, Any]], dict[str, Any]]:
-    """The rows already in a folder, if the same settings made them, and its new campaign.json.
+    """Return a folder's rows, if the same settings made them, and its new campaign.json.
 
     The kernel's blocks and the strategy are the release's choice and not the user's, so they may
     have changed.
@@ -54,12 +81,8 @@ def _resume(folder: Path, settings: Settings) -> tuple[dict[int, dict[str, Any]]
     wanted: dict[str, Any] = {"format_version": FORMAT_VERSION, **settings.described()}
     if not (folder / "events.csv").exists():
         return {}, wanted
-    events = read_events(folder)
-    try:
-        saved = json.loads((folder / "campaign.json").read_bytes())
-        known = {*saved.get("earlier_blocks", ()), saved["blocks"]}
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        saved, known = wanted, set()
+    events, saved = read_events(folder), _saved_settings(folder) or wanted
+    known = {*saved.get("earlier_blocks", ()), saved["blocks"]}
     newest = np.nanmax([wanted["strategy_version"], *events["strategy_version"]])
     fingerprints = [
         settings.fingerprint(blocks, version)
@@ -72,17 +95,6 @@ def _resume(folder: Path, settings: Settings) -> tuple[dict[int, dict[str, Any]]
     if earlier := sorted(known - {wanted["blocks"]}):
         wanted["earlier_blocks"] = earlier
     return {int(str(index)): row.dropna().to_dict() for index, row in events.iterrows()}, wanted
-
-
-def _announce_mixing(rows: Iterable[dict[str, Any]], version: int) -> None:
-    """Say so if new rows, of this version of the strategy, will stand beside those of another."""
-    if others := sorted({int(row.get("strategy_version", version)) for row in rows} - {version}):
-        print(
-            f"warning: the stored rows have version {', '.join(map(str, others))} of the strategy, "
-            f"and new ones will have {version}: the column strategy_version tells them apart. "
-            "For one version alone, use a new folder.",
-            file=sys.stderr,
-        )
 
 
 def _csv(rows: dict[int, dict[str, Any]]) -> bytes:
@@ -101,7 +113,7 @@ def run_campaign(
     task: Callable[[Settings, int], dict[str, Any]] | None = None,
     retry: bool = False,
 ) -> pd.DataFrame:
-    """Run the events that the folder lacks, and save each as it ends. Returns the whole table.
+    """Run the events that the folder lacks, save each as it ends, and return the whole table.
 
     Args:
         settings: which must be those of any rows in the folder.
@@ -117,12 +129,12 @@ def run_campaign(
     from swig_paper.campaign.dispatch import outcomes
 
     task = task or partial(run_event, checkpoints=folder.resolve())
+    _refuse_others_files(folder)
     with claim_folder(folder, overwrite=False):
         (rows, described), fingerprint = _resume(folder, settings), settings.fingerprint()
         done = {index for index, row in rows.items() if not (retry and "error" in row)}
         if not (missing := [index for index in indices if index not in done]):
             return read_events(folder)
-        _announce_mixing(rows.values(), described["strategy_version"])
         write_together(folder, {"campaign.json": f"{json.dumps(described, indent=1)}\n".encode()})
         print(f"{len(done)} events are done already; running {len(missing)}", file=sys.stderr)
         with connect(scheduler, workers, settings.config.devices) as client:

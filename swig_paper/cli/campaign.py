@@ -1,4 +1,4 @@
-"""`swig-paper campaign`."""
+"""The flags and the action of `swig-paper campaign`."""
 
 import argparse
 from pathlib import Path
@@ -67,7 +67,7 @@ def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
 
 
 def _source(args: argparse.Namespace) -> "tuple[Source | None, int]":
-    """The user's own injections, or None for the paper's catalogue; and how many to run."""
+    """Return the user's injections, or None for the paper's catalogue, and how many to run."""
     options, events = arguments(args, SIMULATED), args.events
     if not args.injection_file:
         if events is None:
