@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from swig_paper.data.injected import inject
     from swig_paper.data.own_event import from_strain
     from swig_paper.data.published import from_gwosc
-    from swig_paper.inference.analysis import analyse
     from swig_paper.inference.likelihoods import cube_likelihood, log_likelihood
     from swig_paper.output.result import Result
+    from swig_paper.widening import analyse
 
 __all__ = [
     "InputError",
@@ -35,7 +35,7 @@ __all__ = [
 # These take seconds to import, so they wait until they are used.
 _LAZY = {
     "from_strain": "data.own_event",
-    "analyse": "inference.analysis",
+    "analyse": "widening",
     "cube_likelihood": "inference.likelihoods",
     "log_likelihood": "inference.likelihoods",
     "Result": "output.result",

@@ -8,6 +8,7 @@ from swig_paper.inference.model import build
 from swig_paper.inference.reconstruct import log_likelihood_at
 from swig_paper.likelihood.audit import exact_log_likelihood
 from swig_paper.likelihood.sums import full
+from swig_paper.physics.priors import GW170817_PRIOR
 from tests.conftest import command
 from tests.oracle import bilby_log_likelihood, exported
 
@@ -24,6 +25,10 @@ def test_segment_and_band_are_those_of_the_data(real):
     for name, variance in [("H1", 0.988), ("L1", 0.992), ("V1", 1.020)]:
         assert real.report[name]["start"] == 1187008852.39990234375
         assert real.report[name]["whitened_variance"] == pytest.approx(variance, abs=1e-3)
+
+
+def test_the_prior_is_the_papers(real):
+    assert (real.prior, real.factors) == (GW170817_PRIOR, {})
 
 
 def test_full_likelihood_at_the_published_point(real):
@@ -45,6 +50,7 @@ def test_posterior_agrees_with_the_published_ones(real, shared):
     result = swig_paper.analyse(real)
     ours = result.posterior
     assert result.summary["audit"]["passed"]
+    assert "widened" not in result.summary
     published = {
         "lvk_gwtc1_low_spin": [
             "chirp_mass",

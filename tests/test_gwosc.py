@@ -17,7 +17,7 @@ from scipy.signal import butter, sosfilt
 from swig_paper import InputError, from_gwosc, from_strain
 from swig_paper.cli.main import main
 from swig_paper.data.formats import gwosc
-from swig_paper.data.priors.published import published_hypothesis
+from swig_paper.data.priors.published import published_choice
 from swig_paper.waveform.models import WAVEFORMS
 from tests.stand_in import PAGE, StandIn, real_records, record
 
@@ -229,7 +229,8 @@ def test_refusals(records, name, message):
 
 
 def model_of(name, chirp_mass=None, file=None):
-    return published_hypothesis(name, gwosc.look_up(name).values, chirp_mass, file, None)
+    choose, caveats = published_choice(name, gwosc.look_up(name).values, chirp_mass, file, None)
+    return choose(), caveats
 
 
 def test_the_advice_in_refusals_works(records, tmp_path):
@@ -251,9 +252,9 @@ def test_every_default_prior_holds_the_published_values_or_says_why_not(records)
         assert all(url.endswith("hdf5") and "-32." not in url for (url,) in entry.files.values())
         if one["commonName"] in massless | {"GW191219_163120"}:
             with pytest.raises(InputError, match=r"no masses|no model of ours fits"):
-                published_hypothesis(key, entry.values, None, None, None)
+                model_of(key)
             continue
-        model, caveats = published_hypothesis(key, entry.values, None, None, None)
+        model, caveats = model_of(key)
         if not one["mass_1_source"]:  # it has those of another version
             continue
 

@@ -1,6 +1,9 @@
 """bilby's .prior files, against bilby's own densities and draws."""
 
 import json
+import re
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +14,7 @@ from astropy.cosmology import Planck15
 from scipy import stats
 
 import swig_paper
+from benchmarks import simulated_strain
 from swig_paper import InputError, Result
 from swig_paper.data.catalogue import draw, simulate
 from swig_paper.data.priors.bilby_lines import density, parse
@@ -19,7 +23,7 @@ from swig_paper.data.priors.injected import draw_factored
 from swig_paper.output.bilby_priors import bilby_priors
 from swig_paper.physics.event import Event
 from swig_paper.physics.factors import masses, product, tides
-from tests.conftest import SAMPLES
+from tests.conftest import ROOT, SAMPLES
 
 SHIPPED = Path(bilby.gw.__file__).parent / "prior_files"
 TRIGGER = 1187008882.0
@@ -217,6 +221,52 @@ def test_each_form_and_its_export_give_bilbys_draws(form, tmp_path):
                 np.average(p[name] < x, weights=weights) for x in np.quantile(draws[name], levels)
             ]
             np.testing.assert_allclose(below, levels, atol=0.015, err_msg=name)
+
+
+def recorded(chirp_mass, **options):
+    strain = {"H1": (simulated_strain.times() + TRIGGER, simulated_strain.noise(0))}
+    return swig_paper.from_strain(TRIGGER, strain, chirp_mass=chirp_mass, duration=4, **options)
+
+
+@pytest.mark.parametrize(
+    ("prior", "ratio", "distances"),
+    [
+        (None, 0.05, (10, 10000)),
+        ({"mass_ratio": (0.3, 1), "luminosity_distance": (500, 30000)}, 0.3, (500, 30000)),
+        ({"mass_ratio": "Constraint(0.2, 2)"}, 0.2, (10, 10000)),
+    ],
+)
+def test_recorded_strain_and_its_export_have_lvks_shapes(prior, ratio, distances):
+    event = recorded((20, 50), prior=prior)
+    ranges = {name: bounds._asdict() for name, bounds in event.prior.items()}
+    summary = {"waveform": event.waveform, "stated_prior": event.stated_prior, "prior": ranges}
+    exported, lvk = bilby_priors(summary | {"trigger": TRIGGER}), bilby.gw.prior
+    for theirs in (
+        lvk.UniformInComponentsChirpMass(20, 50, name="chirp_mass"),
+        lvk.UniformInComponentsMassRatio(ratio, 1, name="mass_ratio"),
+        lvk.UniformSourceFrame(*distances, name="luminosity_distance"),
+    ):
+        name, x = theirs.name, np.linspace(theirs.minimum, theirs.maximum, 41)[1:-1]
+        ours = event.prior[name].density(x) * event.factors[name](x, np)
+        np.testing.assert_allclose(ours / ours.sum(), theirs.prob(x) / theirs.prob(x).sum(), 5e-3)
+        np.testing.assert_allclose(exported[name].prob(x), theirs.prob(x))
+        printed = f"{name} {theirs.minimum:g}..{theirs.maximum:g} {type(theirs).__name__}"
+        assert printed in " ".join(str(event).split())
+
+
+def test_lvks_shapes_cost_no_import_of_astropy():
+    code = (
+        "import sys; from swig_paper.data.priors.hypothesis import choose_hypothesis as choose; "
+        "assert choose((20, 50), None, None, lvk=True).factors and 'astropy' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)
+
+
+def test_the_guides_lines_restore_the_papers_flat_prior(tmp_path):
+    guide = (ROOT / "docs/priors.md").read_text()
+    (path := tmp_path / "flat.prior").write_text(re.search(r"(?s)```\n(# flat.*?)```", guide)[1])
+    event = recorded((20, 50), prior=path)
+    assert (event.prior, event.factors) == (choose_hypothesis((20, 50), None, None).prior, {})
 
 
 def test_a_population_has_the_tides_of_its_prior(tmp_path, monkeypatch):

@@ -69,7 +69,7 @@ def test_an_argument_overrides_only_what_it_sets(live):
     assert [event.prior[name][:2] for name in ("chirp_mass", "mass_ratio", "psi")] == [
         *[(1.1, 1.3), (0.5, 1), (1, 1)]
     ]
-    assert kinds == shapes | {"psi": "DeltaFunction"}
+    assert kinds == shapes
     own = {"luminosity_distance": "Uniform(10, 90)", "mass_ratio": "Constraint(0.4, 1)"}
     event, kinds = hypothesis(prior=own, waveform="TaylorF2", f_max=1000)
     assert kinds == shapes | {"luminosity_distance": "Uniform"}

@@ -1,28 +1,22 @@
 """The event that a trigger calls for."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from swig_paper.alerts.settings import PSD_REACH, Settings, settings_for
+from swig_paper.alerts.settings import PSD_REACH, settings_for
 from swig_paper.alerts.trigger import Trigger, read_trigger
 from swig_paper.data.conditioning.band import Frequency, check_detectors, value_for
 from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.own_event import from_strain
-from swig_paper.data.priors.hypothesis import TIDAL_LIMITS, default_prior
-from swig_paper.data.priors.user import PriorText, UserPrior, checked, prior_text, read_prior
+from swig_paper.data.priors.user import UserPrior, prior_text, read_prior
+from swig_paper.data.recorded import RecordedEvent
 from swig_paper.physics.event import Event
-from swig_paper.physics.priors import LIMITS, Range
+from swig_paper.physics.priors import LIMITS
 from swig_paper.support.errors import InputError
-from swig_paper.waveform.models import NSBH, WAVEFORMS
+from swig_paper.waveform.models import WAVEFORMS
 
-_CLASSES = {
-    "chirp_mass": "UniformInComponentsChirpMass",
-    "mass_ratio": "UniformInComponentsMassRatio",
-    "luminosity_distance": "UniformSourceFrame",
-}
-_KINDS = {"uniform": "Uniform", "sine": "Sine", "cosine": "Cosine"}
 _BY_DETECTOR = (
     "channel",
     "psd",
@@ -34,74 +28,6 @@ _BY_DETECTOR = (
     "calibration_convention",
 )
 _ESSENTIAL = 1000.0  # Hz; the default band gives way only to a curve that reaches this
-
-
-@dataclass(frozen=True)
-class Triggered(Event):
-    """An event that also tells of its trigger, and of the detectors that it lacks."""
-
-    notes: tuple[str, ...] = ()
-    left_out: tuple[str, ...] = ()  # warnings
-
-    @property
-    def warnings(self) -> list[str]:
-        return [*self.left_out, *super().warnings]
-
-    def __str__(self) -> str:
-        return "\n".join([*self.notes, super().__str__()])
-
-
-def _line(name: str, bounds: Range) -> str:
-    """A range as one of bilby's lines, in the shape that LVK gives it."""
-    if bounds.low == bounds.high:
-        return f"{name} = {bounds.low!r}"
-    kind = _CLASSES.get(name) or _KINDS[bounds.kind]
-    return f"{name} = {kind}(minimum={bounds.low!r}, maximum={bounds.high!r})"
-
-
-def _prior(
-    trigger: Trigger,
-    settings: Settings,
-    waveform: str,
-    chirp_mass: Sequence[float] | None,
-    prior: UserPrior,
-) -> PriorText:
-    """The user's prior, with the trigger's for each parameter that it does not set."""
-    text = prior_text(prior)
-    chosen = read_prior(text, trigger.time, chirp_mass)
-    ranges = {name: Range(*getattr(settings, name)) for name in _CLASSES}
-    if chirp_mass is not None:
-        if "chirp_mass" in chosen.ranges and not chosen.stated:
-            raise InputError(f"both `chirp_mass` and {chosen.source} set the chirp mass")
-        ranges["chirp_mass"] = checked("`chirp_mass`", "chirp_mass", [*map(float, chirp_mass)])
-    masses, (least, most) = (ranges | chosen.ranges)["chirp_mass"], LIMITS["chirp_mass"]
-    if masses.low < least or (masses == ranges["chirp_mass"] and trigger.chirp_mass > most):
-        raise InputError(
-            f"{trigger.source}: its chirp mass, {trigger.chirp_mass:.4g}, needs a prior beyond "
-            f"our limits of {least:g} to {most:g}"
-        )
-    # A spin that keeps the usual range gets no line, so that a run looks for a better fit beyond.
-    usual = default_prior(masses.high > TIDAL_LIMITS["chirp_mass"][1])
-    spins = {name: Range(0.0, settings.spin) for name in ("a_1", "a_2") if waveform != NSBH}
-    ranges |= {name: bounds for name, bounds in spins.items() if bounds != usual[name]}
-    if waveform in WAVEFORMS and len(WAVEFORMS[waveform].tides) == 2:
-        # A model with tides that the user chose may not reach as far as LVK's ranges.
-        for name in ranges.keys() & TIDAL_LIMITS.keys() - {"chirp_mass"}:
-            low, high = TIDAL_LIMITS[name]
-            ranges[name] = Range(max(ranges[name].low, low), min(ranges[name].high, high))
-    if text and chosen.stated:
-        ranges = {name: bounds for name, bounds in ranges.items() if name not in chosen.ranges}
-        own = {name for name in ranges if chosen.stated.get(name)}  # constraints, which narrow ours
-        for name in own:
-            ends = chosen.stated[name]
-            ranges[name] = Range(
-                max(ranges[name].low, ends["minimum"]), min(ranges[name].high, ends["maximum"])
-            )
-        kept = {at: x for at, x in text.lines.items() if at not in map(chosen.lines.get, own)}
-    else:
-        ranges, kept = ranges | chosen.ranges, {}
-    lines = {f"the prior on {name}": _line(name, bounds) for name, bounds in ranges.items()}
-    return PriorText(text.source if text else "the trigger's prior", lines | kept)
 
 
 def _noise_and_band(trigger: Trigger, detector: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -179,15 +105,21 @@ def from_coinc(
         detectors = detectors.replace(",", " ").split()
     wanted = dict.fromkeys(map(str.upper, detectors or trigger.detectors))
     settings = settings_for(trigger)
-    waveform = waveform or settings.waveform
     options |= {"f_min": f_min, "f_max": f_max, "gate": gate}
     check_detectors(strain, **{name: options.get(name) for name in _BY_DETECTOR})
     if detectors and (lacking := [name for name in wanted if name not in strain]):
         raise InputError(f"`detectors` names {lacking[0]}, which has no strain")
-    options |= {
-        "waveform": waveform,
-        "prior": _prior(trigger, settings, waveform, chirp_mass, prior),
-    }
+    prior, (least, most) = prior_text(prior), LIMITS["chirp_mass"]
+    beyond = settings.chirp_mass[0] < least or trigger.chirp_mass > most
+    if beyond and chirp_mass is None and "chirp_mass" not in read_prior(prior, trigger.time).ranges:
+        raise InputError(
+            f"{trigger.source}: its chirp mass, {trigger.chirp_mass:.4g}, needs a prior beyond "
+            f"our limits of {least:g} to {most:g}"
+        )
+    if not WAVEFORMS[settings.waveform].tides:  # tides stay a default, which a run may give up
+        waveform = waveform or settings.waveform
+    options |= {"chirp_mass": chirp_mass, "prior": prior, "waveform": waveform}
+    options["_defaults"] = settings.ranges
 
     causes = {d: "no strain is given for it" for d in wanted if d not in strain}
     if not (used := {d: strain[d] for d in wanted if d not in causes}):
@@ -203,9 +135,11 @@ def from_coinc(
 
     spare = [] if detectors else [name for name in strain if name not in wanted]
     notes = [f"{name} took no part in the trigger: `detectors` can add it" for name in spare]
-    event = replace(event, name=superevent or trigger.name or event.name)
-    return Triggered(
-        **{field.name: getattr(event, field.name) for field in fields(event)},
+    assert isinstance(event, RecordedEvent)
+    return replace(
+        event,
+        name=superevent or trigger.name or event.name,
+        for_alert=True,
         notes=(str(trigger), *notes),
-        left_out=tuple(f"{name} is left out: {cause}" for name, cause in causes.items()),
+        caveats=tuple(f"{name} is left out: {cause}" for name, cause in causes.items()),
     )

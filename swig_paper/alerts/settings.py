@@ -5,7 +5,7 @@ from bisect import bisect
 from typing import NamedTuple
 
 from swig_paper.alerts.trigger import Trigger
-from swig_paper.physics.priors import LIMITS
+from swig_paper.physics.priors import LIMITS, Prior, Range
 
 SLOW_STARS = 1.465  # chirp mass, below which both bodies are neutron stars that spin slowly
 # Each row holds below its chirp mass: the waveform, the least mass ratio, and the largest spin.
@@ -31,6 +31,16 @@ class Settings(NamedTuple):
     mass_ratio: tuple[float, float]
     spin: float  # the largest
     luminosity_distance: tuple[float, float]  # Mpc
+
+    @property
+    def ranges(self) -> Prior:
+        """The same as defaults of a prior."""
+        return {
+            "chirp_mass": Range(*self.chirp_mass),
+            "mass_ratio": Range(*self.mass_ratio),
+            **dict.fromkeys(("a_1", "a_2"), Range(0.0, self.spin)),
+            "luminosity_distance": Range(*self.luminosity_distance, "volume"),
+        }
 
     def __str__(self) -> str:
         names = "chirp_mass", "mass_ratio", "luminosity_distance"

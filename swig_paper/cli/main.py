@@ -131,14 +131,17 @@ def _warm(args: argparse.Namespace) -> int:
     from swig_paper.data.priors.hypothesis import choose_hypothesis
     from swig_paper.inference.warm import warm
     from swig_paper.physics.detectors import DETECTORS
-    from swig_paper.physics.priors import CATALOGUE_PRIOR
+    from swig_paper.physics.priors import CATALOGUE_PRIOR, Range
 
     detectors = tuple(dict.fromkeys(name.upper() for name in args.detectors))
     if unknown := [name for name in detectors if name not in DETECTORS]:
         raise InputError(f"--detectors: {unknown[0]} is not one of {', '.join(DETECTORS)}")
     masses = {"chirp_mass": CATALOGUE_PRIOR["chirp_mass"]}
-    hypothesis = choose_hypothesis(args.chirp_mass, args.prior, args.waveform, masses)
-    warm(config, detectors, args.calibration, **hypothesis.fields)
+    choose = partial(choose_hypothesis, args.chirp_mass, args.prior, args.waveform, masses)
+    # Recorded strain has LVK's shapes, and an alert goes on to fast spins. Injections have neither.
+    fast = dict.fromkeys(("a_1", "a_2"), Range(0.0, 0.99))
+    for hypothesis in (choose(lvk=True), choose(lvk=True, widened=fast), choose()):
+        warm(config, detectors, args.calibration, **hypothesis.fields)
     import_pictures()
     print(f"ready for {config.name} with {hypothesis.waveform} in {len(detectors)} detector(s)")
     return DONE

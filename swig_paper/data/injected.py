@@ -124,7 +124,7 @@ class Table:
         binary = read_binary(where, self.rows[where])
         with located(where):
             hypothesis = injected_hypothesis(binary, self.chirp_mass, self.prior, self.waveform)
-        return binary, hypothesis.foreseen(self.simulation.warning_time(hypothesis.prior))
+        return binary, hypothesis.widen_time_prior(self.simulation.warning_time(hypothesis.prior))
 
     def check(self, rows: int | None = None) -> None:
         """Refuse any of the first `rows`, or a prior or band that fails it, before any work."""
@@ -172,7 +172,9 @@ class Population:
     ) -> Self:
         """The population of a user's prior, with our defaults for whatever that does not set."""
         hypothesis = choose_hypothesis(chirp_mass, prior, waveform)
-        return cls(hypothesis.foreseen(simulation.warning_time(hypothesis.prior)), simulation)
+        return cls(
+            hypothesis.widen_time_prior(simulation.warning_time(hypothesis.prior)), simulation
+        )
 
     def check(self) -> None:
         """Refuse a segment or a band that does not fit the prior, before any worker starts."""

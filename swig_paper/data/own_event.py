@@ -1,7 +1,6 @@
 """A user's own event."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -16,9 +15,11 @@ from swig_paper.data.formats.envelopes import Envelopes, with_envelopes
 from swig_paper.data.formats.sites import Sites, by_member, check_names, read_sites
 from swig_paper.data.formats.strain import read_strain
 from swig_paper.data.priors.hypothesis import choose_hypothesis
-from swig_paper.data.priors.user import UserPrior
+from swig_paper.data.priors.user import UserPrior, prior_text
+from swig_paper.data.recorded import RecordedEvent
 from swig_paper.physics.detectors import DETECTORS
 from swig_paper.physics.event import Event
+from swig_paper.physics.priors import Prior
 from swig_paper.support.errors import InputError
 
 _GPS_EPOCH, _TAI_MINUS_GPS = datetime(1980, 1, 6, tzinfo=UTC), 19
@@ -61,6 +62,7 @@ def from_strain(
     earth_rotation: bool | None = None,
     finite_arms: bool | None = None,
     before_merger: float | None = None,
+    _defaults: Prior | None = None,  # the ranges that a search's trigger suggests
 ) -> Event:
     """A merger near `trigger`, from each detector's strain, read and vetted (docs/own-event.md).
 
@@ -102,25 +104,34 @@ def from_strain(
     check_settings(duration, f_min, f_max)
     check_warning(before_merger)
     check_detectors(strain, channel=channel, psd=psd, asd=asd)
-    hypothesis = choose_hypothesis(chirp_mass, prior, waveform, trigger=trigger)
-    hypothesis = hypothesis.foreseen(before_merger or warning_time(hypothesis.prior, strain, f_max))
+    choices = chirp_mass, prior_text(prior), waveform, _defaults
+    choose = partial(choose_hypothesis, *choices, trigger=trigger, lvk=True)
+    hypothesis = choose()
+    warning = before_merger or warning_time(hypothesis.prior, strain, f_max)
     read = partial(read_strain, sites=defined)
     readers = {
         name: partial(read, strain[name], detector=name, channel=(channel or {}).get(name))
         for name in DETECTORS | defined
         if name in strain
     }
-    event = observed(
+    condition = partial(
+        observed,
         f"GPS {trigger:.2f}",
         trigger,
         readers,
         read_curves(psd, asd),
-        hypothesis.prior,
         duration=duration,
         f_min=f_min,
         f_max=f_max,
         gate=gate,
         before_merger=before_merger,
     )
-    event = replace(event, defined=defined, earth_rotation=earth_rotation, finite_arms=finite_arms)
-    return with_envelopes(replace(event, **hypothesis.fields), calibration, calibration_convention)
+    event = RecordedEvent.of(
+        condition,
+        hypothesis.widen_time_prior(warning),
+        choose=choose,
+        defined=defined,
+        earth_rotation=earth_rotation,
+        finite_arms=finite_arms,
+    )
+    return with_envelopes(event, calibration, calibration_convention)

@@ -1,7 +1,6 @@
 """A published event, from GWOSC or from a folder of its strain."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -13,9 +12,10 @@ from swig_paper.data.formats import gwosc
 from swig_paper.data.formats.curves import read_curve
 from swig_paper.data.formats.envelopes import Envelopes, with_envelopes
 from swig_paper.data.formats.strain import read_strain
-from swig_paper.data.priors.hypothesis import choose_hypothesis
-from swig_paper.data.priors.published import published_hypothesis
-from swig_paper.data.priors.user import UserPrior
+from swig_paper.data.priors.hypothesis import Hypothesis, choose_hypothesis
+from swig_paper.data.priors.published import published_choice
+from swig_paper.data.priors.user import UserPrior, prior_text
+from swig_paper.data.recorded import RecordedEvent
 from swig_paper.physics.event import Event
 from swig_paper.physics.priors import GW170817_PRIOR, Prior, Range
 from swig_paper.support.errors import InputError
@@ -27,18 +27,6 @@ _KNOWN: dict[str, tuple[float, tuple[str, ...], Prior]] = {
     # The paper's 1187008882 would put the merger outside its window.
     "GW170817": (1187008882.43, ("H1", "L1", "V1"), GW170817_PRIOR),
 }
-
-
-@dataclass(frozen=True)
-class PublishedEvent(Event):
-    """An event of which enough is known to say where our models fall short."""
-
-    caveats: tuple[str, ...] = ()
-
-    @property
-    def warnings(self) -> list[str]:
-        """What is doubtful about the model, and then about the data."""
-        return [*self.caveats, *super().warnings]
 
 
 def _strain_in(folder: Path, detector: str) -> Path:
@@ -99,18 +87,19 @@ def from_gwosc(
         absent(waveform)  # refuses a bad name before any download
     stem, version = gwosc.split_version(name)
     name = stem if version is None else f"{stem}-v{version}"
+    papers = stem == "GW170817"  # it keeps the paper's priors, and marginalises time as that does
     if stem in _KNOWN:
         trigger, detectors, defaults = _KNOWN[stem]
-        hypothesis = choose_hypothesis(chirp_mass, prior, waveform, defaults, trigger=trigger)
+        choices = chirp_mass, prior_text(prior), waveform, defaults
+        choose: Callable[..., Hypothesis]
+        choose = partial(choose_hypothesis, *choices, trigger=trigger, lvk=not papers)
         caveats: list[str] = []
         if data is None:
             entry = gwosc.cleaned_gw170817(trigger) if name == "GW170817" else gwosc.look_up(name)
     else:
         entry = gwosc.look_up(name)
         trigger, detectors = entry.gps, tuple(entry.files)
-        hypothesis, caveats = published_hypothesis(
-            name, entry.values, chirp_mass, prior, waveform, trigger
-        )
+        choose, caveats = published_choice(name, entry.values, chirp_mass, prior, waveform, trigger)
     if data is None:
         readers, curves = {d: partial(_downloaded, entry, d) for d in entry.files}, {}
     else:
@@ -119,12 +108,15 @@ def from_gwosc(
         }
         paths = {d: Path(data, f"{d}_psd.txt") for d in detectors}
         curves = {d: read_curve(path, "psd", d) for d, path in paths.items() if path.exists()}
-    event = observed(
-        name, trigger, readers, curves, hypothesis.prior,
+    condition = partial(
+        observed, name, trigger, readers, curves,
         duration=duration, f_min=f_min, f_max=f_max, gate=gate,
     )  # fmt: skip
-    marginalise = "time" if stem == "GW170817" else None
-    event = replace(event, **hypothesis.fields, marginalise=marginalise)
-    event = with_envelopes(event, calibration, calibration_convention)
-    parts = {field.name: getattr(event, field.name) for field in fields(event)}
-    return PublishedEvent(**parts, caveats=tuple(caveats))
+    event = RecordedEvent.of(
+        condition,
+        choose(),
+        choose=None if papers else choose,
+        marginalise="time" if papers else None,
+        caveats=tuple(caveats),
+    )
+    return with_envelopes(event, calibration, calibration_convention)

@@ -20,7 +20,6 @@ from swig_paper.inference.model import CubeLikelihood, build
 from swig_paper.inference.reconstruct import reconstruct
 from swig_paper.inference.sampling import Job
 from swig_paper.inference.search import search, sized
-from swig_paper.inference.shut_out import shut_out
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.likelihood.audit import DRAWS, audit
 from swig_paper.likelihood.modes import spline_of
@@ -31,7 +30,7 @@ from swig_paper.output.coverage import credible_levels
 from swig_paper.output.judge import judged
 from swig_paper.output.result import FORMAT_VERSION, Result
 from swig_paper.output.sky import sky_areas
-from swig_paper.output.warnings import DETECTION, warnings_for
+from swig_paper.output.warnings import warnings_for
 from swig_paper.physics.aligned import Reference, injected_reference
 from swig_paper.physics.event import EFFECTS, Event
 from swig_paper.physics.parameters import COSMOLOGY, exported
@@ -131,20 +130,7 @@ def analyse(
     max_effort: int = MAX_EFFORT,
     on_posterior: Callable[[pd.DataFrame, dict[str, Any]], None] | None = None,
 ) -> Result:
-    """Infer the event's 17 parameters, by default with `realtime` and the event's own seed.
-
-    Args:
-        event: from `injection`, `inject`, `from_gwosc` or `from_strain`.
-        config: from `configuration`.
-        seed: of the sampler; on one machine, the same seed gives the same result.
-        progress: show a bar on stderr.
-        checkpoints: an existing folder, from which an interrupted analysis resumes.
-        max_effort: how many rounds `realtime` may take to converge. Each is longer than the last.
-        on_posterior: gets `realtime`'s rows and a part of the summary, before they are audited.
-
-    A failed check is not an exception: look at `result.summary["audit"]["passed"]` for the
-    likelihood, and at `result.summary["convergence"]["passed"]` for the sampling.
-    """
+    """Analyse an event under its prior as it stands. `swig_paper.analyse` has the arguments."""
     config, seed = config or configuration(), event.seed if seed is None else seed
     if seed < 0:
         raise InputError(f"seed {seed} is negative")
@@ -185,8 +171,7 @@ def analyse(
                 on_posterior(exported(posterior, event.trigger), known)
         # Far from its reference, `binned` is not meant to hold.
         audited = audit(event, posterior, points, everywhere=config.likelihood != "binned")
-        warnings = shut_out(event, posterior, estimate.log_evidence > DETECTION)
-        warnings += warnings_for(event, posterior, estimate.log_evidence)
+        warnings = warnings_for(event, posterior, estimate.log_evidence)
         if audited["passed"] and not audited["whole_run"]["passed"]:
             warnings.append("far from its reference, `binned` departs from the full grid")
     if independent:

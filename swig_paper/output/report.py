@@ -68,6 +68,7 @@ def report(posterior: pd.DataFrame, summary: dict[str, Any]) -> str:
     shown = [name for name in shown if name not in _ONLY_IF_MODELLED or posterior[name].any()]
     lines = [
         *(f"warning: {warning}" for warning in s["warnings"]),
+        *(f"widened: {reason}" for reason in s.get("widened", ())),
         f"{s['event']}: {s['config']}, {s['likelihood']} likelihood, reference {s['reference']}",
         f"{'':20}{'median':>18}{'5%':>18}{'95%':>18}",
         *(_interval(name, posterior[name]) for name in shown),

@@ -13,6 +13,7 @@ from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, whiten
 from swig_paper.physics.parameters import Parameters
 from swig_paper.physics.priors import Prior
 from swig_paper.physics.strain import strain
+from swig_paper.sampler.importance import resampled
 from swig_paper.waveform.models import WAVEFORMS
 
 DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
@@ -27,10 +28,19 @@ _LEFT_OUT = 0.5  # ln L; a smaller error in the signal moves no parameter by a s
 _NATURAL_EDGES = (0.0, np.pi)  # of spins, tides and angles; and equal masses
 
 
-def piled_up(posterior: pd.DataFrame, prior: Prior, names: Sequence[str]) -> list[str]:
-    """A warning for each edge of the named ranges at which the posterior is at its highest."""
+def flat_in_mass_ratio(event: Event, posterior: pd.DataFrame) -> pd.DataFrame:
+    """Resample rows to undo LVK's prior on the mass ratio, which by itself favours the low wall."""
+    if event.stated_prior.get("mass_ratio", {}).get("kind") != "UniformInComponentsMassRatio":
+        return posterior
+    weights = 1 / event.factors["mass_ratio"](posterior["mass_ratio"].to_numpy(), np)
+    rng = np.random.default_rng(0)
+    return posterior.iloc[resampled(weights / weights.sum(), len(weights), rng)]
+
+
+def walls(posterior: pd.DataFrame, prior: Prior, names: Sequence[str]) -> list[tuple[str, float]]:
+    """List the edges of the named ranges at which the posterior is at its highest."""
     return [
-        f"{name} piles up at {edge:g}, the edge of its prior"
+        (name, edge)
         for name in names
         for edge in prior[name][:2]
         if prior[name].low < prior[name].high
@@ -39,6 +49,12 @@ def piled_up(posterior: pd.DataFrame, prior: Prior, names: Sequence[str]) -> lis
         # A flat posterior has 6% this near an edge, and a Gaussian cut at its peak 10%.
         and np.mean(np.abs(posterior[name] - edge) < 0.2 * posterior[name].std()) > 0.08
     ]
+
+
+def piled_up(posterior: pd.DataFrame, prior: Prior, names: Sequence[str]) -> list[str]:
+    """Warn of each of the `walls`."""
+    found = walls(posterior, prior, names)
+    return [f"{name} piles up at {edge:g}, the edge of its prior" for name, edge in found]
 
 
 def no_signal(event: Event, log_bayes_factor: float) -> str:
@@ -139,6 +155,7 @@ def warnings_for(event: Event, posterior: pd.DataFrame, log_bayes_factor: float)
     # An injection is there however faint it is. Without a signal, the prior's edges are no news.
     if log_bayes_factor < DETECTION and not event.injection:
         return [no_signal(event, log_bayes_factor), *of_data]
+    posterior = flat_in_mass_ratio(event, posterior)
     q, higher_modes = posterior["mass_ratio"].median(), WAVEFORMS[event.waveform].harmonics[1:]
     if q < _UNEQUAL and log_bayes_factor >= DETECTION and not higher_modes:
         lost = ", which has no tides" * bool(WAVEFORMS[event.waveform].tides)

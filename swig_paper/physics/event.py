@@ -142,8 +142,13 @@ class Event:
             states = {True: "with {}", False: "without {}", None: "with {} if it matters"}
             effects = (states[getattr(self, name)].format(text) for name, text in EFFECTS.items())
             lines.append(f"  response: {', '.join(effects)}")
-        ranges = [f"{name} {bounds}" for name, bounds in self.prior.items()]
-        ranges += [f"{name} is {stated['kind']}" for name, stated in self.stated_prior.items()]
+        shapes = {n: "" if n in self.factors else b.kind for n, b in self.prior.items()}
+        shapes |= {name: stated["kind"] for name, stated in self.stated_prior.items()}
+        ranges = [
+            f"{name} {bounds} {shapes[name] * (bounds.low < bounds.high)}".strip()
+            for name, bounds in self.prior.items()
+        ]
+        ranges += [f"{name} is {shapes[name]}" for name in shapes if name not in self.prior]
         return "\n".join(
             [
                 *lines,

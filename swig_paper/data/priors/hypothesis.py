@@ -1,14 +1,15 @@
 """The waveform and the prior that are fitted: a user's choices over our defaults."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swig_paper.data.priors.bilby_prior import Chosen
+from swig_paper.data.priors.shapes import add_lvk_shapes
 from swig_paper.data.priors.user import UserPrior, checked, read_prior
 from swig_paper.physics.factors import Factor, normalised
-from swig_paper.physics.priors import GW170817_PRIOR, Prior, Range
+from swig_paper.physics.priors import GW170817_PRIOR, LIMITS, Prior, Range
 from swig_paper.support.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS, absent
 
@@ -48,7 +49,9 @@ _IF_PRECESSING = {
     "chi_": "write priors on that spin's size and tilt",
     "a_": "give the other spin a tilt",
 }
-_UNSURE = 0.01  # of the time to a merger that is foreseen, which its masses and spins leave open
+_UNSURE = (
+    0.01  # of the time to a merger that is still to come, which its masses and spins leave open
+)
 _ALWAYS_WATCHED = ("luminosity_distance", "geocent_time", "chirp_mass")
 
 
@@ -73,8 +76,8 @@ class Hypothesis(NamedTuple):
         watched = tuple(dict.fromkeys((*_ALWAYS_WATCHED, *fields.pop("chosen"))))
         return fields | {"watched": watched}
 
-    def foreseen(self, warning: float) -> "Hypothesis":
-        """For data that end so many seconds before the merger. A user's window of time is kept."""
+    def widen_time_prior(self, warning: float) -> "Hypothesis":
+        """Widen the default window for data that end `warning` seconds before the merger."""
         if "geocent_time" in self.chosen:
             return self
         low, high, _ = self.prior["geocent_time"]
@@ -111,9 +114,14 @@ def _constrain_neutron_star(chosen: Chosen) -> None:
     chosen.factors.setdefault("mass_2", Factor.of(np.ones_like, least, most))
 
 
-def _check_tidal(waveform: str, prior: Prior, limits: Mapping[str, tuple[float, float]]) -> None:
-    for name, (low, high) in limits.items():
-        if not low <= prior[name].low <= prior[name].high <= high:
+def _within_tidal_limits(
+    waveform: str, prior: Prior, chosen: Chosen
+) -> Iterator[tuple[str, Range]]:
+    """Yield the default ranges cut to where a model with tides holds. Refuse a user's beyond."""
+    for name, (low, high) in (_NSBH_LIMITS if waveform == NSBH else TIDAL_LIMITS).items():
+        if name not in (*chosen.ranges, "chirp_mass"):
+            yield name, Range(max(low, prior[name].low), min(high, prior[name].high))
+        elif not low <= prior[name].low <= prior[name].high <= high:
             raise InputError(
                 f"{waveform} is for neutron stars, so {name} must lie from {low:g} to {high:g}: "
                 "narrow it, or choose a model without tides, such as "
@@ -128,8 +136,10 @@ def choose_hypothesis(
     defaults: Prior | None = None,
     black_hole: bool = False,
     trigger: float | None = None,
+    lvk: bool = False,
+    widened: Prior | None = None,
 ) -> Hypothesis:
-    """The user's choices, then `defaults`, and for the rest the usual ranges for such a binary.
+    """Take the user's choices, then `defaults`, and for the rest what is usual for the binary.
 
     Args:
         chirp_mass: the user's range, in solar masses in the detector frame.
@@ -139,6 +149,8 @@ def choose_hypothesis(
         defaults: ranges that suit the event, for parameters that the user does not set.
         black_hole: whether the binary is known to hold one. A large chirp mass also implies it.
         trigger: the GPS time from which a prior on the time is measured.
+        lvk: whether the defaults are LVK's, as for recorded strain, or else the paper's.
+        widened: ranges that the data call for, which outrank all but the user's.
     """
     chosen = read_prior(user_prior, trigger, chirp_mass)
     ranges = chosen.ranges
@@ -147,7 +159,7 @@ def choose_hypothesis(
         if "chirp_mass" in ranges:
             raise InputError(f"both `chirp_mass` and {chosen.source} set the chirp mass")
         ranges["chirp_mass"] = checked("`chirp_mass`", "chirp_mass", [float(m) for m in chirp_mass])
-    given = {**(defaults or {}), **ranges}
+    given = {**(defaults or {}), **(widened or {}), **ranges}
     if "chirp_mass" not in given:
         raise InputError("`chirp_mass=(LO, HI)` is needed, or a `prior` that sets it")
     black_hole |= given["chirp_mass"].high > TIDAL_LIMITS["chirp_mass"][1]
@@ -156,11 +168,16 @@ def choose_hypothesis(
     zeros = dict.fromkeys(absent(waveform), Range(0.0, 0.0))
     _check_waveform(waveform, chosen)
     prior = {**default_prior(black_hole), **given, **zeros}
+    if lvk and black_hole and "mass_ratio" not in given:
+        prior["mass_ratio"] = Range(*LIMITS["mass_ratio"])
     if waveform == NSBH:
-        prior |= {name: ranges.get(name, bounds) for name, bounds in _NSBH_RANGES.items()}
+        prior |= {**_NSBH_RANGES, **(widened or {}), **ranges, **zeros}
         _constrain_neutron_star(chosen)
     if WAVEFORMS[waveform].tides:
-        _check_tidal(waveform, prior, _NSBH_LIMITS if waveform == NSBH else TIDAL_LIMITS)
+        prior |= dict(_within_tidal_limits(waveform, prior, chosen))
+    if lvk:
+        add_lvk_shapes(chosen, prior)
+        prior |= ranges | zeros
     factors, allowed = normalised(prior, chosen.factors) if chosen.factors else ({}, 1.0)
     if allowed < _LEAST_ALLOWED:
         raise InputError(

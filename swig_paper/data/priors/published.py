@@ -1,6 +1,7 @@
 """A prior that holds an event's published values, and what our models lack for that event."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from swig_paper.data.formats.gwosc import Record
 from swig_paper.data.priors.hypothesis import (
@@ -10,7 +11,7 @@ from swig_paper.data.priors.hypothesis import (
     choose_hypothesis,
     default_prior,
 )
-from swig_paper.data.priors.user import UserPrior
+from swig_paper.data.priors.user import UserPrior, prior_text
 from swig_paper.physics.priors import LIMITS, Range
 from swig_paper.support.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS
@@ -47,11 +48,10 @@ def _ranges(values: Record, black_hole: bool) -> dict[str, Range]:
     """The ranges that must differ from the usual ones, or may have to."""
     light, heavy = _chirp_mass(values, 2)
     usual, limits = default_prior(black_hole), LIMITS if black_hole else LIMITS | TIDAL_LIMITS
-    ratio, distance = usual["mass_ratio"], usual["luminosity_distance"]
+    distance = usual["luminosity_distance"]
     farthest = max(distance.high, _span(values, "luminosity_distance", 2)[1])
     ranges = {
         "chirp_mass": Range(round(0.98 * light, 2), round(1.02 * heavy, 2)),
-        "mass_ratio": ratio._replace(low=min(ratio.low, round(_lowest_ratio(values) / 2, 3))),
         "luminosity_distance": distance._replace(high=farthest),
     }
     if max(map(abs, _span(values, "chi_eff"))) > usual["a_1"].high:
@@ -85,15 +85,15 @@ def _shortcomings(values: Record, waveform: str) -> list[str]:
     return [text for text, holds in found.items() if holds]
 
 
-def published_hypothesis(
+def published_choice(
     name: str,
     values: Record,
     chirp_mass: Sequence[float] | None,
     prior: UserPrior,
     waveform: str | None,
     trigger: float | None = None,
-) -> tuple[Hypothesis, list[str]]:
-    """A hypothesis that holds an event's published values, and warnings of what it lacks.
+) -> tuple[Callable[..., Hypothesis], list[str]]:
+    """Return `choose_hypothesis` set to hold the published values, and what its model lacks.
 
     Args:
         name: of the event, for messages.
@@ -102,24 +102,23 @@ def published_hypothesis(
             outranks what the published values suggest.
     """
     defaults = {"geocent_time": _WINDOW}
+    choose = partial(
+        choose_hypothesis, chirp_mass, prior_text(prior), waveform, trigger=trigger, lvk=True
+    )
     needed = ("mass_1_source", "mass_2_source", "chirp_mass_source")
     if not all(map(values.get, needed)) or values.get("redshift") is None:
         if chirp_mass is None and not prior:
             hint = f"; its search found {mass:g}" if (mass := values.get("chirp_mass")) else ""
             raise InputError(f"GWOSC gives no masses for {name}: use `chirp_mass=(LO, HI)`{hint}")
-        return choose_hypothesis(chirp_mass, prior, waveform, defaults, trigger=trigger), []
+        return partial(choose, defaults), []
     too_heavy_for_tides = _chirp_mass(values, 1)[1] > TIDAL_LIMITS["chirp_mass"][1]
     black_hole = values["mass_1_source"] > HEAVIEST_NEUTRON_STAR or too_heavy_for_tides
-    hypothesis = choose_hypothesis(
-        chirp_mass, prior, waveform, defaults | _ranges(values, black_hole), black_hole, trigger
-    )
+    choose = partial(choose, defaults | _ranges(values, black_hole), black_hole=black_hole)
+    hypothesis = choose()
     ratio, least = values["mass_2_source"] / values["mass_1_source"], LIMITS["mass_ratio"][0]
     if ratio < least and "mass_ratio" not in hypothesis.chosen:
         raise InputError(
             f"no model of ours fits {name}: its published mass ratio, {ratio:.2g}, is below "
             f"{least:g}; to analyse it all the same, set mass_ratio in a `prior`"
         )
-    hypothesis = hypothesis._replace(
-        chosen=(*hypothesis.chosen, "mass_ratio")
-    )  # so that its edge is watched
-    return hypothesis, [f"{name}: {text}" for text in _shortcomings(values, hypothesis.waveform)]
+    return choose, [f"{name}: {text}" for text in _shortcomings(values, hypothesis.waveform)]

@@ -1,0 +1,77 @@
+"""An event in recorded strain, which can be made again with a wider prior."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Any, Self
+
+from swig_paper.data.priors.hypothesis import Hypothesis
+from swig_paper.physics.event import Event
+from swig_paper.physics.priors import Prior, Range
+
+WIDENED = ("chirp_mass", "mass_ratio", "a_1", "a_2", "luminosity_distance", "geocent_time")
+_DATA = ("duration", "frequencies", "strain", "psd", "origins")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordedEvent(Event):
+    """An event that knows what its user chose, and where its data came from."""
+
+    chosen: tuple[str, ...]  # the parameters whose range the user set
+    # `choose_hypothesis` with the user's choices. None means that the prior is never widened.
+    choose: Callable[..., Hypothesis] | None = field(repr=False)
+    condition: Callable[[Prior], Event] = field(repr=False)  # reads and vets the data for a prior
+    for_alert: bool = False  # whether slow spins are to give only a first sky map
+    notes: tuple[str, ...] = ()  # printed first
+    caveats: tuple[str, ...] = ()  # warnings of what the model or the network lacks
+
+    @classmethod
+    def of(cls, condition: Callable[[Prior], Event], hypothesis: Hypothesis, **more: Any) -> Self:
+        """Read the data for a hypothesis. `more` are the other fields."""
+        event = condition(hypothesis.prior)
+        parts = {each.name: getattr(event, each.name) for each in fields(event)}
+        return cls(**parts | _fitted(hypothesis) | more, condition=condition)
+
+    @property
+    def adjustable(self) -> list[str]:
+        """The parameters whose range a run may widen."""
+        return [name for name in WIDENED if self.choose and name not in self.chosen]
+
+    def widened(self, reach: Mapping[str, float], black_hole: bool) -> Self | None:
+        """Return the event with wider defaults, or None if choices and limits leave no room.
+
+        Args:
+            reach: by parameter, a value that its range is to hold.
+            black_hole: whether the default model is to lose its tides.
+        """
+        assert self.choose
+        tides = any(self.prior[name].high for name in self.chosen if name.startswith("lambda"))
+        choose = partial(self.choose, black_hole=True) if black_hole and not tides else self.choose
+        ranges = {}
+        for name in self.adjustable:
+            low, high, kind = self.prior[name]
+            value = reach.get(name, low)
+            ranges[name] = Range(min(low, value), max(high, value), kind)
+        hypothesis = choose(widened=ranges)
+        if (hypothesis.waveform, hypothesis.prior) == (self.waveform, self.prior):
+            return None
+        # The segment, the band and what counts as a glitch depend on these two ranges alone.
+        same = all(hypothesis.prior[n] == self.prior[n] for n in ("chirp_mass", "geocent_time"))
+        source = self if same else self.condition(hypothesis.prior)
+        data = {name: getattr(source, name) for name in _DATA}
+        return replace(self, **data | _fitted(hypothesis), choose=choose)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is doubtful about the model, and then about the data."""
+        return [*self.caveats, *super().warnings]
+
+    def __str__(self) -> str:
+        return "\n".join([*self.notes, super().__str__()])
+
+
+def _fitted(hypothesis: Hypothesis) -> dict[str, Any]:
+    """Return the fields that a hypothesis sets. Real sources may pass the mass ratio's limit."""
+    found = hypothesis.fields
+    watched = tuple(dict.fromkeys((*found["watched"], "mass_ratio")))
+    return found | {"watched": watched, "chosen": hypothesis.chosen}

@@ -1,0 +1,131 @@
+"""`analyse`: run an event, and run it again for as long as its data contradict a default."""
+
+import hashlib
+import logging
+import shutil
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from swig_paper.data.contradictions import beyond_the_prior, in_the_posterior
+from swig_paper.data.recorded import RecordedEvent
+from swig_paper.inference import analysis
+from swig_paper.inference.configurations import MAX_EFFORT, Config
+from swig_paper.output.result import Result
+from swig_paper.output.warnings import DETECTION, no_signal
+from swig_paper.physics.event import Event
+from swig_paper.support.errors import InputError
+
+log = logging.getLogger("swig_paper")
+
+_STAGE = ".checkpoints-wider-"  # the start of the name of a later stage's folder
+
+
+def _next_stage(event: RecordedEvent, result: Result) -> tuple[RecordedEvent, str] | None:
+    """Return a wider event and the reason for it, if the result calls for one.
+
+    What the user's own choices keep from being mended becomes a warning in the result.
+    """
+    for find in (in_the_posterior, beyond_the_prior):  # the second takes a search
+        if not (found := list(find(event, result))):
+            continue
+        reach = {name: value for each in found for name, value in each.reach.items()}
+        if wider := event.widened(reach, any(each.black_hole for each in found)):
+            changes = [wider.waveform] * (wider.waveform != event.waveform)
+            changes += [
+                f"{n} {wider.prior[n]}" for n in event.prior if wider.prior[n] != event.prior[n]
+            ]
+            reasons = "; ".join(each.reason for each in found)
+            return wider, f"{reasons}, so the run goes on with {', '.join(changes)}"
+        result.summary["warnings"][:0] = [f"{x.reason}: {x.advice}" for x in found if x.advice]
+    return None
+
+
+def _stage_folder(folder: str | PathLike[str], event: Event, *settings: object) -> Path:
+    """Make the folder of a later stage. Its name keeps other data from finding its checkpoints."""
+    digest = hashlib.sha256(
+        repr((event.waveform, event.prior, event.stated_prior, settings)).encode()
+    )
+    for array in (event.strain, event.psd):
+        digest.update(array.tobytes())
+    (own := Path(folder, _STAGE + digest.hexdigest()[:16])).mkdir(exist_ok=True)
+    return own
+
+
+@threadpool_limits.wrap(1)
+def analyse(
+    event: Event,
+    config: Config | None = None,
+    *,
+    seed: int | None = None,
+    progress: bool = False,
+    checkpoints: str | PathLike[str] | None = None,
+    max_effort: int = MAX_EFFORT,
+    on_posterior: Callable[[pd.DataFrame, dict[str, Any]], None] | None = None,
+) -> Result:
+    """Infer the event's 17 parameters, by default with `realtime` and the event's own seed.
+
+    If recorded strain contradicts a range or a model that the user did not choose, that is widened
+    and the event is analysed again (docs/priors.md). `result.summary["widened"]` then says why.
+
+    Args:
+        event: from `injection`, `inject`, `from_gwosc`, `from_strain` or `from_coinc`.
+        config: from `configuration`.
+        seed: of the sampler; on one machine, the same seed gives the same result.
+        progress: show a bar on stderr.
+        checkpoints: an existing folder, from which an interrupted analysis resumes.
+        max_effort: how many rounds `realtime` may take to converge. Each is longer than the last.
+        on_posterior: gets `realtime`'s rows and a part of the summary, before they are audited,
+            once for each prior. In that part, "provisional" says whether a wider prior may follow.
+
+    A failed check is not an exception: look at `result.summary["audit"]["passed"]` for the
+    likelihood, and at `result.summary["convergence"]["passed"]` for the sampling.
+    """
+
+    def hand_over(stage: Event, rows: pd.DataFrame, known: dict[str, Any]) -> None:
+        assert on_posterior
+        silent = known["log_bayes_factor"] < DETECTION and not stage.injection
+        warnings = [no_signal(stage, known["log_bayes_factor"])] * silent + stage.warnings
+        provisional = isinstance(stage, RecordedEvent) and stage.choose is not None
+        on_posterior(rows, known | {"provisional": provisional, "warnings": warnings})
+
+    def run(stage: Event, folder: str | PathLike[str] | None) -> Result:
+        return analysis.analyse(
+            stage,
+            config,
+            seed=seed,
+            progress=progress,
+            checkpoints=folder,
+            max_effort=max_effort,
+            on_posterior=partial(hand_over, stage) if on_posterior else None,
+        )
+
+    start, result = time.time(), run(event, checkpoints)
+    if not (isinstance(event, RecordedEvent) and event.choose):
+        return result
+    seconds, widened = Counter(result.summary["seconds"]), []
+    try:
+        # Ranges only grow, and each has its limits, so this ends.
+        while found := _next_stage(event, result):
+            event, reason = found
+            log.warning(f"Widening: {reason}.")
+            result = run(event, checkpoints and _stage_folder(checkpoints, event, config, seed))
+            seconds.update(result.summary["seconds"])
+            widened.append(reason)
+    except InputError as error:
+        if error.__cause__:  # a file could not be read or written, so another try may succeed
+            raise
+        result.summary["warnings"].insert(
+            0, f"this result may be wrong, since the wider prior that it needs is refused: {error}"
+        )
+    result.summary.update(widened=widened, seconds={**seconds, "total": time.time() - start})
+    for folder in Path(checkpoints).glob(f"{_STAGE}*") if checkpoints else ():
+        shutil.rmtree(folder)
+    return result
