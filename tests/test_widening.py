@@ -9,9 +9,10 @@ from scipy import stats
 
 from benchmarks.simulated_strain import TRIGGER, merger, noise, save, save_curve
 from benchmarks.triggers import Single, write_coinc
-from swig_paper import InputError, Result, analyse, configuration, from_coinc, from_strain, inject
+from swig_paper import InputError, Result, analyse, configuration, from_coinc, from_strain
 from swig_paper.inference import analysis
 from swig_paper.inference.search import search
+from swig_paper.physics.factors import product
 from swig_paper.physics.parameters import exported
 
 pytestmark = pytest.mark.slow
@@ -52,8 +53,10 @@ def stages(monkeypatch):
             rows = pd.DataFrame({n: r.quantile(rng.random(4000)) for n, r in event.prior.items()})
             for name, (mean, width) in (CLEAR | likelihood).items():
                 ends = (np.array(event.prior[name][:2]) - mean) / width
-                rows[name] = stats.truncnorm.rvs(*ends, mean, width, len(rows), rng)
-            weights = event.factors["mass_ratio"](rows["mass_ratio"].to_numpy(), np)
+                rows[name] = stats.truncnorm.rvs(*ends, mean, width, len(rows), random_state=rng)
+            weights = product(
+                event.factors, {"mass_ratio": rows["mass_ratio"].to_numpy()}, np
+            ) * np.ones(len(rows))
             rows = exported(
                 rows.sample(4000, replace=True, weights=weights, random_state=0), TRIGGER
             )
@@ -138,19 +141,15 @@ def test_a_star_that_is_too_light_may_spin(event_of, stages):
     assert (last.waveform, last.prior["a_1"].high) == ("IMRPhenomPv2_NRTidalv2", 0.89)
 
 
-def test_neither_noise_nor_the_prior_itself_nor_an_injection_is_widened(event_of, stages):
+def test_neither_noise_nor_the_prior_itself_nor_an_injection_is_widened(event_of, stages, event):
     assert len(stages(event_of(), 0, luminosity_distance=(1e5, 1e3))[0]) == 1
     assert len(stages(event_of(masses=(1.4, 1.4)), 0)[0]) == 1
     assert len(stages(event_of(), mass_ratio=(0.5, 100))[0]) == 1
-    binary = dict.fromkeys(("chi_1", "chi_2", "psi", "phase", "ra", "dec", "theta_jn"), 0.0)
-    binary |= {"mass_1": 1.4, "mass_2": 1.4, "luminosity_distance": 100, "geocent_time": TRIGGER}
-    shaped = {"mass_ratio": "UniformInComponentsMassRatio(0.5, 1)"}
-    event = inject(binary, detectors=["H1"], duration=4, prior=shaped)
     assert len(stages(event, luminosity_distance=(1e5, 1e3))[0]) == 1
 
 
 def test_widening_ends_at_the_limits(event_of, stages):
-    events, summary = stages(event_of(), luminosity_distance=(1e5, 1e3))
+    events, summary = stages(event_of(prior=SLOW), luminosity_distance=(1e5, 1e3))
     assert [each.prior["luminosity_distance"].high for each in events] == [500, 2000, 8000, 30000]
     assert summary["seconds"]["post"] == 4
 
