@@ -10,7 +10,7 @@ from swig_paper.physics.event import Event
 from swig_paper.physics.priors import Prior, Range
 
 WIDENED = ("chirp_mass", "mass_ratio", "a_1", "a_2", "luminosity_distance", "geocent_time")
-_DATA = ("duration", "frequencies", "strain", "psd", "origins")
+_DATA = ("detectors", "duration", "frequencies", "strain", "psd", "origins")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -60,10 +60,31 @@ def _of_mass_ratio(found: Density) -> Density:
     return Density(low, high, lambda q: found.at(q / (1 + q) ** 2) * (1 - q) / (1 + q) ** 3)
 
 
+def _cut_spin(stated: Stated) -> Stated:
+    """Cut an `AlignedSpin` to its minimum and maximum, as bilby does, if those lie within it."""
+    whole = {key: stated[key] for key in ("kind", "a_prior", "z_prior")}
+    size, cosine = density(stated["a_prior"]), density(stated["z_prior"])
+    ends = np.outer(size[:2], cosine[:2])
+    low = max(stated.get("minimum", -1), ends.min())
+    high = min(stated.get("maximum", 1), ends.max())
+    if high - low > np.ptp(ends) - 1e-6:  # a PriorDict prints the ends even so
+        return whole
+    if low >= high:
+        raise InputError("its minimum and maximum leave nothing of its a_prior")
+    a, z = (np.linspace(each.low, each.high, 2001)[1::2] for each in (size, cosine))
+    weights = np.outer(size.at(a), cosine.at(z))
+    shares, edges = np.histogram(np.outer(a, z), 128, (low, high), weights=weights)
+    return restated(
+        Density(low, high, lambda x: np.interp(x, (edges[1:] + edges[:-1]) / 2, shares))
+    )
+
+
 def rewritten(name: str, stated: Stated, trigger: float | None) -> tuple[str, Stated]:
     """A line in the parameters, and within the ranges, that our posteriors have."""
-    if stated["kind"] in ("Constraint", "AlignedSpin"):
+    if stated["kind"] == "Constraint":
         return name, stated
+    if stated["kind"] == "AlignedSpin" and name in ("chi_1", "chi_2"):
+        return name, _cut_spin(stated)
     low, high, at = found = density(stated)
     if name == "psi" and not -ROUNDED_PI <= low <= high <= math.pi + ROUNDED_PI:
         return name, restated(_folded(found))

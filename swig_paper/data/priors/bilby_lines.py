@@ -76,16 +76,6 @@ def _finite(stated: Stated) -> Stated:
     return stated | {name: centre + math.copysign(reach, stated[name]) for name in ends}
 
 
-def _check_reach(stated: Stated, name: str, node: ast.expr) -> None:
-    """A PriorDict prints the ends of an `AlignedSpin`. Any others would cut it."""
-    if ast.unparse(node).endswith("nan"):  # bilby's default
-        return
-    ends = np.outer(density(stated["a_prior"])[:2], density(stated["z_prior"])[:2])
-    inwards = number(node) - ends.min() if name == "minimum" else ends.max() - number(node)
-    if inwards > 1e-6:
-        raise InputError(f"AlignedSpin must reach as far as its a_prior: delete its {name}")
-
-
 def _stated(node: ast.expr) -> Stated:
     if not isinstance(node, ast.Call):
         return {"kind": "DeltaFunction", "peak": number(node)}
@@ -105,11 +95,10 @@ def _stated(node: ast.expr) -> Stated:
         elif name == "unit" and kind.startswith(("UniformS", "UniformC")):  # only they heed it
             if plain not in ("Mpc", None):
                 raise InputError("distances must be in Mpc")
-        elif name not in (*_LABELS, *_NUMERICS, *(_ENDS if kind == "AlignedSpin" else ())):
+        elif kind == "AlignedSpin" and name in _ENDS:
+            stated |= {} if ast.unparse(value).endswith("nan") else {name: number(value)}
+        elif name not in (*_LABELS, *_NUMERICS):
             raise InputError(f"{kind} has no argument {name} here")
-    for name, value in given:
-        if kind == "AlignedSpin" and name in _ENDS:
-            _check_reach(stated, name, value)
     stated = _finite(stated)
     for name, value in stated.items():
         if value is None or (isinstance(value, float) and not math.isfinite(value)):
