@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 import swig_paper
 from swig_paper import InputError, Result
-from swig_paper.cli.main import _for_users, main
+from swig_paper.cli.main import main
+from swig_paper.cli.messages import with_flags
 from swig_paper.support.files import claim_folder, write_together
 from swig_paper.support.run_folder import ALERT, RESULTS, RUN
 from tests.conftest import SAMPLES
@@ -65,7 +66,7 @@ def test_bad_input_gets_one_line_and_status_2(line, cause, tmp_path, capsys):
     ],
 )
 def test_arguments_in_messages_become_flags(python, flags):
-    assert _for_users({"warnings": [python], "seed": 1}) == {"warnings": [flags], "seed": 1}
+    assert with_flags({"warnings": [python], "seed": 1}) == {"warnings": [flags], "seed": 1}
 
 
 def test_folders_that_cannot_take_a_run(tmp_path, capsys):

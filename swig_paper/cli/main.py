@@ -10,15 +10,14 @@ from typing import Any, NoReturn
 
 import swig_paper
 from swig_paper.cli.campaign import add_campaign_flags
-from swig_paper.cli.compare import add_compare_flags, compare_runs
-from swig_paper.cli.messages import flags_of, with_flags
+from swig_paper.cli.compare import compare_runs
+from swig_paper.cli.flags import SAMPLER, add_flags, flag_of
+from swig_paper.cli.messages import with_flags
 from swig_paper.cli.options import (
     BAD_INPUT,
     CHECK_FAILED,
     DONE,
     INTERRUPTED,
-    add_folder_flag,
-    add_sampler_flags,
     config_of,
 )
 from swig_paper.cli.process import (
@@ -27,9 +26,9 @@ from swig_paper.cli.process import (
     share_cores,
     tune_memory,
 )
-from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into, passed
-from swig_paper.cli.sources import add_source_flags, check_flags, flag_of, load_event
-from swig_paper.cli.watch import add_watch_flags, watch_inbox
+from swig_paper.cli.run import analyse_into, passed
+from swig_paper.cli.sources import WATCHED, add_source_flags, check_flags, load_event
+from swig_paper.cli.watch import watch_inbox
 from swig_paper.support.errors import InputError
 
 
@@ -41,62 +40,41 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> _Parser:
     parser = _Parser(prog="swig-paper", description=swig_paper.__doc__, allow_abbrev=False)
     commands = parser.add_subparsers(dest="command", required=True)
-    run = commands.add_parser("run", help="infer the parameters of one event", allow_abbrev=False)
-    add_source_flags(run)
-    add = run.add_argument
-    add_sampler_flags(run)
-    add_folder_flag(run)
-    add_effort_flags(run)
-    add_matter_flag(run)
-    add("--overwrite", action="store_true", help="replace a finished run in that folder")
-    run.set_defaults(action=_run)
 
-    check = commands.add_parser("check", help="read and vet the data only", allow_abbrev=False)
-    add_source_flags(check)
-    check.add_argument("--json", action="store_true", help="print each detector's report as JSON")
-    check.set_defaults(action=_check)
+    def command(name: str, text: str, action: Any, flags: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=text, allow_abbrev=False)
+        added.set_defaults(action=action)
+        add_flags(added.add_argument, flags)
+        return added
 
-    watch = commands.add_parser("watch", help="analyse triggers as they come", allow_abbrev=False)
-    add_watch_flags(watch)
-    watch.set_defaults(action=partial(watch_inbox, wording=_for_users))  # workers get it pickled
-
-    warm = commands.add_parser("warm", help="compile before an event comes", allow_abbrev=False)
-    add = warm.add_argument
-    add(
-        "--detectors", nargs="+", default=["H1", "L1", "V1"], metavar="H1", help="default: H1 L1 V1"
+    analysis = f"out {SAMPLER} seed max_effort eos"
+    add_source_flags(
+        command("run", "infer the parameters of one event", _run, f"{analysis} overwrite")
     )
-    add("--chirp-mass", type=float, nargs=2, metavar=("LO", "HI"), help="default: neutron stars")
-    add("--prior", type=Path, metavar="FILE", help="as for run")
-    add("--waveform", metavar="NAME", help="as for run")
+    add_source_flags(command("check", "read and vet the data only", _check, "json"))
+
+    flags = f"wait once rehearse {WATCHED} {analysis}"
+    add = command("watch", "analyse triggers as they come", watch_inbox, flags).add_argument
+    add("inbox", type=Path, metavar="INBOX", help="where NAME.xml or NAME.json appear")
+    add_flags(add, "strain", required=True)
+
+    flags = f"chirp_mass prior waveform {SAMPLER}"
+    add = command("warm", "compile before an event comes", _warm, flags).add_argument
+    add_flags(
+        add, "detectors", action="store", default=["H1", "L1", "V1"], help="default: H1 L1 V1"
+    )
     add("--calibration", action="store_true", help="for runs that have that flag")
-    add_sampler_flags(warm)
-    warm.set_defaults(action=_warm)
 
-    export = commands.add_parser("export", help="convert a run for other tools", allow_abbrev=False)
-    add = export.add_argument
+    flags = "bilby fits alert superevent eos overwrite"
+    add = command("export", "convert a run for other tools", _export, flags).add_argument
     add("folder", type=Path, metavar="DIR", help="a finished run")
-    add("--bilby", type=Path, metavar="FILE.json", help="for bilby and PESummary")
-    add("--fits", type=Path, metavar="FILE.fits", help="a sky map for ligo.skymap")
-    add("--alert", type=Path, metavar="DIR", help="an alert's sky map, properties and samples")
-    add("--superevent", metavar="NAME", help="for the header of the sky map")
-    add_matter_flag(export)
-    add("--overwrite", action="store_true", help="replace those files")
-    export.set_defaults(action=_export)
 
-    compare = commands.add_parser("compare", help="hold runs side by side", allow_abbrev=False)
-    add_compare_flags(compare)
-    compare.set_defaults(action=lambda args: compare_runs(args, _for_users))
+    add = command("compare", "hold runs side by side", compare_runs, "overwrite").add_argument
+    add("runs", type=Path, nargs="+", metavar="RUN", help="two or more folders of finished runs")
+    add("--out", type=Path, metavar="FILE.png", help="default: a new compare.png, or compare-2.png")
 
-    campaign = commands.add_parser(
-        "campaign", help="run many injections on a Dask cluster", allow_abbrev=False
-    )
-    add_campaign_flags(campaign)
+    add_campaign_flags(command("campaign", "run many injections on a Dask cluster", None, ""))
     return parser
-
-
-def _for_users(message: Any) -> Any:
-    """A message, or lists and dicts of them, with flags in place of Python's arguments."""
-    return with_flags(message, set(flags_of(_parser())))
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -108,7 +86,7 @@ def _run(args: argparse.Namespace) -> int:
     elif args.eos:
         raise InputError(f"--eos does not apply to {flag_of(source)}: give it to export --alert")
     load = partial(load_event, args)
-    result = analyse_into(args.out, args, load, matter, _for_users, overwrite=args.overwrite)
+    result = analyse_into(args.out, args, load, matter, overwrite=args.overwrite)
     print(f"{result}\nsaved in {args.out}")
     return DONE if passed(result.summary) else CHECK_FAILED
 
@@ -122,7 +100,7 @@ def _check(args: argparse.Namespace) -> int:
         print(trigger := read_trigger(args.coinc), settings_for(trigger), sep="\n  ")
         return DONE
     event = load_event(args)
-    print(json.dumps(_for_users(event.report), indent=1) if args.json else _for_users(str(event)))
+    print(json.dumps(with_flags(event.report), indent=1) if args.json else with_flags(str(event)))
     return DONE
 
 
@@ -173,7 +151,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with notices():
             return int(args.action(args))
     except InputError as error:
-        print("swig-paper:", *_for_users(str(error)).splitlines(), file=sys.stderr)
+        print("swig-paper:", *with_flags(str(error)).splitlines(), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("swig-paper: interrupted; the same command resumes", file=sys.stderr)

@@ -1,38 +1,21 @@
 """What `run` and `campaign` share: the flags that say how to sample, and the exit statuses."""
 
 import argparse
-from pathlib import Path
 
-from swig_paper.inference.configurations import CONFIGS, LIKELIHOODS, SCALES, Config, configuration
+from swig_paper.cli.flags import SAMPLER, add_flags
+from swig_paper.inference.configurations import Config, configuration
 
 DONE, BAD_INPUT, CHECK_FAILED, INTERRUPTED = 0, 2, 3, 130
 
 
 def add_sampler_flags(command: argparse.ArgumentParser) -> None:
     """Give a command the flags of a configuration."""
-    add = command.add_argument
-    add("--config", choices=CONFIGS, default="realtime", help="default: realtime")
-    add(
-        "--scale",
-        choices=SCALES,
-        default="laptop",
-        help="paper: the paper's likelihood; default: spline",
-    )
-    add("--likelihood", choices=LIKELIHOODS, help="overrides --scale")
-    add("--live-points", type=int, default=512, metavar="M", help="a multiple of 8; default: 512")
-    add(
-        "--devices",
-        type=int,
-        metavar="D",
-        help="to shard over; default: 4 for sharded, otherwise 1",
-    )
+    add_flags(command.add_argument, SAMPLER)
 
 
 def add_folder_flag(command: argparse.ArgumentParser) -> None:
     """Give a command a folder to write to."""
-    command.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="folder for the results"
-    )
+    add_flags(command.add_argument, "out")
 
 
 def config_of(args: argparse.Namespace) -> Config:

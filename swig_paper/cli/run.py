@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import swig_paper
+from swig_paper.cli.messages import with_flags
 from swig_paper.cli.options import config_of
 from swig_paper.cli.process import prepare_pictures, share_cores
-from swig_paper.cli.sources import whole
-from swig_paper.inference.configurations import MAX_EFFORT
 from swig_paper.support.files import PARTIAL
 from swig_paper.support.run_folder import CHECKPOINTS, RUN, claim_run, own_files, withdraw_alert
 
@@ -20,31 +19,6 @@ if TYPE_CHECKING:
     from swig_paper.alerts.matter import Matter
     from swig_paper.output.result import Result
     from swig_paper.physics.event import Event
-
-
-def add_effort_flags(command: argparse.ArgumentParser) -> None:
-    """Give a command the sampler's seed, and the limit on its effort."""
-    add = command.add_argument
-    add("--seed", type=whole, metavar="S", help="of the sampler; default: the event's own")
-    add(
-        "--max-effort",
-        type=whole,
-        default=MAX_EFFORT,
-        metavar="E",
-        help=f"rounds that realtime may take to converge; default: {MAX_EFFORT}",
-    )
-
-
-def add_matter_flag(command: argparse.ArgumentParser) -> None:
-    """Give a command the equations of state for an alert's source properties."""
-    command.add_argument(
-        "--eos",
-        type=Path,
-        nargs="+",
-        action="extend",
-        metavar="FILE",
-        help="mass-radius curves, over which em_bright.json averages; default: SLY",
-    )
 
 
 def passed(summary: dict[str, Any]) -> bool:
@@ -60,7 +34,6 @@ def analyse_into(
     args: argparse.Namespace,
     load: Callable[[], "Event"],
     matter: "Matter | None",
-    wording: Callable[[Any], Any],
     *,
     overwrite: bool = False,
     resident: bool = False,
@@ -73,7 +46,6 @@ def analyse_into(
         load: reads the event.
         matter: for an alert's files, which are written first, and withdrawn if the run fails.
             None leaves them out.
-        wording: turns messages into what the user is to read.
         overwrite: replace a finished run.
         resident: print no progress, since other events share the log.
     """
@@ -93,14 +65,14 @@ def analyse_into(
             if matter and known["log_bayes_factor"] >= DETECTION:
                 own_files(folder, RUN)
                 on_failure.push(withdraw)
-                write_urgent(folder, matter, rows, wording({"warnings": event.warnings} | known))
+                write_urgent(folder, matter, rows, with_flags({"warnings": event.warnings} | known))
 
         loading: dict[str, float] = {}
         with stopwatch(loading, "data"):
             event = load()
         analyse = swig_paper.analyse  # imported before any other thread imports
         if not resident:
-            print(wording(str(event)), file=sys.stderr)
+            print(with_flags(str(event)), file=sys.stderr)
             prepare_pictures()
         result = analyse(
             event,
@@ -111,7 +83,7 @@ def analyse_into(
             max_effort=args.max_effort,
             on_posterior=publish if matter else None,
         )
-        result.summary.update(wording(result.summary))
+        result.summary.update(with_flags(result.summary))
         seconds = result.summary["seconds"]
         seconds |= {stage: seconds[stage] + spent for stage, spent in loading.items()}
         seconds["total"] = time.time() - start

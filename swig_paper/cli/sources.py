@@ -4,118 +4,59 @@ import argparse
 import os
 import re
 from collections.abc import Callable, Sequence
-from pathlib import Path
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import swig_paper
+from swig_paper.cli.flags import FLAGS, add_flags, flag_of
+from swig_paper.cli.flags import whole as whole
 from swig_paper.support.errors import InputError
-from swig_paper.waveform.models import WAVEFORMS
 
 if TYPE_CHECKING:
     from swig_paper.physics.event import Event
 
 # The flags that each source takes, by the names of their arguments in Python.
-_HYPOTHESIS = ("chirp_mass", "prior", "waveform")
-_SEGMENT = ("duration", "f_min", "f_max")
-_RECORDED = ("gate", "gate_at", "calibration", "calibration_convention")
-_NETWORK = ("psd", "asd", "sites", "earth_rotation", "finite_arms", "before_merger")
-SIMULATED = (*_HYPOTHESIS, *_SEGMENT, *_NETWORK, "detectors", "rolled_off", "zero_noise")
+_ANALYSIS = "chirp_mass prior waveform duration f_min f_max"
+_NETWORK = "psd asd sites earth_rotation finite_arms before_merger"
+_RECORDED = f"{_ANALYSIS} calibration calibration_convention"
+_SIMULATED = f"{_ANALYSIS} {_NETWORK} detectors rolled_off zero_noise"
+SIMULATED = _SIMULATED.split()
+WATCHED = f"channel detectors no_gate {_NETWORK} {_RECORDED}"
 _FLAGS_OF = {
-    "injection_file": ("injection", "noise_seed", *SIMULATED),
-    "injection": ("catalogue_seed",),
-    "event": ("data", *_HYPOTHESIS, *_SEGMENT, *_RECORDED),
-    "trigger": ("strain", "channel", *_NETWORK, *_HYPOTHESIS, *_SEGMENT, *_RECORDED),
+    source: names.split()
+    for source, names in {
+        "injection_file": f"injection noise_seed {_SIMULATED}",
+        "injection": "catalogue_seed",
+        "event": f"data {_RECORDED} gate gate_at",
+        "trigger": f"strain channel {_NETWORK} {_RECORDED} gate gate_at",
+        "coinc": f"strain {WATCHED} gate gate_at superevent",
+    }.items()
 }
-TRIGGERED = _FLAGS_OF["coinc"] = (*_FLAGS_OF["trigger"], "detectors", "no_gate", "superevent")
-_BY_DETECTOR = ("strain", "channel", "psd", "asd", "calibration", "calibration_convention")
-_WORDS: dict[str, Any] = {"nargs": "+", "action": "extend"}
-_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 
 
-def whole(text: str) -> int:
-    """A flag's value that must be 0, 1, 2..."""
-    if not (text.isascii() and text.isdigit() and int(text) < 2**62):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
-    return int(text)
+def add_source_flags(command: argparse.ArgumentParser) -> None:
+    """Give a command the five kinds of source, and their flags under the sources that take them."""
+    add_flags(command.add_argument_group("the source, one of").add_argument, " ".join(_FLAGS_OF))
+    group = cache(command.add_argument_group)
+    for name in FLAGS:
+        sources = [flag_of(source) for source, names in _FLAGS_OF.items() if name in names]
+        if sources and name not in _FLAGS_OF:
+            add_flags(group(f"with {' or '.join(sources)}").add_argument, name)
 
 
 def add_simulation_flags(add: Callable[..., Any]) -> None:
     """Add the flags that only simulated data take."""
-    add("--detectors", metavar="H1", **_WORDS, help="also ET, ET_2L, CE, I1; default: H1 L1 V1")
-    add("--rolled-off", metavar="CE", **_WORDS, help="their curves hold the arms' roll-off")
-    add("--zero-noise", **_SWITCH, help="leave the noise out")
+    add_flags(add, "detectors rolled_off zero_noise")
 
 
-def add_curve_flags(add: Callable[..., Any], default: str) -> None:
-    """Add the flags for detectors and their noise. `default` says what stands in for a curve."""
-    add("--psd", metavar="H1=FILE", **_WORDS, help=f"default: {default}")
-    add("--asd", metavar="H1=FILE", **_WORDS, help="in place of --psd")
-    add("--sites", type=Path, metavar="FILE", **_WORDS, help="your own detectors, as for bilby")
-    effect: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-    add("--earth-rotation", **effect, help="in the response; default: if it matters")
-    add("--finite-arms", **effect, help="likewise")
-    add("--before-merger", type=float, metavar="S", help="end the data then, for an early warning")
+def add_curve_flags(add: Callable[..., Any], _: str) -> None:
+    """Add the flags for detectors and their noise."""
+    add_flags(add, _NETWORK)
 
 
 def add_analysis_flags(add: Callable[..., Any]) -> None:
     """Add the flags for the prior, the waveform, the segment and the band."""
-    add("--chirp-mass", type=float, nargs=2, metavar=("LO", "HI"), help="detector frame")
-    add("--prior", type=Path, metavar="FILE", help="other ranges and fixed values, or bilby's")
-    add("--waveform", metavar="NAME", help=f"{', '.join(WAVEFORMS)}; default: by the binary")
-    add("--duration", type=float, metavar="S", help="default: what the signal needs, up to 128")
-    add("--f-min", metavar="[H1=]HZ", **_WORDS, help="default: 20, or what the data allow")
-    add("--f-max", metavar="[H1=]HZ", **_WORDS, help="default: 2048, or what the data allow")
-
-
-def add_source_flags(command: argparse.ArgumentParser) -> None:
-    """Give a command the five kinds of source."""
-
-    def group(title: str) -> Callable[..., Any]:
-        return command.add_argument_group(title).add_argument
-
-    add = group("the source, one of")
-    add("--injection", type=int, metavar="N", help="event N of the catalogue, from 0 to 999")
-    add(
-        "--injection-file",
-        type=Path,
-        metavar="FILE",
-        help="your own binaries, in CSV or as for bilby_pipe; --injection picks the row",
-    )
-    add("--event", metavar="NAME", help="a published event, such as GW170817")
-    add("--trigger", metavar="TIME", help="your own event, at a GPS or UTC time")
-    add("--coinc", type=Path, metavar="FILE", help="a search's coinc.xml, or GraceDB's event JSON")
-    add = group("with --coinc, which also takes --detectors and the flags of --trigger")
-    add("--superevent", metavar="NAME", help="for the header of the sky map")
-    add("--no-gate", **_SWITCH, help="do not remove glitches")
-    add = group("with --injection alone")
-    add("--catalogue-seed", type=whole, metavar="S", help="default: 0, the published catalogue")
-    add_simulation_flags(add := group("with --injection-file"))
-    add("--noise-seed", type=whole, metavar="S", help="default: 0")
-    add = group("with --event")
-    add("--data", type=Path, metavar="DIR", help="strain and PSDs; default: download from GWOSC")
-    add = group("with --trigger")
-    add(
-        "--strain",
-        metavar="H1=FILE",
-        **_WORDS,
-        help="HDF5, GWF, NumPy or text, one or more; or a folder, a glob or a LAL cache of frames",
-    )
-    add("--channel", metavar="H1=NAME", **_WORDS, help="default: the only strain channel")
-    add_curve_flags(
-        group("with --trigger or --injection-file"),
-        "an estimate from the strain, or a design curve",
-    )
-    add_analysis_flags(group("with --event, --trigger or --injection-file"))
-    add = group("with --event or --trigger")
-    add("--gate", **_SWITCH, help="remove the glitches that are found")
-    add("--gate-at", metavar="H1=GPS", **_WORDS, help="remove those, and one at this time")
-    add("--calibration", metavar="H1=FILE", **_WORDS, help="LVK's envelope; default: no error")
-    add(
-        "--calibration-convention",
-        metavar="H1=data|template",
-        **_WORDS,
-        help="what the envelope corrects; default: template for V1, otherwise data",
-    )
+    add_flags(add, _ANALYSIS)
 
 
 def _pair(flag: str, text: str) -> tuple[str, str]:
@@ -158,18 +99,13 @@ def _by_detector(flag: str, pairs: list[str]) -> dict[str, Any]:
     return {detector: values[0] for detector, values in found.items()}
 
 
-def flag_of(name: str) -> str:
-    """The flag that sets the argument of this name."""
-    return "--" + name.replace("_", "-")
-
-
 def arguments(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
     """Those of the named flags that are given, as the arguments of a function in Python."""
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     for name, value in given.items():
         if name in ("f_min", "f_max"):
             given[name] = _frequency(flag_of(name)[2:], value)
-        elif name in _BY_DETECTOR:
+        elif FLAGS[name].startswith("H1=") and name != "gate_at":
             given[name] = _by_detector(flag_of(name)[2:], value)
         elif name in ("detectors", "rolled_off"):
             given[name] = ",".join(value)

@@ -1,12 +1,10 @@
-"""`swig-paper watch`: its flags, and what its workers do."""
+"""`swig-paper watch`: its start, and what its workers do."""
 
 import argparse
 import os
-import re
 import signal
 import tempfile
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
@@ -14,10 +12,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import swig_paper
-from swig_paper.cli.options import CHECK_FAILED, DONE, add_folder_flag, add_sampler_flags, config_of
+from swig_paper.cli.messages import with_flags
+from swig_paper.cli.options import CHECK_FAILED, DONE, config_of
 from swig_paper.cli.process import notices, share_cores, tune_memory
-from swig_paper.cli.run import add_effort_flags, add_matter_flag, analyse_into, passed
-from swig_paper.cli.sources import TRIGGERED, add_analysis_flags, add_curve_flags, arguments
+from swig_paper.cli.run import analyse_into, passed
+from swig_paper.cli.sources import WATCHED, arguments
 from swig_paper.support.errors import InputError
 from swig_paper.support.run_folder import CHECKPOINTS, SUMMARY, own_files
 
@@ -25,58 +24,14 @@ if TYPE_CHECKING:
     from swig_paper.alerts.matter import Matter
     from swig_paper.alerts.trigger import Trigger
 
-_WAIT, _STARS = 30.0, 1.2  # s; a usual chirp mass
-Wording = Callable[[Any], Any]
+_STARS = 1.2  # a usual chirp mass
 _tune_worker = cache(tune_memory)
-
-
-def _seconds(text: str) -> float:
-    if not re.fullmatch(r"\d+\.?\d*", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds from 0 up")
-    return float(text)
-
-
-def _rehearsal(text: str) -> tuple[float, int | None]:
-    found = re.fullmatch(r"(\d+\.?\d*)(?::([1-9]))?", text)
-    if not (found and 0.6 <= float(found[1]) <= 150):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a chirp mass from 0.6 to 150, or MASS:N")
-    return float(found[1]), int(found[2]) if found[2] else None
-
-
-def add_watch_flags(command: argparse.ArgumentParser) -> None:
-    """Give the command its flags. Most are those of `run --coinc`."""
-    add, words = command.add_argument, {"nargs": "+", "action": "extend"}
-    add("inbox", type=Path, metavar="INBOX", help="where NAME.xml, .xml.gz or .json appear")
-    add_folder_flag(command)
-    many: Callable[..., Any] = partial(add, **words)  # type: ignore[arg-type]
-    many("--strain", metavar="H1=FRAMES", required=True, help="a folder, a glob or a LAL cache")
-    many("--channel", metavar="H1=NAME", help="default: the only strain channel")
-    many("--detectors", metavar="H1", help="default: those that took part in each trigger")
-    add("--wait", type=_seconds, default=_WAIT, metavar="S", help=f"for frames; default: {_WAIT:g}")
-    add("--once", action="store_true", help="stop when no trigger is left")
-    add(
-        "--rehearse",
-        type=_rehearsal,
-        nargs="*",
-        metavar="MASS[:N]",
-        help="load the programs for these chirp masses, in N detectors or all; "
-        f"default: {_STARS} in all detectors and in one fewer, but nothing with --once",
-    )
-    add("--no-gate", action="store_true", default=None, help="do not remove glitches")
-    add_curve_flags(add, "the trigger's, or else an estimate from the strain")
-    add_analysis_flags(add)
-    many("--calibration", metavar="H1=FILE", help="as for run")
-    many("--calibration-convention", metavar="H1=data|template", help="as for run")
-    add_matter_flag(command)
-    add_sampler_flags(command)
-    add_effort_flags(command)
 
 
 def _analyse(
     args: argparse.Namespace,
     options: dict[str, Any],
     matter: "Matter",
-    wording: Wording,
     trigger: "Trigger",
     folder: Path,
 ) -> str:
@@ -85,7 +40,7 @@ def _analyse(
 
     _tune_worker()
     load = partial(swig_paper.from_coinc, trigger, skip_unusable=True, **options)
-    run = partial(analyse_into, folder, args, load, matter, wording, resident=True)
+    run = partial(analyse_into, folder, args, load, matter, resident=True)
     earlier = own_files(folder, [CHECKPOINTS])
     with notices():
         try:
@@ -124,7 +79,7 @@ def _rehearse(
         kept[name] = {d: value for d, value in options[name].items() if d in trigger.detectors}
     event = swig_paper.from_coinc(trigger, made_up_strain(trigger), **kept)
     with tempfile.TemporaryDirectory() as folder:
-        analyse_into(Path(folder), args, lambda: event, matter, lambda text: text, resident=True)
+        analyse_into(Path(folder), args, lambda: event, matter, resident=True)
     # Real noise and bands may need another size of `spline`. Other likelihoods have no sizes.
     fitted = {name: getattr(event, name) for name in ("waveform", "prior", "factors")}
     with suppress(InputError):
@@ -154,10 +109,10 @@ def _check_files(options: dict[str, Any], detectors: list[str]) -> None:
         absent(options["waveform"])
 
 
-def watch_inbox(args: argparse.Namespace, wording: Wording) -> int:
+def watch_inbox(args: argparse.Namespace) -> int:
     """Run the command, and return its exit status."""
     config_of(args)
-    options = arguments(args, [name for name in TRIGGERED if name in args])
+    options = arguments(args, ["strain", *WATCHED.split()])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers inherit it
     from swig_paper.alerts.matter import read_matter
     from swig_paper.alerts.rehearsal import made_up_trigger
@@ -177,13 +132,13 @@ def watch_inbox(args: argparse.Namespace, wording: Wording) -> int:
             args.inbox,
             args.out,
             options["strain"],
-            partial(_analyse, args, options, matter, wording),
+            partial(_analyse, args, options, matter),
             wait=args.wait,
             detectors=chosen,
             duration=args.duration,
             rehearsals=[(t, partial(_rehearse, args, options, matter, t)) for t in made_up],
             once=args.once,
-            wording=wording,
+            wording=with_flags,
         )
     finally:
         signal.signal(signal.SIGTERM, earlier)
