@@ -12,25 +12,37 @@ nox.options.reuse_venv = "yes"
 nox.options.error_on_missing_interpreters = True  # or tests that never ran would pass
 nox.options.sessions = ["tests", "lint"]
 PYTHON = "3.12"
-OUTPUTS = {
-    "paper": "Every table and figure below.",
-    "figure_schematic": "The overview of the method.",
-    "table_priors": "Table I.",
-    "table_configs": "Table II.",
-    "figure_pp": "P-P plots of Baseline, High-Res and NSS.",
-    "figure_pp_time_marginalised": "The P-P plot of appendix A.",
-    "figure_runtime": "Sampling times.",
-    "gw170817": "GW170817's corner plot, times and marginals.",
-    "figure_stress": "P-P plots on up to 1000 injections.",
-    "figure_snr": "The catalogue's SNRs.",
+# The scripts of figures/. Each draws from the stored runs, unless it is told to `--recompute`.
+FIGURES = {
+    "paper": "Every table and figure of figures/.",
+    "figure_schematic": "The paper's figure 1: the overview of the method.",
+    "table_priors": "The paper's Table I.",
+    "table_configs": "The paper's Table II.",
+    "figure_pp": "The paper's figure 2: P-P plots of Baseline, High-Res and NSS.",
+    "figure_runtime": "The paper's figure 3: sampling times.",
+    "gw170817": "The paper's figure 4 and Table III, and GW170817's marginals.",
+    "figure_pp_time_marginalised": "The paper's figure 5: the P-P plot of appendix A.",
+    "figure_stress": "The paper's figure 6: P-P plots on up to 1000 injections.",
+    "figure_snr": "The paper's figure 7: the catalogue's SNRs.",
+    "claims": "The paper's claims, and which of them hold.",
     "figure_time_error": "What compression does to the coalescence time.",
     "table_evidence": "The scatter of the evidence.",
     "table_likelihoods": "Whole runs on `binned` and `full`, beside `spline`.",
-    "figure_gw190412": "GW190412 with and without higher modes, beside LVK's posteriors.",
-    "figure_populations": "P-P plots and times on priors with large spins.",
-    "figure_third_generation": "One merger in ET and CE, from an hour before it happens.",
     "table_headline": "The table of results in the README.",
-    "claims": "The paper's claims, and which of them hold.",
+    "figure_gw190412": "GW190412 with and without higher modes, beside LVK's posteriors.",
+    "figure_populations": "P-P plots on priors with large spins.",
+    "figure_third_generation": "One merger in ET and CE, from an hour before it happens.",
+}
+# The scripts of benchmarks/, which have the same flags, each with the extras that it needs.
+BENCHMARKS = {
+    "validate": (
+        "The coverage, peaks and errors on each population.",
+        "benchmark,gwf",
+    ),
+    "benchmark": ("Times on one core, beside Jim's or an earlier commit's.", "benchmark"),
+    "sky_maps": ("The sky maps' coverage and time, beside BAYESTAR's.", "gwf,skymap"),
+    "jim": ("Our likelihood and posterior on GW170817, beside Jim's.", "benchmark"),
+    "blackjax": ("blackjax's own nested slice sampler on our likelihood.", ""),
 }
 
 
@@ -97,14 +109,29 @@ def package(session: nox.Session, origin: str) -> None:
             session.run("swig-paper", "run", "--event=GW170817", f"--data={data}", "--out=event")
 
 
-def _reproduce(session: nox.Session) -> None:
-    _install(session)
-    session.run("python", "-m", "figures", session.name, *session.posargs)
+def _offer(name: str, what: str, *module: str, extras: str = "") -> None:
+    """Offer a session that passes its arguments to `python -m MODULE...`."""
+
+    def run(session: nox.Session) -> None:
+        _install(session, extras)
+        session.run("python", "-m", *module, *session.posargs)
+
+    run.__doc__ = what
+    nox.session(python=PYTHON, name=name)(run)
 
 
-for name, what in OUTPUTS.items():
-    _reproduce.__doc__ = f"{what} See docs/reproducing.md for --recompute."
-    nox.session(python=PYTHON, name=name)(_reproduce)
+for name, what in FIGURES.items():
+    _offer(name, what, "figures", name)
+for name, (what, extras) in BENCHMARKS.items():
+    _offer(name, what, "benchmarks", name, extras=extras)
+_offer("catalogue", "Write data/catalogue.csv from its seed.", "benchmarks.catalogue")
+_offer("tutorial", "Run docs/tutorial.md, and redraw its pictures.", "benchmarks.tutorial")
+_offer(
+    "replay",
+    "Play one-second frames and a trigger to `swig-paper watch`, and judge its alert.",
+    "benchmarks.alerts.replay",
+    extras="gwf,skymap",
+)
 
 
 @nox.session(python=PYTHON)
@@ -127,87 +154,7 @@ def verify(session: nox.Session) -> None:
 
 
 @nox.session(python=PYTHON)
-def catalogue(session: nox.Session) -> None:
-    """Write data/catalogue.csv from its seed."""
-    _install(session)
-    session.run("python", "-m", "benchmarks.catalogue")
-
-
-@nox.session(python=PYTHON)
-def benchmark(session: nox.Session) -> None:
-    """Time us, the last release, Jim and BAYESTAR on one core. Linux and a git clone only."""
-    _install(session, "benchmark,gwf,skymap")
-    fresh = [] if "--resume" in session.posargs else ["--fresh"]
-    if not any(word.startswith(("-h", "--help", "--parts")) for word in session.posargs):
-        session.run("python", "-m", "benchmarks.sky_maps", "timing", *fresh)
-    session.run("python", "-m", "benchmarks.speed", *session.posargs)
-
-
-@nox.session(python=PYTHON)
 def gpu(session: nox.Session) -> None:
     """Check a GPU against a CPU, and time the paper's configurations, into results/gpu.md."""
     _install(session, "cuda" if shutil.which("nvidia-smi") else "")
     session.run("python", "-m", "benchmarks.gpu", *session.posargs)
-
-
-def _script(name: str, module: str, what: str, extras: str = "") -> None:
-    """Offer a session that passes its arguments to a module of benchmarks/."""
-
-    def run(session: nox.Session) -> None:
-        _install(session, extras)
-        session.run("python", "-m", f"benchmarks.{module}", *session.posargs)
-
-    run.__doc__ = what
-    nox.session(python=PYTHON, name=name)(run)
-
-
-_script("tutorial", "tutorial", "Run the code of docs/tutorial.md, and redraw its pictures.")
-_script(
-    "replay",
-    "replay",
-    "Play one-second frames and a trigger to `swig-paper watch`, and judge its alert.",
-    extras="gwf,skymap",
-)
-_script(
-    "sky_maps",
-    "sky_maps",
-    "Check the sky maps' coverage, and hold them against BAYESTAR's, into results/alerts.md.",
-    extras="gwf,skymap",
-)
-_script(
-    "real_triggers",
-    "real_triggers",
-    "Set analyses of two searches' own triggers beside GWTC-1, in results/real-triggers.md.",
-)
-_script(
-    "jim",
-    "beside_jim",
-    "Compare our likelihood, or with --posterior a whole run, with Jim's on GW170817.",
-    extras="benchmark",
-)
-_script(
-    "blackjax",
-    "blackjax_nss",
-    "Run blackjax's own nested slice sampler on our likelihood, into results/blackjax.md.",
-)
-_script(
-    "validate",
-    "validation",
-    "Check `realtime` for coverage and against `high-res`, into results/validation.md.",
-)
-_script(
-    "convergence",
-    "convergence",
-    "Check that `realtime` finds its peaks and has true errors, into results/convergence.md.",
-)
-_script(
-    "third_generation",
-    "third_generation",
-    "Check the response, speed and coverage in ET and CE, into results/third-generation.md.",
-    extras="benchmark,gwf",
-)
-_script(
-    "extensions",
-    "extensions",
-    "Check and time calibration error and higher modes, into results/extensions.md.",
-)

@@ -1,1 +1,1 @@
-"""Measurements of speed and of coverage. They write to results/; see noxfile.py."""
+"""The validation, the benchmark, and comparisons with other codes (docs/reproducing.md)."""

@@ -1,12 +1,14 @@
 """The response of LAL in the time domain, and of jimgw, which share no code with ours."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
+import lal
+import lalsimulation
 import numpy as np
 
+from benchmarks.simulated_strain import polarisations
 from swig_paper.physics.event import AFTER_TRIGGER, Event
 from swig_paper.physics.parameters import derived
 from swig_paper.physics.strain import inner_products
@@ -15,27 +17,12 @@ _FADE = 0.93  # of the band's first frequency, from which LAL's signal fades in
 _PAST = 1.4  # of its last, by which it has faded out; LAL's interpolation fails near Nyquist
 
 
-def _polarisations(event: Event, p: Mapping[str, Any], top: float) -> list[np.ndarray]:
-    """LAL's h+ and hx, from 0 Hz to `top` at the event's spacing."""
-    import lal
-    import lalsimulation
-
-    row, tides, step = {**p, **derived(p)}, lal.CreateDict(), 1 / event.duration
-    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(tides, row["lambda_1"])
-    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(tides, row["lambda_2"])
-    pair = lalsimulation.SimInspiralChooseFDWaveform(
-        *(row[f"mass_{i}"] * lal.MSUN_SI for i in "12"),
-        *(row[f"spin_{i}{axis}"] for i in "12" for axis in "xyz"),
-        row["luminosity_distance"] * 1e6 * lal.PC_SI,
-        *(row["iota"], row["phase"], 0, 0, 0, step, _FADE * event.frequencies[0], top, 20.0, tides),
-        lalsimulation.GetApproximantFromString(event.waveform),
-    )
-    return [h.data.data[: round(top / step) + 1] for h in pair]
+def _polarisations(event: Event, p: dict[str, Any], top: float) -> list[np.ndarray]:
+    low = _FADE * event.frequencies[0]
+    return polarisations(event.waveform, p | derived(p), 1 / event.duration, low, top)
 
 
 def _lal_detector(name: str) -> Any:
-    import lal
-
     if name != "CE":
         return lal.cached_detector_by_prefix[name]
     detector = lal.Detector(lal.cached_detector_by_prefix["H1"])  # a copy
@@ -48,9 +35,6 @@ def through_lal(event: Event, rate: int) -> Event:
 
     LAL makes the waveform, and passes it through the moving detectors sample by sample.
     """
-    import lal
-    import lalsimulation
-
     p = event.injection
     assert p
     (low, high), lead = event.frequencies[[0, -1]], event.duration - AFTER_TRIGGER

@@ -1,7 +1,7 @@
 """Strain in time that is as awkward as a detector's, and mergers from LAL to put in it."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import h5py
@@ -12,6 +12,7 @@ from scipy import signal
 
 START, SECONDS = 1187008850, 32  # GPS, s
 TRIGGER = START + 18.0
+_SPINS = [f"spin_{i}{axis}" for i in "12" for axis in "xyz"]
 _LINES = [(35.9, 3e3, 0.03), (60.0, 1e3, 0.05), (331.3, 1e2, 0.05), (502.0, 1e5, 0.02),
           (509.5, 3e4, 0.02), (1004.0, 1e5, 0.03), (1470.0, 3e4, 0.05)]  # fmt: skip
 
@@ -46,6 +47,21 @@ def noise(seed: int, rate: int = 4096, lines: bool = True) -> np.ndarray:
     return np.fft.irfft(anti_alias(white * np.sqrt(psd * rate / 2)))[: SECONDS * rate]
 
 
+def polarisations(
+    waveform: str, p: Mapping[str, float], step: float, f_low: float, f_high: float
+) -> list[np.ndarray]:
+    """Return LAL's h+ and hx, from 0 Hz to `f_high`, for the columns of posterior.csv in `p`."""
+    tides = lal.CreateDict()
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(tides, p.get("lambda_1", 0))
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(tides, p.get("lambda_2", 0))
+    pair = lalsimulation.SimInspiralChooseFDWaveform(
+        *(p[f"mass_{i}"] * lal.MSUN_SI for i in "12"), *(p[name] for name in _SPINS),
+        p["luminosity_distance"] * 1e6 * lal.PC_SI, p["iota"], p.get("phase", 0), 0, 0, 0,
+        step, f_low, f_high, 20, tides, lalsimulation.GetApproximantFromString(waveform),
+    )  # fmt: skip
+    return [h.data.data[: round(f_high / step) + 1] for h in pair]
+
+
 def merger(
     chirp_mass: float,
     snr: float,
@@ -56,14 +72,18 @@ def merger(
     rate: int = 4096,
 ) -> np.ndarray:
     """A precessing binary that merges `time` s after the trigger, from as low as 32 s can hold."""
-    heavier = chirp_mass * (1 + mass_ratio) ** 0.2 / mass_ratio**0.6 * lal.MSUN_SI
+    heavier = chirp_mass * (1 + mass_ratio) ** 0.2 / mass_ratio**0.6
     f_low = max(10, 52 * chirp_mass ** (-5 / 8))
-    plus, cross = lalsimulation.SimInspiralChooseFDWaveform(
-        heavier, heavier * mass_ratio, *spins, 1e8 * lal.PC_SI, iota, 0, 0, 0, 0,
-        1 / (2 * SECONDS), f_low, rate / 2, 20, None, lalsimulation.IMRPhenomXP,
-    )  # fmt: skip
+    p = {
+        "mass_1": heavier,
+        "mass_2": heavier * mass_ratio,
+        "luminosity_distance": 100,
+        "iota": iota,
+    }
+    p |= zip(_SPINS, spins, strict=True)
+    plus, cross = polarisations("IMRPhenomXP", p, 1 / (2 * SECONDS), f_low, rate / 2)
     f = np.arange(SECONDS * rate + 1) / (2 * SECONDS)
-    h = (plus.data.data + 0.5 * cross.data.data)[: len(f)] * np.clip(f - f_low, 0, 1) ** 2
+    h = (plus + 0.5 * cross) * np.clip(f - f_low, 0, 1) ** 2
     h *= snr / np.sqrt(np.sum((np.abs(h) ** 2 / noise_curve(f))[f >= 20]) * 2 / SECONDS)
     shift = np.exp(-2j * np.pi * f * (TRIGGER - START + time))
     return rate * np.fft.irfft(anti_alias(h * shift))[: SECONDS * rate]

@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import lal
 import lal.series
 import lalframe
-import lalsimulation
 import numpy as np
 from astropy.cosmology import Planck15
 from igwn_ligolw import ligolw, lsctables, utils
+
+from benchmarks.simulated_strain import polarisations
 
 CURVES = {"H1": "aLIGO_O4_high_asd.txt", "L1": "aLIGO_O4_high_asd.txt", "V1": "AdV_psd.txt"}
 RATE, SECONDS, AFTER = 4096, 144, 4  # Hz; s of strain, and of those after the merger
@@ -120,24 +121,12 @@ def _rough_snr(p: Mapping[str, float]) -> float:
     return float(np.sqrt(squared) * p["chirp_mass"] ** (5 / 6) / p["luminosity_distance"])
 
 
-def _polarisations(p: Mapping[str, float]) -> list[np.ndarray]:
-    tides = lal.CreateDict()
-    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(tides, p["lambda_1"])
-    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(tides, p["lambda_2"])
-    both = lalsimulation.SimInspiralChooseFDWaveform(
-        *(p[f"mass_{i}"] * lal.MSUN_SI for i in "12"),
-        *(p[f"spin_{i}{axis}"] for i in "12" for axis in "xyz"),
-        p["luminosity_distance"] * 1e6 * lal.PC_SI, p["iota"], p["phase"], 0, 0, 0,
-        1 / SECONDS, LOWEST, RATE / 2, 20, tides, lalsimulation.IMRPhenomPv2_NRTidalv2,
-    )  # fmt: skip
-    onset = np.sin(np.pi / 2 * np.clip(2 * (_F - LOWEST), 0, 1)) ** 2
-    return [h.data.data[: len(_F)] * onset for h in both]
-
-
 def _observed(p: dict[str, float], rng: np.random.Generator) -> Merger:
     """The binary in Gaussian noise, filtered with its own waveform: no search could do better."""
     start = int(p["geocent_time"]) + AFTER - SECONDS
-    (template, other), strain, singles = _polarisations(p), {}, {}
+    both = polarisations("IMRPhenomPv2_NRTidalv2", p, 1 / SECONDS, LOWEST, RATE / 2)
+    onset = np.sin(np.pi / 2 * np.clip(2 * (_F - LOWEST), 0, 1)) ** 2
+    (template, other), strain, singles = onset * both, {}, {}
     for detector in CURVES:
         plus, cross, delay = _response(detector, p)
         psd, arrival = _psd(detector), p["geocent_time"] - start + delay
@@ -163,13 +152,6 @@ def merger(index: int, seed: int) -> Merger:
     return next(found for found in mergers if found.snr >= THRESHOLD)
 
 
-def _add_table(root: Any, kind: Any, *rows: dict[str, Any]) -> None:
-    """A table with all of its columns, as a search writes it. What a row does not set is blank."""
-    table = root.appendChild(kind.new())
-    for row in rows:
-        table.append(table.RowType(**dict.fromkeys(table.columnnames) | row))
-
-
 def write_coinc(
     path: Path,
     masses: tuple[float, float],
@@ -182,8 +164,11 @@ def write_coinc(
     ids = dict.fromkeys(("process_id", "coinc_def_id", "coinc_event_id", "time_slide_id"), 0)
 
     def add(kind: Any, *rows: dict[str, Any]) -> None:
-        columns = {name.rpartition(":")[2] for name in kind.validcolumns}
-        _add_table(root, kind, *({k: ids[k] for k in columns & ids.keys()} | row for row in rows))
+        """Add a table with all of its columns, as a search writes it. Unset cells are blank."""
+        table = root.appendChild(kind.new())
+        usual = {column: ids.get(column) for column in table.columnnames}
+        for row in rows:
+            table.append(table.RowType(**usual | row))
 
     def end(single: Single) -> dict[str, int]:
         time = lal.LIGOTimeGPS(single.time)

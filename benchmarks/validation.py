@@ -1,222 +1,293 @@
-"""`nox -s validate`: the coverage of `realtime`, and its agreement with `high-res`.
+"""`nox -s validate`: whether `realtime` finds every peak, covers the truth, and has true errors.
 
-Its catalogue is neither the published one nor that of tuning. Runs that results/ holds are kept.
+To validate it on another population, add a row to `POPULATIONS` (docs/validation.md).
 """
 
-import argparse
-from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import swig_paper
-from benchmarks import injections, reference_free
-from figures.common.campaign import Campaign
-from figures.common.markdown import RESULTS, publish, spread, table, tails
-from swig_paper.campaign.rows import Settings, row_of
-from swig_paper.campaign.table import read_events
-from swig_paper.data.catalogue import draw
-from swig_paper.output.coverage import calibration
-from swig_paper.physics.event import Event
-from swig_paper.physics.priors import PARAMETERS
+from benchmarks import agreement, injections
+from figures.common import Outputs, Page
+from figures.common.jobs import (
+    SEEDS,
+    Campaign,
+    Job,
+    Measurement,
+    Options,
+    Row,
+    Source,
+    reseeded,
+    settings_of,
+)
+from figures.common.markdown import RESULTS, cell, tabulate
+from figures.common.stored import COVERAGE, MISSED, described, first, free, measured, rows_of
+from figures.common.third_generation import ALIGNED, CHIRP_MASS
+from figures.further.figure_populations import TITLES
+from swig_paper.campaign.rows import Settings
+from swig_paper.data import injected
 
-FOLDER = RESULTS / "validation"
-CATALOGUE, EVENTS, COMPARED = 2, 200, 10
-SEEDS = {"realtime": 3, "high-res": 2}
-SECOND_LOOK = 8  # seeds of each
-SAMPLED, RECONSTRUCTED = PARAMETERS[:15], PARAMETERS[15:]
-FOUND = 0.005  # relative error in the search's chirp mass
-THREE_SIGMA = 2 * stats.norm.sf(3)
-
-
-def campaigns() -> dict[str, Campaign]:
-    """By folder."""
-    found = reference_free.campaigns()
-    for name, seeds in SEEDS.items():
-        for k in range(seeds):
-            settings = Settings(swig_paper.configuration(name), CATALOGUE, k)
-            count = EVENTS if (name, k) == ("realtime", 0) else COMPARED
-            found[f"{name}-{k}"] = Campaign(settings, range(count))
-    settings = Settings(swig_paper.configuration())
-    return found | {"black-holes": Campaign(settings, range(50), injections.black_holes)}
+SHORT, LOUD = 5.0, 10.0  # a miss is a best ln L so far under the truth's, at an SNR above this
+_HIGHER_MODES = "IMRPhenomXHM", "IMRPhenomXPHM"
+_REALTIME = swig_paper.configuration()
 
 
-def _repeat(event: Event, path: Path, seeds: Mapping[str, int]) -> None:
-    """Run each configuration with seeds from 0 up, and keep a row for each run."""
-    rows = pd.read_csv(path).to_dict("records") if path.exists() else []
-    for name, count in seeds.items():
-        done = {row["seed"] for row in rows if row["config"] == name}
-        for seed in sorted(set(range(count)) - done):
-            config = swig_paper.configuration(name)
-            rows.append(row_of(swig_paper.analyse(event, config, seed=seed, progress=True)))
-            pd.DataFrame(rows).to_csv(path, index=False, float_format="%.10g")
+class Population(NamedTuple):
+    """Events on which `realtime` was not tuned."""
+
+    title: str
+    source: Source
+    size: int
+    catalogue_seed: int = 3
+    repeats: int = 0  # runs of its first events again, with `SEEDS` seeds for each in turn
+    drawn: bool = True  # from the prior that analyses them, as a test of coverage needs
 
 
-def _calibration(events: pd.DataFrame, sampled: Sequence[str]) -> list[list[object]]:
-    rows: list[list[object]] = []
-    for what, names in [
-        (f"{len(sampled)} sampled parameters", sampled),
-        ("distance and phase, reconstructed", RECONSTRUCTED),
-    ]:
-        c = calibration(events, names)
-        worst = min(names, key=lambda name: c[f"p_{name}"])
-        lowest = f"lowest KS p {c[f'p_{worst}']:.2g} (`{worst}`)"
-        rows.append([f"{what}: combined p", f"{c['combined_p']:.2f}; {lowest}"])
-        rows.append([f"{what}: true values in the outer 2%", tails(c)])
-    return rows
-
-
-def _black_holes() -> str:
-    events = read_events(FOLDER / "black-holes")
-    rows: list[list[object]] = [
-        ["network SNR: median and range", spread(events["network_snr"])],
-        *_calibration(events, injections.free("IMRPhenomPv2")[:-2]),
-        ["audit passed", f"{events['audit_passed'].sum()} of {len(events)}"],
-        ["converged", f"{events['convergence_passed'].sum()} of {len(events)}"],
-    ]
-    return table(["Measure", "Measured"], rows)
-
-
-def _coverage() -> str:
-    events = read_events(FOLDER / "realtime-0")
-    loud = events[~(events["network_snr"] < 10)]  # an event that did not finish counts as loud
-    miss = np.abs(
-        loud["reference_chirp_mass"] / [draw(i, CATALOGUE)[0]["chirp_mass"] for i in loud.index] - 1
+def _third_generation(waveform: str, *detectors: str) -> injected.Population:
+    prior = {"chirp_mass": CHIRP_MASS, "mass_ratio": (0.5, 1), "luminosity_distance": (40, 300)}
+    return injected.Population.read(
+        prior, injected.simulation_of(detectors, f_min=5), None, waveform
     )
-    rows: list[list[object]] = [
-        ["events, and how many did not finish", f"{len(events)}, {events['error'].notna().sum()}"]
-    ]
-    rows += _calibration(events, SAMPLED)
-    quiet = events.drop(loud.index)
-    rows += [
-        [
-            f"SNR 10 or more: search within {FOUND:.1%} in chirp mass",
-            f"{(miss < FOUND).sum()} of {len(loud)}; worst {miss.max():.2%}",
-        ],
-        ["SNR 10 or more: audit passed", f"{loud['audit_passed'].sum()} of {len(loud)}"],
-        ["SNR below 10: audit passed", f"{quiet['audit_passed'].sum()} of {len(quiet)}"],
-        [
-            "largest scatter of the error in ln L: posterior, whole run",
-            f"{events['audit_std'].max():.3f}, {events['audit_whole_run_std'].max():.3f}",
-        ],
-        ["effective sample size: median and range", spread(events["effective_sample_size"])],
-    ]
-    return table(["Measure", "Measured"], rows)
 
 
-def _agreement() -> tuple[str, dict[str, list[str]]]:
-    """The table, and by event the columns whose comparison is past its limit."""
-    flagged: dict[str, list[str]] = {}
-    parts = [
-        read_events(FOLDER / f"{name}-{k}").head(COMPARED)
-        for name in SEEDS
-        for k in range(SEEDS[name])
-    ]
-    runs = pd.concat([*parts, pd.read_csv(FOLDER / "gw170817.csv").rename(lambda _: "GW170817")])
-    keys = [runs.index.astype(str), runs["config"]]
-    width = runs.filter(regex="^std_").groupby(keys[0]).transform("mean").to_numpy()
-    measures = {
-        "ln Z": runs[["log_bayes_factor"]],
-        "means, in posterior widths": runs.filter(regex="^mean_") / width,
-        "ln of widths": np.log(runs.filter(regex="^std_")),
+# By their folders in results/.
+POPULATIONS = {
+    "validation/realtime-0": Population("the paper's prior, seed 2", swig_paper.injection, 200, 2),
+    "convergence/catalogue": Population(
+        "the paper's prior, seed 3", swig_paper.injection, 100, 3, 20
+    ),
+    "validation/black-holes": Population("heavy black holes", injections.black_holes, 50, 0),
+    "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 4, 20),
+    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 3, 20),
+    "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 3, 20),
+    "convergence/hardest": Population("the hardest corner", injections.hardest, 40, drawn=False),
+    "extensions/calibration": Population("calibration error", injections.miscalibrated, 100, 2),
+    "extensions/xhm": Population(
+        "`IMRPhenomXHM`", partial(injections.unequal, waveform="IMRPhenomXHM"), 50, 2
+    ),
+    "extensions/xphm": Population(
+        "`IMRPhenomXPHM`", partial(injections.unequal, waveform="IMRPhenomXPHM"), 50, 2, 3
+    ),
+    "third-generation/aligned": Population(
+        "aligned spins, ET and CE", _third_generation("IMRPhenomD_NRTidalv2", "ET", "CE"), 100
+    ),
+    "third-generation/precessing": Population(
+        "17 parameters, ET and CE", _third_generation("IMRPhenomPv2_NRTidalv2", "ET", "CE"), 30
+    ),
+    "third-generation/triangle": Population(
+        "aligned spins, ET alone", _third_generation("IMRPhenomD_NRTidalv2", "ET"), 30
+    ),
+}
+_COVERAGE = {
+    "Population": "{title}",
+    "Events run": "{run}",
+    "SNR": "{network_snr:.0f}",
+    "Parameters": "{parameters}",
+    **COVERAGE,
+    "Lowest KS p": "{lowest_p}",
+    "Effective sample size": "{effective_sample_size:.0f}",
+}
+_CHECKS = {
+    "Misses": "{missed.sum}",
+    "Failed the audit": "{unaudited.sum}",
+    "Unconverged": "{unconverged.sum}",
+}
+_PEAKS = {
+    "Population": "{title}",
+    "Lowest best ln L less the truth's": "{height.min:.1f}",
+    **_CHECKS,
+    "Misses that passed": "{unseen.sum}",
+    "Needed more effort": "{laboured.sum}",
+    "Largest scatter in an audit: posterior, whole run": "{audit_std.max:.3f}, "
+    "{audit_whole_run_std.max:.3f}",
+    "Million waveforms": "{millions:.2f}",
+    "CPU time [s]": "{cpu_seconds:.0f}",
+}
+_THIRD_GENERATION = {
+    "Population": "{title}",
+    "Events run": "{run}",
+    "Strategy": "{strategy_version.max:g}",
+    "SNR": "{network_snr:.0f}",
+    **_CHECKS,
+    **COVERAGE,
+    "CPU time [s]": "{cpu_seconds:.0f}",
+}
+_SCATTER = {
+    "Event": "{title}",
+    "SNR": "{network_snr.max:.0f}",
+    "Seeds that converged": "{convergence_passed.sum} of {events}",
+    "Mean ln B": "{log_bayes_factor.mean:.2f}",
+    "Its scatter": "{log_bayes_factor.std:.3f}",
+    "Stated error": "{log_bayes_factor_error.mean:.3f}",
+    "Sample size, from the scatter": "{size:.0f}",
+    "Stated": "{effective_sample_size.mean:.0f}",
+}
+_TENTH = {
+    "Waveform": "`{waveform}`",
+    "SNR": "{network_snr:.0f}",
+    "Chirp mass (3.6)": "{mean_chirp_mass:.4f} ± {std_chirp_mass:.4f}",
+    "Mass ratio (0.1)": "{mean_mass_ratio:.4f} ± {std_mass_ratio:.4f}",
+    "Scatter of ln L's error: posterior, whole run": "{audit_std:.1g}, {audit_whole_run_std:.1g}",
+    "Audit": "{audit_passed}",
+}
+_RESPONSE = {
+    "Strain from": "{title}",
+    "E1": "{values[0]:z.{digits}f}",
+    "E2": "{values[1]:z.{digits}f}",
+    "E3": "{values[2]:z.{digits}f}",
+    "CE": "{values[3]:z.{digits}f}",
+    "Network": "{network:z.{digits}f}",
+}
+_OTHERS = {
+    "noise alone: mean Bayes factor": "{factors.mean:.2f} ± {factors.sem:.2f}, over {factors.size}",
+    "GW170817 with spins to 0.89: audit, convergence": "{audit_passed}, {convergence_passed}",
+    "its ln B": "{log_bayes_factor:.2f} ± {log_bayes_factor_error:.2f}",
+    "its mass ratio": "{mean_mass_ratio:.2f} ± {std_mass_ratio:.2f}",
+    "Baseline's missed peaks: runs repeated": "{flagged.size} of {missed}",
+    "of those, flagged by the verdict": "{flagged.sum}",
+}
+
+
+def _repeats_of(folder: str) -> str:
+    return f"convergence/seeds-{Path(folder).name}"
+
+
+def _missed_by_baseline() -> pd.DataFrame:
+    """Return its stored rows whose evidence falls well short of `realtime`'s."""
+    rows, best = rows_of(RESULTS / "baseline"), rows_of(RESULTS / "realtime", 100)
+    return rows[rows["log_bayes_factor"] - best["log_bayes_factor"] < -MISSED]
+
+
+def _response(_: int) -> Row:
+    """Measure each detector's shortfall in ln L, on 3072 s that other codes have simulated."""
+    from benchmarks import judges  # which needs extras
+
+    event = swig_paper.inject(
+        ALIGNED,
+        detectors=["ET", "CE"],
+        f_min=7.5,
+        f_max=1024,
+        chirp_mass=CHIRP_MASS,
+        zero_noise=True,
+    )
+    theirs = judges.through_lal(event, 4096)
+    found = {
+        "SNR": event.snr,
+        "LAL": judges.shortfall(theirs),
+        "LAL, and ours without rotation": judges.shortfall(theirs, earth_rotation=False),
+        "LAL, and ours with short arms": judges.shortfall(theirs, finite_arms=False),
+        "jimgw": judges.shortfall(judges.through_jim(event)),
     }
-    comparisons, rows = (
-        sum(len(values.columns) for values in measures.values()) * (COMPARED + 1),
-        [],
+    return pd.DataFrame(found).to_dict("list")
+
+
+def needs(options: Options) -> list[Job]:
+    """List each population with its repeats, and then the other checks."""
+    found = agreement.needs(options)
+    for folder, (_, source, size, seed, repeats, _) in POPULATIONS.items():
+        # The fingerprints of these rows include their source.
+        recorded = source if "third-generation" in folder else None
+        settings = Settings(_REALTIME, seed, source=recorded)  # type: ignore[arg-type]
+        found += [
+            Campaign(folder, settings, range(options.events or size), source),
+            Campaign(_repeats_of(folder), settings, range(repeats), reseeded(source)),
+        ]
+    spins = dict.fromkeys(("a_1", "a_2"), (0, 0.89))
+    return [
+        *found,
+        Campaign("validation/noise", Settings(_REALTIME, 2), range(40), injections.noise),
+        Campaign(
+            "extensions/neutron-star", Settings(_REALTIME, 2), range(2),
+            lambda index, _: injections.with_neutron_star(_HIGHER_MODES[index]),
+        ),
+        Campaign(
+            "convergence/gw170817", Settings(_REALTIME, 3), range(1),
+            lambda *_: options.gw170817(prior=spins),
+        ),
+        Campaign("convergence/baseline", settings_of("baseline"), [*_missed_by_baseline().index]),
+        Measurement("third-generation/response", _response),
+    ]  # fmt: skip
+
+
+def _judged(rows: pd.DataFrame, population: Population, names: list[str]) -> Row:
+    """Return a population's coverage in these parameters, and which of its runs went wrong."""
+    height = rows["best_log_likelihood"] - rows["true_log_likelihood"]
+    loud, converged = rows["network_snr"] > LOUD, rows["convergence_passed"].astype(bool)
+    missed, unfinished = loud & (height < -SHORT), rows.attrs["unfinished"]
+    return described(
+        rows,
+        names if population.drawn else (),
+        title=population.title,
+        run=f"{len(rows)} of {population.size}"
+        + f"; {unfinished} did not finish" * bool(unfinished),
+        parameters=len(names),
+        height=height[loud],
+        missed=missed,
+        unseen=missed & converged,
+        unaudited=~rows["audit_passed"],
+        unconverged=~converged,
+        laboured=rows["convergence_effort"] > 1,
     )
-    for what, values in measures.items():
-        groups = values.groupby(keys)
-        means = {name: groups.mean().xs(name, level=1) for name in SEEDS}
-        # A quantity's variance between seeds is pooled over the events.
-        scatter = {name: groups.var().xs(name, level=1).mean() for name in SEEDS}
-        variance = {name: scatter[name] / n for name, n in SEEDS.items()}
-        total = variance["realtime"] + variance["high-res"]
-        freedom = total**2 / sum(
-            variance[name] ** 2 / ((n - 1) * (COMPARED + 1)) for name, n in SEEDS.items()
-        )
-        limit = stats.t.isf(THREE_SIGMA / 2 / comparisons, freedom)
-        pulls = (means["realtime"] - means["high-res"]) / np.sqrt(total)
-        past = ~(pulls.abs() <= limit).stack()
-        for event, column in past[past].index:
-            flagged.setdefault(event, []).append(column)
-        event, column = pulls.abs().stack().idxmax()
-        rows.append(
-            [
-                what,
-                *(f"{np.sqrt(scatter[name].mean()):.2f}" for name in SEEDS),
-                f"{np.sqrt((pulls**2).mean(axis=None)):.2f}",
-                f"{pulls.abs().max(axis=None):.1f} (event {event}, `{column}`)",
-                f"{pulls.loc['GW170817'].abs().max():.1f}",
-                f"{past.sum()} of {pulls.size}",
-            ]
-        )
-    header = [
-        "Quantity",
-        "Scatter, `realtime`",
-        "Scatter, `high-res`",
-        "RMS pull",
-        "Largest pull",
-        "On GW170817",
-        "Past the limit",
-    ]
-    return table(header, rows), flagged
 
 
-def _second_look(flagged: Mapping[str, Sequence[str]]) -> str:
-    """Those comparisons again, on fresh seeds and against that event's own scatter."""
-    rows = []
-    for event, columns in flagged.items():
-        runs = pd.read_csv(FOLDER / f"event-{event}.csv")
-        for name in dict.fromkeys([*columns, "log_bayes_factor"]):
-            samples = [runs.loc[runs["config"] == config, name] for config in SEEDS]
-            p = stats.ttest_ind(*samples, equal_var=False).pvalue
-            rows.append(
-                [
-                    event,
-                    f"`{name}`",
-                    *(f"{x.mean():.2g} ± {x.std():.2g}" for x in samples),
-                    f"{p:.2g}",
-                ]
+def _scatter(runs: pd.DataFrame, title: str) -> Row:
+    """Describe the seeds of one event, with the sample size that their scatter implies."""
+    means, widths = (runs[[f"{of}_{n}" for n in free(runs)]].to_numpy() for of in ("mean", "std"))
+    return described(
+        runs, title=title, size=1 / np.mean(means.var(0, ddof=1) / (widths**2).mean(0))
+    )
+
+
+def _others(results: Path) -> pd.DataFrame:
+    found = first(rows_of(results / "convergence/gw170817"))
+    if len(rows := rows_of(results / "validation/noise")):
+        found["factors"] = np.exp(rows["log_bayes_factor"])
+    if len(rows := rows_of(results / "convergence/baseline")):
+        stored = _missed_by_baseline()["waveform_evaluations"]
+        repeated = rows["waveform_evaluations"].sub(stored) == 0
+        found.update(flagged=~rows.loc[repeated, "convergence_passed"], missed=len(stored))
+    cells = [[title, cell(template, found)] for title, template in _OTHERS.items()]
+    return pd.DataFrame(cells, columns=["Measure", "Measured"])
+
+
+def make(results: Path) -> Outputs:
+    """Make the tables. docs/validation.md shows most of them."""
+    judged, errors, seeds = {}, [], []
+    for folder, population in POPULATIONS.items():
+        if len(rows := rows_of(results / folder)):
+            judged[folder] = _judged(rows, population, free(rows))
+        if names := [name[6:] for name in rows if name.startswith("level_recalib")]:
+            errors.append(
+                _judged(
+                    rows, population._replace(title="calibration error: its own parameters"), names
+                )
             )
-    return table(["Event", "Quantity", "`realtime`", "`high-res`", "Welch's p"], rows)
-
-
-def tables() -> dict[str, str]:
-    """Every table, by title, from the stored rows."""
-    agreement, flagged = _agreement()
-    return {
-        "Coverage": _coverage(),
-        "Agreement": agreement,
-        "Second look": _second_look(flagged),
-        "Black holes": _black_holes(),
-        **reference_free.tables(FOLDER),
+        repeats = rows_of(results / _repeats_of(folder))
+        for k, runs in repeats.groupby(lambda index: index // SEEDS):
+            seeds.append(_scatter(runs, f"{population.title}: {k}"))
+    tenth = rows_of(results / "extensions/neutron-star").iterrows()
+    response = [
+        {"title": title, "values": x, "network": sum(x), "digits": 3}
+        for title, x in first(measured(results / "third-generation/response")).items()
+    ]
+    for snr in response[:1]:
+        snr.update(network=np.linalg.norm(snr["values"]), digits=0)
+    page: Page = {
+        "Coverage": tabulate(_COVERAGE, [*judged.values(), *errors]),
+        "Peaks": tabulate(_PEAKS, judged.values()),
+        "Scatter between seeds": tabulate(_SCATTER, seeds),
+        **agreement.tables(results / "validation"),
+        "Other checks": _others(results),
+        "A mass ratio of a tenth": tabulate(
+            _TENTH, (dict(row, waveform=_HIGHER_MODES[index]) for index, row in tenth)
+        ),
+        "The response against other codes": tabulate(_RESPONSE, response),
+        "Coverage in the third generation": tabulate(
+            _THIRD_GENERATION, (row for name, row in judged.items() if "third-generation" in name)
+        ),
     }
-
-
-def main() -> None:
-    """Run what is missing, and write the report."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    for flag, name in [("--data", "GW170817"), ("--gw150914", "GW150914")]:
-        parser.add_argument(flag, type=Path, help=f"{name}'s folder, unless its rows are stored")
-    args = parser.parse_args()
-    if not ((data := args.data) or (FOLDER / "gw170817.csv").exists()):
-        parser.error("--data is needed for GW170817")
-    reference_free.measure_priors(FOLDER, data, args.gw150914)
-    for name, campaign in campaigns().items():
-        campaign.run(FOLDER / name)
-    if data:
-        _repeat(swig_paper.from_gwosc("GW170817", data=data), FOLDER / "gw170817.csv", SEEDS)
-    for name in _agreement()[1]:
-        event = (
-            swig_paper.injection(int(name), CATALOGUE)
-            if name.isdigit()
-            else swig_paper.from_gwosc("GW170817", data=data)
-        )
-        _repeat(event, FOLDER / f"event-{name}.csv", dict.fromkeys(SEEDS, SECOND_LOOK))
-    print(publish("validation", tables()))
-
-
-if __name__ == "__main__":
-    main()
+    return {"validation": page}

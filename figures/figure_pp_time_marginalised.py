@@ -3,18 +3,18 @@
 from pathlib import Path
 
 from figures.common import Outputs
-from figures.common.jobs import Job, injections
+from figures.common.jobs import Campaign, Options, injections
 from figures.common.paper import PAPER
 from figures.common.pp import pp
 
-CONFIG, EVENTS = "time-marginalised", 100
+CONFIG = "time-marginalised"
 
 
-def needs(scale: str) -> list[Job]:
-    """The first injections."""
-    return [injections(CONFIG, scale, EVENTS)]
+def needs(options: Options) -> list[Campaign]:
+    """List the first injections."""
+    return injections(options, CONFIG)
 
 
 def make(results: Path) -> Outputs:
-    """One panel, and its row."""
-    return pp("pp_time_marginalised", results, {CONFIG: PAPER["combined_p"][CONFIG]}, EVENTS)
+    """Draw one panel, with its row."""
+    return pp("pp_time_marginalised", results, {CONFIG: PAPER["combined_p"][CONFIG]})

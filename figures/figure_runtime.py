@@ -9,32 +9,37 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from figures.common import Outputs
-from figures.common.jobs import Job, heterodyned, injections
-from figures.common.markdown import frame, plain, spread
+from figures.common.jobs import Campaign, Options, Row, injections
+from figures.common.markdown import spread, tabulate
 from figures.common.paper import PAPER, TITLES
-from figures.common.stored import counted, likelihood_of, made_with, rows_of, timed
+from figures.common.stored import described, rows_of, timed
+
+_COLUMNS = {
+    "Configuration": "{title}",
+    "Events": "{events}",
+    "Likelihood": "{made_with}",
+    "Hardware": "{cpu}",
+    "Timed": "{seconds.size}",
+    "Ours [s]": "{seconds:.0f}",
+    "Paper, GH200 [s]": "{paper}",
+}
 
 
-def needs(scale: str) -> list[Job]:
-    """Every configuration that the paper times, and ours."""
-    return [
-        injections("realtime", scale, 1000),
-        *(injections(name, scale, 100) for name in ("baseline", "high-res", "time-marginalised")),
-        injections("sharded", scale, 100),
-        heterodyned(scale),
-    ]
+def needs(options: Options) -> list[Campaign]:
+    """List every configuration that the paper times, and ours."""
+    return injections(options, "realtime", size=1000) + injections(options, *PAPER["seconds"])
 
 
 def _figure(runs: dict[str, pd.DataFrame]) -> Figure:
-    """Our times on the CPU that timed most configurations, under the paper's ranges."""
+    """Draw our times on the CPU that timed most configurations, under the paper's ranges."""
     machines = Counter(hardware for rows in runs.values() for hardware in timed(rows))
-    ranked = [hardware for hardware, _ in machines.most_common()]
+    cpu = max(machines, key=machines.__getitem__, default="no CPU yet")
     bins = np.geomspace(1, 1e6, 121).tolist()
     figure = Figure(figsize=(9, 5.5), layout="constrained")
     axes, longest = figure.subplots(), max(map(max, PAPER["seconds"].values()))
     frame_y, tallest = axes.get_xaxis_transform(), 0.1  # heights as fractions of the panel
     for i, (name, rows) in enumerate(runs.items()):
-        colour, ours = f"C{i}", timed(rows)
+        colour = f"C{i}"
         if paper := PAPER["seconds"].get(name):
             heights = [0.97 - 0.047 * i] * len(paper)
             axes.plot(paper, heights, "-o", color=colour, markevery=[0], transform=frame_y)
@@ -42,22 +47,18 @@ def _figure(runs: dict[str, pd.DataFrame]) -> Figure:
                 TITLES[name], (min(paper), heights[0]), (-7, 0), frame_y, "offset points",
                 ha="right", va="center", size=8,
             )  # fmt: skip
-        if hardware := next((cpu for cpu in ranked if cpu in ours), None):
-            seconds, usual = ours[hardware], hardware == ranked[0]
-            label = f"{TITLES[name]}, {plain(likelihood_of(rows.loc[seconds.index]))}"
-            label += f", N = {len(seconds)}" + f", on {hardware}" * (not usual)
-            shares = np.full(len(seconds), 1 / len(seconds))
+        if (seconds := timed(rows).get(cpu)) is not None:
+            label = f"{TITLES[name]}, {rows['likelihood'].iloc[0]}, N = {len(seconds)}"
             bars, *_ = axes.hist(
-                seconds, bins, weights=shares, label=label, color=colour,
-                histtype="stepfilled" if usual else "step", alpha=0.6 if usual else 1,
+                seconds, bins, weights=np.full(len(seconds), 1 / len(seconds)), label=label,
+                color=colour, histtype="stepfilled", alpha=0.6,
             )  # fmt: skip
             longest = max(longest, seconds.max())
             tallest = max(tallest, float(np.max(bars)))
     axes.axvline(128, color="k", ls=":", label="the segment, 128 s")
     axes.axhline(1.24 * tallest, color="k", lw=0.5)
     axes.text(1.1, 1.76 * tallest, "The paper's median and range,\non GH200 GPUs", va="top", size=9)
-    note = f"Ours, on {ranked[0]}" if ranked else "Ours: not run"
-    axes.text(1.1, 1.2 * tallest, note, va="top", size=9)
+    axes.text(1.1, 1.2 * tallest, f"Ours, on {cpu}", va="top", size=9)
     axes.set(xlabel="sampling time [s]", xscale="log", xlim=(bins[0], 1.5 * longest))
     axes.set(ylim=(0, 1.8 * tallest), yticks=np.arange(0, 1.05 * tallest, 0.1))
     axes.set_ylabel("share of injections", y=1 / 3)
@@ -67,15 +68,10 @@ def _figure(runs: dict[str, pd.DataFrame]) -> Figure:
 
 
 def make(results: Path) -> Outputs:
-    """One panel, and a table with the times on every kind of CPU."""
+    """Draw one panel, and a table with the times on every kind of CPU."""
     runs = {name: rows_of(results / name) for name in ["realtime", *PAPER["seconds"]]}
-    table: list[dict[str, object]] = []
+    table: list[Row] = []
     for name, rows in runs.items():
-        row: dict[str, object] = {"Configuration": TITLES[name], "Events": counted(rows)}
-        paper = {"Paper, GH200 [s]": spread(PAPER["seconds"].get(name, []))}
-        if not timed(rows):
-            table.append(row | paper)
-        for hardware, seconds in timed(rows).items():
-            found = {"Likelihood": made_with(rows.loc[seconds.index]), "Hardware": hardware}
-            table.append(row | found | {"Timed": len(seconds), "Ours [s]": spread(seconds)} | paper)
-    return {"figure_runtime": _figure(runs), "table_runtime": frame(table)}
+        row = described(rows, title=TITLES[name], paper=spread(PAPER["seconds"].get(name, [])))
+        table += [row | {"cpu": cpu, "seconds": s} for cpu, s in timed(rows).items()] or [row]
+    return {"figure_runtime": _figure(runs), "table_runtime": tabulate(_COLUMNS, table)}

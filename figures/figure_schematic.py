@@ -13,7 +13,7 @@ SLOW, FAST, PLAIN = "#fdd49e", "#c7e9c0", "#deebf7"
 
 
 def _chain(axes: Axes, y: float, boxes: list[tuple[str, str]]) -> None:
-    """Boxes across the panel, each with an arrow from the one before."""
+    """Draw boxes across the panel, each with an arrow from the one before."""
     before = None
     for i, (text, colour) in enumerate(boxes):
         at, box = ((i + 0.5) / len(boxes), y), {"boxstyle": "round,pad=0.5", "fc": colour}
@@ -26,7 +26,7 @@ def _chain(axes: Axes, y: float, boxes: list[tuple[str, str]]) -> None:
 
 
 def make(_: Path) -> Outputs:
-    """Nested sampling, one iteration of it, and one sweep of a chain."""
+    """Draw nested sampling, one iteration of it, and one sweep of a chain."""
     figure = Figure(figsize=(10, 6), layout="constrained")
     panels = figure.subplot_mosaic("abcd;iiii;ssss", height_ratios=[2, 1, 1.2])
     points = np.random.default_rng(0).uniform(-1, 1, (40000, 2))

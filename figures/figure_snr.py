@@ -2,31 +2,35 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+import swig_paper
 from figures.common import Outputs
-from figures.common.markdown import RESULTS, ROOT, frame
+from figures.common.jobs import Measurement, Options, Row
+from figures.common.markdown import ROOT
 from figures.common.paper import PAPER
-from swig_paper.inference.configurations import CATALOGUE_SIZE
+from figures.common.stored import measured
 
 
-def prepare(results: Path, events: int | None) -> None:
-    """Draw the catalogue again. The stored results use data/catalogue.csv."""
-    from swig_paper.data import catalogue  # imports JAX
+def _snr(index: int) -> Row:
+    return {"network_snr": np.linalg.norm(swig_paper.injection(index).snr or 0)}
 
-    if results.resolve() != RESULTS.resolve():
-        catalogue.table(size=events or CATALOGUE_SIZE).to_csv(results / "catalogue.csv")
+
+def needs(_: Options) -> list[Measurement]:
+    """List the catalogue, drawn again."""
+    return [Measurement("catalogue", _snr, range(1000))]
 
 
 def network_snr(results: Path) -> pd.Series:
-    """Of a recomputed catalogue if there is one, and otherwise of the published one."""
-    folder = results if (results / "catalogue.csv").exists() else ROOT / "data"
-    return pd.read_csv(folder / "catalogue.csv")["network_snr"]
+    """Return the SNRs of a recomputed catalogue if there is one, and else of data/catalogue.csv."""
+    rows = measured(results / "catalogue")
+    return (rows if len(rows) else pd.read_csv(ROOT / "data/catalogue.csv"))["network_snr"]
 
 
 def make(results: Path) -> Outputs:
-    """A histogram, and its summary beside the paper's."""
+    """Draw a histogram. `claims` sets its summary beside the paper's."""
     snr, figure = network_snr(results), Figure(figsize=(5, 3.5), layout="constrained")
     axes = figure.subplots()
     axes.hist(snr, range(0, int(snr.max()) + 5, 4), label=f"our catalogue, N = {len(snr)}")
@@ -35,8 +39,4 @@ def make(results: Path) -> Outputs:
     axes.axvline(loud, color="C1", ls="--", label=f"GW170817 in the paper, {loud}")
     axes.set(xlabel="optimal network SNR", ylabel="injections", xlim=0)
     axes.legend()
-    rows = [
-        {"Network SNR": what, "Ours": f"{snr.agg(what):.1f}", "Paper": PAPER["snr"][what]}
-        for what in ("median", "mean", "min", "max")
-    ]
-    return {"figure_snr": figure, "table_snr": frame(rows)}
+    return {"figure_snr": figure}

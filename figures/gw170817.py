@@ -10,29 +10,45 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from figures.common import Outputs
-from figures.common.jobs import Job, gw170817_seeds
-from figures.common.markdown import QUANTILES, ROOT, frame, interval, plain
+from figures.common.jobs import Campaign, Options, gw170817_seeds
+from figures.common.markdown import QUANTILES, ROOT, cell, plain, tabulate
 from figures.common.paper import PAPER, SYMBOLS, TITLES, UNITS, sampled
-from figures.common.stored import counted, data_of, likelihood_of, posteriors, rows_of, times
+from figures.common.stored import described, posteriors, rows_of
 
 NAMES = sampled("time-marginalised")
-DIGITS = {"chirp_mass": 5, "mass_ratio": 2, "chi_eff": 3, "lambda_tilde": 0}
-DIGITS |= {"luminosity_distance": 1, "theta_jn": 2, "ra": 3, "dec": 3}
+DIGITS = {
+    "chirp_mass": 5, "mass_ratio": 2, "chi_eff": 3, "lambda_tilde": 0,
+    "luminosity_distance": 1, "theta_jn": 2, "ra": 3, "dec": 3,
+}  # fmt: skip
+_TIMES = {
+    "Configuration": "{title}",
+    "Likelihood and data": "{likelihood}, {data}",
+    "Seeds": "{events}",
+    "ln B": "{log_bayes_factor.mean:.1f}",
+    "Sampling [s]": "{times}",
+    "Longest compilation [s]": "{compile_seconds.max:.0f}",
+    "Million waveforms": "{millions.mean:.2f}",
+    "Paper's three (GH200, 128 s from 20 Hz)": "{sampling}, {compile}, {paper_millions:g}",
+}
+_CAPTION = """GW170817: 90% regions
+{three[data]} (the paper has 128 s from 20 Hz)
+blue: {one[seed].size} seeds of one sweep, on {one[likelihood]}
+orange: {three[seed].size} pooled seeds of three sweeps, on {three[likelihood]}
+angles in radians; data from GWOSC"""
 
 
-def needs(scale: str) -> list[Job]:
-    """Seeds of each configuration. The paper's corner plot is on `binned`."""
-    if scale == "paper":
-        seeds = [gw170817_seeds(name, "full", 3) for name in ("baseline", "high-res", "sharded")]
-        seeds += [gw170817_seeds(name, "binned", 3) for name in ("heterodyned", "high-res")]
+def needs(options: Options) -> list[Campaign]:
+    """List the seeds of each configuration. The paper's corner plot is on `binned`."""
+    if options.scale == "paper":
+        runs = [(name, "full", 3) for name in ("baseline", "high-res", "sharded")]
+        runs += [("heterodyned", "binned", 3), ("high-res", "binned", 3)]
     else:
-        sizes = {"baseline": 3, "high-res": 3, "sharded": 1}
-        seeds = [gw170817_seeds(name, "spline", size) for name, size in sizes.items()]
-    return [*seeds, gw170817_seeds("realtime", "spline", 1)]
+        runs = [("baseline", "spline", 3), ("high-res", "spline", 3), ("sharded", "spline", 1)]
+    return [gw170817_seeds(options, *run) for run in [*runs, ("realtime", "spline", 1)]]
 
 
 def corner_runs(results: Path) -> tuple[Path, Path]:
-    """The folders of one sweep and of three: on the paper's likelihood, if it has been run."""
+    """Return the folders of one sweep and of three: on the paper's likelihood, if that was run."""
     folder = results / "gw170817"
     if (folder / "high-res-binned").exists():
         return folder / "heterodyned-binned", folder / "high-res-binned"
@@ -69,57 +85,38 @@ def _corner(seeds: list[pd.DataFrame], pooled: pd.DataFrame, caption: str) -> Fi
 
 
 def _times(results: Path) -> pd.DataFrame:
-    table: list[dict[str, object]] = []
+    table = []
     for path in sorted(results.glob("gw170817/*/events.csv")):
-        if len(rows := rows_of(path.parent)):
-            name, mean = rows["config"].iloc[0], rows.mean(numeric_only=True)
-            paper = PAPER["GW170817"].get(name)
-            table.append(
-                {
-                    "Configuration": TITLES[name],
-                    "Likelihood and data": f"{likelihood_of(rows)}, {data_of(rows)}",
-                    "Seeds": counted(rows),
-                    "ln B": f"{mean['log_bayes_factor']:.1f}",
-                    "Sampling [s]": times(rows),
-                    "Longest compilation [s]": f"{rows['compile_seconds'].max():.0f}",
-                    "Million waveforms": f"{mean['waveform_evaluations'] / 1e6:.2f}",
-                    "Paper's three (GH200, 128 s from 20 Hz)": paper
-                    and f"{paper['sampling']}, {paper['compile']}, {paper['waveforms'] / 1e6:g}",
-                }
-            )
-    return frame(table)
+        name = path.parent.name.rpartition("-")[0]
+        table.append(described(rows_of(path.parent), title=TITLES[name]))
+        if paper := PAPER["GW170817"].get(name):
+            table[-1].update(paper, paper_millions=paper["waveforms"] / 1e6)
+    return tabulate(_TIMES, table)
+
+
+def _marginals(folders: dict[str, Path]) -> pd.DataFrame:
+    quantiles = {
+        cell(title + ", {likelihood}, {data}", described(rows)): pd.concat(posteriors(folder))
+        .quantile(QUANTILES)
+        .to_dict("list")
+        for title, folder in folders.items()
+        if len(rows := rows_of(folder))
+    }
+    quantiles |= json.loads((ROOT / "data/published.json").read_text())["GW170817"]
+    rows = {f"`{name}`": f"{{{name}:.{digits}f}}" for name, digits in DIGITS.items()}
+    table = tabulate(rows, quantiles.values()).set_axis(list(quantiles)).T
+    return table.reset_index(names="Median (5%, 95%)")
 
 
 def make(results: Path) -> Outputs:
-    """Three seeds of one sweep over three pooled seeds of three."""
+    """Draw three seeds of one sweep over three pooled seeds of three sweeps."""
     one, three = corner_runs(results)
-    if rows_of(one).empty or (rows := rows_of(three)).empty:
+    if rows_of(one).empty or rows_of(three).empty:
         return {}
-    seeds, pooled = posteriors(one), pd.concat(posteriors(three))
-    caption = (
-        f"GW170817: 90% regions\n{data_of(rows)} (the paper has 128 s from 20 Hz)\n"
-        f"blue: {len(seeds)} seeds of one sweep, on {likelihood_of(rows_of(one))}\n"
-        f"orange: {len(rows)} pooled seeds of three sweeps, on {likelihood_of(rows)}\n"
-        "angles in radians; data from GWOSC"
-    )
-    quantiles = {}
-    ours = {"High-Res, pooled": three, "Realtime": results / "gw170817" / "realtime-spline"}
-    for name, folder in ours.items():
-        if len(runs := rows_of(folder)):
-            source = f"{name}, {likelihood_of(runs)}, {data_of(runs)}"
-            quantiles[source] = pd.concat(posteriors(folder)).quantile(QUANTILES)
-    quantiles |= json.loads((ROOT / "data" / "published.json").read_text())["GW170817"]
-    marginals = [
-        {"Median (5%, 95%)": f"`{name}`"}
-        | {
-            source: interval(values[name], digits)
-            for source, values in quantiles.items()
-            if name in values
-        }
-        for name, digits in DIGITS.items()
-    ]
+    caption = cell(_CAPTION, {"one": described(rows_of(one)), "three": described(rows_of(three))})
+    ours = {"High-Res, pooled": three, "Realtime": results / "gw170817/realtime-spline"}
     return {
-        "figure_gw170817": _corner(seeds, pooled, caption),
+        "figure_gw170817": _corner(posteriors(one), pd.concat(posteriors(three)), caption),
         "table_gw170817": _times(results),
-        "table_gw170817_marginals": frame(marginals),
+        "table_gw170817_marginals": _marginals(ours),
     }

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from figures.common import Outputs
-from figures.common.markdown import frame
 from figures.common.paper import TITLES
 from swig_paper import configuration
 from swig_paper.inference.strategies import strategy_of
@@ -11,8 +12,8 @@ from swig_paper.support.sizes import LIVE_PER_DELETION
 
 
 def make(_: Path) -> Outputs:
-    """With the time-marginalised variant, and with our `realtime`."""
-    rows: list[dict[str, object]] = []
+    """Make the table, with the time-marginalised variant, and with our `realtime`."""
+    rows = []
     for name, title in TITLES.items():
         config = configuration(name, scale="paper")
         blocks = strategy_of(config).kernel().blocks
@@ -30,4 +31,4 @@ def make(_: Path) -> Outputs:
                 "At laptop scale": configuration(name).likelihood,
             }
         )
-    return {"table_configs": frame(rows)}
+    return {"table_configs": pd.DataFrame(rows).astype(str)}

@@ -3,24 +3,23 @@
 from pathlib import Path
 
 from figures.common import Outputs
-from figures.common.markdown import frame
+from figures.common.markdown import tabulate
 from swig_paper.physics.priors import CATALOGUE_PRIOR, GW170817_PRIOR
 
 UNITS = {"chirp_mass": " [solar masses]", "geocent_time": " [s]", "luminosity_distance": " [Mpc]"}
-DENSITIES = {"uniform": "uniform", "sine": "sine", "cosine": "cosine", "volume": "its square"}
+_COLUMNS = {
+    "Parameter": "`{name}`{unit}",
+    "Range": "{prior.low:.4g} to {prior.high:.4g}",
+    "Density": "{density}",
+    "For GW170817": "{other.low:g} to {other.high:g}",
+}
 
 
 def make(_: Path) -> Outputs:
-    """With the ranges that differ for GW170817 (section V B)."""
-    rows: list[dict[str, object]] = [
-        {
-            "Parameter": f"`{name}`{UNITS.get(name, '')}",
-            "Range": f"{prior.low:.4g} to {prior.high:.4g}",
-            "Density": DENSITIES[prior.kind],
-            "For GW170817": None if other == prior else f"{other.low:g} to {other.high:g}",
-        }
-        for (name, prior), other in zip(
-            CATALOGUE_PRIOR.items(), GW170817_PRIOR.values(), strict=True
-        )
-    ]
-    return {"table_priors": frame(rows)}
+    """Make the table, with the ranges that differ for GW170817 (section V B)."""
+    rows = []
+    for name, prior in CATALOGUE_PRIOR.items():
+        density, other = prior.kind.replace("volume", "its square"), GW170817_PRIOR[name]
+        row = {"name": name, "unit": UNITS.get(name, ""), "prior": prior, "density": density}
+        rows.append(row if other == prior else row | {"other": other})
+    return {"table_priors": tabulate(_COLUMNS, rows)}

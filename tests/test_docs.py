@@ -2,27 +2,7 @@ import re
 
 import numpy as np
 
-from benchmarks import (
-    beside_jim,
-    blackjax_nss,
-    convergence,
-    extensions,
-    real_triggers,
-    sky_map_report,
-    speed_report,
-    third_generation,
-    validation,
-)
-from figures.common.markdown import ROOT, filled, pages
-
-
-def test_measured_tables_in_the_docs_are_those_of_the_results():
-    reports = speed_report, validation, beside_jim, blackjax_nss, extensions, convergence
-    reports += real_triggers, sky_map_report, third_generation
-    tables = {title: text for report in reports for title, text in report.tables().items()}
-    texts = [page.read_text() for page in pages()]
-    assert [filled(text, tables) for text in texts] == texts
-    assert all(any(table in text for text in texts) for table in tables.values())
+from figures.common.markdown import ROOT, filled
 
 
 def test_filling_an_empty_place_keeps_the_text_after_it():

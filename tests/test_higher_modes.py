@@ -10,9 +10,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import swig_paper
-from benchmarks.extensions import gw190412
 from benchmarks.injections import ENVELOPES, UNEQUAL, population, unequal, with_neutron_star
-from benchmarks.reference_free import prior_draws
 from swig_paper import InputError, Result
 from swig_paper.inference.analysis import set_up
 from swig_paper.inference.coordinates import cube_point, plain
@@ -26,6 +24,7 @@ from swig_paper.physics.strain import strain
 from swig_paper.waveform.compiled import polarisations
 from tests.conftest import SAMPLES
 from tests.oracle import bilby_log_likelihood, exported, lal_polarisations
+from tests.prior_draws import prior_draws
 
 BASELINE = swig_paper.configuration("baseline")
 
@@ -96,7 +95,12 @@ def test_likelihood_holds_over_the_whole_prior():
 
 
 def test_higher_modes_measure_the_mass_ratio_of_gw190412(shared):
-    event = gw190412(shared / "gw190412", waveform="IMRPhenomXHM")
+    event = swig_paper.from_strain(
+        1239082262.17,
+        {d: shared / f"gw190412/{d[0]}-{d}_GW190412-8s.hdf5" for d in ("H1", "L1")},
+        psd={d: shared / f"gw190412/{d}_psd.txt" for d in ("H1", "L1")},
+        duration=6, f_min=20, f_max=1024, chirp_mass=(13, 18), waveform="IMRPhenomXHM",
+    )  # fmt: skip
     result = swig_paper.analyse(event, swig_paper.configuration(live_points=256))
     assert result.summary["audit"]["passed"]
     assert not result.summary["warnings"]

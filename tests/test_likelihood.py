@@ -12,7 +12,6 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import swig_paper
-from benchmarks.reference_free import HIGH_SPINS, prior_draws
 from swig_paper.data.catalogue import draw, simulate
 from swig_paper.inference.analysis import set_up
 from swig_paper.inference.coordinates import INTRINSIC, Proposal, cube_point
@@ -28,6 +27,7 @@ from swig_paper.physics.priors import CATALOGUE_PRIOR, Range
 from swig_paper.physics.strain import strain
 from swig_paper.waveform.compiled import polarisations
 from tests.oracle import bilby_log_likelihood, exported
+from tests.prior_draws import HIGH_SPINS, prior_draws
 
 COMPRESSIONS = {
     "full": full,

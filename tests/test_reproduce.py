@@ -1,90 +1,154 @@
-"""The paper's tables and figures, and the check of the stored rows."""
+"""The scripts of figures/ and benchmarks/, and the check of the stored rows."""
 
 import re
 import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from benchmarks.verify import campaigns
-from figures import claims, figure_snr, gw170817, table_evidence, verify
-from figures.__main__ import SCRIPTS, main, markdown
+from benchmarks import verify
+from benchmarks.__main__ import SCRIPTS as BENCHMARKS
+from figures import claims, figure_snr, gw170817
+from figures.__main__ import SCRIPTS, main, save
 from figures.common import jobs
-from figures.common.markdown import RESULTS, ROOT, filled, pages
-from figures.common.stored import counted, made_with, rows_of, times
+from figures.common.markdown import RESULTS, ROOT, filled, pages, tabulate
+from figures.common.stored import described, measured, rows_of
 from swig_paper.campaign.table import _resume
 from swig_paper.inference.configurations import CONFIGS
-from tests.conftest import SAMPLES
+
+MODULES = [*SCRIPTS["paper"], *(module for (module,) in BENCHMARKS.values())]
 
 
-@pytest.mark.parametrize("script", SCRIPTS)
-def test_stored_tables_and_the_docs_are_what_the_rows_give(script, monkeypatch):
-    if script == "gw170817":  # the whole corner plot is slow, and the next test draws it
-        monkeypatch.setattr(gw170817, "NAMES", gw170817.NAMES[:2])
-    tables = markdown(import_module(f"figures.{script}").make(RESULTS))
-    for name, table in tables.items():
-        (path,) = RESULTS.rglob(f"{name}.md")
-        assert path.read_text() == table
+def test_stored_tables_and_the_docs_are_what_the_rows_give(tmp_path, monkeypatch):
+    # The whole corner plot is slow, and the next test draws it.
+    monkeypatch.setattr(gw170817, "_corner", lambda *_: Figure())
+    tables = {}
+    for module in MODULES:
+        outputs = import_module(module).make(RESULTS)
+        tables |= save({k: x for k, x in outputs.items() if not isinstance(x, Figure)}, tmp_path)
+
+    def texts(folder):
+        files = [*folder.rglob("*.md"), *folder.rglob("*.tex")]
+        return {f.relative_to(folder): f.read_text() for f in files if f.name != "gpu.md"}
+
+    assert texts(tmp_path) == texts(RESULTS)
     for page in pages():
-        assert filled(page.read_text(), tables) == page.read_text(), page.name
+        assert filled(text := page.read_text(), tables) == text, page.name
+        assert set(re.findall("<!-- (.*) -->", text)) <= {*tables, "end"}, page.name
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_a_script_draws_what_it_can_from_a_folder_without_runs(module, tmp_path):
+    outputs = import_module(module).make(tmp_path)
+    save({name: x for name, x in outputs.items() if not isinstance(x, Figure)}, tmp_path)
+    assert not any("nan" in path.read_text().split() for path in tmp_path.rglob("*.md"))
 
 
 def test_stored_figures_are_what_the_rows_give(tmp_path):
-    def changed(script):
+    def changed(*line):
         """The figures that differ visibly from the stored ones, in more than a few pixels."""
         # Other tests import gwpy, which restyles matplotlib, so this needs a process of its own.
-        line = [sys.executable, "-m", "figures", script, f"--out={out}"]
+        line = [sys.executable, "-m", *line, f"--out={out}"]
         subprocess.run(line, cwd=ROOT, check=True, capture_output=True)
         found = []
-        for path in RESULTS.glob("figures/*.png"):
-            stored, drawn = imread(path), imread(out / "figures" / path.name)
+        for path in out.glob("figures/*.png"):
+            stored, drawn = imread(RESULTS / "figures" / path.name), imread(path)
             if stored.shape != drawn.shape or np.sum(np.abs(stored - drawn).max(-1) > 0.25) > 20:
                 found.append(path.stem)
         return found
 
     out = shutil.copytree(RESULTS, tmp_path / "results", ignore=shutil.ignore_patterns("figures"))
-    assert changed("paper") == []
+    assert changed("benchmarks", "sky_maps") == changed("figures", "paper") == []
     assert len(list(out.glob("figures/*.png"))) == len(list(RESULTS.glob("figures/*.png"))) > 0
     snr = figure_snr.network_snr(RESULTS)
-    snr.mask(snr.index < 3, 60.0).to_csv(out / "catalogue.csv")  # three events of the thousand
-    assert changed("figure_snr") == ["figure_snr"]
+    snr = snr.mask(snr.index < 3, 60.0)  # three events of the thousand
+    snr.to_frame().to_json(out / "catalogue.jsonl", orient="records", lines=True)
+    assert changed("figures", "figure_snr") == ["figure_snr"]
 
 
 def test_every_script_has_a_session_and_the_readme_has_the_headline():
-    sessions = re.findall(r'^    "(\w+)": "', (ROOT / "noxfile.py").read_text(), re.MULTILINE)
-    assert sorted(sessions) == sorted(["paper", *SCRIPTS])
+    sessions = re.findall(r'^    "(\w+)": ["(]', (ROOT / "noxfile.py").read_text(), re.MULTILINE)
+    assert sorted(sessions) == sorted([*SCRIPTS, *BENCHMARKS])
     assert (RESULTS / "figures/table_headline.md").read_text() in (ROOT / "README.md").read_text()
     assert sum(path.stat().st_size for path in RESULTS.rglob("*")) < 25e6
 
 
+def planned(**options):
+    return jobs.plan(map(import_module, MODULES), jobs.Options(**options))
+
+
 @pytest.mark.parametrize("scale", ["laptop", "paper"])
-def test_scripts_that_share_a_folder_agree_on_its_runs(scale):
-    scripts = [import_module(f"figures.{name}") for name in SCRIPTS]
-    needed = [job for script in scripts if hasattr(script, "needs") for job in script.needs(scale)]
-    planned = {job.folder: job for job in jobs.plan(needed, None)}
-    for job in needed:
-        assert job.size <= planned[job.folder].size
-        assert job._replace(size=0) == planned[job.folder]._replace(size=0)
-    sizes = {job.folder: job.size for job in jobs.plan(needed, 200)}
+def test_scripts_that_share_a_campaign_agree_on_its_runs(scale):
+    options, whole = jobs.Options(scale=scale), planned(scale=scale)
+    for module in MODULES:
+        for name, job in jobs.plan([import_module(module)], options).items():
+            assert set(job.indices) <= set(whole[name].indices)
+            assert getattr(job, "settings", None) == getattr(whole[name], "settings", None)
+    sizes = {name: len(job.indices) for name, job in planned(scale=scale, events=200).items()}
     assert (sizes["baseline"], sizes["realtime"], sizes["seeds/baseline"]) == (200, 200, 10)
-    if scale == "laptop":
-        stored = {path.parent.relative_to(RESULTS) for path in RESULTS.rglob("events.csv")}
-        benchmarks = "validation", "extensions", "blackjax-nss", "convergence", "third-generation"
-        assert set(planned) == {f.as_posix() for f in stored if f.parts[0] not in benchmarks}
+
+
+def test_the_stored_runs_are_those_that_the_scripts_need(tmp_path):
+    stored = [path.parent for path in RESULTS.rglob("events.csv")]
+    stored += [path.with_suffix("") for path in RESULTS.rglob("*.jsonl")]
+    names = {path.relative_to(RESULTS).as_posix() for path in stored}
+    assert names | {"catalogue"} == set(planned(data=tmp_path))
+
+
+def test_measurements_take_turns_and_resume(tmp_path, monkeypatch, capsys):
+    calls = []
+
+    def measure(name, index):
+        calls.append(f"{name}{index}")
+        return {"seconds": {"sampling": index}}
+
+    needed = [jobs.Measurement(f"f/{name}", partial(measure, name), range(3)) for name in "abc"]
+    script = SimpleNamespace(needs=lambda _: needed, make=lambda _: {})
+    monkeypatch.setitem(sys.modules, "script", script)
+
+    def recompute(*flags):
+        return main(["it", "--recompute", f"--out={tmp_path}", *flags], {"it": ["script"]})
+
+    assert recompute("--events=2", "--only", "f/a", "*b") == 0
+    assert calls == ["a0", "b0", "a1", "b1"]
+    assert recompute() == 0
+    assert calls[4:] == ["c0", "c1", "a2", "b2", "c2"]
+    assert measured(tmp_path / "f/a")["seconds_sampling"].tolist() == [0, 1, 2]
+    assert recompute("--only=d") == 2
+    assert "--only matches none of f/a, f/b, f/c" in capsys.readouterr().err
+
+
+def test_the_benchmark_compares_each_case_with_the_same_on_a_commit(tmp_path):
+    names = list(planned(against="abc"))
+    assert names[names.index("benchmark/catalogue/warm") + 1] == "benchmark/at-abc/catalogue/warm"
+    for folder, walls in [("benchmark", [1, 3, 5]), ("benchmark/at-abc", [2, 4])]:
+        (path := tmp_path / folder / "catalogue/warm.jsonl").parent.mkdir(parents=True)
+        pd.DataFrame({"wall": walls}).to_json(path, orient="records", lines=True)
+    ratios = import_module(*BENCHMARKS["benchmark"]).make(tmp_path)["benchmark"]["Ratios"]
+    assert ratios[["Over", "Whole process"]].values.tolist() == [["abc", "0.62 (0.50-0.75)"]]
+
+
+def test_a_template_shows_runs_quantiles_checks_and_what_is_missing():
+    row = {"wall": pd.Series([5, 13, 6]), "mass": [2, 1, 3.04], "passed": False}
+    templates = "{wall:.0f}", "{wall.max}", "{mass:.1f}", "{passed}", "{other}"
+    cells = ["6 (5-13)", "13", "2.0 (1.0, 3.0)", "**failed**", "-"]
+    assert tabulate({x: x for x in templates}, [row]).values.tolist() == [cells]
 
 
 @pytest.mark.slow
-def test_a_recomputation_goes_to_its_own_folder(tmp_path, capsys, monkeypatch):
+def test_a_recomputation_goes_to_its_own_folder(tmp_path, capsys):
     before = {path: path.stat().st_mtime for path in RESULTS.rglob("*")}
-    seeds = [job for job in table_evidence.needs("laptop") if job.folder == "seeds/realtime"]
-    monkeypatch.setattr(table_evidence, "needs", lambda _: seeds)
-    assert main(["table_evidence", "--recompute", "--events=1", f"--out={tmp_path}"]) == 0
+    flags = "--recompute", "--events=1", "--only=seeds/realtime", f"--out={tmp_path}"
+    assert main(["table_evidence", *flags]) == 0
     assert "seeds/realtime: 1 runs" in capsys.readouterr().out
     (row,) = rows_of(tmp_path / "seeds/realtime").itertuples()
     assert (row.seed, row.audit_passed) == (0, True)
@@ -101,7 +165,7 @@ def test_verdicts_follow_the_rows_and_failures_are_counted(tmp_path):
 
     def verdict(rows):
         rows.to_csv(tmp_path / "baseline/events.csv", index=False)
-        headline = next(x for x in claims.make(tmp_path)["claims"] if isinstance(x, pd.DataFrame))
+        headline = claims.make(tmp_path)["claims"]["Headline claims"]
         row = headline.set_index("Claim").loc["Baseline is calibrated"]
         assert row["Our likelihood"].endswith("(a substitute)")
         return row["Verdict"]
@@ -112,35 +176,22 @@ def test_verdicts_follow_the_rows_and_failures_are_counted(tmp_path):
     assert verdict(rows.head(40)) == "not run here: only 40 of 100 events"
     rows[levels] **= 2
     assert "differs" in verdict(rows.assign(error=["lost", *[None] * 99]))
-    assert "1 more did not finish" in counted(rows_of(tmp_path / "baseline"))
+    assert "1 more did not finish" in described(rows_of(tmp_path / "baseline"))["events"]
 
 
-def test_tables_name_the_likelihood_of_their_rows(tmp_path):
-    old = pd.read_csv(SAMPLES / "campaign-1/events.csv")
-    new = old.assign(likelihood_version=2, reference="none", index=old["index"] + 2)
-
-    def label(*parts):
-        pd.concat(parts).to_csv(tmp_path / "events.csv", index=False)
-        return made_with(rows_of(tmp_path))
-
-    assert label(old) == "`spline` 1, reference searched"
-    assert label(new) == "`spline`"
-    assert label(old, new[:1]) == "`spline` 1, reference searched (2) and `spline` (1)"
-    mixed = label(new[:1], new[1:].assign(strategy_version=2))
-    assert mixed == "`spline`, strategy 1 (1) and `spline`, strategy 2 (1)"
-    assert label(old.assign(likelihood="binned")) == "`binned`, reference searched"
+def test_tables_name_the_likelihood_of_their_rows():
+    labels = [described(rows_of(RESULTS / name))["made_with"] for name in ("nss", "heterodyned")]
+    assert labels == ["`spline`", "`binned`, reference injected"]
 
 
 def test_times_of_different_machines_are_kept_apart():
-    rows = pd.DataFrame(
-        {
-            "hardware": ["B, 1 core(s)", "A, 1 core(s)", "B, 1 core(s)", "B, 1 core(s)"],
-            "sampling_seconds": [2, 30, 4, 99],
-            "cpu_seconds": [10, 10, 10, 5],  # the last shared its core
-            "wall_seconds": 10,
-        }
+    rows = rows_of(RESULTS / "baseline", 4).assign(
+        hardware=["B, 1 core(s)", "A, 1 core(s)", "B, 1 core(s)", "B, 1 core(s)"],
+        sampling_seconds=[2, 30, 4, 99],
+        cpu_seconds=[10, 10, 10, 5],  # the last shared its core
+        wall_seconds=10,
     )
-    assert times(rows) == "3 (2-4) on B; 30 on A"
+    assert described(rows)["times"] == "3 (2-4) on B; 30 on A"
 
 
 @pytest.mark.slow
@@ -158,7 +209,7 @@ def verified(monkeypatch, stored, runs, config="realtime"):
 
     monkeypatch.setattr(verify, "rows_of", lambda _: stored)
     monkeypatch.setattr(verify, "run_event", run_event)
-    return verify.main([str(stored.index[0]), f"--config={config}"], campaigns), len(asked)
+    return verify.main([str(stored.index[0]), f"--config={config}"]), len(asked)
 
 
 DOCTORED = {
@@ -182,7 +233,7 @@ def test_verify_fails_a_doctored_row_of_any_campaign_that_it_repeats(monkeypatch
 
 
 def test_verify_knows_the_settings_of_every_campaign_of_our_sampler():
-    known = campaigns(None)
+    known = verify.campaigns(None)
     folders = {
         path.parent.relative_to(RESULTS).as_posix() for path in RESULTS.rglob("campaign.json")
     }
@@ -224,7 +275,7 @@ def test_verify_fails_a_doctored_row_against_independent_runs(monkeypatch):
 
 
 def test_verify_allows_a_quiet_event_its_own_scatter(monkeypatch):
-    runs = pd.read_csv(RESULTS / "validation/event-7.csv").query("config == 'high-res'")
+    runs = measured(RESULTS / "validation/event-7-high-res")
     runs = runs.sort_values("log_bayes_factor").assign(
         error=None, likelihood_version=2, strategy_version=1
     )

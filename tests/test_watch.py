@@ -16,7 +16,7 @@ import pytest
 from gwpy.timeseries import TimeSeries
 from ligo.skymap.io import read_sky_map
 
-from benchmarks.sky_maps import judged
+from benchmarks.alerts.sky_maps import judged
 from benchmarks.triggers import RATE, Single, merger, write_coinc, write_frames
 from swig_paper.alerts import inbox
 from swig_paper.alerts.inbox import Inbox, Strain

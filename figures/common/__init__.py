@@ -3,5 +3,5 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-Page = list[str | pd.DataFrame]  # Markdown and tables, in turn
+Page = dict[str, str | pd.DataFrame]  # text and tables, by the titles of their sections
 Outputs = dict[str, Figure | pd.DataFrame | Page]  # what a script makes, by the stem of its files

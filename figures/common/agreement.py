@@ -10,7 +10,7 @@ from figures.common.stored import rows_of
 
 @np.errstate(divide="ignore")  # a fixed parameter has no width
 def _measures(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Columns that scatter alike from event to event. Rows of one event share their index."""
+    """Return columns that scatter alike from event to event. One event's rows share an index."""
     width = rows.filter(regex="^std_")
     return {
         "ln Z": rows[["log_bayes_factor"]],
@@ -23,7 +23,7 @@ def _measures(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def pulls(first: pd.DataFrame, second: pd.DataFrame, config: str) -> tuple[pd.DataFrame, float]:
-    """Differences over their errors, for each event and column, and a limit for the largest.
+    """Return differences over their errors, by event and column, and a limit for the largest.
 
     The error is the scatter of the worst parameter in the stored repeats of `config`, since any
     parameter may be the one with several peaks. Where `first` has several runs of an event, their

@@ -21,6 +21,6 @@ UNITS = {"chirp_mass": r" [$M_\odot$]", "luminosity_distance": " [Mpc]"}
 
 
 def sampled(config: str) -> list[str]:
-    """The 15 parameters that a configuration samples on an injection."""
+    """List the 15 parameters that a configuration samples on an injection."""
     gone = "geocent_time" if config == "time-marginalised" else "luminosity_distance"
     return [name for name in SYMBOLS if name not in (gone, "phase")]

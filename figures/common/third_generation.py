@@ -14,4 +14,3 @@ PRECESSING = _BINARY | {
 }
 CHIRP_MASS = (1.21, 1.22)  # as a trigger would give it; the truth is 1.2150
 ARGUMENTS: dict[str, Any] = {"detectors": ["ET", "CE"], "f_min": 5, "chirp_mass": CHIRP_MASS}
-FOLDER = "third-generation"

@@ -1,0 +1,1 @@
+"""Sky maps and `swig-paper watch`, on simulated triggers (docs/alerts.md)."""

@@ -1,0 +1,1 @@
+"""Other samplers on our events, or on our likelihood."""

@@ -1,0 +1,1 @@
+"""Tables and figures that are not in the paper."""
