@@ -23,8 +23,8 @@ from figures.common.stored import rows_of
 from swig_paper.core.configurations import Config
 from swig_paper.effects.event import Event
 from swig_paper.fast.audit import DRAWS, MAX_STD
-from swig_paper.inference.analysis import set_up
 from swig_paper.inference.configurations import SCALES
+from swig_paper.inference.setup import set_up
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.sampler.devices import request_devices
 from swig_paper.sampler.nested import first_state, iterate

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from swig_paper.data.injected import inject
     from swig_paper.data.own_event import from_strain
     from swig_paper.data.published import from_gwosc
-    from swig_paper.inference.analysis import analyse
     from swig_paper.inference.configurations import configuration
     from swig_paper.inference.likelihoods import cube_likelihood, log_likelihood
-    from swig_paper.output.result import Result
+    from swig_paper.report.result import Result
+    from swig_paper.widening import analyse
 
 __all__ = [
     "InputError",
@@ -35,8 +35,8 @@ __all__ = [
 
 __getattr__ = lazily(
     __name__,
-    Result="output.result",
-    analyse="inference.analysis",
+    Result="report.result",
+    analyse="widening",
     configuration="inference.configurations",
     cube_likelihood="inference.likelihoods",
     export_alert="alerts.products",

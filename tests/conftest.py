@@ -87,7 +87,7 @@ def always_due(monkeypatch):
 def no_second_opinion(monkeypatch):
     """Spares a run of the paper's kernel its verdict, which would compile `realtime` as well."""
     unchecked = {"passed": False, "failures": [], "checks": {}, "estimates": []}
-    monkeypatch.setattr("swig_paper.inference.analysis._second_opinion", lambda *_: unchecked)
+    monkeypatch.setattr("swig_paper.inference.analysis.second_opinion", lambda *_: unchecked)
 
 
 @pytest.fixture(scope="session")

@@ -24,10 +24,10 @@ from swig_paper import InputError, Result, export_alert
 from swig_paper.alerts import products
 from swig_paper.cli.main import main
 from swig_paper.core.priors import CATALOGUE_PRIOR
-from swig_paper.output.export import distance_columns
-from swig_paper.output.sky import sky_areas
-from swig_paper.output.sky_map import pixel_places
-from swig_paper.output.warnings import no_signal
+from swig_paper.report.export import distance_columns
+from swig_paper.report.sky import sky_areas
+from swig_paper.report.sky_map import pixel_places
+from swig_paper.report.warnings import no_signal
 from tests.conftest import SAMPLES
 
 RUN = Result.load(SAMPLES / "9236d9f" / "run")

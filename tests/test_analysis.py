@@ -17,11 +17,11 @@ from swig_paper.core.observation import arrivals
 from swig_paper.core.priors import Range
 from swig_paper.data.catalogue import simulate, table
 from swig_paper.data.priors.hypothesis import choose_hypothesis
-from swig_paper.inference.analysis import set_up
 from swig_paper.inference.configurations import CONFIGS
+from swig_paper.inference.setup import set_up
 from swig_paper.inference.strategies import strategy_of
-from swig_paper.output.result import _csv
 from swig_paper.realtime.search.aligned import search
+from swig_paper.report.result import _csv
 from tests.conftest import ROOT, SAMPLES, command
 from tests.oracle import bilby_log_likelihood
 
@@ -107,7 +107,7 @@ def test_marginalising_time_or_distance_gives_the_same_evidence(event, result):
 
 def test_baseline_knows_nothing_and_finds_the_same_peak(event, result, monkeypatch):
     monkeypatch.setattr("swig_paper.inference.strategies.Strategy.search", None)
-    monkeypatch.setattr("swig_paper.output.judge.second_signal", lambda *_: [])  # it does search
+    monkeypatch.setattr("swig_paper.report.judge.second_signal", lambda *_: [])  # it does search
     baseline = analyse(replace(event, injection=None, snr=None), configuration("baseline"))
     assert baseline.summary["reference"] == "none"
     assert baseline.summary["audit"]["passed"]

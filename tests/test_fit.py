@@ -23,14 +23,14 @@ from swig_paper.fast.model import build
 from swig_paper.fast.modes import Modes
 from swig_paper.fast.pieces import choose_pieces
 from swig_paper.fast.snr import snr_columns
-from swig_paper.output.compare import compare, jensen_shannon
-from swig_paper.output.corner import corner
-from swig_paper.output.fit import fit_picture
-from swig_paper.output.report import report
-from swig_paper.output.sky import sky_picture
-from swig_paper.output.warnings import left_out, second_signal
 from swig_paper.physics.parameters import precession_spin
 from swig_paper.realtime.search.aligned import search
+from swig_paper.report.compare import compare, jensen_shannon
+from swig_paper.report.corner import corner
+from swig_paper.report.fit import fit_picture
+from swig_paper.report.sky import sky_picture
+from swig_paper.report.text import report
+from swig_paper.report.warnings import left_out, second_signal
 from swig_paper.waveform.compiled import on_grid
 from tests.conftest import SAMPLES
 from tests.oracle import bilby_log_likelihood, exported

@@ -20,7 +20,7 @@ from benchmarks.simulated_strain import (
     times,
 )
 from swig_paper import InputError, from_strain
-from swig_paper.output import warnings
+from swig_paper.report import warnings
 
 NOISE, T = {"H1": noise(2), "L1": noise(3)}, times()
 

@@ -5,6 +5,7 @@ from scipy import stats
 
 import swig_paper
 from swig_paper.core.likelihood.full import full
+from swig_paper.core.priors import GW170817_PRIOR
 from swig_paper.fast.audit import exact_log_likelihood
 from swig_paper.fast.model import build, log_likelihood_at
 from tests.conftest import command
@@ -23,6 +24,10 @@ def test_segment_and_band_are_those_of_the_data(real):
     for name, variance in [("H1", 0.988), ("L1", 0.992), ("V1", 1.020)]:
         assert real.report[name]["start"] == 1187008852.39990234375
         assert real.report[name]["whitened_variance"] == pytest.approx(variance, abs=1e-3)
+
+
+def test_the_prior_is_the_papers(real):
+    assert (real.prior, real.factors) == (GW170817_PRIOR, {})
 
 
 def test_full_likelihood_at_the_published_point(real):
@@ -44,6 +49,7 @@ def test_posterior_agrees_with_the_published_ones(real, shared):
     result = swig_paper.analyse(real)
     ours = result.posterior
     assert result.summary["audit"]["passed"]
+    assert "widened" not in result.summary
     published = {
         "lvk_gwtc1_low_spin": [
             "chirp_mass",

@@ -12,7 +12,6 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import swig_paper
-from benchmarks.reference_free import HIGH_SPINS, prior_draws
 from swig_paper.core.catalogue import draw
 from swig_paper.core.coordinates import INTRINSIC
 from swig_paper.core.likelihood.binned import binned
@@ -28,10 +27,11 @@ from swig_paper.fast import pieces
 from swig_paper.fast.audit import audit, exact_log_likelihood, verdict
 from swig_paper.fast.model import build, log_likelihood_at
 from swig_paper.fast.spline import Spline
-from swig_paper.inference.analysis import set_up
+from swig_paper.inference.setup import set_up
 from swig_paper.realtime.coordinates.proposal import PROPOSED, Proposal
 from swig_paper.waveform.compiled import polarisations
 from tests.oracle import bilby_log_likelihood, exported
+from tests.prior_draws import HIGH_SPINS, prior_draws
 
 COMPRESSIONS = {
     "full": full,

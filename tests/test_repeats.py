@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from swig_paper import analyse, configuration
-from swig_paper.inference import analysis
+from swig_paper.inference.setup import job_of, set_up
 from swig_paper.realtime.coordinates.proposal import Proposal
 from swig_paper.realtime.job import Job
 from swig_paper.realtime.journal import Journal
@@ -50,7 +50,7 @@ def test_a_posterior_has_the_same_bits_with_a_spare_core_and_without(event, resu
 
 @pytest.fixture(scope="module")
 def job(event):
-    return analysis._job(configuration(), analysis.set_up(event, configuration()), 0, 1)
+    return job_of(configuration(), set_up(event, configuration()), 0, 1)
 
 
 def plan(sweeps):

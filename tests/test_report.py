@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swig_paper import Result
-from swig_paper.output.report import report
+from swig_paper.report.text import report
 from tests.conftest import SAMPLES
 
 RUN = Result.load(SAMPLES / "run-1")

@@ -4,9 +4,9 @@ import pytest
 from astropy.cosmology import Planck15
 
 from swig_paper.core.priors import Range
-from swig_paper.output.sky import sky_areas
-from swig_paper.output.warnings import piled_up
 from swig_paper.physics.parameters import redshift
+from swig_paper.report.sky import sky_areas
+from swig_paper.report.warnings import piled_up
 
 
 def test_redshift_is_astropys():

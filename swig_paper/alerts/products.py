@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from swig_paper.alerts.matter import Files, Matter, read_matter, source_properties
-from swig_paper.output.export import fits_map, standing
+from swig_paper.report.export import fits_map, standing
 from swig_paper.sampler.atomic import write_together
 from swig_paper.sampler.errors import InputError
 from swig_paper.support.run_folder import (
@@ -24,7 +24,7 @@ from swig_paper.support.run_folder import (
 )
 
 if TYPE_CHECKING:
-    from swig_paper.output.result import Result
+    from swig_paper.report.result import Result
 
 FORMAT_VERSION = 1
 

@@ -1,9 +1,10 @@
-"""`swig-paper campaign`."""
+"""The flags and the action of `swig-paper campaign`."""
 
 import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from swig_paper.cli.flags import flag_of, whole
 from swig_paper.cli.options import CHECK_FAILED, DONE, add_folder_flag, add_sampler_flags, config_of
 from swig_paper.cli.sources import (
     SIMULATED,
@@ -11,8 +12,6 @@ from swig_paper.cli.sources import (
     add_curve_flags,
     add_simulation_flags,
     arguments,
-    flag_of,
-    whole,
 )
 from swig_paper.core.configurations import CATALOGUE_SIZE
 from swig_paper.sampler.errors import InputError
@@ -67,7 +66,7 @@ def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
 
 
 def _source(args: argparse.Namespace) -> "tuple[Source | None, int]":
-    """The user's own injections, or None for the paper's catalogue; and how many to run."""
+    """Return the user's injections, or None for the paper's catalogue, and how many to run."""
     options, events = arguments(args, SIMULATED), args.events
     if not args.injection_file:
         if events is None:

@@ -3,11 +3,10 @@
 import time
 from collections.abc import Callable
 from functools import partial
-from importlib.metadata import version
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,81 +15,27 @@ from tqdm import tqdm
 
 from swig_paper.core.configurations import Config
 from swig_paper.core.coverage import credible_levels
-from swig_paper.core.likelihood.binned import binned
-from swig_paper.core.likelihood.full import full
-from swig_paper.core.likelihood.parts import Compression
-from swig_paper.core.likelihood.reference import Reference, injected_reference
-from swig_paper.core.model import CubeLikelihood
-from swig_paper.core.waveform import REFERENCE_FREQUENCY
-from swig_paper.effects.event import EFFECTS, Event
+from swig_paper.effects.event import Event
 from swig_paper.fast.audit import DRAWS, audit
-from swig_paper.fast.model import build, rows_at_points
-from swig_paper.fast.modes import spline_of
-from swig_paper.fast.pieces import choose_pieces
+from swig_paper.fast.model import rows_at_points
 from swig_paper.inference.configurations import MAX_EFFORT, configuration
-from swig_paper.inference.shut_out import shut_out
+from swig_paper.inference.second_opinion import second_opinion
+from swig_paper.inference.setup import job_of, set_up
 from swig_paper.inference.strategies import strategy_of
-from swig_paper.output.judge import judged
-from swig_paper.output.result import FORMAT_VERSION, Result
-from swig_paper.output.sky import sky_areas
-from swig_paper.output.warnings import DETECTION, warnings_for
-from swig_paper.physics.parameters import COSMOLOGY, exported
-from swig_paper.realtime.convergence import Estimate, agreement, height, verdict
+from swig_paper.inference.summary import summary_of
+from swig_paper.physics.parameters import exported
 from swig_paper.realtime.draws.importance import resampled
-from swig_paper.realtime.job import Job
-from swig_paper.realtime.search.aligned import search, with_snr_and_response
-from swig_paper.sampler import Run
+from swig_paper.realtime.search.aligned import search
+from swig_paper.report.judge import judged
+from swig_paper.report.result import Result
+from swig_paper.report.sky import sky_areas
+from swig_paper.report.warnings import warnings_for
 from swig_paper.sampler.devices import request_devices
 from swig_paper.sampler.errors import InputError
 from swig_paper.sampler.nested import STOP
-from swig_paper.support.runtime import hardware, stopwatch, use_compilation_cache
-from swig_paper.waveform.models import WAVEFORMS
+from swig_paper.support.runtime import stopwatch, use_compilation_cache
 
-_PACKAGES = ("swig_paper", "jax", "jaxlib", "ripplegw", "blackjax", "numpy")
-LIKELIHOOD_VERSIONS = {"full": 1, "binned": 1, "spline": 2}
 _OCCAM = 40.0  # about how far ln Z lies under the best ln L, which steadies the progress bar
-
-
-class Setup(NamedTuple):
-    """All that is decided before sampling."""
-
-    model: CubeLikelihood
-    nodes: int
-    origin: str  # of the peaks: "none", "injected" or "searched"
-    peaks: list[Reference]  # the best first
-    event: Event  # with its response decided, and with the SNR that the search found
-
-
-@threadpool_limits.wrap(1)  # so that the order of sums does not depend on the cores
-def set_up(event: Event, config: Config) -> Setup:
-    """Search, if the strategy or `binned` needs the peaks, and build the likelihood."""
-    strategy = strategy_of(config)
-    higher_modes = len(WAVEFORMS[event.waveform].harmonics) > 1
-    marginalise = strategy.marginalised(event)
-    if higher_modes and (config.likelihood, marginalise) != ("spline", "distance"):
-        raise InputError(
-            f"{event.waveform} has higher modes, so it needs the `spline` likelihood, and a "
-            "configuration that marginalises distance"
-        )
-    pieces = choose_pieces(event) if config.likelihood == "spline" else None  # it may refuse
-    origin, peaks = "none", []
-    if config.likelihood == "binned" and event.injection and not config.blind:
-        origin, peaks = "injected", [injected_reference(event)]
-    elif config.likelihood == "binned" or strategy.converges:
-        origin, peaks = (
-            "searched",
-            strategy.search(event.searched.changed(injection=None, snr=None)),
-        )
-    event = with_snr_and_response(event, peaks)
-    pieces = choose_pieces(event) if pieces and (event.loud or event.long) else pieces
-    compression: Compression
-    if pieces:
-        compression = spline_of(event, pieces)
-    else:
-        compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
-    coordinates = strategy.coordinates(event, compression.nodes, peaks)
-    model = build(event, compression, marginalise, coordinates)
-    return Setup(model, compression.size, origin, peaks, event)
 
 
 def _advance(bar: tqdm, peak: float, log_z: float, log_z_live: float) -> None:
@@ -99,29 +44,6 @@ def _advance(bar: tqdm, peak: float, log_z: float, log_z_live: float) -> None:
     bar.total = max(bar.total, np.log1p(gap))
     bar.set_postfix_str(f"ln Z = {log_z:.1f}", refresh=False)
     bar.update(max(0, bar.total - np.log1p(gap) - bar.n))
-
-
-def _job(config: Config, setup: Setup, seed: int, max_effort: int) -> Job:
-    event, kernel = setup.event, strategy_of(config).kernel_for(setup.event)
-    return Job(event, config, setup.model, setup.peaks, kernel, seed, max_effort, None, None)
-
-
-def _second_opinion(event: Event, run: Run, posterior: pd.DataFrame, seed: int) -> dict[str, Any]:
-    """The verdict on one nested run, from an independent analysis by `realtime`."""
-    config, ours = configuration(), Estimate("nested run", run.log_evidence, run.log_evidence_error)
-    try:
-        job = _job(config, set_up(event, config), seed, 1)
-    except InputError as error:  # the prior is too wide for `spline`
-        return verdict({}, [ours]) | {"passed": False, "failures": [f"nothing checked it: {error}"]}
-    other = strategy_of(config).sample(job).independent
-    assert other
-    theirs = Estimate("`realtime`", other.log_evidence, other.log_evidence_error)
-    rows = rows_at_points(event, other.model, other.points, np.random.default_rng([seed, 2]))
-    checks = {
-        "evidence": agreement(ours, [theirs]),
-        "highest_point": height(*(table["log_likelihood"].max() for table in (rows, posterior))),
-    }
-    return verdict(checks, [ours, theirs])
 
 
 @threadpool_limits.wrap(1)
@@ -135,20 +57,7 @@ def analyse(
     max_effort: int = MAX_EFFORT,
     on_posterior: Callable[[pd.DataFrame, dict[str, Any]], None] | None = None,
 ) -> Result:
-    """Infer the event's 17 parameters, by default with `realtime` and the event's own seed.
-
-    Args:
-        event: from `injection`, `inject`, `from_gwosc` or `from_strain`.
-        config: from `configuration`.
-        seed: of the sampler; on one machine, the same seed gives the same result.
-        progress: show a bar on stderr.
-        checkpoints: an existing folder, from which an interrupted analysis resumes.
-        max_effort: how many rounds `realtime` may take to converge. Each is longer than the last.
-        on_posterior: gets `realtime`'s rows and a part of the summary, before they are audited.
-
-    A failed check is not an exception: look at `result.summary["audit"]["passed"]` for the
-    likelihood, and at `result.summary["convergence"]["passed"]` for the sampling.
-    """
+    """Analyse an event under its prior as it stands. `swig_paper.analyse` has the arguments."""
     config, seed = config or configuration(), event.seed if seed is None else seed
     if seed < 0:
         raise InputError(f"seed {seed} is negative")
@@ -159,7 +68,7 @@ def analyse(
     request_devices(config.devices)
     use_compilation_cache()
     with stopwatch(seconds, "reference"):
-        _, nodes, origin, peaks, event = setup = set_up(event, config)
+        *_, peaks, event = setup = set_up(event, config)
 
     peak = peaks[0].squared_snr / 2 - _OCCAM if peaks else -np.inf
     layout = "sampling {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
@@ -167,11 +76,11 @@ def analyse(
         stopwatch(seconds, "sampling"),
         tqdm(total=1, bar_format=layout, disable=not progress, delay=0.01) as bar,
     ):
-        job = _job(config, setup, seed, max_effort)._replace(
+        job = job_of(config, setup, seed, max_effort)._replace(
             checkpoints=Path(checkpoints) if checkpoints else None,
             progress=partial(_advance, bar, peak) if progress else None,
         )
-        model, runs, independent, draws = strategy_of(config).sample(job)
+        model, runs, independent, _ = sampled = strategy_of(config).sample(job)
     run, estimate = runs[0], independent or runs[0]
     with stopwatch(seconds, "post"):
         chosen = resampled(run.weights, max(DRAWS, round(run.effective_sample_size)), rng)
@@ -189,8 +98,7 @@ def analyse(
                 on_posterior(exported(posterior, event.trigger), known)
         # Far from its reference, `binned` is not meant to hold.
         audited = audit(event, posterior, points, everywhere=config.likelihood != "binned")
-        warnings = shut_out(event, posterior, estimate.log_evidence > DETECTION)
-        warnings += warnings_for(event, posterior, estimate.log_evidence)
+        warnings = warnings_for(event, posterior, estimate.log_evidence)
         if audited["passed"] and not audited["whole_run"]["passed"]:
             warnings.append("far from its reference, `binned` departs from the full grid")
     if independent:
@@ -200,63 +108,16 @@ def analyse(
             warnings.insert(0, f"the sampling did not converge, so the result may be wrong: {why}")
     else:
         with stopwatch(seconds, "check"):
-            convergence = _second_opinion(event, run, posterior, seed) | {"binding": False}
+            convergence = second_opinion(event, run, posterior, seed) | {"binding": False}
 
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "event": event.name,
-        "config": config.name,
-        "strategy_version": strategy_of(config).version,
-        "likelihood": config.likelihood,
-        "likelihood_version": LIKELIHOOD_VERSIONS[config.likelihood],
-        "nodes": nodes,
-        "marginalised": ["phase", model.marginalisation.MARGINALISED],
-        "reference": origin,
-        "waveform": event.waveform,
-        "reference_frequency": REFERENCE_FREQUENCY,
-        "detectors": list(event.detectors),
-        "trigger": event.trigger,
-        "duration": event.duration,
-        "band": event.frequencies[[0, -1]].tolist(),
-        "data": event.report,
-        "response": {name: bool(getattr(event, name)) for name in EFFECTS},
-        "cosmology": COSMOLOGY,
-        "prior": {name: bounds._asdict() for name, bounds in event.prior.items()},
-        "seed": seed,
-        "live_points": config.live_points,
-        "devices": config.devices,
-        "log_bayes_factor": estimate.log_evidence,
-        "log_bayes_factor_error": estimate.log_evidence_error,
-        "effective_sample_size": estimate.effective_sample_size,
-        "posterior_from": independent.source if independent else "nested run",
-        "iterations": sum(each.iterations for each in runs),
-        "waveform_evaluations": (waveforms := draws + sum(each.slow_evaluations for each in runs)),
-        "likelihood_evaluations": waveforms + sum(each.fast_evaluations for each in runs),
-        "stuck_slices": sum(each.stuck_slices for each in runs),
+    summary = summary_of(config, setup, sampled, seed) | {
         "sky_area": sky_areas(posterior),
         "warnings": warnings,
         "seconds": seconds,
         "audit": audited,
         "convergence": convergence,
-        "versions": {package: version(package) for package in _PACKAGES},
-        "hardware": hardware(),
     }
-    if event.stated_prior:
-        summary["stated_prior"] = event.stated_prior
-    if event.defined:
-        summary["sites"] = {name: site._asdict() for name, site in event.defined.items()}
-    if event.calibration:
-        summary["calibration"] = {
-            detector: {key: np.asarray(value).tolist() for key, value in envelope._asdict().items()}
-            for detector, envelope in event.calibration.items()
-        }
-    if peaks:
-        summary["reference_chirp_mass"] = float(peaks[0].binary.chirp_mass)
     if event.injection:
-        summary["injection"] = (
-            exported(pd.DataFrame([event.injection]), event.trigger).iloc[0].to_dict()
-        )
-        summary["network_snr"] = float(np.linalg.norm(event.snr or 0))
         summary["credible_levels"] = credible_levels(*weighted, event.injection)
     points = exported(points, event.trigger)
     nested = points.assign(

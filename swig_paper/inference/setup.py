@@ -1,0 +1,69 @@
+"""All that is decided before sampling: the search, the compression and the coordinates."""
+
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from swig_paper.core.configurations import Config
+from swig_paper.core.likelihood.binned import binned
+from swig_paper.core.likelihood.full import full
+from swig_paper.core.likelihood.parts import Compression
+from swig_paper.core.likelihood.reference import Reference, injected_reference
+from swig_paper.core.model import CubeLikelihood
+from swig_paper.effects.event import Event
+from swig_paper.fast.model import build
+from swig_paper.fast.modes import spline_of
+from swig_paper.fast.pieces import choose_pieces
+from swig_paper.inference.strategies import strategy_of
+from swig_paper.realtime.job import Job
+from swig_paper.realtime.search.aligned import with_snr_and_response
+from swig_paper.sampler.errors import InputError
+from swig_paper.waveform.models import WAVEFORMS
+
+
+class Setup(NamedTuple):
+    """The model of an event, and how it came about."""
+
+    model: CubeLikelihood
+    nodes: int
+    origin: str  # of the peaks: "none", "injected" or "searched"
+    peaks: list[Reference]  # the best first
+    event: Event  # with its response decided, and with the SNR that the search found
+
+
+@threadpool_limits.wrap(1)  # so that the order of sums does not depend on the cores
+def set_up(event: Event, config: Config) -> Setup:
+    """Search, if the strategy or `binned` needs the peaks, and build the likelihood."""
+    strategy = strategy_of(config)
+    higher_modes = len(WAVEFORMS[event.waveform].harmonics) > 1
+    marginalise = strategy.marginalised(event)
+    if higher_modes and (config.likelihood, marginalise) != ("spline", "distance"):
+        raise InputError(
+            f"{event.waveform} has higher modes, so it needs the `spline` likelihood, and a "
+            "configuration that marginalises distance"
+        )
+    pieces = choose_pieces(event) if config.likelihood == "spline" else None  # it may refuse
+    origin, peaks = "none", []
+    if config.likelihood == "binned" and event.injection and not config.blind:
+        origin, peaks = "injected", [injected_reference(event)]
+    elif config.likelihood == "binned" or strategy.converges:
+        origin, peaks = (
+            "searched",
+            strategy.search(event.searched.changed(injection=None, snr=None)),
+        )
+    event = with_snr_and_response(event, peaks)
+    pieces = choose_pieces(event) if pieces and (event.loud or event.long) else pieces
+    compression: Compression
+    if pieces:
+        compression = spline_of(event, pieces)
+    else:
+        compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
+    coordinates = strategy.coordinates(event, compression.nodes, peaks)
+    model = build(event, compression, marginalise, coordinates)
+    return Setup(model, compression.size, origin, peaks, event)
+
+
+def job_of(config: Config, setup: Setup, seed: int, max_effort: int) -> Job:
+    """Return the job that samples a setup, with no checkpoints and no report of its progress."""
+    event, kernel = setup.event, strategy_of(config).kernel_for(setup.event)
+    return Job(event, config, setup.model, setup.peaks, kernel, seed, max_effort, None, None)
