@@ -5,7 +5,7 @@ from typing import NamedTuple
 from swig_paper.core.configurations import Config
 from swig_paper.core.coordinates import COORDINATES, INTRINSIC
 from swig_paper.core.priors import Prior, has_large_spins
-from swig_paper.sampler import Block, Kernel
+from swig_paper.sampler.kernel import Block, Kernel
 
 _MASSES_AND_TIDES = ("chirp_mass", "mass_ratio", "lambda_1", "lambda_2")
 _SPINS = [(f"a_{i}", f"tilt_{i}", f"spin_azimuth_{i}") for i in "12"]
