@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from swig_paper.physics.orientation import ANGLES, about_orbit
 from swig_paper.physics.parameters import masses, orbital_momentum
-from swig_paper.realtime.coordinates.orientation import ANGLES, about_orbit
 
 # Spins that tilt J from L by a little, by a lot, and by more than a right angle.
 BINARIES = [

@@ -24,9 +24,9 @@ COORDINATES = (*INTRINSIC, "azimuth", "zenith", "psi", "arrival")
 Quantiles = dict[str, Any]  # by the names of the `COORDINATES`
 
 
-def sine(cos: Array) -> Array:
+def sine(cos: Any, xp: Any = jnp) -> Array:
     """Return the sine of a polar angle."""
-    return jnp.sqrt(jnp.maximum(1 - cos**2, 0))
+    return xp.sqrt(xp.maximum(1 - cos**2, 0))
 
 
 @jax.tree_util.register_dataclass

@@ -7,6 +7,7 @@ from typing import Any
 
 import erfa
 
+from swig_paper.core.detectors import GPS_EPOCH, TAI_MINUS_GPS
 from swig_paper.core.priors import Prior
 from swig_paper.data.conditioning.band import Frequency, check_detectors, check_settings
 from swig_paper.data.conditioning.early import check_warning, warning_time
@@ -22,8 +23,6 @@ from swig_paper.effects.event import Event
 from swig_paper.physics.sites import DETECTORS
 from swig_paper.sampler.errors import InputError
 
-_GPS_EPOCH, _TAI_MINUS_GPS = datetime(1980, 1, 6, tzinfo=UTC), 19
-
 
 def gps_time(time: float | str) -> float:
     """GPS seconds, from a number or from an ISO 8601 date and time, by default in UTC."""
@@ -38,8 +37,9 @@ def gps_time(time: float | str) -> float:
             f"`trigger={time!r}` is neither a GPS time nor a UTC time like 2015-09-14T09:50:45.4"
         ) from None
     date = date.astimezone(UTC) if date.tzinfo else date.replace(tzinfo=UTC)
-    leap_seconds = erfa.dat(date.year, date.month, date.day, 0.0) - _TAI_MINUS_GPS
-    return float((date - _GPS_EPOCH).total_seconds() + leap_seconds)
+    clock = *date.timetuple()[:5], date.second + date.microsecond / 1e6
+    day, fraction = erfa.utctai(*erfa.dtf2d("UTC", *clock))
+    return round(float((day - GPS_EPOCH) * 86400 + fraction * 86400) - TAI_MINUS_GPS, 6)
 
 
 def from_strain(

@@ -13,12 +13,12 @@ import erfa
 import numpy as np
 import pandas as pd
 
+from swig_paper.core.detectors import utc
 from swig_paper.report.sky_map import sky_map
 from swig_paper.sampler.atomic import write_together
 from swig_paper.sampler.errors import InputError
 from swig_paper.support.files import check_target
 
-_GPS_EPOCH, _TAI_MINUS_GPS = 2444244.5, 19  # a Julian date; s
 # The range of DISTMU / DISTSIGMA. Below it lie only distances as uncertain as they are large.
 _SHAPES = np.sinh(np.linspace(np.arcsinh(-4), np.arcsinh(1e4), 2000))
 
@@ -71,11 +71,9 @@ def distance_columns(mean: np.ndarray, std: np.ndarray) -> list[np.ndarray]:
 
 def _dates(gps: float) -> tuple[str, float]:
     """A time in UTC, as text and as a modified Julian date."""
-    days, seconds = divmod(gps, 86400)
-    utc = erfa.taiutc(_GPS_EPOCH + days, (seconds + _TAI_MINUS_GPS) / 86400)
-    *date, clock = erfa.d2dtf("UTC", 6, *utc)
+    *date, clock = erfa.d2dtf("UTC", 6, *(julian := utc(gps)))
     text = "{:04}-{:02}-{:02}T{:02}:{:02}:{:02}.{:06}".format(*date, *clock.item())
-    return text, float(utc[0] - erfa.DJM0 + utc[1])
+    return text, float(julian[0] - erfa.DJM0 + julian[1])
 
 
 def standing(summary: Mapping[str, Any]) -> dict[str, Any]:

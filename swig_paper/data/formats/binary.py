@@ -5,14 +5,14 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import erfa
 import numpy as np
 
 from swig_paper.core.priors import PARAMETERS
 from swig_paper.core.waveform import REFERENCE_FREQUENCY
 from swig_paper.data.formats.text import located
 from swig_paper.physics.limits import LIMITS
-from swig_paper.physics.parameters import MASSES, derived, masses, orbital_momentum, redshift
+from swig_paper.physics.orientation import ANGLES, about_orbit
+from swig_paper.physics.parameters import MASSES, derived, masses, redshift
 from swig_paper.sampler.errors import InputError
 
 # Columns that number, name or score a row, and say nothing of its binary. pandas' index is blank.
@@ -130,20 +130,11 @@ def _about_orbit(
     p: Mapping[str, float], theta_jn: float, phi_jl: float, phi_12: float
 ) -> dict[str, float]:
     """Find iota and the spins' azimuths from LAL's angles about the total angular momentum J."""
-    # In this frame the orbit's angular momentum is along z, and the first spin has azimuth 0.
-    j = p["a_1"] * erfa.s2c(0, np.pi / 2 - p["tilt_1"])
-    j += p["mass_ratio"] ** 2 * p["a_2"] * erfa.s2c(phi_12, np.pi / 2 - p["tilt_2"])
-    j[2] += orbital_momentum(p["chirp_mass"], p["mass_ratio"])
-    azimuth, elevation = erfa.c2s(j)
-    frame_of_j = erfa.ry(np.pi / 2 - elevation, erfa.rz(azimuth, np.eye(3)))
-    # There the orbit has azimuth pi. LAL puts it at phi_jl, and the line of sight at pi / 2.
-    sight = erfa.s2c(1.5 * np.pi - phi_jl, np.pi / 2 - theta_jn) @ frame_of_j
-    azimuth, elevation = erfa.c2s(sight)
-    first = np.pi / 2 - azimuth
-    return {
-        "iota": np.pi / 2 - elevation,
-        "spin_azimuth_1": first,
-        "spin_azimuth_2": first + phi_12,
+    quantiles = math.sin(theta_jn / 2) ** 2, -0.25 - phi_jl / math.tau, phi_12 / math.tau, 0.0
+    cosines = {name: math.cos(p[name]) for name in ("tilt_1", "tilt_2")}
+    u = about_orbit(dict(zip(ANGLES, quantiles, strict=True)), {**p, **cosines}, np)
+    return {name: math.tau * float(u[name]) for name in ANGLES[1:3]} | {
+        "iota": math.acos(1 - 2 * u["iota"])
     }
 
 

@@ -18,8 +18,8 @@ from swig_paper.core.waveform import BINARY
 from swig_paper.effects.coordinates import Shaped
 from swig_paper.effects.event import Event
 from swig_paper.physics.inspiral import effective_tide
+from swig_paper.physics.orientation import ANGLES, about_orbit
 from swig_paper.realtime.coordinates.measured import spin_from, tides_from
-from swig_paper.realtime.coordinates.orientation import ANGLES, about_orbit
 from swig_paper.realtime.coordinates.proposal import Proposal, wrapped
 from swig_paper.realtime.coordinates.shear import Shear, phase_arguments
 from swig_paper.realtime.search.precessing import precession_matters
