@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 
 from swig_paper.core.arithmetic import cos_sin
 from swig_paper.core.catalogue import draw
-from swig_paper.core.detectors import network, respond, sidereal_time
+from swig_paper.core.clock import sidereal_time
+from swig_paper.core.detectors import network, respond
 from swig_paper.core.priors import GW170817_PRIOR
 from swig_paper.core.waveform import binary_of
 from swig_paper.physics.parameters import derived

@@ -4,7 +4,7 @@ In the paper's order:
 
     priors           Table I
     waveform         section III A: ripple's model, as a function of 11 numbers
-    detectors        section III A: H1, L1 and V1, and their response
+    detectors        section III A: H1, L1 and V1, and their response; `clock` turns the Earth
     observation      section III A: the data, and a signal on their grid
     likelihood/      sections III A and III D: the sums over frequency, and the marginalisations
     coordinates      section III B: from the unit cube to parameters

@@ -20,8 +20,6 @@ from swig_paper.sampler.slices import materialise
 
 LIGHT_SPEED = 299792458.0  # m/s
 MAX_DELAY = 0.0213  # s, from the Earth's centre to its surface
-SIDEREAL_RATE = 7.2921158553e-5  # rad/s
-GPS_EPOCH, TAI_MINUS_GPS = 2444244.5, 19  # the Julian date of 1980-01-06, and s
 
 
 class Arm(NamedTuple):
@@ -81,19 +79,6 @@ def geometry(detector: Detector) -> tuple[np.ndarray, np.ndarray, float]:
     local = np.array([east, np.cross(up, east), up])
     arms = [erfa.s2c(np.radians(angle), tilt) @ local for angle, tilt in detector.arms]
     return position, np.array(arms), detector.length / LIGHT_SPEED
-
-
-def utc(gps: float) -> tuple[float, float]:
-    """Return a GPS time as ERFA's Julian date in UTC, which has two parts."""
-    days, seconds = divmod(gps, 86400)
-    return erfa.taiutc(GPS_EPOCH + days, (seconds + TAI_MINUS_GPS) / 86400)
-
-
-def sidereal_time(gps: float) -> float:
-    """Return Greenwich mean sidereal time in radians, with UTC for UT1 as in LAL."""
-    *date, (hour, minute, second, micro) = erfa.d2dtf("UTC", 6, *utc(gps))
-    fraction = (3600 * hour + 60 * minute + second + micro / 1e6) / 86400
-    return float(erfa.gmst82(sum(erfa.cal2jd(*date)), fraction))
 
 
 def baseline_frame(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -6,15 +6,8 @@ from functools import cached_property
 import erfa
 import numpy as np
 
-from swig_paper.core.detectors import (
-    PAPER_DETECTORS,
-    SIDEREAL_RATE,
-    Detector,
-    Network,
-    network,
-    respond,
-    sidereal_time,
-)
+from swig_paper.core.clock import SIDEREAL_RATE, sidereal_time
+from swig_paper.core.detectors import PAPER_DETECTORS, Detector, Network, network, respond
 from swig_paper.core.priors import Prior
 from swig_paper.core.waveform import PAPER_WAVEFORM, Approximant, Parameters, Ripple, binary_of
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.core.blocks import blocking_for
+from swig_paper.core.clock import SIDEREAL_RATE, sidereal_time
 from swig_paper.core.configurations import Config
 from swig_paper.core.coordinates import paper_coordinates
-from swig_paper.core.detectors import SIDEREAL_RATE, sidereal_time
 from swig_paper.core.likelihood.binned import binned
 from swig_paper.core.likelihood.distance import OverDistance
 from swig_paper.core.likelihood.full import Summed, full

@@ -7,7 +7,7 @@ from typing import Any
 
 import erfa
 
-from swig_paper.core.detectors import GPS_EPOCH, TAI_MINUS_GPS
+from swig_paper.core.clock import GPS_EPOCH, TAI_MINUS_GPS
 from swig_paper.core.priors import Prior
 from swig_paper.data.conditioning.band import Frequency, check_detectors, check_settings
 from swig_paper.data.conditioning.early import check_warning, warning_time

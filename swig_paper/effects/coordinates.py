@@ -11,8 +11,9 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtr
 
+from swig_paper.core.clock import sidereal_time
 from swig_paper.core.coordinates import COORDINATES, INTRINSIC, Coordinates, Quantiles, edges_of
-from swig_paper.core.detectors import baseline_frame, sidereal_time
+from swig_paper.core.detectors import baseline_frame
 from swig_paper.core.observation import direction_of
 from swig_paper.core.priors import CATALOGUE_PRIOR
 from swig_paper.core.waveform import BINARY, Parameters

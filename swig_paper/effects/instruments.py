@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from swig_paper.core.arithmetic import Split, cos_sin
-from swig_paper.core.detectors import SIDEREAL_RATE, Detector, geometry, sky_axes
+from swig_paper.core.clock import SIDEREAL_RATE
+from swig_paper.core.detectors import Detector, geometry, sky_axes
 from swig_paper.core.likelihood.reference import Aligned
 from swig_paper.core.waveform import BINARY
 from swig_paper.effects.response import Varying

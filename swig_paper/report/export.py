@@ -13,7 +13,7 @@ import erfa
 import numpy as np
 import pandas as pd
 
-from swig_paper.core.detectors import utc
+from swig_paper.core.clock import utc
 from swig_paper.report.sky_map import sky_map
 from swig_paper.sampler.atomic import write_together
 from swig_paper.sampler.errors import InputError

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
+from swig_paper.core.clock import SIDEREAL_RATE
 from swig_paper.core.coordinates import COORDINATES
-from swig_paper.core.detectors import SIDEREAL_RATE
 from swig_paper.core.likelihood.reference import Reference
 from swig_paper.effects.event import Event
 from swig_paper.physics.inspiral import POWERS, regress, time_to_merger
