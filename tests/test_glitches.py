@@ -31,7 +31,8 @@ def load(tmp_path):
 
     def load(added, wide=False, **options):
         files = save(tmp_path, {d: NOISE[d] + values for d, values in added.items()})
-        defaults = {"chirp_mass": (25, 40), "prior": tmp_path / "wide" if wide else None}
+        prior = tmp_path / "wide" if wide else {"mass_ratio": (0.125, 1)}
+        defaults = {"chirp_mass": (25, 40), "prior": prior}
         psd = dict.fromkeys(files, save_curve(tmp_path))
         return from_strain(TRIGGER, files, psd=psd, **defaults | options)
 

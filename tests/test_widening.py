@@ -195,6 +195,14 @@ def test_a_prior_that_holds_the_signal_stays(event_of, stages, chirp_mass, snr):
         assert (len(events), summary["warnings"]) == (1, [])
 
 
+def test_a_gate_is_allowed_for_under_the_wider_prior(event_of, stages):
+    options = {"gate": {"H1": [TRIGGER - 0.5]}}
+    (first, last), _ = stages(event_of(**options), a_1=(0.3, 0.03))
+    fast = event_of(prior=dict.fromkeys(SLOW, (0, 0.89)), **options)
+    np.testing.assert_array_equal(last.psd, fast.psd)
+    assert not np.array_equal(first.psd, fast.psd)
+
+
 def test_a_later_stage_resumes_from_its_own_folder_which_then_goes(event_of, stages, tmp_path):
     def interrupt_once(event, folder):
         if event.prior["a_1"].high > 0.05 and not (folder / "checkpoint").exists():

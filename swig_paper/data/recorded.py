@@ -55,9 +55,11 @@ class RecordedEvent(Event):
         hypothesis = choose(widened=ranges)
         if (hypothesis.waveform, hypothesis.prior) == (self.waveform, self.prior):
             return None
-        # The segment, the band and what counts as a glitch depend on these two ranges alone.
+        # Strain is read again only if it must be, since live frames may be gone by now. The cut
+        # depends on two ranges, and the allowance for a hole on all.
+        holes = any(report["glitches"] for report in self.report.values())
         same = all(hypothesis.prior[n] == self.prior[n] for n in ("chirp_mass", "geocent_time"))
-        source = self if same else self.condition(hypothesis.prior)
+        source = self if same and not holes else self.condition(hypothesis.prior)
         data = {name: getattr(source, name) for name in _DATA}
         return replace(self, **data | _fitted(hypothesis), choose=choose)
 
