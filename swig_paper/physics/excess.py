@@ -43,7 +43,7 @@ class Hole(NamedTuple):
 
 
 def whiteness(f: np.ndarray, psd: np.ndarray) -> np.ndarray:
-    """A weight (n,) for how far the whitened strain at each frequency can be taken for white.
+    """Return a weight (n,) for how far the whitened strain at each frequency passes for white.
 
     The segment's window spreads a line further than a finely resolved PSD says. The weight is the
     PSD's share of the PSD plus that leak, so it is near 1 in smooth noise and falls to 0 beside
@@ -89,7 +89,7 @@ class Segment(NamedTuple):
 
 
 def power_in_time(whitened: np.ndarray, window: np.ndarray) -> np.ndarray:
-    """The squared SNR of a filter, at evenly spaced times through the segment.
+    """Return the squared SNR of a filter, at evenly spaced times through the segment.
 
     Args:
         whitened: the whitened strain over some of the band's frequencies (k,).
@@ -101,12 +101,12 @@ def power_in_time(whitened: np.ndarray, window: np.ndarray) -> np.ndarray:
 
 
 def noise_level(power: np.ndarray) -> float:
-    """The median of `power_in_time`, over that of noise. Transients hardly move a median."""
+    """Return the median of `power_in_time`, over that of noise. Transients hardly move it."""
     return float(np.median(power[:: 1 + len(power) // _LEVEL_SAMPLES]) / _MEDIAN_POWER)
 
 
 def _local_levels(power: np.ndarray, block: int) -> np.ndarray:
-    """The `noise_level` (n,) around each time, from blocks of so many samples and their neighbours.
+    """Return the `noise_level` (n,) around each time, from its `block` of samples and those beside.
 
     A loud inspiral dwells in a tile's band for many blocks, and so counts as noise there.
     """
@@ -117,7 +117,7 @@ def _local_levels(power: np.ndarray, block: int) -> np.ndarray:
 
 
 def scan(segment: Segment, threshold: float = THRESHOLD) -> list[Tile]:
-    """The tiles that are past an SNR and louder than their neighbours in time, loudest first.
+    """Return the tiles that are past an SNR and louder than those beside in time, loudest first.
 
     Where the strain is noisier than its PSD all along, the threshold rises with it.
     """

@@ -47,7 +47,7 @@ class Spectrum(NamedTuple):
 
 
 def value_for(detector: str, frequency: Frequency) -> float | None:
-    """The value that a user's `f_min` or `f_max` sets for one detector, if it sets any."""
+    """Return the value that a user's `f_min` or `f_max` sets for one detector, if it sets any."""
     if isinstance(frequency, Mapping):
         return frequency.get(detector, frequency.get(OTHERS))
     return frequency
@@ -69,7 +69,7 @@ def check_settings(duration: float | None, f_min: Frequency, f_max: Frequency) -
 def check_size(
     detectors: Collection[str], duration: float, f_min: Frequency, f_max: Frequency
 ) -> int:
-    """The Hz at which a default band must end. A user's that ends higher is refused."""
+    """Return the Hz at which a default band must end. A user's higher end is refused."""
     start = min(value_for(detector, f_min) or DEFAULT_BAND[0] for detector in detectors)
     most = int(start + MAX_FREQUENCIES / (len(detectors) * duration))
     if max(value_for(detector, f_max) or 0 for detector in detectors) > most:
@@ -89,7 +89,7 @@ def check_detectors(detectors: Collection[str], **arguments: object) -> None:
 
 
 def needed_duration(lightest: float, detectors: Collection[str], f_min: Frequency) -> int:
-    """A round number of seconds that holds a signal of chirp mass `lightest` in every detector.
+    """Return a round number of seconds that holds a chirp mass of `lightest` in every detector.
 
     It exceeds the paper's 128 s only if the user has chosen where the band starts.
     """
@@ -105,12 +105,12 @@ def needed_duration(lightest: float, detectors: Collection[str], f_min: Frequenc
 
 
 def lowest_frequency(lightest: float, lead: float) -> int:
-    """The frequency from which the signal fits into `lead` s, clear of the window's taper."""
+    """Return the frequency from which the signal fits into `lead` s, clear of the taper."""
     return math.ceil((chirp_time(lightest, 1.0) / min(_FILL * lead, lead - ROLL_OFF)) ** (3 / 8))
 
 
 def default_band(lightest: float, lead: float, usable: Band, curve: Curve | None) -> Band:
-    """The paper's band, narrowed to what the segment holds and to where the strain is `usable`.
+    """Return the paper's band, narrowed to what the segment holds and to what is `usable`.
 
     It also gives way to a curve that stops short, if what the curve lacks is no loss.
     """
@@ -135,7 +135,7 @@ def frequencies(
     unfiltered: Band,
     f_min: Frequency,
 ) -> np.ndarray:
-    """The frequencies (n,) of a detector's band. A band that cannot be analysed is refused.
+    """Return the frequencies (n,) of a detector's band. A band that cannot be analysed is refused.
 
     Args:
         detector: its name, for messages.
@@ -171,7 +171,7 @@ def frequencies(
 def joined(
     name: str, trigger: float, duration: float, spectra: Mapping[str, Spectrum], prior: Prior
 ) -> Event:
-    """The detectors' spectra on one grid, where each has no weight outside its own band."""
+    """Return the detectors' spectra on one grid, with no weight outside their own bands."""
     firsts = [round(spectrum.frequencies[0] * duration) for spectrum in spectra.values()]
     last = max(round(spectrum.frequencies[-1] * duration) for spectrum in spectra.values())
     grid = np.arange(min(firsts), last + 1) / duration

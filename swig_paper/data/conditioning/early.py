@@ -23,19 +23,19 @@ def check_warning(before_merger: float | None) -> None:
 
 
 def warning_time(prior: Prior, detectors: Collection[str], f_max: Frequency) -> float:
-    """The least seconds to the merger from a user's `f_max`, or 0 if that is no early warning's."""
+    """Return the least seconds to the merger from a user's `f_max`, or 0 for no early warning."""
     top = max(value_for(detector, f_max) or math.inf for detector in detectors)
     lead = float(chirp_time(prior["chirp_mass"].high, top))
     return lead if lead > EARLY else 0.0
 
 
 def note(before_merger: float) -> str:
-    """What an event's report says of it."""
+    """Return what an event's report says of an early warning."""
     return f"early warning: the band is what has passed {before_merger:.1f} s before the trigger"
 
 
 def max_frequency_before(prior: Prior, before_merger: float, band: Band) -> float:
-    """The top of that part of a band which all of the prior's signals have passed by then."""
+    """Return the highest frequency of a band that all the prior's signals have passed by then."""
     f, unit = math.inf, _SHORTER * chirp_time(prior["chirp_mass"].high, 1.0)
     ahead = before_merger + prior["geocent_time"].high + ROLL_OFF
     for _ in range(3):

@@ -21,7 +21,7 @@ class Gap(NamedTuple):
     gate: bool
 
     def describe(self, where: str = "") -> str:
-        """What it is and when, for a message, with the words `where` between the two."""
+        """Return its kind and its times for a message, with the words `where` between them."""
         kind = f"a gate at GPS {(self.start + self.end) / 2:.3f}" if self.gate else "NaN or a gap"
         return f"{kind}{where}, from GPS {self.start:.3f} to {self.end:.3f}"
 
@@ -34,7 +34,7 @@ def _missing(values: np.ndarray) -> np.ndarray:
 
 
 def without_padding(series: Series, zeros: bool) -> Series:
-    """The series from its first datum to its last. NaN is padding, and so are runs of `zeros`."""
+    """Return the series from its first datum to its last. NaN pads it, and so may `zeros`."""
     live = runs(~_missing(series.values) if zeros else np.isfinite(series.values))
     first, end = (int(live[0, 0]), int(live[-1, 1])) if len(live) else (0, 0)
     return series._replace(
@@ -43,7 +43,7 @@ def without_padding(series: Series, zeros: bool) -> Series:
 
 
 def find_gaps(series: Series, noisy: bool) -> list[Gap]:
-    """The gaps and gates of a series, in order of time.
+    """Return the gaps and gates of a series, in order of time.
 
     NaN is always a gap. Silence is one only if the strain is `noisy`, since a simulated signal
     without noise is silent most of the time.

@@ -50,7 +50,7 @@ class Findings(NamedTuple):
 
 
 def inpaint(segment: Segment, holes: Sequence[Hole]) -> Segment:
-    """The segment, less the best fit to it that is zero outside each hole.
+    """Return the segment, less the best fit to it that is zero outside each hole.
 
     Zeroing the strain instead would scatter strong lines across the band.
     """
@@ -107,7 +107,7 @@ class _Chirps:
         self.share = float(np.interp(high * onset, _HEAVINESS, _SHARE))
 
     def snrs(self, tile: Tile, reach: float) -> Iterator[float]:
-        """The SNR of each chirp through the tile, cut to about `reach` s on either side of it."""
+        """Yield the SNR of each chirp through the tile, cut to about `reach` s on either side."""
         f, size = self.f, len(self.f)
         centre = round((tile.time - self.start) * _RATE)
         offsets = np.fft.fftfreq(size, 1 / size).astype(int)
@@ -144,7 +144,7 @@ def _unexplained(
     prior: Prior,
     signal: list[Tile],
 ) -> Tile | None:
-    """The loudest tile that is no part of a signal. Louder ones are added to `signal`."""
+    """Return the loudest tile that is no part of a signal. Louder ones are added to `signal`."""
     window, chirps = prior["geocent_time"], None
     for tile in tiles:
         if tile.snr < THRESHOLD * tile.noise or any(
@@ -163,13 +163,13 @@ def _unexplained(
 
 
 def hole_for(tile: Tile) -> Hole:
-    """The hole outside which a tile is far under the noise."""
+    """Return the hole outside which a tile is far under the noise."""
     half = PAD + 1.5 * tile.width * math.sqrt(2 * math.log(tile.snr))
     return Hole(tile.time - half, tile.time + half, tile)
 
 
 def with_hole(holes: Sequence[Hole], new: Hole) -> list[Hole]:
-    """The holes and a new one, last. Those that it touches were too small, so they grow into it."""
+    """Return the holes and a new one, last. Any that it touches were too small, and join it."""
     touched = [
         hole
         for hole in holes

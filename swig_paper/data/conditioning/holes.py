@@ -23,7 +23,9 @@ from swig_paper.physics.priors import Prior
 # The bias that may remain in a signal's amplitude, as a share of it, which is far under the errors
 # of calibration. It is larger, and as many standard deviations, where little of the signal is left.
 _TOLERANCE = 0.01
-_MOSTLY = 0.5  # of the signals' power in a hole, past which a frequency holds little but noise
+# A frequency holds little but noise if more than the first share of the signals' power there is in
+# a hole. The second holds where no signal has the `_FAINT` share of its power in a unit of ln f.
+_MOST_LOST, _FAINT = (0.5, 0.05), 0.03
 _SIGNALS, _CELLS = 512, 400  # that stand for the prior, and into which the band is divided
 _NARROWEST = 15  # cells that are left out together, since many narrow notches would ring
 _RINGDOWN = 0.09  # the frequency at which the dominant harmonic ends, times the total mass in s
@@ -99,9 +101,11 @@ def reweighted(
 
     # Keep the cells whose correction errs least, and as many as leave every signal unbiased.
     error = lost - share * power
-    worst = np.abs(error).max(0) * f[starts] / sizes  # for each unit of ln f
+    worst, loudest = (
+        np.abs(x).max(0) * f[starts] * segment.duration / sizes for x in (error, power)
+    )
     order = np.argsort(maximum_filter1d(worst, _NARROWEST), kind="stable")
-    order = order[share[order] < _MOSTLY]
+    order = order[(share < np.where(loudest > _FAINT, *_MOST_LOST))[order]]
     bias, heard = (np.cumsum(x[:, order], axis=1) for x in (error, power - lost))
     unbiased = np.flatnonzero(np.all(bias**2 <= _TOLERANCE**2 * heard, axis=0))
     kept = np.isin(np.arange(len(starts)), order[: unbiased.max(initial=-1) + 1])

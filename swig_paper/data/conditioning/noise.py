@@ -37,7 +37,7 @@ def is_wide(low: float, high: float, duration: float) -> bool:
 
 
 def narrowing(f: np.ndarray, low: float, high: float, detector: str) -> str | None:
-    """Advice on how to cut a detector's band f (n,) to two limits; None if too little is left."""
+    """Return advice on how to cut a detector's band f (n,) to two limits, if enough is left."""
     low, high = max(f[0], math.ceil(low - 1e-6)), min(f[-1], math.floor(high + 1e-6))
     edges = [("f_min", low, f[0]), ("f_max", high, f[-1])]
     changes = [f"`{name}={{{detector!r}: {new:g}}}`" for name, new, old in edges if new != old]
@@ -64,7 +64,7 @@ class Curve(NamedTuple):
         return known[0], known[-1]
 
     def on(self, f: np.ndarray, detector: str = "*") -> np.ndarray:
-        """The PSD at a band's frequencies, interpolated linearly as bilby does."""
+        """Return the PSD at a band's frequencies, interpolated linearly as bilby does."""
         known, psd = self.frequencies[self.valid], self.psd[self.valid]
         if known[0] > f[0] + 1e-6 or known[-1] < f[-1] - 1e-6:
             remedy = narrowing(f, known[0], known[-1], detector) or "give another curve"
@@ -81,18 +81,18 @@ class Curve(NamedTuple):
 
 
 def tukey(samples: int, rate: float, roll_off: float = ROLL_OFF) -> np.ndarray:
-    """Tukey's window (samples,), which rises for `roll_off` s, as scipy and bilby define it."""
+    """Return Tukey's window (samples,), which rises for `roll_off` s, as scipy defines it."""
     edge = np.minimum(np.arange(samples), np.arange(samples)[::-1]) / (samples - 1)
     return np.sin(np.pi / 2 * np.minimum(edge * samples / rate / roll_off, 1)) ** 2
 
 
 def _scatter(averages: float, sigmas: float) -> float:
-    """The mean of so many exponential variates that lies `sigmas` from 1, by Wilson-Hilferty."""
+    """Return the mean of exponential variates that lies `sigmas` from 1, by Wilson-Hilferty."""
     return max(0, 1 + sigmas / (3 * math.sqrt(averages))) ** 3
 
 
 def estimate(source: str, stretches: Sequence[np.ndarray], rate: int, duration: float) -> Curve:
-    """The PSD of off-source strain, by Welch's mean over the pieces that hold no glitch.
+    """Return the PSD of off-source strain, by Welch's mean over the pieces that hold no glitch.
 
     Args:
         source: what messages call the result.
@@ -116,7 +116,7 @@ def estimate(source: str, stretches: Sequence[np.ndarray], rate: int, duration: 
 
 
 def notches(curve: Curve, low: float, high: float) -> list[tuple[float, float]]:
-    """The ranges in a band where an estimate dips far under the noise on both sides of it."""
+    """Return the ranges in a band where an estimate dips far under the noise on both sides."""
     f, psd, side = curve.frequencies, curve.psd, round(_BESIDE / curve.frequencies[1])
     near = sliding_window_view(np.pad(psd, side, "edge"), side + 1)[:, :: 1 + side // 64]
     medians = np.median(near, axis=1)
@@ -145,7 +145,7 @@ class Misfit(NamedTuple):
 def misfits(
     segment: Segment, factor: float, holes: Sequence[Hole], signal: float, slow: float
 ) -> list[Misfit]:
-    """Where the lasting power, in bands of half an octave, is off the PSD by over a factor.
+    """Return where the lasting power, in bands of half an octave, is off the PSD by over a factor.
 
     Args:
         segment: the data and their PSD.

@@ -43,7 +43,7 @@ def _first_analysed(recording: Recording, end: float) -> float:
 def _default_bands(
     recordings: Sequence[Recording], lightest: float, lead: float, most: float
 ) -> list[Band]:
-    """Each detector's band, up to `most` Hz. Edges that nearly agree are made equal."""
+    """Return each detector's band, up to `most` Hz. Edges that nearly agree are made equal."""
     bands = []
     for recording in recordings:
         low, high = recording.passband

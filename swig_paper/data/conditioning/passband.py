@@ -53,7 +53,7 @@ def _spectra(pieces: np.ndarray, rate: int) -> np.ndarray:
 
 
 def _floor(f: np.ndarray, psd: np.ndarray, averages: float) -> Floor:
-    """The floor of a PSD (n,), at even frequencies f (n,) from 0 Hz, made of so many averages."""
+    """Return the floor of a PSD (n,), at even frequencies f (n,) that start at 0 Hz."""
     centres = np.exp(np.arange(math.log(f[-1]) - _STEP / 2, math.log(_LOWEST), -_STEP))[::-1]
     first = np.searchsorted(f, centres * math.exp(-_STEP / 2) - f[1] / 2)
     end = np.searchsorted(f, centres * math.exp(_STEP / 2) + f[1] / 2)
@@ -72,7 +72,7 @@ def _floor(f: np.ndarray, psd: np.ndarray, averages: float) -> Floor:
 
 
 def floor_of_strain(stretches: Sequence[np.ndarray], rate: int) -> Floor:
-    """The floor of unbroken stretches of strain, whatever signals and glitches they hold."""
+    """Return the floor of unbroken stretches of strain, whatever signals and glitches they hold."""
     longest = max(map(len, stretches))
     length = min(longest, rate * 2 ** int(np.log2(np.clip(longest / rate / 8, 1, 4))))
     hop = max(length // 4, sum(map(len, stretches)) // _PIECES)
@@ -83,7 +83,7 @@ def floor_of_strain(stretches: Sequence[np.ndarray], rate: int) -> Floor:
 
 
 def floor_of_curve(curve: Curve, rate: int) -> Floor:
-    """The floor of a curve, which is held level past its ends. Only a real fall in it counts."""
+    """Return the floor of a curve, which is held level past its ends so that those are no fall."""
     f = np.arange(2 * rate + 1) / 4
     psd = np.interp(f, curve.frequencies[curve.valid], curve.psd[curve.valid])
     return _floor(f, psd, np.inf)._replace(walled=False)
@@ -95,7 +95,7 @@ class _Edge(NamedTuple):
 
 
 def _edge(f: np.ndarray, psd: np.ndarray, needed: np.ndarray, behind: int, ahead: int) -> _Edge:
-    """Where the first filter sets in, going away from the sensitive band.
+    """Return where the first filter sets in, going away from the sensitive band.
 
     A filter's knee is where the PSD has halved, but it starts to act before that. So we measure
     the ratio of frequencies from the knee to where the PSD is down to a hundredth, and put the edge
@@ -124,7 +124,7 @@ def _edge(f: np.ndarray, psd: np.ndarray, needed: np.ndarray, behind: int, ahead
 
 
 def passband(floor: Floor) -> tuple[float, float]:
-    """The frequencies between which no filter shows: 0 and infinity if there is none."""
+    """Return the frequencies between which no filter shows, or else 0 and infinity."""
     f, psd, noise = floor.frequencies, floor.psd, np.exp(_SIGMAS * floor.error)
     # The divisors take out the slopes of real noise. Its wall at low frequency would hide a gentle
     # high-pass, but has ledges of its own under 20 Hz, and a simulation may have no wall.

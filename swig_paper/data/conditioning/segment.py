@@ -17,7 +17,7 @@ _LEAK, _LOWEST_PART = 0.01, 1.2
 
 
 def _step(x: np.ndarray) -> np.ndarray:
-    """A rise from 0 to 1 over evenly spaced x (n,), whose slope is the standard normal density."""
+    """Return a rise from 0 to 1 over even steps x (n,), whose slope is the normal density."""
     rise = np.cumsum(np.exp(-np.minimum(x**2 / 2, 100)))
     return rise / rise[-1]
 
@@ -29,7 +29,7 @@ def _polynomials(samples: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def high_pass(values: np.ndarray, rate: int, f_min: float) -> np.ndarray:
-    """Strain without its motion below f_min. The band is untouched, but for the very ends.
+    """Return strain without its motion below f_min. The band is untouched, but for the very ends.
 
     A filter would ring where large motion stops at the ends, so there it is first fitted away.
 

@@ -31,5 +31,5 @@ class Series(NamedTuple):
 
 
 def runs(mask: np.ndarray) -> np.ndarray:
-    """Where each run of true values in a mask (n,) starts and ends, (k, 2)."""
+    """Return where each run of true values in a mask (n,) starts and ends, (k, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
