@@ -51,8 +51,8 @@ def _harmonics(
     window = np.add(prior["geocent_time"][:2], [-MAX_DELAY, MAX_DELAY])
     for tile in seen[:1]:  # a signal that shows by itself merges soon after it passes that tile
         ends = tile.time + time_to_merger(binaries, tile.frequency).clip(0)
-        slack = _TILE_ERROR + 2 * tile.width
-        window = np.clip([ends.min() - slack, ends.max() + slack], *window)
+        slack = _TILE_ERROR + 2 * tile.width  # which also covers the few most extreme signals
+        window = np.clip(np.quantile(ends, [0.05, 0.95]) + np.array([-slack, slack]), *window)
     merger = window[0] + np.ptp(window) * times
     eta = q / (1 + q) ** 2
     total = SOLAR_TIME * mass * eta**-0.6
