@@ -24,7 +24,9 @@ from swig_paper.physics.inspiral import time_to_merger
 # The bias that may remain in a signal's amplitude, as a share of it, which is far under the errors
 # of calibration. It is larger, and as many standard deviations, where little of the signal is left.
 _TOLERANCE = 0.01
-_MOSTLY = 0.5  # of the signals' power in a hole, past which a frequency holds little but noise
+# A frequency holds little but noise if more than the first share of the signals' power there is in
+# a hole. The second holds where no signal has the `_FAINT` share of its power in a unit of ln f.
+_MOST_LOST, _FAINT = (0.5, 0.05), 0.03
 _SIGNALS, _CELLS = 512, 400  # that stand for the prior, and into which the band is divided
 _NARROWEST = 15  # cells that are left out together, since many narrow notches would ring
 _RINGDOWN = 0.09  # the frequency at which the dominant harmonic ends, times the total mass in s
@@ -50,8 +52,8 @@ def _harmonics(
     window = np.add(prior["geocent_time"][:2], [-MAX_DELAY, MAX_DELAY])
     for tile in seen[:1]:  # a signal that shows by itself merges soon after it passes that tile
         ends = tile.time + time_to_merger(binaries, tile.frequency).clip(0)
-        slack = _TILE_ERROR + 2 * tile.width
-        window = np.clip([ends.min() - slack, ends.max() + slack], *window)
+        slack = _TILE_ERROR + 2 * tile.width  # which also covers the few most extreme signals
+        window = np.clip(np.quantile(ends, [0.05, 0.95]) + np.array([-slack, slack]), *window)
     merger = window[0] + np.ptp(window) * times
     eta = q / (1 + q) ** 2
     total = SOLAR_TIME * mass * eta**-0.6
@@ -100,9 +102,11 @@ def reweighted(
 
     # Keep the cells whose correction errs least, and as many as leave every signal unbiased.
     error = lost - share * power
-    worst = np.abs(error).max(0) * f[starts] / sizes  # for each unit of ln f
+    worst, loudest = (
+        np.abs(x).max(0) * f[starts] * segment.duration / sizes for x in (error, power)
+    )
     order = np.argsort(maximum_filter1d(worst, _NARROWEST), kind="stable")
-    order = order[share[order] < _MOSTLY]
+    order = order[(share < np.where(loudest > _FAINT, *_MOST_LOST))[order]]
     bias, heard = (np.cumsum(x[:, order], axis=1) for x in (error, power - lost))
     unbiased = np.flatnonzero(np.all(bias**2 <= _TOLERANCE**2 * heard, axis=0))
     kept = np.isin(np.arange(len(starts)), order[: unbiased.max(initial=-1) + 1])
