@@ -56,18 +56,21 @@ def test_checkpoint_of_each_format_resumes(version, tmp_path):
     assert abs(run.log_evidence) < 3 * run.log_evidence_error
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(
-    ("same_kind", "shift", "continues"), [(False, 0, False), (True, 0.01, False), (True, 0, True)]
+    ("readable", "shift", "continues"), [("run-*", 0, False), ("0", 0.01, False), ("0", 0, True)]
 )
 def test_a_checkpoint_that_cannot_be_continued_is_kept_aside(
-    same_kind, shift, continues, tmp_path, caplog
+    readable, shift, continues, version, tmp_path, caplog
 ):
-    old = SAMPLES / "checkpoint-1.npz"
+    old, own = SAMPLES / f"checkpoint-{version}.npz", tmp_path / "checkpoint-0.npz"
     model, steps = ROUND._replace(means=ROUND.means + shift), []
-    sampler = partial(sample, model, PAIR, live_points=32, progress=lambda *_: steps.append(1))
+    options = {"live_points": 32, "progress": lambda *_: steps.append(1), "checkpoint": own}
     for _ in range(2):  # the second must not replace the first
-        shutil.copy(old, tmp_path / "checkpoint-0.npz")
-        run = resumed(sampler, tmp_path, same_kind)
+        shutil.copy(old, own)
+        run = resumed(
+            partial(sample, model, PAIR, **options), tmp_path, [f"checkpoint-{readable}.npz"]
+        )
         assert (len(steps) < run.iterations) is continues
         steps.clear()
     kept = [path.read_bytes() for path in tmp_path.glob("earlier-*")]
@@ -112,3 +115,12 @@ def test_damaged_or_pickled_checkpoints_are_refused(tmp_path):
     for path in list(tmp_path.iterdir()):
         with pytest.raises(InputError, match="cannot read the checkpoint"):
             sample(ROUND, PAIR, live_points=32, checkpoint=path)
+
+
+@pytest.mark.usefixtures("always_due")
+def test_this_releases_checkpoint_of_other_data_is_refused_and_left_in_place(tmp_path):
+    run = partial(sample, kernel=PAIR, live_points=32, checkpoint=tmp_path / "checkpoint-0.npz")
+    run(ROUND)
+    with pytest.raises(InputError, match="data, prior or likelihood"):
+        resumed(partial(run, ROUND._replace(means=ROUND.means + 0.01)), tmp_path, ["*"])
+    assert [path.name for path in tmp_path.iterdir()] == ["checkpoint-0.npz"]

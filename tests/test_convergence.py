@@ -1,5 +1,7 @@
 """`realtime` where sampling is hard: its coordinates, its search, its verdict and its effort."""
 
+import json
+import shutil
 from dataclasses import replace
 from functools import partial
 from unittest.mock import Mock
@@ -13,7 +15,7 @@ from scipy import stats
 
 import swig_paper
 from benchmarks.injections import hardest
-from swig_paper import InputError, Result, analyse
+from swig_paper import InputError, Result, analyse, configuration
 from swig_paper.campaign.rows import row_of
 from swig_paper.cli.main import main
 from swig_paper.core.coordinates import COORDINATES
@@ -21,6 +23,7 @@ from swig_paper.core.priors import CATALOGUE_PRIOR, GW170817_PRIOR, Range
 from swig_paper.core.waveform import SOLAR_TIME
 from swig_paper.effects.coordinates import shaped_coordinates
 from swig_paper.inference import strategies
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.physics.inspiral import spinning_terms
 from swig_paper.realtime import loop as realtime
 from swig_paper.realtime import weighing
@@ -32,7 +35,6 @@ from swig_paper.realtime.draws.chart import MergerChart
 from swig_paper.realtime.draws.importance import Draws
 from swig_paper.realtime.exploration import Exploration
 from swig_paper.realtime.journal import Journal
-from swig_paper.realtime.resume import journal_in
 from swig_paper.realtime.runner import stream
 from swig_paper.realtime.search.aligned import WIDE
 from swig_paper.realtime.search.aligned import search as aligned_search
@@ -41,7 +43,7 @@ from swig_paper.realtime.search.precessing import (
     precessing_part,
     precession_matters,
 )
-from tests.conftest import traced_memory
+from tests.conftest import SAMPLES, traced_memory
 
 SPINNING = {**CATALOGUE_PRIOR, "a_1": Range(0.0, 0.89), "a_2": Range(0.0, 0.89)}
 # Unequal black holes seen nearly edge-on, the heavier spinning fast and near the orbit's plane.
@@ -295,17 +297,24 @@ def test_a_run_that_works_harder_resumes_from_a_kill_at_any_stage(
         analyse(event, seed=event.seed + 1, checkpoints=tmp_path)
 
 
-def test_the_steps_of_another_version_are_kept_aside_with_its_runs(tmp_path, caplog):
-    earlier = {"checkpoint-steps-2.npz", "checkpoint-run-1.npz"}
-    for name in earlier:
-        (tmp_path / name).write_text(name)
-    own = journal_in(tmp_path, 3)
-    assert {path.read_text() for path in tmp_path.glob("earlier-1-*")} == earlier
+@pytest.mark.parametrize("version", [2, 4])  # another sampler, and another release's likelihood
+def test_steps_that_cannot_be_continued_are_kept_aside_with_their_runs(
+    version, event, result, tmp_path, caplog
+):
+    settings = {
+        "seed": event.seed,
+        "live points": 512,
+        "kernel": strategy_of(configuration()).kernel(),
+    }
+    earlier = dict(np.load(SAMPLES / "steps-1.npz")) | {"probe": np.zeros(32)}
+    earlier["settings"] = json.dumps({name: str(value) for name, value in settings.items()})
+    np.savez(steps := tmp_path / f"checkpoint-steps-{version}.npz", **earlier)
+    shutil.copy(SAMPLES / "checkpoint-2.npz", tmp_path / "checkpoint-run-0.npz")
+    before = {f"earlier-1-{path.name}": path.read_bytes() for path in tmp_path.iterdir()}
+    again = analyse(event, checkpoints=steps.parent)
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("earlier-*")} == before
     assert caplog.text.count("is kept as") == 2
-    for path in (own, run := tmp_path / "checkpoint-run-1.npz"):
-        path.touch()
-    assert journal_in(tmp_path, 3).exists()
-    assert run.exists()
+    pd.testing.assert_frame_equal(again.posterior, result.posterior, check_exact=True)
 
 
 @pytest.mark.parametrize("limit", [0, 1.5, None])

@@ -101,6 +101,7 @@ class Event(Observation):
             report[name] |= {
                 "duration": self.duration,
                 "band": self.frequencies[used][[0, -1]].tolist(),
+                "frequencies": int(used.sum()),
                 "whitened_variance": float(np.mean((weights * np.abs(strain) ** 2)[used]) / 2),
             }
         return report

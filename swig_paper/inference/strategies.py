@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -29,6 +30,7 @@ from swig_paper.waveform.models import WAVEFORMS
 # A run of `realtime` only explores, so it takes a quarter of the live points, but no fewer than
 # measure a covariance and hold a second peak.
 _RUNS_IN_ONE, _FEWEST_LIVE = 4, 128
+_CHECKPOINT = "checkpoint-0.npz"  # of one of the paper's runs
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Strategy:
     """The paper's: Slice-within-Gibbs in the prior's own coordinates (section III B)."""
 
     # Raise it with any change that alters a seeded result. It is in every summary and row.
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 1
     converges: ClassVar[bool] = False  # whether it searches, and works until its verdict passes
 
     config: Config
@@ -74,17 +76,14 @@ class Strategy:
 
     def sample(self, job: Job) -> Sampled:
         """Sample the job's model, resuming from its folder of checkpoints if it has one."""
-        if not job.checkpoints:
-            return Sampled(job.model, [job.nested_run()])
-        # The `spline` of format 1 had a reference, and so was another likelihood.
-        run = resumed(job.nested_run, job.checkpoints, self.config.likelihood != "spline")
-        return Sampled(job.model, [run])
+        run = partial(job.nested_run, job.checkpoints and job.checkpoints / _CHECKPOINT)
+        return Sampled(job.model, [resumed(run, job.checkpoints, [_CHECKPOINT])])
 
 
 class Realtime(Strategy):
     """Ours: short nested runs about every peak, and then independent draws (docs/method.md)."""
 
-    version = 5
+    version = 4
     converges = True
 
     def blocking(self, prior: Prior, plain: bool) -> Blocking:
@@ -112,7 +111,9 @@ class Realtime(Strategy):
     def sample(self, job: Job) -> Sampled:
         short = job._replace(config=replace(self.config, live_points=self.live_points))
         guide = Guide(job.event, job.model.nodes, job.peaks[0])
-        return converge(short, guide, self.config.live_points, self.version)
+        steps = f"checkpoint-steps-{self.version}.npz"
+        run = partial(converge, short, guide, self.config.live_points, steps)
+        return resumed(run, job.checkpoints, [steps, "checkpoint-run-*.npz"])
 
 
 def strategy_of(config: Config) -> Strategy:

@@ -16,7 +16,6 @@ from typing import BinaryIO
 import numpy as np
 
 from swig_paper.sampler import checkpoint
-from swig_paper.sampler.errors import InputError
 
 FORMAT_VERSION = 1
 
@@ -31,9 +30,9 @@ class Journal(checkpoint.Archive):
         self.unsaved: dict[str, np.ndarray] = {}
         if path and path.exists():
             with checkpoint.opened(path, FORMAT_VERSION) as file:
-                self.earlier, differences = set(file), self.differences(file)
-            if differences:
-                raise InputError(self.refusal(differences))
+                self.earlier, objection = set(file), self.objection(file)
+            if objection:
+                raise objection
 
     def step[T](self, name: str, kind: type[T], compute: Callable[[], T]) -> T:
         """Return what `compute` returns, or has returned before: a record of arrays and numbers."""

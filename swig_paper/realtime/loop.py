@@ -11,7 +11,6 @@ from swig_paper.realtime.exploration import Exploration
 from swig_paper.realtime.job import Independent, Job, Sampled
 from swig_paper.realtime.journal import Journal
 from swig_paper.realtime.pooling import pooled
-from swig_paper.realtime.resume import journal_in
 from swig_paper.realtime.weighing import CHECKS_OF_DRAWS, ImportanceSampler
 
 log = logging.getLogger("swig_paper")
@@ -54,20 +53,20 @@ def _best(results: list[Independent]) -> Independent:
     )
 
 
-def converge(job: Job, guide: Guide, live_points: int, version: int) -> Sampled:
+def converge(job: Job, guide: Guide, live_points: int, steps: str) -> Sampled:
     """Sample until the verdict passes, or the job's effort is spent.
 
     Args:
         job: with the live points of one nested run.
         guide: of the job's model.
         live_points: those of the configuration, which set the size of the posterior.
-        version: of the strategy, which names the checkpoint.
+        steps: the name of the journal, in the job's folder of checkpoints.
     """
     settings = {"seed": job.seed, "live points": live_points, "kernel": job.kernel}
     probe = log_densities(
         job.model, np.random.default_rng(0).random((_PROBES, job.kernel.dimension))
     )
-    path = job.checkpoints and journal_in(job.checkpoints, version)
+    path = job.checkpoints and job.checkpoints / steps
     exploration = Exploration(job, guide, Journal(path, settings, probe.log_likelihood))
     weighing, failed = ImportanceSampler(exploration, _ROWS * live_points), []
     try:

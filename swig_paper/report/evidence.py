@@ -9,12 +9,13 @@ _SAME = 1e-9  # relative difference in the data's power, which rounding on anoth
 def log_noise_evidence(summary: dict[str, Any]) -> float:
     """ln L of noise alone, -<d|d> / 2, as bilby defines it.
 
-    A detector's `whitened_variance` is the mean of that sum's terms over its band.
+    A detector's `whitened_variance` is the mean of that sum's terms over its `frequencies`.
     """
     total = 0.0
     for report in summary["data"].values():
         low, high = report["band"]
-        total -= report["whitened_variance"] * (round((high - low) * report["duration"]) + 1)
+        whole = round((high - low) * report["duration"]) + 1  # for a summary that has no count
+        total -= report["whitened_variance"] * report.get("frequencies", whole)
     return total
 
 

@@ -5,6 +5,7 @@ import time
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,12 +21,11 @@ _MOST_TIME_SAVING = 0.02  # of a run, which lengthens the interval on a slow dis
 # By which most values of ln L may differ, and by which any may. Between AVX2 and AVX-512, the
 # median of 512 differences was 2e-4, and the largest 5e-3.
 _ROUNDING = 2e-3, 2e-2
-_MODEL = ["data, prior or likelihood"]
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
 class OutdatedCheckpointError(InputError):
-    """A checkpoint of format 1 has the run's settings, but not its likelihood."""
+    """A checkpoint of another release has the run's settings, but not its likelihood."""
 
 
 @contextmanager
@@ -73,22 +73,25 @@ class Archive:
         self.path, self.probe, self.due = path, probe, time.monotonic() + INTERVAL
         self.settings = {name: str(value) for name, value in settings.items()}
 
-    def header(self, version: int) -> dict[str, Any]:
+    def header(self, format_version: int) -> dict[str, Any]:
         """Return the arrays that start the file, and say whose it is."""
-        settings = json.dumps(self.settings)
-        return {"format_version": version, "settings": settings, "probe": self.probe}
+        return {
+            "format_version": format_version,
+            "settings": json.dumps(self.settings),
+            "probe": self.probe,
+            "release": version("swig_paper"),
+        }
 
-    def differences(self, file: Any) -> list[str]:
-        """Name the settings in which an open file differs, or else any difference in its ln L."""
+    def objection(self, file: Any) -> InputError | None:
+        """Return the error that refuses an open file, if it has other settings or another ln L."""
         saved = json.loads(str(file["settings"]))
         changed = [name for name, value in self.settings.items() if saved.get(name) != value]
-        return changed if changed or same_likelihood(file["probe"], self.probe) else _MODEL
-
-    def refusal(self, differences: list[str]) -> str:
-        """Return the message that refuses a file with these differences."""
-        return (
+        if not changed and same_likelihood(file["probe"], self.probe):
+            return None
+        ours = changed or str(file.get("release")) == version("swig_paper")
+        return (InputError if ours else OutdatedCheckpointError)(
             f"the checkpoint {self.path} belongs to a run with other settings "
-            f"({', '.join(differences)}): restore them, or delete it"
+            f"({', '.join(changed) or 'data, prior or likelihood'}): restore them, or delete it"
         )
 
     def write_if_due(self, write: Callable[[BinaryIO], None]) -> bool:
@@ -110,7 +113,7 @@ class Checkpoint(Archive):
         if not self.path.exists():
             return first, []
         with opened(self.path, FORMAT_VERSION) as file:
-            found, differences = file["format_version"], self.differences(file)
+            objection = self.objection(file)
             state = State(
                 Particles.from_table(file["live"]),
                 Integrator(*file["integrator"]),
@@ -118,14 +121,14 @@ class Checkpoint(Archive):
                 file["key"],
             )
             dead = list(file["dead"])
-        if differences == _MODEL and found == 1:
+        if isinstance(objection, OutdatedCheckpointError):
             # Its release may have chosen another reference, or summed less exactly. What counts
             # is that ln L is the same where the run has got to.
             now = log_likelihood(np.asarray(state.particles.position))
-            if not np.allclose(state.particles.loglikelihood, now, rtol=0, atol=0.05):
-                raise OutdatedCheckpointError(self.refusal(differences))
-        elif differences:
-            raise InputError(self.refusal(differences))
+            if np.allclose(state.particles.loglikelihood, now, rtol=0, atol=0.05):
+                objection = None
+        if objection:
+            raise objection
         return state, dead
 
     def save_if_due(self, state: State, dead: list[np.ndarray]) -> None:

@@ -75,7 +75,7 @@ def read_envelope(origin: Any, band: np.ndarray, detector: str, convention: str)
 def with_envelopes(event: Event, files: Envelopes, conventions: Mapping[str, str] | None) -> Event:
     """Make these detectors' calibration uncertain. Defaults are bilby_pipe's."""
     files, conventions = files or {}, conventions or {}
-    if extra := set(files) - set(event.detectors):
+    if extra := set(files) - {*event.detectors, *(event.origins or ())}:
         raise InputError(f"`calibration` names {min(extra)}, which has no strain")
     if extra := set(conventions) - set(files):
         raise InputError(f"`calibration_convention` names {min(extra)}, which has no `calibration`")

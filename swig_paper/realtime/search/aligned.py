@@ -147,7 +147,7 @@ def _scan(event: Event, band: int, bank: np.ndarray) -> np.ndarray:
     width, coarser = max(1, round(step * event.duration)), WIDEST_SUB_BAND / sub_band(event)
     band -= band % width
     f, weights = event.frequencies[:band], event.weights[:, :band]
-    amplitude = f ** (-7 / 6) / np.sqrt(weights @ f ** (-7 / 3))[:, None]
+    amplitude = f ** (-7 / 6) / np.sqrt(weights @ f ** (-7 / 3) + 1e-300)[:, None]
     window = event.prior["geocent_time"]
     reach = MAX_DELAY + _SLACK * coarser
     data = weights * amplitude * event.strain[:, :band] * phasor(f * (window.low - reach))
