@@ -338,6 +338,7 @@ def test_a_trigger_becomes_an_alert_and_the_map_comes_first(folder):
         write_frames(folder, detector, found.start, RATE, strain)
     # With the catalogue's shapes, this needs no programs of its own.
     prior = "chirp_mass = Uniform(1.16, 1.19)\nmass_ratio = Uniform(0.25, 1)\n"
+    prior += "a_1 = Uniform(0, 0.05)\na_2 = Uniform(0, 0.05)\n"
     (folder / "prior").write_text(prior + "luminosity_distance = PowerLaw(2, 1, 500)")
     places = folder / "in", "--out", folder / "out", "--prior", folder / "prior"
     done = command("watch", *places, "--once", "--strain", *(f"{d}={folder}" for d in found.strain))

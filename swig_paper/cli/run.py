@@ -65,7 +65,7 @@ def analyse_into(
             if matter and known["log_bayes_factor"] >= DETECTION:
                 own_files(folder, RUN)
                 on_failure.push(withdraw)
-                write_urgent(folder, matter, rows, with_flags({"warnings": event.warnings} | known))
+                write_urgent(folder, matter, rows, with_flags(known))
 
         loading: dict[str, float] = {}
         with stopwatch(loading, "data"):

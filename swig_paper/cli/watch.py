@@ -67,6 +67,7 @@ def _rehearse(
     start = time.time()
     _tune_worker()
     from swig_paper.alerts.rehearsal import made_up_strain
+    from swig_paper.data.recorded import RecordedEvent
     from swig_paper.inference.warm import warm
 
     with suppress(ImportError):  # the made-up strain is in no frame
@@ -81,10 +82,12 @@ def _rehearse(
     with tempfile.TemporaryDirectory() as folder:
         analyse_into(Path(folder), args, lambda: event, matter, resident=True)
     # Real noise and bands may need another size of `spline`. Other likelihoods have no sizes.
-    fitted = {name: getattr(event, name) for name in ("waveform", "prior", "factors")}
-    with suppress(InputError):
-        config = share_cores(config_of(args), chosen=args.devices is not None)
-        warm(config, event.detectors, bool(event.calibration), **fitted)
+    assert isinstance(event, RecordedEvent)
+    config = share_cores(config_of(args), chosen=args.devices is not None)
+    for stage in filter(None, [event, event.widened({"a_1": 0.99, "a_2": 0.99}, False)]):
+        fitted = {name: getattr(stage, name) for name in ("waveform", "prior", "factors")}
+        with suppress(InputError):
+            warm(config, event.detectors, bool(event.calibration), **fitted)
     return f"ready after {time.time() - start:.0f} s"
 
 
