@@ -60,7 +60,6 @@ def test_the_response_is_lals_in_the_time_domain_and_needs_both_effects(loud):
 
 @pytest.mark.slow
 def test_the_response_is_jims(loud):
-    pytest.importorskip("jimgw", reason="it is in the benchmark's extra")
     assert np.abs(judges.shortfall(judges.through_jim(loud))).sum() < 0.05
 
 

@@ -1,18 +1,11 @@
 """The flags and the action of `swig-paper campaign`."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from swig_paper.cli.flags import flag_of, whole
-from swig_paper.cli.options import CHECK_FAILED, DONE, add_folder_flag, add_sampler_flags, config_of
-from swig_paper.cli.sources import (
-    SIMULATED,
-    add_analysis_flags,
-    add_curve_flags,
-    add_simulation_flags,
-    arguments,
-)
+from swig_paper.cli.flags import SAMPLER, add_flags, flag_of, whole
+from swig_paper.cli.options import CHECK_FAILED, DONE, config_of
+from swig_paper.cli.sources import SIMULATED, arguments
 from swig_paper.core.configurations import CATALOGUE_SIZE
 from swig_paper.sampler.errors import InputError
 
@@ -56,18 +49,14 @@ def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
         "your own injections",
         "The rows of --injection-file, or without it draws from --prior and --chirp-mass.",
     ).add_argument
-    add("--injection-file", type=Path, metavar="FILE", help="in CSV, or as for bilby_pipe")
-    add_analysis_flags(add)
-    add_simulation_flags(add)
-    add_curve_flags(add, "the design curve")
-    add_sampler_flags(campaign)
-    add_folder_flag(campaign)
+    add_flags(add, f"injection_file {SIMULATED}")
+    add_flags(campaign.add_argument, f"out {SAMPLER}")
     campaign.set_defaults(action=_campaign)
 
 
 def _source(args: argparse.Namespace) -> "tuple[Source | None, int]":
     """Return the user's injections, or None for the paper's catalogue, and how many to run."""
-    options, events = arguments(args, SIMULATED), args.events
+    options, events = arguments(args, SIMULATED.split()), args.events
     if not args.injection_file:
         if events is None:
             raise InputError("--events is required, unless there is an --injection-file")

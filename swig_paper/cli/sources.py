@@ -3,7 +3,7 @@
 import argparse
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -18,13 +18,12 @@ if TYPE_CHECKING:
 _ANALYSIS = "chirp_mass prior waveform duration f_min f_max"
 _NETWORK = "psd asd sites earth_rotation finite_arms before_merger"
 _RECORDED = f"{_ANALYSIS} calibration calibration_convention"
-_SIMULATED = f"{_ANALYSIS} {_NETWORK} detectors rolled_off zero_noise"
-SIMULATED = _SIMULATED.split()
+SIMULATED = f"{_ANALYSIS} {_NETWORK} detectors rolled_off zero_noise"
 WATCHED = f"channel detectors no_gate {_NETWORK} {_RECORDED}"
 _FLAGS_OF = {
     source: names.split()
     for source, names in {
-        "injection_file": f"injection noise_seed {_SIMULATED}",
+        "injection_file": f"injection noise_seed {SIMULATED}",
         "injection": "catalogue_seed",
         "event": f"data {_RECORDED} gate gate_at",
         "trigger": f"strain channel {_NETWORK} {_RECORDED} gate gate_at",
@@ -41,21 +40,6 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
         sources = [flag_of(source) for source, names in _FLAGS_OF.items() if name in names]
         if sources and name not in _FLAGS_OF:
             add_flags(group(f"with {' or '.join(sources)}").add_argument, name)
-
-
-def add_simulation_flags(add: Callable[..., Any]) -> None:
-    """Add the flags that only simulated data take."""
-    add_flags(add, "detectors rolled_off zero_noise")
-
-
-def add_curve_flags(add: Callable[..., Any], _: str) -> None:
-    """Add the flags for detectors and their noise."""
-    add_flags(add, _NETWORK)
-
-
-def add_analysis_flags(add: Callable[..., Any]) -> None:
-    """Add the flags for the prior, the waveform, the segment and the band."""
-    add_flags(add, _ANALYSIS)
 
 
 def _pair(flag: str, text: str) -> tuple[str, str]:
