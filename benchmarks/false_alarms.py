@@ -20,7 +20,7 @@ _MASSES = [(1.2, 1.6), (5, 9), (10, 20), (25, 45), (50, 200)]
 
 
 def alarms(trigger: float, files: dict[str, Path], **options: Any) -> list[str]:
-    """Whatever the check refuses, warns of or leaves out, but for an anti-aliasing filter."""
+    """List whatever the check refuses, warns of or leaves out, but for an anti-aliasing filter."""
     try:
         event = from_strain(trigger, files, **options)
     except InputError as error:
@@ -34,14 +34,14 @@ def alarms(trigger: float, files: dict[str, Path], **options: Any) -> list[str]:
 
 
 def _setting(index: int, folder: Path) -> dict[str, Any]:
-    """Every range of mass in turn, with the noise estimated and given."""
+    """Take every range of mass in turn, with the noise estimated and given."""
     (folder / "wide.prior").write_text("geocent_time = -0.5 0.5")
     options = {"chirp_mass": _MASSES[index % 5], "prior": folder / "wide.prior"}
     return options | ({"psd": {"H1": save_curve(folder)}} if index % 2 else {})
 
 
 def noise_alone(folder: Path) -> Iterator[list[str]]:
-    """Two detectors' noise, at three sample rates."""
+    """Check two detectors' noise, at three sample rates."""
     for index in range(STRETCHES):
         rate = (4096, 2048, 8192)[index % 3]
         strain = {"H1": noise(2 * index), "L1": noise(2 * index + 1, rate)}
@@ -49,7 +49,7 @@ def noise_alone(folder: Path) -> Iterator[list[str]]:
 
 
 def mergers(folder: Path) -> Iterator[list[str]]:
-    """A merger from anywhere in the prior, in one detector, so that no other can vouch for it."""
+    """Check mergers from all over the prior, in one detector, so that no other vouches."""
     for index in range(STRETCHES):
         rng, options = np.random.default_rng([1, index]), _setting(index, folder)
         spins = rng.normal(size=(2, 3))
@@ -63,7 +63,7 @@ def mergers(folder: Path) -> Iterator[list[str]]:
 
 
 def glitches(folder: Path, earliest: float, latest: float) -> Iterator[list[str]]:
-    """A glitch in one of two detectors, near a merger; an alarm counts if it gives the time."""
+    """Check glitches in one of two detectors, near a merger. An alarm must give the time."""
     for index in range(STRETCHES // 2):
         rng, options = np.random.default_rng([2, index]), _setting(index, folder)
         time, frequency = rng.uniform(earliest, latest), 60 * 8 ** rng.random()
@@ -79,7 +79,7 @@ def glitches(folder: Path, earliest: float, latest: float) -> Iterator[list[str]
 
 
 def real_noise(folders: list[Path]) -> Iterator[list[str]]:
-    """Each detector's separate stretches of 4 s that lie before and after the merger."""
+    """Check each detector's separate stretches of 4 s that lie before and after the merger."""
     for path in sorted(path for folder in folders for path in folder.glob("*.hdf5")):
         with h5py.File(path) as file:
             start = file["strain/Strain"].attrs["Xstart"]

@@ -31,7 +31,7 @@ def _lal_detector(name: str) -> Any:
 
 
 def through_lal(event: Event, rate: int) -> Event:
-    """An injection, with LAL's strain at this sample rate in place of its own, and no noise.
+    """Replace an injection's strain by LAL's at this sample rate, with no noise.
 
     LAL makes the waveform, and passes it through the moving detectors sample by sample.
     """
@@ -61,7 +61,7 @@ def through_lal(event: Event, rate: int) -> Event:
 
 
 def through_jim(event: Event) -> Event:
-    """The same, with LAL's waveform projected by jimgw's `GroundBased3G` at our sites."""
+    """Replace an injection's strain by LAL's waveform, projected by jimgw's `GroundBased3G`."""
     from jimgw.core.single_event.detector import GroundBased3G
 
     p = event.injection
@@ -92,7 +92,7 @@ def through_jim(event: Event) -> Event:
 
 
 def shortfall(event: Event, **effects: bool) -> np.ndarray:
-    """By how much each detector's ln L at the truth lies under half its squared SNR, (D,)."""
+    """Return how far each detector's ln L at the truth lies under half its squared SNR, (D,)."""
     assert event.injection
     overlap, norm = inner_products(event.changed(**effects), [event.injection])[:, 0]
     return np.sum(event.weights * np.abs(event.strain) ** 2, axis=1) / 2 - (overlap - norm / 2)

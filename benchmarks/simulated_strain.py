@@ -18,14 +18,14 @@ _LINES = [(35.9, 3e3, 0.03), (60.0, 1e3, 0.05), (331.3, 1e2, 0.05), (502.0, 1e5,
 
 
 def noise_curve(f: np.ndarray, lines: bool = True) -> np.ndarray:
-    """A PSD with a seismic wall, shot noise and lines (each a frequency, a height and a width)."""
+    """Return a PSD with a seismic wall, shot noise and lines (frequency, height and width)."""
     floor = 2e-47 * (1 + (f / 450) ** 2 + (55 / (f + 1)) ** 4 + (27 / np.maximum(f, 8)) ** 12)
     peaks = sum(height / (1 + ((f - at) / width) ** 4) for at, height, width in _LINES)
     return floor * (1 + lines * peaks) / (1 + (6 / (f + 1e-3)) ** 12)
 
 
 def times(rate: int = 4096) -> np.ndarray:
-    """Of the samples, in s from the trigger."""
+    """Return the times of the samples, in s from the trigger."""
     return START - TRIGGER + np.arange(SECONDS * rate) / rate
 
 
@@ -36,12 +36,12 @@ def _gain(size: int) -> np.ndarray:
 
 
 def anti_alias(spectrum: np.ndarray) -> np.ndarray:
-    """A spectrum from 0 Hz to the Nyquist frequency, as decimation by scipy leaves it."""
+    """Filter a spectrum from 0 Hz to the Nyquist frequency, as decimation by scipy does."""
     return spectrum * _gain(len(spectrum))
 
 
 def noise(seed: int, rate: int = 4096, lines: bool = True) -> np.ndarray:
-    """Gaussian noise behind an anti-aliasing filter. Its ends do not join."""
+    """Draw Gaussian noise behind an anti-aliasing filter. Its ends do not join."""
     white = np.fft.rfft(np.random.default_rng(seed).standard_normal(2 * SECONDS * rate))
     psd = noise_curve(np.arange(len(white)) / (2 * SECONDS), lines)
     return np.fft.irfft(anti_alias(white * np.sqrt(psd * rate / 2)))[: SECONDS * rate]
@@ -71,7 +71,7 @@ def merger(
     iota: float = 0.0,
     rate: int = 4096,
 ) -> np.ndarray:
-    """A precessing binary that merges `time` s after the trigger, from as low as 32 s can hold."""
+    """Simulate a precessing merger `time` s after the trigger, from as low as 32 s can hold."""
     heavier = chirp_mass * (1 + mass_ratio) ** 0.2 / mass_ratio**0.6
     f_low = max(10, 52 * chirp_mass ** (-5 / 8))
     p = {
@@ -90,7 +90,7 @@ def merger(
 
 
 def burst(snr: float, time: float, frequency: float, width: float, rate: int = 4096) -> np.ndarray:
-    """A sine-Gaussian glitch, `time` s after the trigger and of standard deviation `width` s."""
+    """Simulate a sine-Gaussian `time` s after the trigger, of standard deviation `width` s."""
     t = times(rate) - time
     x = np.exp(-np.minimum((t / width) ** 2 / 2, 300)) * np.sin(2 * np.pi * frequency * t + 1)
     f = np.fft.rfftfreq(len(x), 1 / rate)
@@ -99,7 +99,7 @@ def burst(snr: float, time: float, frequency: float, width: float, rate: int = 4
 
 
 def save(folder: Path, strain: dict[str, np.ndarray]) -> dict[str, Path]:
-    """Each detector's 32 s as a file in GWOSC's layout."""
+    """Write each detector's 32 s as a file in GWOSC's layout."""
     for detector, values in strain.items():
         with h5py.File(folder / f"{detector}.hdf5", "w") as file:
             file["strain/Strain"] = values
@@ -108,7 +108,7 @@ def save(folder: Path, strain: dict[str, np.ndarray]) -> dict[str, Path]:
 
 
 def save_curve(folder: Path, scale: float | np.ndarray = 1.0) -> Path:
-    """The true PSD, at 1/8 Hz up to 2048 Hz, times a factor."""
+    """Write the true PSD, at 1/8 Hz up to 2048 Hz, times a factor."""
     f = np.arange(16385) / 8
     psd = noise_curve(np.arange(16 * len(f)) / 128 - 1 / 16 + 1e-9).reshape(-1, 16).mean(1)
     np.save(folder / "psd.npy", np.column_stack([f, psd * scale]))

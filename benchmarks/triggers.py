@@ -50,18 +50,18 @@ class Merger(NamedTuple):
 
     @property
     def snr(self) -> float:
-        """The network's."""
+        """The network's matched-filter SNR."""
         return float(np.linalg.norm([single.snr for single in self.singles.values()]))
 
     def write_trigger(self, path: Path) -> None:
-        """Its coinc.xml, with the noise curves and the SNR series."""
+        """Write its coinc.xml, with the noise curves and the SNR series."""
         curves = {name: (0.25, _psd(name)[:: SECONDS // 4]) for name in self.singles}
         write_coinc(path, (self.truth["mass_1"], self.truth["mass_2"]), self.singles, curves)
 
 
 @functools.cache
 def _psd(detector: str) -> np.ndarray:
-    """The design curve at `_F`, which levels off below 10 Hz as if the strain were high-passed."""
+    """Return the design curve at `_F`, level below 10 Hz as if the strain were high-passed."""
     file = resources.files("swig_paper.data") / "design_curves" / CURVES[detector]
     f, values = np.loadtxt(file.read_text().splitlines()).T
     return np.interp(np.maximum(_F, 10), f, values**2 if "asd" in file.name else values)
@@ -69,7 +69,7 @@ def _psd(detector: str) -> np.ndarray:
 
 @functools.cache
 def _reach(detector: str) -> float:
-    """The SNR of a chirp mass of 1 at an effective distance of 1 Mpc, at the leading order."""
+    """Return the SNR of a chirp mass of 1 at an effective 1 Mpc, at the leading order."""
     band = _F >= LOWEST
     moment = np.sum(_F[band] ** (-7 / 3) / _psd(detector)[band]) / SECONDS
     amplitude = (5 / 24) ** 0.5 * np.pi ** (-2 / 3) * lal.MTSUN_SI ** (5 / 6) * lal.C_SI
@@ -78,7 +78,7 @@ def _reach(detector: str) -> float:
 
 @functools.cache
 def _distances() -> tuple[np.ndarray, np.ndarray]:
-    """The share of sources, uniform in the source frame, within each of some distances in Mpc."""
+    """Return the share of sources, uniform in the source frame, within some distances in Mpc."""
     z = np.linspace(0, _FURTHEST, 2000)
     rate = Planck15.differential_comoving_volume(z).value / (1 + z)
     within = np.r_[0, np.cumsum(rate[1:] + rate[:-1])]
@@ -86,7 +86,7 @@ def _distances() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _binaries(rng: np.random.Generator) -> Iterator[dict[str, float]]:
-    """Draws from the prior that a trigger of neutron stars gets, under LAL's conventions."""
+    """Draw from the prior that a trigger of neutron stars gets, under LAL's conventions."""
     while True:
         heavier, lighter = sorted(rng.uniform(0.4, 4.5, 2), reverse=True)
         chirp_mass = (heavier * lighter) ** 0.6 / (heavier + lighter) ** 0.2
@@ -104,7 +104,7 @@ def _binaries(rng: np.random.Generator) -> Iterator[dict[str, float]]:
 
 
 def _response(detector: str, p: Mapping[str, float]) -> tuple[float, float, float]:
-    """F+, Fx, and the delay after the Earth's centre in s."""
+    """Return F+, Fx, and the delay after the Earth's centre in s."""
     site, time = lal.cached_detector_by_prefix[detector], lal.LIGOTimeGPS(p["geocent_time"])
     sidereal = lal.GreenwichMeanSiderealTime(time)
     plus, cross = lal.ComputeDetAMResponse(site.response, p["ra"], p["dec"], p["psi"], sidereal)
@@ -122,7 +122,7 @@ def _rough_snr(p: Mapping[str, float]) -> float:
 
 
 def _observed(p: dict[str, float], rng: np.random.Generator) -> Merger:
-    """The binary in Gaussian noise, filtered with its own waveform: no search could do better."""
+    """Put the binary in noise, and filter with its own waveform: no search could do better."""
     start = int(p["geocent_time"]) + AFTER - SECONDS
     both = polarisations("IMRPhenomPv2_NRTidalv2", p, 1 / SECONDS, LOWEST, RATE / 2)
     onset = np.sin(np.pi / 2 * np.clip(2 * (_F - LOWEST), 0, 1)) ** 2
@@ -144,7 +144,7 @@ def _observed(p: dict[str, float], rng: np.random.Generator) -> Merger:
 
 
 def merger(index: int, seed: int) -> Merger:
-    """One of a population of neutron stars that pass the threshold, whatever the others are."""
+    """Draw one of a population of neutron stars that pass the threshold, from its own seed."""
     rng = np.random.default_rng([seed, index])
     time = {"geocent_time": _FIRST_MERGER + _APART * index + rng.random()}
     binaries = (p | time for p in _binaries(rng))

@@ -33,7 +33,7 @@ class Live(NamedTuple):
     def deliver(
         self, trigger: Path, name: str, meanwhile: Callable[[], None] = lambda: None
     ) -> tuple[float, float]:
-        """The seconds from a trigger's arrival to its map, and to its finished run folder."""
+        """Return the seconds from a trigger's arrival to its map, and to its last file."""
         run = self.folder / "runs" / name
         hidden = Path(shutil.copy(trigger, self.folder / "inbox" / ".arriving"))
         start, seconds = time.perf_counter(), []

@@ -60,7 +60,7 @@ def main() -> None:
         found.write_trigger(trigger)
 
     def write(first: float, last: float) -> None:
-        """The frames between two GPS times."""
+        """Write the frames between two GPS times."""
         ends = [max(0, round((t - found.start) * rate)) for t in (first, last)]
         for detector, strain in found.strain.items():
             start = found.start + ends[0] / rate
