@@ -268,7 +268,8 @@ def make(results: Path) -> Outputs:
             )
         repeats = rows_of(results / _repeats_of(folder))
         for k, runs in repeats.groupby(lambda index: index // SEEDS):
-            seeds.append(_scatter(runs, f"{population.title}: {k}"))
+            if len(runs) > 1:
+                seeds.append(_scatter(runs, f"{population.title}: {k}"))
     tenth = rows_of(results / "extensions/neutron-star").iterrows()
     response = [
         {"title": title, "values": x, "network": sum(x), "digits": 3}

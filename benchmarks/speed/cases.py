@@ -106,14 +106,13 @@ CASES = {
     ),
     "real/GW151012": Case(
         "GW151012, ours",
-        _RUN + "--coinc={data}/gw151012/coinc.xml.gz --strain"
-        " H1={data}/gw151012/H-H1_*.hdf5"
-        " L1={data}/gw151012/L-L1_*.hdf5",
+        _RUN + "--coinc={data}/alerts/gw151012/coinc.xml.gz --strain"
+        " H1={data}/alerts/gw151012/H-H1_*.hdf5 L1={data}/alerts/gw151012/L-L1_*.hdf5",
     ),
     "real/GW170823": Case(
         "GW170823, ours",
-        _RUN + "--coinc={data}/gw170823/event.json --strain"
-        " H1={data}/gw170823/H-H1_*.hdf5 L1={data}/gw170823/L-L1_*.hdf5"
-        " --asd H1={data}/gw170823/H1_asd.txt L1={data}/gw170823/L1_asd.txt",
+        _RUN + "--coinc={data}/alerts/gw170823/event.json --strain"
+        " H1={data}/alerts/gw170823/H-H1_*.hdf5 L1={data}/alerts/gw170823/L-L1_*.hdf5"
+        " --asd H1={data}/alerts/gw170823/H1_asd.txt L1={data}/alerts/gw170823/L1_asd.txt",
     ),
 }
