@@ -26,8 +26,8 @@ from swig_paper.fast.audit import DRAWS, MAX_STD
 from swig_paper.inference.configurations import SCALES
 from swig_paper.inference.setup import set_up
 from swig_paper.inference.strategies import strategy_of
+from swig_paper.inference.warm import iterations
 from swig_paper.sampler.devices import request_devices
-from swig_paper.sampler.nested import first_state, iterate
 from swig_paper.support.runtime import hardware
 
 EVENT = 0  # of the published catalogue, whose stored runs say how many iterations a whole one takes
@@ -63,11 +63,8 @@ def _against_cpu(result: swig_paper.Result) -> Iterator[tuple[str, str, bool]]:
 def _iterations(event: Event, config: Config) -> tuple[float, list[float], bool]:
     """The seconds to set up and compile, those of each later iteration, and whether one repeats."""
     start, model = time.perf_counter(), set_up(event, config).model
-    kernel, request = strategy_of(config).kernel_for(event), (model.max_lanes, config.devices)
-    state = first_state(model.log_likelihood, kernel.dimension, config.live_points, event.seed)
-    steps, again = (
-        iterate(model, kernel, state, *request, type(model).for_fast_blocks) for _ in "12"
-    )
+    run = model, strategy_of(config).kernel_for(event), config.live_points, config.devices
+    steps, again = (iterations(*run, event.seed) for _ in "12")
     first = jax.device_get(next(steps)[0].particles.position)
     preparation, seconds = time.perf_counter() - start, list[float]()
     while len(seconds) < _ITERATIONS and sum(seconds) < _SECONDS:

@@ -23,22 +23,21 @@ from swig_paper.data.catalogue import simulate
 from swig_paper.effects.event import Event
 from swig_paper.fast.audit import DRAWS, verdict
 from swig_paper.fast.model import log_likelihood_at
+from swig_paper.inference import warm
 from swig_paper.inference.setup import set_up
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.sampler.devices import request_devices
-from swig_paper.sampler.nested import first_state, iterate
+from swig_paper.sampler.nested import first_state
 from swig_paper.sampler.step import advance
 
 EVENT, CATALOGUE = 0, 1  # the tuning catalogue
 _COLLECTIVE = r" (all-gather|all-reduce|all-to-all|reduce-scatter|collective-\w+)(-start)?\("
 
 
-def _started(config: Config, live_points: int) -> tuple[Event, Any, Any, Any]:
-    """Return the event, with the model, the kernel and the first state of a run on it."""
+def _model(config: Config) -> tuple[Event, Any, Any]:
+    """Return the event, with the model and the kernel of a run on it."""
     event = swig_paper.injection(EVENT, CATALOGUE)
-    model, kernel = set_up(event, config).model, strategy_of(config).kernel()
-    start = first_state(model.log_likelihood, kernel.dimension, live_points, event.seed)
-    return event, model, kernel, start
+    return event, set_up(event, config).model, strategy_of(config).kernel()
 
 
 def _timed(steps: Iterator[Any], count: int, factor: int = 1) -> dict[str, Any]:
@@ -60,8 +59,8 @@ def iterations(likelihood: str, count: str) -> dict[str, Any]:
     config = swig_paper.configuration("baseline", likelihood=likelihood)
     # On `full` the chains run one at a time, so an eighth of them take an eighth of the time.
     thinning = 8 if likelihood == "full" else 1
-    event, model, kernel, start = _started(config, config.live_points // thinning)
-    steps = iterate(model, kernel, start, model.max_lanes, 1, type(model).for_fast_blocks)
+    event, model, kernel = _model(config)
+    steps = warm.iterations(model, kernel, config.live_points // thinning, 1, event.seed)
     found, rows = _timed(steps, int(count), thinning), _draws(event)
     rows["log_likelihood"] = log_likelihood_at(event, model, rows)
     return found | {"audit": verdict(event, rows)}
@@ -80,7 +79,8 @@ def collectives() -> dict[str, int]:
     """Count those of Sharded (paper, section III C), on virtual devices where there are too few."""
     config = swig_paper.configuration("sharded", likelihood="spline")
     request_devices(config.devices)
-    _, model, kernel, start = _started(config, config.live_points)
+    _, model, kernel = _model(config)
+    start = first_state(model.log_likelihood, kernel.dimension, config.live_points, 0)
     options = {"max_lanes": model.max_lanes, "for_fast_blocks": type(model).for_fast_blocks}
     return collectives_in_step(model, kernel, start, devices=config.devices, **options)
 

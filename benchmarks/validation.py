@@ -29,6 +29,7 @@ from figures.common.stored import COVERAGE, MISSED, described, first, free, meas
 from figures.common.third_generation import ALIGNED, CHIRP_MASS
 from figures.further.figure_populations import TITLES
 from swig_paper.campaign.rows import Settings
+from swig_paper.core.catalogue import draw
 from swig_paper.data import injected
 
 SHORT, LOUD = 5.0, 10.0  # a miss is a best ln L so far under the truth's, at an SNR above this
@@ -143,6 +144,7 @@ _RESPONSE = {
     "Network": "{network:z.{digits}f}",
 }
 _OTHERS = {
+    "the paper's prior, SNR over 10: search within 0.5% in chirp mass": "{near.sum} of {near.size}",
     "noise alone: mean Bayes factor": "{factors.mean:.2f} ± {factors.sem:.2f}, over {factors.size}",
     "GW170817 with spins to 0.89: audit, convergence": "{audit_passed}, {convergence_passed}",
     "its ln B": "{log_bayes_factor:.2f} ± {log_bayes_factor_error:.2f}",
@@ -244,6 +246,10 @@ def _scatter(runs: pd.DataFrame, title: str) -> Row:
 
 def _others(results: Path) -> pd.DataFrame:
     found = first(rows_of(results / "convergence/gw170817"))
+    if len(rows := rows_of(results / "validation/realtime-0")):
+        loud = rows.loc[rows["network_snr"] > LOUD, "reference_chirp_mass"]
+        truths = [draw(index, 2)[0]["chirp_mass"] for index in loud.index]
+        found["near"] = abs(loud / truths - 1) < 0.005
     if len(rows := rows_of(results / "validation/noise")):
         found["factors"] = np.exp(rows["log_bayes_factor"])
     if len(rows := rows_of(results / "convergence/baseline")):

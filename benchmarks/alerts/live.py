@@ -38,7 +38,7 @@ class Live(NamedTuple):
         start, seconds = time.perf_counter(), []
         hidden.rename(hidden.with_name(f"{name}.xml"))
         meanwhile()
-        for file in (run / SKY_MAP, run / "summary.json"):
+        for file in (run / SKY_MAP, run / "fit.png"):
             self._until(lambda: file.exists() or (run / ERROR).exists())  # noqa: B023
             seconds.append(time.perf_counter() - start)
         if (run / ERROR).exists():

@@ -1,8 +1,10 @@
 """Filling the cache with the programs that an event will need, before it comes."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -22,9 +24,20 @@ from swig_paper.realtime.densities import log_densities
 from swig_paper.realtime.draws.survey import Survey
 from swig_paper.sampler.devices import request_devices
 from swig_paper.sampler.errors import InputError
+from swig_paper.sampler.kernel import Kernel
 from swig_paper.sampler.nested import first_state, iterate
+from swig_paper.sampler.state import State
 
 _ONE = Factor.of(np.ones_like, -1e5, 1e5)
+
+
+def iterations(
+    model: CubeLikelihood, kernel: Kernel, live_points: int, devices: int, seed: int
+) -> Iterator[tuple[State, jax.Array]]:
+    """Return the iterations of a run, from the programs that `core.run.nested_run` compiles."""
+    state = first_state(model.log_likelihood, kernel.dimension, live_points, seed)
+    fast, jit = CubeLikelihood.for_fast_blocks, model.waveform.jit
+    return iterate(model, kernel, state, model.max_lanes, devices, fast, jit)
 
 
 def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields: Any) -> None:
@@ -57,17 +70,8 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
         coordinates = strategy.coordinates(narrow, compression.nodes, [])
         model = build(narrow, compression, coordinates=coordinates)
         snr_columns(narrow, model, pd.DataFrame([corner], dtype=float))
-        state = first_state(model.log_likelihood, schedule.dimension, strategy.live_points, 0)
-        steps = iterate(
-            model,
-            schedule,
-            state,
-            model.max_lanes,
-            config.devices,
-            CubeLikelihood.for_fast_blocks,
-            model.waveform.jit,
-        )
-        next(steps)[1].block_until_ready()
+        state, _ = next(iterations(model, schedule, strategy.live_points, config.devices, 0))
+        jax.block_until_ready(state)
         if strategy.converges:  # the independent draws have a program of their own
             log_densities(model, points := np.asarray(state.particles.position))
             Survey.at(narrow, model, points[0])
