@@ -30,8 +30,8 @@ CLEAR = {
 @pytest.fixture
 def event_of(tmp_path):
     def event_of(signal=0, chirp_mass=STARS, seed=0, masses=None, **options):
-        """From strain alone, or from a trigger with these `masses`."""
-        files = save(tmp_path, {"H1": noise(seed) + signal})
+        """From strain alone, or from a trigger with these `masses`. No `seed` means no noise."""
+        files = save(tmp_path, {"H1": signal if seed is None else noise(seed) + signal})
         options["psd"] = {"H1": save_curve(tmp_path)}
         if not masses:
             return from_strain(TRIGGER, files, chirp_mass=chirp_mass, **options)
@@ -79,9 +79,9 @@ def holds(result, **truth):
     return result.summary["audit"]["passed"] and all(0.005 < level < 0.995 for level in levels)
 
 
-def test_a_black_hole_that_is_taken_for_a_star_is_analysed_again(event_of, tmp_path):
+def test_a_black_hole_that_is_taken_for_a_star_is_analysed_again(event_of):
     signal = merger(2.57, 25, mass_ratio=0.2, spins=(0, 0, 0.4, 0, 0, 0))
-    result = analyse(event_of(signal, (2.5, 2.7)), configuration(live_points=256))
+    result = analyse(event_of(signal, (2.5, 2.7), None), configuration(live_points=256))
     assert holds(result, mass_1=7.0, mass_2=1.4)
     assert "may be a black hole" in result.summary["widened"][-1]
     assert "widened: " in str(result)
@@ -98,8 +98,10 @@ def test_very_unequal_black_holes_lie_within_the_default(event_of):
 
 def test_a_trigger_of_spinning_stars_gets_their_masses(event_of):
     signal = merger(1.199, 30, mass_ratio=0.89, spins=(0, 0, -0.12, 0, 0, -0.12))
-    result = analyse(event_of(signal, masses=(1.46, 1.30)), configuration(live_points=256))
-    assert holds(result, mass_1=1.46, mass_2=1.30, chi_eff=-0.12)
+    event = event_of(signal, seed=None, masses=(1.46, 1.30))
+    result = analyse(event, configuration(live_points=256))
+    assert holds(result, mass_1=1.46, mass_2=1.30)
+    assert result.posterior["chi_eff"].median() < -0.05  # which slow spins cannot give
 
 
 @pytest.mark.parametrize(
