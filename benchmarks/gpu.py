@@ -41,7 +41,7 @@ Row = list[object]
 
 
 def log_likelihoods(run: Path) -> dict[str, list[float]]:
-    """ln L at a run's first rows, on each likelihood, as this process's device computes it."""
+    """Return ln L at a run's first rows on each likelihood, as this process's device has it."""
     event, rows = swig_paper.injection(EVENT), swig_paper.Result.load(run).posterior.head(DRAWS)
     return {
         name: swig_paper.log_likelihood(event, rows, name).tolist() for name in ("spline", "full")
@@ -61,7 +61,7 @@ def _against_cpu(result: swig_paper.Result) -> Iterator[tuple[str, str, bool]]:
 
 
 def _iterations(event: Event, config: Config) -> tuple[float, list[float], bool]:
-    """The seconds to set up and compile, those of each later iteration, and whether one repeats."""
+    """Time the set-up and each later iteration in seconds, and tell whether one repeats."""
     start, model = time.perf_counter(), set_up(event, config).model
     run = model, strategy_of(config).kernel_for(event), config.live_points, config.devices
     steps, again = (iterations(*run, event.seed) for _ in "12")
@@ -75,7 +75,7 @@ def _iterations(event: Event, config: Config) -> tuple[float, list[float], bool]
 
 
 def _timed(event: Event, config: Config, deadline: float) -> tuple[Row, bool]:
-    """A row of the table of times, and whether nothing was found wrong."""
+    """Return a row of the table of times, and whether nothing was found wrong."""
     paper = PAPER["seconds"][config.name][0]
     named: Row = [TITLES[config.name], f"`{config.likelihood}`"]
     try:
@@ -92,7 +92,7 @@ def _timed(event: Event, config: Config, deadline: float) -> tuple[Row, bool]:
 
 
 def report(names: Sequence[str], scale: str, minutes: float) -> tuple[str, bool]:
-    """The tables, and whether every check passed."""
+    """Return the tables, and whether every check passed."""
     deadline, event = time.monotonic() + 60 * minutes, swig_paper.injection(EVENT)
     first, second = (swig_paper.analyse(event) for _ in range(2))
     summary, same = second.summary, first.posterior.equals(second.posterior)

@@ -31,7 +31,7 @@ _ESSENTIAL = 1000.0  # Hz; the default band gives way only to a curve that reach
 
 
 def _noise_and_band(trigger: Trigger, detector: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """What the trigger says of one detector's `psd`, `f_min` and `f_max`, or else the user."""
+    """Choose one detector's `psd`, `f_min` and `f_max`: the user's, or else the trigger's."""
     low, high = (value_for(detector, options.get(name)) for name in ("f_min", "f_max"))
     psd, asd = ((options.get(name) or {}).get(detector) for name in ("psd", "asd"))
     high = high or trigger.f_final
@@ -46,7 +46,7 @@ def _noise_and_band(trigger: Trigger, detector: str, options: Mapping[str, Any])
 
 
 def _event(trigger: Trigger, strain: Mapping[str, Any], options: Mapping[str, Any]) -> Event:
-    """`from_strain` for these detectors, with what `options` hold for others taken out."""
+    """Return `from_strain` for these detectors, with what `options` hold for others taken out."""
     chosen = {detector: _noise_and_band(trigger, detector, options) for detector in strain}
     arguments = dict(options)
     for name in (name for name in _BY_DETECTOR if isinstance(options.get(name), Mapping)):
@@ -60,7 +60,7 @@ def _event(trigger: Trigger, strain: Mapping[str, Any], options: Mapping[str, An
 def _refusals(
     trigger: Trigger, strain: Mapping[str, Any], options: Mapping[str, Any]
 ) -> dict[str, str]:
-    """Why each detector that cannot be analysed alone is refused."""
+    """Return why each detector that cannot be analysed alone is refused."""
     causes = {}
     for detector, given in strain.items():
         try:
@@ -85,7 +85,7 @@ def from_coinc(
     skip_unusable: bool = False,
     **options: Any,
 ) -> Event:
-    """The merger that a search found, set up as LVK's online run would be (docs/alerts.md).
+    """Return the merger that a search found, set up as LVK's online run would be (docs/alerts.md).
 
     Args:
         coinc: a coinc.xml, gzipped or not, or GraceDB's event JSON.

@@ -12,7 +12,7 @@ _NOISE = np.array([[1, 1e-41], [10, 1e-41], [20, 4e-46], [40, 3e-47], [200, 1e-4
 
 
 def made_up_trigger(chirp_mass: float, detectors: Sequence[str]) -> Trigger:
-    """Of two equal masses, with noise curves that are roughly those of today's detectors."""
+    """Make a trigger of two equal masses, with noise curves that are roughly today's."""
     f = np.arange(1.0, _RATE // 2 + 1)
     curve: np.ndarray = np.c_[f, np.exp(np.interp(np.log(f), *np.log(_NOISE.T)))]
     return Trigger(
@@ -29,7 +29,7 @@ def made_up_trigger(chirp_mass: float, detectors: Sequence[str]) -> Trigger:
 
 
 def made_up_strain(trigger: Trigger) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Each detector's GPS times and strain: Gaussian noise, and a clear signal of that binary."""
+    """Simulate each detector's GPS times and strain, with a clear signal of that binary."""
     from swig_paper.data.injected import inject  # the watcher itself has no use for JAX
 
     binary = dict.fromkeys(("chi_1", "chi_2", "psi", "phase", "ra", "dec"), 0.0)

@@ -57,7 +57,7 @@ def _chirp_masses(mass: float) -> tuple[float, float]:
 
 
 def settings_for(trigger: Trigger) -> Settings:
-    """What the trigger's chirp mass calls for."""
+    """Return what the trigger's chirp mass calls for."""
     mass = trigger.chirp_mass
     waveform, ratio, spin = next(row for below, *row in _MODELS if mass < below)
     # LVK makes room for twice BAYESTAR's distance. The effective distance is no less than that.

@@ -112,7 +112,7 @@ class Worker:
             os.kill(self.process.pid, signal.SIGUSR1)
 
     def outcome(self) -> Outcome | None:
-        """How the task ended, or None while it runs."""
+        """Return how the task ended, or None while it runs."""
         try:
             if not self.ready and self.outcomes.poll():
                 self.ready = bool(self.outcomes.recv())

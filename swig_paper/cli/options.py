@@ -9,7 +9,7 @@ DONE, BAD_INPUT, CHECK_FAILED, INTERRUPTED = 0, 2, 3, 130
 
 
 def config_of(args: argparse.Namespace) -> Config:
-    """The configuration that the flags name."""
+    """Return the configuration that the flags name."""
     return configuration(
         args.config,
         scale=args.scale,

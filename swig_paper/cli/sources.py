@@ -43,7 +43,7 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
 
 
 def _pair(flag: str, text: str) -> tuple[str, str]:
-    """The detector and the value of `H1=VALUE` or `H1:VALUE`."""
+    """Return the detector and the value of `H1=VALUE` or `H1:VALUE`."""
     if not (match := re.fullmatch(r"(\w\w)[=:](.+)", text) or re.fullmatch(r"([\w*]+)=(.+)", text)):
         raise InputError(f"--{flag} {text}: name the detector, as in H1={text}")
     return match[1].upper(), match[2]
@@ -57,7 +57,7 @@ def _number(flag: str, text: str) -> float:
 
 
 def _frequency(flag: str, words: list[str] | None) -> float | dict[str, float] | None:
-    """One value, or some by detector; among those, a bare one is for the other detectors."""
+    """Return one value, or some by detector; among those, a bare one is for the other detectors."""
     pairs = (_pair(flag, word) if re.search("[=:]", word) else ("*", word) for word in words or [])
     found = {detector: _number(flag, value) for detector, value in pairs}
     return found if set(found) - {"*"} else found.get("*")
@@ -83,7 +83,7 @@ def _by_detector(flag: str, pairs: list[str]) -> dict[str, Any]:
 
 
 def arguments(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
-    """Those of the named flags that are given, as the arguments of a function in Python."""
+    """Return those of the named flags that are given, as the arguments of a function in Python."""
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     for name, value in given.items():
         if name in ("f_min", "f_max"):
@@ -100,7 +100,7 @@ def arguments(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
 
 
 def check_flags(args: argparse.Namespace) -> str:
-    """The source that the flags name. A flag that this source would ignore is refused."""
+    """Return the source that the flags name. A flag that this source would ignore is refused."""
     source = next((name for name in _FLAGS_OF if getattr(args, name) is not None), None)
     if source is None:
         raise InputError(f"one of {', '.join(map(flag_of, _FLAGS_OF))} is required")
@@ -111,7 +111,7 @@ def check_flags(args: argparse.Namespace) -> str:
 
 
 def load_event(args: argparse.Namespace) -> "Event":
-    """The event that the flags name."""
+    """Return the event that the flags name."""
     source = check_flags(args)
     options = arguments(args, _FLAGS_OF[source])
     if source == "injection_file":

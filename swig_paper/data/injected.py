@@ -42,7 +42,10 @@ def simulation_of(
     rolled_off: Sequence[str] = (),
     **cut: Any,
 ) -> Simulation:
-    """The network that `inject`'s arguments describe. `cut` holds the fields of `Simulation`."""
+    """Return the network that `inject`'s arguments describe.
+
+    `cut` holds the fields of `Simulation`.
+    """
     defined = read_sites(sites)
     names = members(defined or PAPER_DETECTORS if detectors is None else detectors)
     psd, asd = by_member(psd, names), by_member(asd, names)
@@ -54,13 +57,13 @@ def simulation_of(
 
 
 def _digest(numbers: Any) -> str:
-    """A short name for an array, from digits on which every machine's arithmetic agrees."""
+    """Return a short name for an array, from digits on which every machine's arithmetic agrees."""
     text = " ".join(f"{x:.10g}" for x in np.ravel(numbers).tolist())
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def _described(simulation: Simulation, **more: Any) -> dict[str, Any]:
-    """All that decides a source's events, as JSON holds it. Files count by their content."""
+    """Return all that decides a source's events, as JSON holds it. Files count by their content."""
     curves = {d: _digest([c.frequencies, c.psd]) for d, c in simulation.curves.items()}
     # Defaults are left out, so that a release may add a setting and keep every fingerprint.
     usual = vars(Simulation())
@@ -137,7 +140,10 @@ class Table:
                 fitted.add(lightest)
 
     def __call__(self, index: int, seed: int) -> Event:
-        """The event of one row. Its noise and its sampler's seed follow from both arguments."""
+        """Return the event of one row.
+
+        Its noise and its sampler's seed follow from both arguments.
+        """
         if not 0 <= index < len(self):
             raise InputError(f"there is no injection {index}: the rows are 0 to {len(self) - 1}")
         binary, hypothesis = self._row(where := list(self.rows)[index])
@@ -145,7 +151,7 @@ class Table:
         return _event(where, binary, hypothesis, self.simulation, noise_seed, seed=sampler_seed)
 
     def described(self) -> dict[str, Any]:
-        """What a campaign records of it."""
+        """Return what a campaign records of it."""
         rows: list[float] = []
         for where, cells in self.rows.items():
             with suppress(InputError):  # `check` keeps a campaign from reaching a bad row
@@ -170,7 +176,7 @@ class Population:
         chirp_mass: Sequence[float] | None = None,
         waveform: str | None = None,
     ) -> Self:
-        """The population of a user's prior, with our defaults for whatever that does not set."""
+        """Read a user's prior, and take our defaults for whatever it does not set."""
         hypothesis = choose_hypothesis(chirp_mass, prior, waveform)
         return cls(
             hypothesis.widen_time_prior(simulation.warning_time(hypothesis.prior)), simulation
@@ -207,7 +213,7 @@ class Population:
         return _event(name, binary, hypothesis, self.simulation, noise_seed, **fields)
 
     def described(self) -> dict[str, Any]:
-        """What a campaign records of it."""
+        """Return what a campaign records of it."""
         waveform, prior, _, _, stated = self.hypothesis
         ranges = {name: f"{low:.10g} {high:.10g}" for name, (low, high, _) in prior.items()}
         return _described(self.simulation, waveform=waveform, prior=ranges, stated_prior=stated)
@@ -234,7 +240,7 @@ def inject(
     rolled_off: Sequence[str] = (),
     before_merger: float | None = None,
 ) -> Event:
-    """A binary of your choice in simulated noise, ready for `analyse` (docs/injections.md).
+    """Return a binary of your choice in simulated noise, ready for `analyse` (docs/injections.md).
 
     Args:
         parameters: the binary, under bilby's names or ours, with `geocent_time` in GPS seconds; or

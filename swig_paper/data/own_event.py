@@ -64,7 +64,7 @@ def from_strain(
     before_merger: float | None = None,
     _defaults: Prior | None = None,  # the ranges that a search's trigger suggests
 ) -> Event:
-    """A merger near `trigger`, from each detector's strain, read and vetted (docs/own-event.md).
+    """Read and vet each detector's strain, for a merger near `trigger` (docs/own-event.md).
 
     Args:
         trigger: GPS seconds, or a UTC time such as "2015-09-14T09:50:45.4".
@@ -91,7 +91,7 @@ def from_strain(
         sites: detectors of your own, each a dict or one of bilby's .interferometer files.
         earth_rotation: whether the response follows the Earth; by default, if that matters.
         finite_arms: whether it has the arms' length, likewise (docs/third-generation.md).
-        before_merger: for an early warning, use no strain from less than so many seconds before
+        before_merger: for an early warning, use no strain from less than this many seconds before
             the trigger. Strain that ends before the trigger needs this, or a low `f_max`.
 
     Input that is unusable raises `InputError`; what is doubtful is in the event's `warnings`.

@@ -59,7 +59,7 @@ def from_gwosc(
     calibration: Envelopes = None,
     calibration_convention: Mapping[str, str] | None = None,
 ) -> Event:
-    """A published event, ready for `analyse` (docs/published-events.md).
+    """Return a published event, ready for `analyse` (docs/published-events.md).
 
     Args:
         name: as GWOSC prints it, like "GW190814", "GW200311_115853" or "GW190814-v2". Without a

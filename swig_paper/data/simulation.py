@@ -35,7 +35,7 @@ def _design_curve(file: str) -> Curve:
 
 
 def _without_roll_off(psd: np.ndarray, f: np.ndarray, site: Detector) -> np.ndarray:
-    """A PSD that holds an arm's loss of response, as the noise of the detector's own output."""
+    """Take an arm's loss of response out of a PSD, which leaves the noise of the output."""
     if len(f) > _SMOOTH:
         coarse = np.linspace(f[0], f[-1], _SMOOTH)
         return psd * np.interp(f, coarse, _without_roll_off(np.ones(_SMOOTH), coarse, site))
@@ -72,11 +72,11 @@ class Simulation:
             raise InputError(f"`rolled_off` names {lacking[0]}, which has no `psd` or `asd`")
 
     def warning_time(self, prior: Prior) -> float:
-        """The seconds by which the data foresee the merger, or 0 if they hold it."""
+        """Return the seconds by which the data foresee the merger, or 0 if they hold it."""
         return self.before_merger or early.warning_time(prior, self.detectors, self.f_max)
 
     def _spectrum(self, detector: str, prior: Prior, duration: int, most: float) -> Spectrum:
-        """One detector's silence. Its default band ends at `most` Hz or lower."""
+        """Return one detector's silence. Its default band ends at `most` Hz or lower."""
         lightest, site = prior["chirp_mass"].low, self.sites.get(detector) or DETECTORS[detector]
         lead = np.inf if self.may_wrap else duration - AFTER_TRIGGER
         curve = self.curves.get(detector) or _design_curve(site.design_curve)
@@ -103,7 +103,7 @@ class Simulation:
         return Spectrum(f, np.zeros(len(f)), psd)
 
     def silence(self, name: str, trigger: float, prior: Prior) -> Event:
-        """An event whose strain is zero, with a segment and bands that hold the prior's signals."""
+        """Make an event of zero strain, whose segment and bands hold the prior's signals."""
         lightest = prior["chirp_mass"].low
         duration = int(self.duration or band.needed_duration(lightest, self.detectors, self.f_min))
         most = band.check_size(self.detectors, duration, self.f_min, self.f_max)
@@ -123,7 +123,7 @@ class Simulation:
 
 
 def with_signal(silence: Event, truth: dict[str, float], noise_seed: int | None) -> Event:
-    """A silent event, with a signal and Gaussian noise added.
+    """Return a silent event, with a signal and Gaussian noise added.
 
     Args:
         silence: which gives the detectors, their PSDs, the waveform and any calibration. Each

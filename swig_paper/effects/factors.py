@@ -60,9 +60,7 @@ class Factor(NamedTuple):
 
 
 def product(factors: Mapping[str, Factor], p: Mapping[str, Any], xp: Any = jnp) -> Any:
-    """Return the product of the factors on those quantities that `p` holds, or that its
-    tides give.
-    """
+    """Multiply the factors on those quantities that `p` holds, or that its tides give."""
     if "lambda_1" in p and "mass_ratio" in p and factors.keys() & set(TIDES):
         p = {**p, **tides(p["mass_ratio"], p["lambda_1"], p["lambda_2"])}
     return math.prod(factor(p[name], xp) for name, factor in factors.items() if name in p)
@@ -104,9 +102,7 @@ def over_tides(prior: Prior, factors: Mapping[str, Factor], q: np.ndarray) -> np
 
 
 def coupled(factors: Mapping[str, Factor]) -> list[str]:
-    """Return the names of the factors that tie parameters together: on masses, and on tides with
-    them.
-    """
+    """Name the factors that tie parameters together: on masses, and on tides with them."""
     on_tides = (*TIDES, "lambda_1", "lambda_2") if factors.keys() & set(TIDES) else ()
     return [name for name in factors if name in (*MASSES, *on_tides)]
 

@@ -14,9 +14,7 @@ MAX_STD, MAX_MEAN = 0.1, 0.2
 
 
 def exact_log_likelihood(event: Event, table: pd.DataFrame) -> np.ndarray:
-    """Return ln L over noise on the full grid, at each row of 17 parameters (paper,
-    section III A).
-    """
+    """Return ln L over noise on the full grid, at each row (paper, section III A)."""
     rows: list[Any] = table.to_dict("records")
     overlap, norm = inner_products(event, rows).sum(-1)
     return overlap - norm / 2

@@ -24,7 +24,7 @@ from swig_paper.waveform.models import WAVEFORMS
 
 # Numbers of pieces, each with the rows that its table holds. Each is a program to compile.
 SIZES = {12: 2**16, 22: 2**16, 40: 2**18, 64: 2**20}
-# The same for a loud signal, which may need many more. So many narrow pieces need few rows.
+# The same for a loud signal, which may need many more. Such narrow pieces need few rows.
 _LOUD_SIZES = {22: 2**16, 32: 2**17, 48: 2**18, 72: 2**18, 104: 2**18, 152: 2**18, 224: 2**19}
 ORDER = 7  # nodes of a piece's polynomial
 # A piece's nodes, from -1 to 1. The last is paired with the middle one, for the group delay.
@@ -78,9 +78,7 @@ class Pieces(NamedTuple):
         return _TILT / (np.pi * self.half_widths)
 
     def at(self, places: np.ndarray) -> np.ndarray:
-        """Return the frequencies (G, n) at places (n,), which run from -1 to 1 across
-        each piece.
-        """
+        """Return the frequencies (G, n) at places (n,) from -1 to 1 across each piece."""
         return self.middles[:, None] + self.half_widths[:, None] * places
 
     def rows(self, window: float) -> np.ndarray:
@@ -134,9 +132,7 @@ def capacity(event: Event, count: int) -> int:
 
 
 def window_of(prior: Prior) -> tuple[float, float]:
-    """Return the first and last time at which a merger can reach a detector, in s from
-    the trigger.
-    """
+    """Return the first and last time at which a merger can arrive, in s from the trigger."""
     return prior["geocent_time"].low - MAX_DELAY, prior["geocent_time"].high + MAX_DELAY
 
 
@@ -201,8 +197,7 @@ def _squared_errors(
 
 
 def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[list[Pieces], np.ndarray]:
-    """Return the pieces with these edges, and what each adds to the variance of the error in ln L
-    (G,).
+    """Fit pieces with these edges. Also return what each adds to the variance of ln L (G,).
 
     `power` (n,) is the cumulative sum of the network's weights times f^(-7/3).
     """

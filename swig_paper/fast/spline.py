@@ -58,9 +58,7 @@ def _template(pieces: Pieces, earliest: float, waveform: Waveform, real: Any) ->
 
 
 def _nearest(template: Template, rows: Array, counts: np.ndarray) -> Array:
-    """Return the index within a piece's table, of the template's class and the nearest row (...,
-    G).
-    """
+    """Find the template's class and the nearest row (..., G) in each piece's table."""
     return template.classes * counts + jnp.clip(jnp.rint(rows).astype(np.int32), 0, counts - 1)
 
 
@@ -217,9 +215,7 @@ class Spline:
             yield _Piece(self, g, times, reach)
 
     def overlap_filter(self, window: tuple[float, float] | None = None) -> Overlap:
-        """Return the filter for arrivals within a window, by default the one that the
-        prior allows.
-        """
+        """Make the filter for arrivals within a window, by default the prior's."""
         pieces, (earliest, latest) = self.pieces, window or window_of(self.event.prior)
         rows, detectors = pieces.rows(latest - earliest), len(self.event.detectors)
         starts = np.r_[0, np.cumsum(rows * pieces.classes)]

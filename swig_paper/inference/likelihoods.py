@@ -45,7 +45,7 @@ def _spline(event: Event) -> Compression:
 
 
 def _parameters(event: Event, rows: pd.DataFrame) -> pd.DataFrame:
-    """The columns that ln L reads, as finite numbers, with time in seconds from the trigger."""
+    """Read the columns that ln L needs as finite numbers, with time from the trigger."""
     errors = [name for detector in event.calibration for name in calibration.names(detector)]
     for name in rows:
         if str(name).startswith("recalib_") and "_frequency_" not in name and name not in errors:
@@ -82,7 +82,7 @@ def _refuse_outside(
 
 
 def _limits(event: Event) -> dict[str, Range]:
-    """The ranges in which a row means something, whatever the prior."""
+    """Return the ranges in which a row means something, whatever the prior."""
     tides = WAVEFORMS[event.waveform].tides
     return {
         **dict.fromkeys(("chirp_mass", "luminosity_distance"), Range(1e-3, np.inf)),
@@ -94,7 +94,7 @@ def _limits(event: Event) -> dict[str, Range]:
 
 
 def _spline_ranges(event: Event) -> dict[str, Range]:
-    """The prior, as the rows of a posterior fill it."""
+    """Return the prior, as the rows of a posterior fill it."""
     ranges = dict(event.prior)
     if ranges["ra"].low < ranges["ra"].high:  # it holds on the whole sky, also outside a box
         ranges |= {name: CATALOGUE_PRIOR[name] for name in ("ra", "dec")}
@@ -105,7 +105,7 @@ def _spline_ranges(event: Event) -> dict[str, Range]:
 
 
 def _with_open_prior(event: Event) -> Event:
-    """The event with a prior whose cube can name any row: nothing is fixed, or near an edge."""
+    """Give the event a prior whose cube can name any row: nothing is fixed, or near an edge."""
     masses, window = event.prior["chirp_mass"], event.prior["geocent_time"]
     prior = {
         **CATALOGUE_PRIOR,
@@ -121,7 +121,7 @@ def _with_open_prior(event: Event) -> Event:
 def log_likelihood(
     event: Event, rows: pd.DataFrame | pd.Series | Mapping[str, Any], likelihood: str = "spline"
 ) -> Any:
-    """ln L over noise, with nothing marginalised, as the `log_likelihood` of posterior.csv is.
+    """Return ln L over noise, with nothing marginalised, as posterior.csv has it.
 
     Args:
         event: the data, the waveform and the prior.
@@ -173,7 +173,7 @@ class UnitCube:
     _model: CubeLikelihood = field(repr=False)
 
     def rows(self, points: ArrayLike, seed: int | np.random.Generator = 0) -> pd.DataFrame:
-        """The rows of posterior.csv at points (n, dimension) of the cube.
+        """Return the rows of posterior.csv at points (n, dimension) of the cube.
 
         The marginalised parameters are drawn from their conditional posterior, with this seed.
         """
@@ -189,7 +189,7 @@ class UnitCube:
 def cube_likelihood(
     event: Event, likelihood: str = "spline", marginalise: str = "distance"
 ) -> UnitCube:
-    """The marginalised likelihood in the paper's coordinates, for any sampler that takes JAX.
+    """Return the marginalised likelihood in the paper's coordinates, for any JAX sampler.
 
     The evidence under a uniform prior on the cube is the Bayes factor of signal against noise.
     Where the event's prior is not uniform in these coordinates, the likelihood carries the ratio.

@@ -19,7 +19,8 @@ _EDGE = 4.0  # Hz over which the band is tapered, because sharp edges would ring
 _SPACING = 1.2  # bandwidths between neighbouring tiles, so that little SNR falls between them
 _TILE_REACH = 3  # standard deviations in frequency, past which a tile is taken for zero
 _LEVEL_SAMPLES = 2048  # times at most, which fix a median to a few percent
-# In a long segment the level is also measured in blocks of so many s, or so many widths of a tile.
+# In a long segment the level is also measured in blocks of this many s, or this many widths of a
+# tile.
 _BLOCK, _BLOCK_WIDTHS, _LOCAL_SAMPLES = 4.0, 64, 128
 _MEDIAN_POWER = 2 * np.log(2)  # of noise, whose squared SNR is chi-squared with two degrees
 
@@ -75,7 +76,7 @@ class Segment(NamedTuple):
     absent: Sequence[Hole] = ()  # where there is no strain, out to the middle of the window's taper
 
     def is_untapered(self, time: Any) -> Any:
-        """Whether the window is 1 at a time from the trigger, or at each of an array of them."""
+        """Tell whether the window is 1 at these times from the trigger."""
         untapered = (time > self.start + ROLL_OFF) & (time < self.start + self.duration - ROLL_OFF)
         for hole in self.absent:
             untapered &= (time < hole.start - ROLL_OFF / 2) | (time > hole.end + ROLL_OFF / 2)

@@ -11,14 +11,14 @@ POWERS = np.array([-5, -3, -2, -1, 5]) / 3  # of frequency, in the phase
 
 
 def effective_tide(q: Any, lambda_1: Any, lambda_2: Any) -> Any:
-    """The tidal deformability that the phase measures, lambda tilde."""
+    """Return the tidal deformability that the phase measures, lambda tilde."""
     return 16 / 13 * ((1 + 12 * q) * lambda_1 + (q + 12) * q**4 * lambda_2) / (1 + q) ** 5
 
 
 def phase_terms(
     chirp_mass: Any, q: Any, chi_1: Any, chi_2: Any, lambda_1: Any, lambda_2: Any
 ) -> list[Any]:
-    """Coefficients of f^POWERS in the phase, h ~ exp(-i phase): to 2PN, and the leading tide."""
+    """Return the coefficients of f^POWERS in the phase of exp(-i phase): 2PN, and the tide."""
     x_1, x_2 = 1 / (1 + q), q / (1 + q)
     eta = x_1 * x_2
     spin = x_1 * (25 + 38 / 3 * x_1) * chi_1 + x_2 * (25 + 38 / 3 * x_2) * chi_2
@@ -34,7 +34,7 @@ def phase_terms(
 
 
 def time_to_merger(aligned: Sequence[Any], f: Any, xp: Any = np) -> Any:
-    """Seconds from frequency f (Hz) to the merger, to 2PN, for the arguments of `phase_terms`."""
+    """Return the seconds from f (Hz) to the merger at 2PN, for the arguments of `phase_terms`."""
     scaled = [-power * term for power, term in zip(POWERS[:4], phase_terms(*aligned), strict=False)]
     x = xp.exp(-xp.log(f) / 3)
     return x**4 * (scaled[3] + x * (scaled[2] + x * (scaled[1] + x * x * scaled[0]))) / (2 * np.pi)
@@ -43,7 +43,7 @@ def time_to_merger(aligned: Sequence[Any], f: Any, xp: Any = np) -> Any:
 def regress(
     f: np.ndarray, power: np.ndarray, shapes: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """How the terms of the phase trade off, for a signal with `power` (n,) at frequencies (n,).
+    """Find how the phase's terms trade off, for a signal with `power` (n,) at frequencies (n,).
 
     The k terms multiply f^POWERS, or else the columns of `shapes` (n, k). Returns how much of each
     the leading one can make up for (k,), and a matrix R (k, k) such that |R c| is the
@@ -56,7 +56,7 @@ def regress(
 
 
 def quadrupole(tide: Any, xp: Any = np) -> Any:
-    """A spinning star's quadrupole over a black hole's, from its tidal deformability.
+    """Return a spinning star's quadrupole over a black hole's, from its tidal deformability.
 
     This is the relation of Yagi and Yunes (2017), brought to 1 where there is no tide.
     """
@@ -68,19 +68,19 @@ def quadrupole(tide: Any, xp: Any = np) -> Any:
 
 
 def squared_chi_p(q: Any, first: Any, second: Any, xp: Any = np) -> Any:
-    """The square of the spin that drives precession, from the squares of the in-plane spins."""
+    """Return the square of the spin that drives precession, from the squared in-plane spins."""
     return xp.maximum(first, (q * (4 * q + 3) / (4 + 3 * q)) ** 2 * second)
 
 
 def spinning_shapes(f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The functions (n, 7) of frequency that `spinning_terms` multiply, and their derivatives."""
+    """Return the functions (n, 7) of frequency that `spinning_terms` multiply, and their slopes."""
     powers = np.r_[POWERS, 1 / 3]
     shapes = f[:, None] ** powers
     return np.c_[shapes, np.log(f)], np.c_[powers * shapes, np.ones_like(f)] / f[:, None]
 
 
 def spinning_terms(aligned: Sequence[Any], precession: Any, xp: Any = np) -> list[Any]:
-    """The phase to 3PN, with all that large spins add: `phase_terms`, and two terms more.
+    """Return the phase to 3PN, with all that large spins add: `phase_terms`, and two terms more.
 
     Args:
         aligned: the arguments of `phase_terms`.

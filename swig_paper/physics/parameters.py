@@ -51,7 +51,7 @@ def derived(p: Parameters) -> dict[str, Any]:
 
 
 def redshift(distance: np.ndarray) -> np.ndarray:
-    """The redshift, up to 100, at luminosity distances in Mpc."""
+    """Return the redshift, up to 100, at luminosity distances in Mpc."""
     z = np.r_[0, np.geomspace(1e-5, 100, 4000)]
     middle = 1 + (z[1:] + z[:-1]) / 2
     comoving = np.r_[0, np.cumsum(np.diff(z) / np.sqrt(_MATTER * middle**3 + 1 - _MATTER))]
@@ -59,7 +59,7 @@ def redshift(distance: np.ndarray) -> np.ndarray:
 
 
 def exported(points: "pd.DataFrame", trigger: float) -> "pd.DataFrame":
-    """Rows with bilby's derived columns, and with GPS times."""
+    """Add bilby's derived columns to rows, and give their times as GPS times."""
     more = derived({name: column.to_numpy() for name, column in points.items()})
     more["redshift"] = redshift(points["luminosity_distance"].to_numpy())
     detected = {"chirp_mass": points["chirp_mass"]} | {n: more[n] for n in ("mass_1", "mass_2")}

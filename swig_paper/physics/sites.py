@@ -67,7 +67,7 @@ ONE_SITE = 1e-4  # light-seconds, or 30 km: detectors this close together cannot
 
 
 def apart(positions: np.ndarray, order: Iterable[int]) -> list[int]:
-    """The first detector of each site, among positions (D, 3) that are taken in this order."""
+    """Pick the first detector of each site, taking positions (D, 3) in this order."""
     firsts: list[int] = []
     for d in order:
         if all(np.linalg.norm(positions[d] - positions[other]) > ONE_SITE for other in firsts):
@@ -76,7 +76,7 @@ def apart(positions: np.ndarray, order: Iterable[int]) -> list[int]:
 
 
 def shared_normal(detectors: Sequence[Detector]) -> np.ndarray | None:
-    """The unit normal (3,) of the first site that holds several detectors, such as a triangle."""
+    """Return the unit normal (3,) of the first site with several detectors, such as a triangle."""
     positions, arms, _ = map(np.array, zip(*map(geometry, detectors), strict=True))
     for position in positions:
         if np.sum(near := np.linalg.norm(positions - position, axis=1) <= ONE_SITE) > 1:

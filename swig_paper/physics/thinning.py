@@ -24,12 +24,14 @@ EARLY = 1.0  # s: a band that the signal leaves so long before its merger is an 
 # A polynomial through this many Chebyshev nodes follows a wave of this many turns to about 1e-10.
 _NODES, _TURNS = 64, 12.0
 _RUNS = 2 ** np.arange(7, 15)  # frequencies; a shorter run saves little, and a longer one is slow
-# A signal lasts at most this factor longer than at leading order, and rings and travels so many s.
+# A signal lasts at most this factor longer than at leading order, and rings and travels this many
+# s.
 _LONGER, _RINGING = 1.25, 0.25
 _BLOCK = 2**19  # frequencies that are handled at once, which bounds the memory
 
-# A search cuts its band into at least so many sub-bands, of at most so many Hz. Over one of them,
-# the templates of a prior stay alike if its longest signal winds no more than so many turns.
+# A search cuts its band into at least this many sub-bands, of at most this many Hz. Over one of
+# them, the templates of a prior stay alike if its longest signal winds no more than this many
+# turns.
 SUB_BANDS, WIDEST_SUB_BAND, _WINDING = 1024, 0.5, 128.0
 _SEARCHED_BAND = 800.0  # Hz, above which no search reads
 

@@ -124,9 +124,7 @@ class Exploration:
         self.runner.forget()
 
     def _search(self, effort: int) -> tuple[list[Reference], Callable[[], list[Nominated]]]:
-        """Return one round's aligned peaks, and a call for the searches with precession
-        about them.
-        """
+        """Find one round's aligned peaks, and start the searches with precession about them."""
         rng, peaks = stream(self.job.seed, f"search-{effort}"), self.peaks
         if effort > 1:
             found = search(self.event, WIDE, int(rng.integers(2**31)))
@@ -161,9 +159,7 @@ class Exploration:
         return self.blind
 
     def check(self, posterior: Draws) -> Check:
-        """Tell whether the posterior scores as well as the search's best, by the
-        search's own rule.
-        """
+        """Check that the posterior scores as well as the search's best, by the search's rule."""
         binaries = self._binaries(posterior)
         if self.harmonics:
             best, scores = self.best_score, list(self.harmonics.score(binaries))

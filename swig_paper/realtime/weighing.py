@@ -159,9 +159,7 @@ class ImportanceSampler:
         return float(np.exp(min(own - log_z, 0)) * others.weights() @ rare)
 
     def _sky_check(self, density: Density, draws: Draws, count: int) -> Check:
-        """Tell whether the posterior stays where the density has draws, when the survey
-        moves it.
-        """
+        """Check that the posterior stays where the density has draws, as the survey moves it."""
         spread = self._spread(draws)
         spilt = max(
             self.undersampled_mass(density, spread, count)

@@ -31,7 +31,7 @@ def _as_range(name: str, low: float, high: float, kind: str) -> Any:
 
 
 def _as_stated(name: str | None, kind: str, **arguments: Any) -> Any:
-    """The prior that a line of a .prior file gave."""
+    """Return the prior that a line of a .prior file gave."""
     made = getattr(bilby.core.prior, kind, None) or getattr(bilby.gw.prior, kind, None)
     if not (isinstance(made, type) and issubclass(made, bilby.core.prior.Prior)):
         raise InputError(f"summary.json gives {name} a prior that bilby does not have")
@@ -40,7 +40,7 @@ def _as_stated(name: str | None, kind: str, **arguments: Any) -> Any:
 
 
 def _cosine_of(tilt: Any) -> Any:
-    """The prior of an angle's cosine."""
+    """Return the prior of an angle's cosine."""
     low, high = np.cos([tilt.maximum, tilt.minimum])
     if tilt.is_fixed or isinstance(tilt, Sine):
         return _as_range("cosine", low, high, "uniform")
@@ -49,7 +49,7 @@ def _cosine_of(tilt: Any) -> Any:
 
 
 def _product(name: str, size: Any, cosine: Any) -> Any:
-    """The prior of a spin's aligned part, which is its size times the cosine of its tilt."""
+    """Return the prior of a spin's aligned part, which is its size times the cosine of its tilt."""
     flat = isinstance(size, Uniform) and isinstance(cosine, Uniform)
     if flat and (size.minimum, cosine.minimum, cosine.maximum) == (0, -1, 1):
         return AlignedSpin(size, cosine, name=name)  # for other shapes it integrates for minutes
@@ -76,7 +76,7 @@ def _align(priors: dict[str, Any], i: str) -> None:
 
 
 def bilby_priors(summary: dict[str, Any]) -> Any:
-    """The `PriorDict`, of the kind that knows how to apply constraints on masses."""
+    """Return the `PriorDict`, of the kind that knows how to apply constraints on masses."""
     physics, stated = WAVEFORMS[summary["waveform"]], summary.get("stated_prior", {})
     ranges = {name: dict(bounds) for name, bounds in summary["prior"].items()}
     for end in ("low", "high"):

@@ -19,7 +19,7 @@ _ANGLES = ("theta_jn", "iota", "tilt_1", "tilt_2")  # whose cosines a prior may 
 
 
 def _rows(rows: pd.DataFrame, summary: dict[str, Any], priors: Any) -> pd.DataFrame:
-    """The rows with the angles and tides from which bilby makes a waveform."""
+    """Return the rows with the angles and tides from which bilby makes a waveform."""
     reference_frequency = summary["reference_frequency"]
     spins = [f"spin_{i}{axis}" for i in "12" for axis in "xyz"]
     values = rows[["iota", *spins, "mass_1", "mass_2", "phase"]].to_numpy()
@@ -52,14 +52,14 @@ def _rows(rows: pd.DataFrame, summary: dict[str, Any], priors: Any) -> pd.DataFr
 
 
 def _with_log_prior(rows: pd.DataFrame, priors: Any) -> pd.DataFrame:
-    """As bilby computes it for its own results: over the parameters that are not fixed."""
+    """Add it as bilby does for its own results: over the parameters that are not fixed."""
     free = {name: rows[name].to_numpy() for name in priors.non_fixed_keys}
     with np.errstate(divide="ignore"):
         return rows.assign(log_prior=priors.ln_prob(free, axis=0))
 
 
 def _likelihood(summary: dict[str, Any]) -> dict[str, Any]:
-    """What bilby's likelihood says of itself, from which its plots make waveforms."""
+    """Return what bilby's likelihood says of itself, from which its plots make waveforms."""
     waveform, (low, high), data = summary["waveform"], summary["band"], summary["data"]
     arguments = {
         "waveform_approximant": waveform,
@@ -95,7 +95,7 @@ def _likelihood(summary: dict[str, Any]) -> dict[str, Any]:
 def bilby_result(
     label: str, posterior: pd.DataFrame, nested: pd.DataFrame, summary: dict[str, Any]
 ) -> CBCResult:
-    """The result, with its priors, its evidences and the nested run's weighted points."""
+    """Return the result, with its priors, its evidences and the nested run's weighted points."""
     priors, noise = bilby_priors(summary), log_noise_evidence(summary)
     truth = None
     if "injection" in summary:

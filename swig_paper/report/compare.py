@@ -27,7 +27,7 @@ class Comparison(NamedTuple):
     refused: dict[str, str]  # how the data differ, for each run that has no Bayes factor
 
     def picture(self) -> bytes:
-        """A PNG of the posteriors in one corner plot."""
+        """Return a PNG of the posteriors in one corner plot."""
         first, *_ = self.results.values()
         return overlay({name: r.posterior for name, r in self.results.items()}, first.summary)
 
@@ -59,7 +59,7 @@ def _heading(name: str, s: dict[str, Any]) -> str:
 
 
 def jensen_shannon(first: np.ndarray, second: np.ndarray) -> float:
-    """The divergence in bits between two sets of samples: 0 if they agree, and 1 if they are apart.
+    """Return the divergence of two sets of samples: 0 bits if they agree, and 1 if apart.
 
     The bins' edges are quantiles of each set, so a narrow peak is resolved beside a wide one.
     """
@@ -75,7 +75,7 @@ def jensen_shannon(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def _distances(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """A row for each parameter, but for those that both runs fix to one value."""
+    """Return a row for each parameter, but for those that both runs fix to one value."""
     rows = {}
     for name in LABELS:
         if is_fixed(pd.concat([first[name], second[name]])):

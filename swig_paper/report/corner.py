@@ -124,7 +124,7 @@ class _Grid:
         self._lines(lines, color="crimson", linewidth=0.8)
 
     def png(self, caption: list[tuple[str, str]]) -> bytes:
-        """The picture, with these lines of text, each in its colour, at the top right."""
+        """Return the picture, with these lines of text, each in its colour, at the top right."""
         right, top = self.axes.get_xlim()[1] - 0.2, self.axes.get_ylim()[1] - 0.15
         style: Any = {"ha": "right", "va": "top", "size": 13, "parse_math": False}
         for k, (line, colour) in enumerate(caption):
@@ -136,7 +136,7 @@ class _Grid:
 def _laid_out(
     posteriors: list[pd.DataFrame], summary: dict[str, Any]
 ) -> tuple[_Grid, list[np.ndarray]]:
-    """A grid that holds the posteriors and any truth, and their values in its units."""
+    """Return a grid that holds the posteriors and any truth, and their values in its units."""
     names = [name for name in LABELS if not all(is_fixed(rows[name]) for rows in posteriors)]
     names = names or list(LABELS)  # a posterior of one point must not stop a run from being saved
     truth = pd.DataFrame([summary.get("injection", {})], columns=list(LABELS), dtype=float)
@@ -158,7 +158,7 @@ def _key(summary: dict[str, Any]) -> str:
 
 
 def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
-    """A PNG of the marginals with their medians and intervals, and of the 50% and 90% regions."""
+    """Draw a PNG of the marginals with their intervals, and of the 50% and 90% regions."""
     grid, (samples,) = _laid_out([posterior], summary)
     grid.shade(samples)
     grid.mark_intervals(samples)
@@ -174,7 +174,10 @@ def corner(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
 
 
 def overlay(posteriors: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> bytes:
-    """A PNG of several posteriors by name. The summary gives the trigger and any true values."""
+    """Return a PNG of several posteriors by name.
+
+    The summary gives the trigger and any true values.
+    """
     grid, samples = _laid_out(list(posteriors.values()), summary)
     colours = [_COLOURS[k % len(_COLOURS)] for k in range(len(samples))]
     for x, colour in zip(samples, colours, strict=True):

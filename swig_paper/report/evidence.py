@@ -7,7 +7,7 @@ _SAME = 1e-9  # relative difference in the data's power, which rounding on anoth
 
 
 def log_noise_evidence(summary: dict[str, Any]) -> float:
-    """ln L of noise alone, -<d|d> / 2, as bilby defines it.
+    """Return ln L of noise alone, -<d|d> / 2, as bilby defines it.
 
     A detector's `whitened_variance` is the mean of that sum's terms over its `frequencies`.
     """
@@ -20,7 +20,7 @@ def log_noise_evidence(summary: dict[str, Any]) -> float:
 
 
 def data_difference(first: dict[str, Any], second: dict[str, Any]) -> str | None:
-    """How the data of two runs differ, from their summaries. None if they are the same."""
+    """Return how the data of two runs differ, from their summaries. None if they are the same."""
     if set(first["data"]) != set(second["data"]):
         return f"the detectors are {' '.join(first['data'])} and {' '.join(second['data'])}"
     for name, one in first["data"].items():

@@ -30,7 +30,7 @@ def to_bilby(
     path: Path,
     overwrite: bool,
 ) -> None:
-    """A JSON result, for `bilby.read_in_result` and PESummary."""
+    """Write a JSON result, for `bilby.read_in_result` and PESummary."""
     check_target(path, (".json",), overwrite)
     with tempfile.TemporaryDirectory() as folder:
         try:
@@ -47,7 +47,7 @@ def to_bilby(
 
 
 def _integrals(z: np.ndarray) -> list[np.ndarray]:
-    """The integrals over x > 0 of x^k times the unit normal density about z, for k from 0 to 4."""
+    """Integrate x^k times the unit normal density about z over x > 0, for k from 0 to 4."""
     from scipy.special import ndtr
 
     found = [ndtr(z), z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)]
@@ -70,7 +70,7 @@ def distance_columns(mean: np.ndarray, std: np.ndarray) -> list[np.ndarray]:
 
 
 def _dates(gps: float) -> tuple[str, float]:
-    """A time in UTC, as text and as a modified Julian date."""
+    """Return a time in UTC, as text and as a modified Julian date."""
     *date, clock = erfa.d2dtf("UTC", 6, *(julian := utc(gps)))
     text = "{:04}-{:02}-{:02}T{:02}:{:02}:{:02}.{:06}".format(*date, *clock.item())
     return text, float(julian[0] - erfa.DJM0 + julian[1])
@@ -89,7 +89,7 @@ def standing(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _header(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> list[tuple[str, Any, str]]:
-    """The cards that an alert's map has, and our verdicts."""
+    """Return the cards that an alert's map has, and our verdicts."""
     distance, (date, day) = (
         posterior["luminosity_distance"],
         _dates(posterior["geocent_time"].mean()),
@@ -120,7 +120,7 @@ def _header(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> list[tuple[s
 
 
 def fits_map(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> bytes | None:
-    """A multi-order FITS sky map with distances, or None if the position was fixed."""
+    """Return a multi-order FITS sky map with distances, or None if the position was fixed."""
     from astropy.io import fits  # slow to import
 
     if not (sky := sky_map(posterior)):
@@ -151,7 +151,7 @@ def fits_map(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> bytes | Non
 
 
 def to_fits(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overwrite: bool) -> None:
-    """The sky map, in a file that ligo.skymap reads."""
+    """Write the sky map, in a file that ligo.skymap reads."""
     check_target(path, (".fits", ".fits.gz"), overwrite)
     if not (content := fits_map(posterior, summary)):
         raise InputError("this run's sky position was fixed, so it has no sky map")

@@ -76,7 +76,7 @@ def _in_plain_numbers(axis: Any) -> None:
 
 
 def _draw_spectra(panels: Any, fit: _Fit) -> None:
-    """The noise curve over the band that was used, with the data's and the signal's spectra."""
+    """Draw the noise curve over the band that was used, with the data's and signal's spectra."""
     event, f = fit.whole, fit.whole.frequencies
     for d, axes in enumerate(panels):
         used = event.weights[d] > 0
@@ -131,7 +131,7 @@ def _draw_strain(panels: Any, residuals: Any, fit: _Fit) -> None:
 
 
 def _energy(fit: _Fit, centres: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The squared SNR (D, rows, columns) of sine-Gaussians that each last as the chirp lingers."""
+    """Return the squared SNR (D, rows, columns) of sine-Gaussians that last as the chirp does."""
     duration, rows = fit.event.duration, []
     for centre in centres:
         sweep = 3 / 8 * centre / chirp_time(fit.best["chirp_mass"], centre)  # Hz/s
@@ -183,7 +183,10 @@ def _draw_growth(panels: Any, fit: _Fit) -> None:
 
 
 def fit_picture(event: Event, posterior: pd.DataFrame) -> bytes:
-    """A PNG with a row of panels for each detector. The posterior's times are from the trigger."""
+    """Return a PNG with a row of panels for each detector.
+
+    The posterior's times are from the trigger.
+    """
     from matplotlib.figure import Figure  # slow to import
 
     fit, count = _Fit(event, posterior), len(event.detectors)

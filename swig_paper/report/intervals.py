@@ -19,7 +19,7 @@ def unwrapped(angles: Any, samples: Any) -> Any:
 
 
 def is_fixed(column: pd.Series) -> bool:
-    """Whether all rows have one value, to within rounding."""
+    """Tell whether all rows have one value, to within rounding."""
     spread = column.max() - column.min()
     if column.name == "geocent_time":
         return bool(spread < 10.0**-_MAX_DECIMALS)
@@ -27,7 +27,7 @@ def is_fixed(column: pd.Series) -> bool:
 
 
 def decimals_for(width: float) -> int:
-    """The decimal places that show the second significant digit of an interval's width."""
+    """Return the decimal places that show the second significant digit of an interval's width."""
     return max(0, 1 - math.floor(math.log10(max(width, 10.0 ** (1 - _MAX_DECIMALS)))))
 
 

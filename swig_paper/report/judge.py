@@ -24,7 +24,7 @@ def judged(
     rows: pd.DataFrame,
     search: Callable[[Event], Sequence[Reference]],
 ) -> Result:
-    """The result with each row's SNRs and chi_p, any warnings about the fit, and its picture.
+    """Add to a result each row's SNRs and chi_p, any warnings about the fit, and its picture.
 
     Args:
         result: of a run on `event`.

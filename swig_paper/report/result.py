@@ -25,7 +25,7 @@ FORMAT_VERSION = 1
 
 
 def _csv(table: pd.DataFrame) -> bytes:
-    """What pandas would write, to the last bit of each number, but many times sooner."""
+    """Return what pandas would write, to the last bit of each number, but many times sooner."""
     if not len(table) or any(dtype not in (float, int) for dtype in table.dtypes):
         return table.to_csv(index=False).encode()
     columns = []

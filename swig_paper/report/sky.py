@@ -22,7 +22,7 @@ def sky_areas(posterior: pd.DataFrame) -> dict[str, float]:
 
 
 def _draw_map(whole: Any, close: Any, sky: SkyMap, posterior: pd.DataFrame, truth: Any) -> None:
-    """The credible regions: on the whole sky with a dot for each pixel, and close up as pixels."""
+    """Draw the credible regions: on the whole sky as dots, and close up as pixels."""
     from matplotlib.collections import PolyCollection
 
     ra, dec = pixel_places(sky.order, sky.number)
@@ -48,7 +48,7 @@ def _draw_map(whole: Any, close: Any, sky: SkyMap, posterior: pd.DataFrame, trut
 
 
 def _draw_position(whole: Any, ra: float, dec: float, summary: dict[str, Any]) -> None:
-    """The one position that the prior allows."""
+    """Return the one position that the prior allows."""
     if truth := summary.get("injection"):
         whole.scatter(np.pi - truth["ra"], truth["dec"], **_TRUTH)
     label = (
@@ -59,7 +59,7 @@ def _draw_position(whole: Any, ra: float, dec: float, summary: dict[str, Any]) -
 
 
 def sky_picture(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
-    """A PNG of the sky map, whole and close up, or of the position if it was fixed."""
+    """Return a PNG of the sky map, whole and close up, or of the position if it was fixed."""
     from matplotlib.figure import Figure  # slow to import
 
     figure = Figure(figsize=(12, 4.8))

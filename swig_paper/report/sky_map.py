@@ -30,7 +30,7 @@ SQUARE_DEGREES = np.degrees(1) ** 2  # in a steradian
 def pixel_places(
     order: np.ndarray, index: np.ndarray, east: float = 0.5, west: float = 0.5
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The right ascension and declination (n,) of a point in each pixel, by default its centre.
+    """Return the ra and dec (n,) of a point in each pixel, by default its centre.
 
     `east` and `west` run from 0 to 1 along the two edges that leave a pixel's southern corner.
     """
@@ -48,7 +48,7 @@ def pixel_places(
 
 
 def _products(points: np.ndarray) -> np.ndarray:
-    """The outer product of each unit vector (n, 3) with itself, flattened to (n, 9)."""
+    """Return the outer product of each unit vector (n, 3) with itself, flattened to (n, 9)."""
     return (points[:, :, None] * points[:, None, :]).reshape(-1, 9)
 
 
@@ -60,7 +60,7 @@ class _Mixture(NamedTuple):
     spreads: np.ndarray  # (K, 3, 3), covariances within the planes
 
     def terms(self, points: np.ndarray, blur: float = 0.0) -> np.ndarray:
-        """Each one's probability per steradian (n, K) at unit vectors, with a variance added."""
+        """Return each one's density per steradian (n, K) at unit vectors, with more variance."""
         along = _products(self.centres).reshape(-1, 3, 3)
         whole = self.spreads + blur * (np.eye(3) - along) + along  # which has an inverse
         exponents = _products(points) @ (along - np.linalg.inv(whole)).reshape(-1, 9).T / 2
@@ -93,7 +93,7 @@ def _groups(points: np.ndarray, count: int) -> np.ndarray:
 
 
 def _fitted(points: np.ndarray, members: np.ndarray) -> _Mixture:
-    """The Gaussians of groups, to which unit vectors (n, 3) belong by these amounts (n, K)."""
+    """Fit a Gaussian to each group, to which unit vectors (n, 3) belong by amounts (n, K)."""
     counts, centres = members.sum(0), members.T @ points
     centres /= np.linalg.norm(centres, axis=1, keepdims=True)
     across = np.eye(3) - _products(centres).reshape(-1, 3, 3)
@@ -106,7 +106,7 @@ def _fitted(points: np.ndarray, members: np.ndarray) -> _Mixture:
 
 
 def _fit(points: np.ndarray) -> tuple[_Mixture, np.ndarray]:
-    """The mixture for unit vectors (n, 3), and how much each belongs to each component (n, K)."""
+    """Fit a mixture to unit vectors (n, 3). Also return their shares in each component (n, K)."""
     distinct = len(np.unique(points[:, 0] + 2 * points[:, 2]))
     members = _groups(points, min(distinct // _ROWS_EACH, _MOST_COMPONENTS))
     for _ in range(_ROUNDS):
@@ -121,7 +121,7 @@ def _fit(points: np.ndarray) -> tuple[_Mixture, np.ndarray]:
 
 
 def _pixels(mixture: _Mixture) -> tuple[np.ndarray, np.ndarray]:
-    """The order and index (n,) of pixels that cover the sky once."""
+    """Return the order and index (n,) of pixels that cover the sky once."""
     index, kept = np.arange(12 * 4 ** _ORDERS[0]), []
     for order in _ORDERS[:-1]:
         area = np.pi / 3 / 4**order
@@ -157,7 +157,7 @@ class SkyMap(NamedTuple):
         return np.cumsum(self.density * self.steradians)
 
     def area(self, level: float) -> float:
-        """The square degrees of the smallest region that holds this probability."""
+        """Return the square degrees of the smallest region that holds this probability."""
         return float(SQUARE_DEGREES * np.interp(level, self.levels, np.cumsum(self.steradians)))
 
 
@@ -179,7 +179,7 @@ def _map_of(content: bytes) -> SkyMap:
 
 
 def sky_map(posterior: pd.DataFrame) -> SkyMap | None:
-    """The map of rows that have equal weights, or None if their position is fixed."""
+    """Return the map of rows that have equal weights, or None if their position is fixed."""
     if is_fixed(posterior["ra"]) and is_fixed(posterior["dec"]):
         return None
     rows = posterior.reindex(columns=["ra", "dec", "luminosity_distance"], fill_value=1.0)

@@ -15,7 +15,7 @@ _ONLY_IF_MODELLED = ("chi_p", "lambda_tilde")  # and so not zero in every row
 
 
 def _interval(name: str, column: pd.Series) -> str:
-    """The median and 90% interval, to the second significant digit of the interval's width."""
+    """Write the median and 90% interval, to the second significant digit of its width."""
     if is_fixed(column):
         digits = 16 if name == "geocent_time" else 8
         return f"{name:20}{column.median():18.{digits}g}{'fixed':>18}"
@@ -62,7 +62,7 @@ def _convergence(verdict: dict[str, Any] | None) -> list[str]:
 
 
 def report(posterior: pd.DataFrame, summary: dict[str, Any]) -> str:
-    """Any warnings, then the main intervals, the SNRs, the evidence, the times and the checks."""
+    """Write any warnings, then the intervals, the SNRs, the evidence, the times and the checks."""
     s, audit = summary, summary["audit"]
     shown = [name for name in _SHOWN if name in posterior]
     shown = [name for name in shown if name not in _ONLY_IF_MODELLED or posterior[name].any()]

@@ -17,7 +17,7 @@ from swig_paper.realtime.draws.importance import resampled
 from swig_paper.waveform.models import WAVEFORMS
 
 DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
-# To be quick, a residual is scanned over so many Hz, or so many frequencies if that is more.
+# To be quick, a residual is scanned over this many Hz, or this many frequencies if that is more.
 _RESIDUAL_BAND, _RESIDUAL_SIZE = 256, 2**15
 _UNEQUAL = 0.45  # median mass ratio; without higher modes, GW190412's is about 0.36
 # A search of Gaussian noise reaches a squared SNR of about 25 for its many templates and times, and
@@ -58,7 +58,7 @@ def piled_up(posterior: pd.DataFrame, prior: Prior, names: Sequence[str]) -> lis
 
 
 def no_signal(event: Event, log_bayes_factor: float) -> str:
-    """That nothing was found, and where it was looked for."""
+    """Return that nothing was found, and where it was looked for."""
     window, masses = event.prior["geocent_time"], event.prior["chirp_mass"]
     return (
         f"no signal was found (ln Bayes factor {log_bayes_factor:.1f}) in the window from GPS "
@@ -70,7 +70,7 @@ def no_signal(event: Event, log_bayes_factor: float) -> str:
 
 
 def left_over(event: Event, best: Parameters) -> list[str]:
-    """A warning for each detector whose strain, less the best fit, still has excess power.
+    """Return a warning for each detector whose strain, less the best fit, still has excess power.
 
     Only what the check of the data took for a signal is in question, so most long events, whose
     power is spread thin, need no look.
@@ -110,7 +110,7 @@ def _best(posterior: pd.DataFrame) -> Parameters:
 def second_signal(
     event: Event, posterior: pd.DataFrame, search: Callable[[Event], Sequence[Reference]]
 ) -> list[str]:
-    """A warning if `search` finds another merger within the prior, once the best fit is taken out.
+    """Warn if `search` finds another merger within the prior, once the best fit is taken out.
 
     An injection is known to hold only one, so it is spared the search.
     """
@@ -135,7 +135,7 @@ def second_signal(
 
 
 def left_out(event: Event, posterior: pd.DataFrame) -> list[str]:
-    """A warning for each effect that the response lacks, though it matters at the best fit.
+    """Return a warning for each effect that the response lacks, though it matters at the best fit.
 
     An injection's data lack it too, so there it does no harm.
     """
@@ -150,7 +150,10 @@ def left_out(event: Event, posterior: pd.DataFrame) -> list[str]:
 
 
 def warnings_for(event: Event, posterior: pd.DataFrame, log_bayes_factor: float) -> list[str]:
-    """The gravest first. Rows hold the 17 parameters, with time from the trigger, and ln L."""
+    """Return the gravest first.
+
+    Rows hold the 17 parameters, with time from the trigger, and ln L.
+    """
     of_data = [*left_over(event, _best(posterior)), *event.warnings]
     # An injection is there however faint it is. Without a signal, the prior's edges are no news.
     if log_bayes_factor < DETECTION and not event.injection:

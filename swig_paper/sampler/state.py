@@ -27,9 +27,7 @@ class Particles(NamedTuple):
         return jnp.zeros_like(self.label)
 
     def table(self, xp: Any = jnp) -> Any:
-        """Return the fields side by side (n, d + 3), as devices exchange and checkpoints store
-        them.
-        """
+        """Put the fields side by side (n, d + 3), as devices and checkpoints hold them."""
         return xp.column_stack(self)
 
     @classmethod

@@ -43,9 +43,7 @@ def _make_private(folder: Path) -> None:
 
 @functools.cache
 def program_folder() -> Path:
-    """Return the user's own part of the cache for this kind of CPU, or failing that a temporary
-    folder.
-    """
+    """Return the user's own part of the cache for this kind of CPU, or else a temporary folder."""
     cache = Path(os.environ.get("SWIG_PAPER_CACHE") or platformdirs.user_cache_dir("swig_paper"))
     # Nodes of a cluster share a home folder, but not always an instruction set.
     name = "programs-" + hashlib.sha256(instruction_set().encode()).hexdigest()[:8]

@@ -63,9 +63,7 @@ def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, .
 
 @cached_jit
 def _stack(f: Array, binaries: Array, count: int, *, name: str) -> Array:
-    """Return components (STACK, C, BINARIES, FREQUENCIES) of the first `count` tiles, and then
-    zeros.
-    """
+    """Compute components (STACK, C, BINARIES, FREQUENCIES) of `count` tiles, and then zeros."""
 
     def tile(i: Array, h: Array) -> Array:
         for k, component in enumerate(_call(name, f[i], binaries[i])):

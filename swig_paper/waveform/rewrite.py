@@ -177,9 +177,7 @@ class _Interpreter:
         self.known: dict[tuple[int, ...], tuple[Any, Any]] = {}
 
     def once(self, make: Callable[..., Any], *arguments: Any) -> Any:
-        """Return make(*arguments), as the same object whenever the arguments are the
-        same objects.
-        """
+        """Return make(*arguments), as one object whenever the arguments are the same objects."""
         key = tuple(map(id, arguments))
         if key not in self.known:
             self.known[key] = make(*arguments), arguments  # alive, their ids cannot be reused
@@ -290,9 +288,7 @@ class _Interpreter:
 
 
 def evaluate_rewritten(jaxpr: Any, frequencies: Array, scalars: list[Array]) -> list[Array]:
-    """Return the complex outputs of `jaxpr`, a function of positive frequencies (n,) and of
-    scalars.
-    """
+    """Evaluate `jaxpr`, a complex function of positive frequencies (n,) and of scalars."""
     interpreter = _Interpreter(frequencies)
     outputs = interpreter.run(jaxpr, [_Power(1.0, Fraction(1)), *scalars])
     return [lax.complex(h.re, h.im) for h in map(interpreter.turned, outputs)]

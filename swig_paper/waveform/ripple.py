@@ -69,9 +69,7 @@ def load(name: str) -> Waveform:
 
 
 def stock(model: Waveform, f: Array, binaries: Array) -> tuple[Array, ...]:
-    """Return h+ and hx of each harmonic, (b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in
-    Hz.
-    """
+    """Return each harmonic's h+ and hx (b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,)."""
     return jax.vmap(lambda binary: model(f, *binary))(binaries)
 
 

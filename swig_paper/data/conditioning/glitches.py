@@ -78,7 +78,7 @@ def inpaint(segment: Segment, holes: Sequence[Hole]) -> Segment:
 
 
 def coincident(tile: Tile, others: Sequence[Tile]) -> bool:
-    """Whether other detectors' tiles hold a like one, at a time that light allows."""
+    """Tell whether other detectors' tiles hold a like one, at a time that light allows."""
     return any(
         other.snr > _WEAKEST * tile.snr
         and abs(other.time - tile.time) < _LIGHT_TIME + tile.width
@@ -130,7 +130,7 @@ class _Chirps:
             yield float(np.max(z / (np.linalg.norm(h, axis=1) + 1e-300)))
 
     def explain(self, tile: Tile) -> bool:
-        """Whether some chirp fits both the tile alone, and the tile with what leads up to it."""
+        """Tell whether one chirp fits the tile, both alone and with what leads up to it."""
         reaches = (min(0.03 + 2 * tile.width, _LONGEST_REACH), _LONGEST_REACH)
         share = min(self.share, _LONG_SHARE) if tile.width > _LONG_TILE else self.share
         needed = share * tile.snr - tile.noise  # noise moves an SNR by about 1

@@ -16,15 +16,15 @@ MIN_OFF_SOURCE = 8.0  # s of strain, with less of which no noise is estimated
 FEWEST_FREQUENCIES = 128  # in a band, with fewer of which its noise cannot be judged
 _BESIDE = 60  # Hz on each side of a notch: more than a forest of lines takes up
 # A notch is a range whose PSD is under the first share of that beside it, and somewhere under the
-# second. An estimate's own scatter, out to so many sigma, does not count.
+# second. An estimate's own scatter, out to this many sigma, does not count.
 _NOTCH_EDGE, _NOTCH_DEPTH, _NOTCH_SIGMAS = 0.7, 0.25, 6
 # Welch's pieces last a 32nd of the strain, within these s. They overlap by half, so there are 64
 # or more if the strain allows: a noisy PSD biases every weight upwards.
 _PIECES, _PIECE_LIMITS = 32, (1, 16)
 _INDEPENDENT = 0.6  # the share of such overlapping pieces that counts as independent
-# A piece holds a glitch if its whitened power over this band, in Hz, is so many times the usual.
+# A piece holds a glitch if its whitened power over this band, in Hz, is this many times the usual.
 _GLITCH_BAND, _GLITCHY = (20, 500), 1.5
-# The fit of a curve is judged in bands of half an octave and at least so many frequencies. A band
+# The fit of a curve is judged in bands of half an octave and at least this many frequencies. A band
 # with fewer usable ones than the last number is passed over.
 _HALF_OCTAVE, _NARROWEST, _FEWEST_USABLE = 1.4, 64, 16
 _MISFIT_SIGMAS = 4  # of the power's scatter in a band, which is allowed for
@@ -32,7 +32,7 @@ _TIMES = 4096  # through the segment, at which a band's power is sampled
 
 
 def is_wide(low: float, high: float, duration: float) -> bool:
-    """Whether a band is wide enough to analyse."""
+    """Tell whether a band is wide enough to analyse."""
     return high >= 2 * low and (high - low) * duration >= FEWEST_FREQUENCIES
 
 

@@ -148,7 +148,7 @@ def passband(floor: Floor) -> tuple[float, float]:
 
 
 def has_no_noise(series: Series, trigger: float, curve: Curve | None, early: bool) -> bool:
-    """Whether the strain is a bare signal: silent most of the time, and after the merger.
+    """Tell whether the strain is a bare signal: silent most of the time, and after the merger.
 
     Silence is power at 120-300 Hz, where every detector is sensitive, of under a hundredth of the
     curve's, or of the best detector's, and under a thousandth of the strain's own mean. Strain that

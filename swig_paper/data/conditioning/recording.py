@@ -22,7 +22,7 @@ class TooLittleStrainError(InputError):
 
 
 def reaches(series: Series, time: float) -> bool:
-    """Whether a series holds the seconds around a GPS time."""
+    """Tell whether a series holds the seconds around a GPS time."""
     return series.start + BEFORE <= time <= series.end - AFTER
 
 

@@ -18,7 +18,7 @@ from urllib.parse import unquote, urlsplit
 import h5py
 
 from swig_paper.data.conditioning.series import Span
-from swig_paper.data.formats.text import open_bytes, open_text, reading
+from swig_paper.data.formats.text import open_bytes, read_text, reading
 from swig_paper.sampler.errors import InputError
 
 _NAME = re.compile(r"([A-Z]+)-([^-]+)-(\d+\.?\d*)-(\d+\.?\d*)\.(gwf|hdf5?|h5|npy|txt)(\.gz)?")
@@ -36,13 +36,13 @@ class Frame(NamedTuple):
     changed: int = 0  # ns, once the file has been looked at
 
     def is_of(self, detector: str) -> bool:
-        """Whether it may hold this detector's strain."""
-        named = re.findall(r"[A-Z]\d", re.match(r"(?:(?:[A-Z]\d)+_)?", self.kind)[0])  # type: ignore[index]
+        """Tell whether it may hold this detector's strain."""
+        named = re.findall(r"ET\d|[A-Z]\d", re.match(r"(?:(?:ET\d|[A-Z]\d)+_)?", self.kind)[0])  # type: ignore[index]
         return detector in named if named else detector[0] in self.sites
 
 
 def is_whole(path: Path) -> bool:
-    """Whether a file ends as a GWF does: with a record whose first eight bytes give its length."""
+    """Tell whether a file ends as a GWF does, with a record that starts with its own length."""
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - 80))
         tail = file.read()
@@ -52,7 +52,7 @@ def is_whole(path: Path) -> bool:
 
 
 def is_collection(origin: Any) -> bool:
-    """Whether a user's value stands for many files."""
+    """Tell whether a user's value stands for many files."""
     if not isinstance(origin, str | PathLike):
         return False
     text = os.fspath(origin)
@@ -68,10 +68,8 @@ def _named(path: str) -> Frame | None:
 
 def _in_list(path: Path, span: Span) -> Iterator[Frame]:
     """Yield the frames of a list. For a field that is "-", the file's own name speaks."""
-    with reading(path), open_text(path) as file:
-        lines = file.read().splitlines()
     ffl = path.suffix.lower() == ".ffl"
-    for number, line in enumerate(map(str.strip, lines), 1):
+    for number, line in enumerate(map(str.strip, read_text(path).splitlines()), 1):
         if not line or line.startswith("#"):
             continue
         try:

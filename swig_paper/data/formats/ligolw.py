@@ -17,7 +17,7 @@ class Document(NamedTuple):
 
 
 def _curves(root: Any) -> dict[str, np.ndarray]:
-    """LAL's frequency series, whose first column counts from the parameter f0."""
+    """Read LAL's frequency series, whose first column counts from the parameter f0."""
     curves: dict[str, np.ndarray] = {}
     for array in root.getElementsByTagName("Array"):
         series = array.parentNode
@@ -32,7 +32,10 @@ def _curves(root: Any) -> dict[str, np.ndarray]:
 
 
 def read_document(path: Path) -> Document:
-    """The tables and the noise curves of a file, which may be gzipped. Its DTD is not fetched."""
+    """Return the tables and the noise curves of a file, which may be gzipped.
+
+    Its DTD is not fetched.
+    """
     from xml.sax import SAXException
 
     from igwn_ligolw import ligolw  # slow to import

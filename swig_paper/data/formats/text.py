@@ -1,7 +1,6 @@
 """Opening users' files, as bytes, as text or as HDF5's datasets."""
 
 import gzip
-import io
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -62,11 +61,6 @@ def read_text(path: Path, mebibytes: int = 64, otherwise: str = "not text") -> s
         raise InputError(f"{path} is {otherwise}")
     plain = normalize("NFKC", str(text)).replace("\u2212", "-")
     return plain.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def open_text(path: Path) -> IO[str]:
-    """Open what `read_text` returns."""
-    return io.StringIO(read_text(path))
 
 
 def datasets(file: Any) -> dict[str, Any]:

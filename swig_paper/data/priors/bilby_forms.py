@@ -28,12 +28,12 @@ _ADVICE = {
 
 
 def advice(name: str) -> str | None:
-    """What to do about a line on a parameter that cannot be sampled, if that is known."""
+    """Return what to do about a line on a parameter that cannot be sampled, if that is known."""
     return next((text for pattern, text in _ADVICE.items() if re.fullmatch(pattern, name)), None)
 
 
 def _folded(found: Density) -> Density:
-    """The prior of psi within 0 to pi, which is the period of every detector's response."""
+    """Return the prior of psi within 0 to pi, which is the period of every detector's response."""
     low, high, at = found
     turns = range(
         math.floor((low + ROUNDED_PI) / math.pi), math.ceil((high - ROUNDED_PI) / math.pi)
@@ -53,7 +53,7 @@ def _folded(found: Density) -> Density:
 
 
 def _of_mass_ratio(found: Density) -> Density:
-    """The prior of the mass ratio q, from that of q / (1 + q)^2."""
+    """Return the prior of the mass ratio q, from that of q / (1 + q)^2."""
     if not 0 < found.low <= found.high <= 0.25:
         raise InputError("symmetric_mass_ratio must lie above 0, and reach 0.25 at most")
     low, high = (4 * eta / (1 + math.sqrt(1 - 4 * eta)) ** 2 for eta in found[:2])
@@ -80,7 +80,7 @@ def _cut_spin(stated: Stated) -> Stated:
 
 
 def rewritten(name: str, stated: Stated, trigger: float | None) -> tuple[str, Stated]:
-    """A line in the parameters, and within the ranges, that our posteriors have."""
+    """Return a line in the parameters, and within the ranges, that our posteriors have."""
     if stated["kind"] == "Constraint":
         return name, stated
     if stated["kind"] == "AlignedSpin" and name in ("chi_1", "chi_2"):

@@ -34,7 +34,7 @@ _CLASSES: dict[str, Stated] = {
 }
 _MODULES = {"bilby", "core", "gw", "prior", "analytical", "base"}
 _SIGMAS = 6  # at which a Gaussian is cut
-# What stands for infinity, which JSON cannot hold: beyond any mass or tide, and so many sigma.
+# What stands for infinity, which JSON cannot hold: beyond any mass or tide, and this many sigma.
 _BOUNDLESS, _BOUNDLESS_SIGMAS = 1e5, 100
 _COSMOLOGIES = ("FlatLambdaCDM", "LambdaCDM", "wCDM")  # the classes that bilby makes of a dict
 # A number or a list with its unit, as astropy prints those of a cosmology.
@@ -43,7 +43,7 @@ _TABLE_SIZE = 513  # points of a density that bilby has no class for
 
 
 def _cosmology(node: ast.expr) -> str | dict[str, Any]:
-    """A cosmology's name, or its parameters from a dict or from a call of one of `_COSMOLOGIES`."""
+    """Read a cosmology's name, or its parameters from a dict or a call of `_COSMOLOGIES`."""
     match node:
         case ast.Constant(name):
             return str(name or COSMOLOGY)
@@ -65,7 +65,7 @@ def _without_units(line: str) -> str:
 
 
 def _finite(stated: Stated) -> Stated:
-    """The same prior, where an infinite end is allowed, with one that is merely far away."""
+    """Return the same prior, where an infinite end is allowed, with one that is merely far away."""
     if stated["kind"] == "Constraint":
         centre, reach = 0, _BOUNDLESS
     elif stated.get("sigma") and stated["mu"] is not None:
@@ -120,7 +120,7 @@ class Density(NamedTuple):
 
 
 def _universe(given: str | dict[str, Any]) -> Any:
-    """astropy's cosmology of that name, or with those parameters, as bilby chooses it."""
+    """Return astropy's cosmology of that name, or with those parameters, as bilby chooses it."""
     from astropy import cosmology  # slow to import
 
     if isinstance(given, dict):
@@ -139,7 +139,7 @@ def _universe(given: str | dict[str, Any]) -> Any:
 
 
 def _cosmological(distance: np.ndarray, universe: Any, dilated: bool) -> np.ndarray:
-    """dV/dr of the comoving volume, over 1 + z if time is dilated."""
+    """Return dV/dr of the comoving volume, over 1 + z if time is dilated."""
     z = np.geomspace(1e-5, 5, 2048)
     r = universe.luminosity_distance(z).value
     density = universe.differential_comoving_volume(z).value / np.gradient(r, z)
@@ -147,7 +147,7 @@ def _cosmological(distance: np.ndarray, universe: Any, dilated: bool) -> np.ndar
 
 
 def density(stated: Stated) -> Density:
-    """The density of a prior of any class but `AlignedSpin`, which is a pair of them."""
+    """Return the density of a prior of any class but `AlignedSpin`, which is a pair of them."""
     kind = stated["kind"]
     if kind == "DeltaFunction":
         return Density(stated["peak"], stated["peak"])
@@ -178,7 +178,7 @@ def density(stated: Stated) -> Density:
 
 
 def restated(found: Density) -> Stated:
-    """One of bilby's priors that has this density, for the export of a line that we rewrote."""
+    """Give a line that we rewrote one of bilby's priors with the same density, for the export."""
     if found.low == found.high:
         return {"kind": "DeltaFunction", "peak": found.low}
     x = np.linspace(found.low, found.high, _TABLE_SIZE)

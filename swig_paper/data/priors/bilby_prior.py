@@ -55,7 +55,7 @@ def _check_angle(name: str, found: Density) -> None:
 
 
 def _share_reversed(one: Density, two: Density) -> float:
-    """The share of two masses' priors in which the second is the heavier."""
+    """Return the share of two masses' priors in which the second is the heavier."""
     first, second = (np.linspace(low, high, 1001)[1::2] for low, high, _ in (one, two))
     weights = np.outer(one.at(first), two.at(second))
     return float(weights[first[:, None] < second].sum() / weights.sum())
@@ -73,7 +73,7 @@ class Chosen:
     source: str = ""  # what messages call the whole prior
 
     def _upright(self, i: str) -> bool:
-        """Whether spin i is set to have no part in the plane of the orbit."""
+        """Tell whether spin i is set to have no part in the plane of the orbit."""
         tilt, size = (self.ranges.get(f"{name}_{i}") for name in ("tilt", "a"))
         along = tilt and tilt.low == tilt.high and math.sin(tilt.low) < ROUNDED_PI
         return bool(along or (size and size.high == 0))
@@ -85,7 +85,7 @@ class Chosen:
         return [name for name in tilts if not self._upright(name[-1])]
 
     def samples(self, name: str) -> bool:
-        """Whether a line gives this parameter a prior, and not just a constraint."""
+        """Tell whether a line gives this parameter a prior, and not just a constraint."""
         return self.stated.get(name, {}).get("kind") not in (None, "Constraint")
 
     @contextmanager
@@ -122,7 +122,7 @@ class Chosen:
                 self.factors[name] = factor
 
     def _set_cosine(self, name: str, found: Density, size: float = 1) -> None:
-        """An angle, from the prior of `size` times its cosine."""
+        """Return an angle, from the prior of `size` times its cosine."""
         if max(-found.low, found.high) > size:
             raise InputError("a cosine must lie from -1 to 1")
         low, high = (math.acos(end / (size or 1)) for end in (found.high, found.low))
@@ -231,7 +231,9 @@ class Chosen:
 def read_bilby(
     lines: Mapping[str, str], trigger: float | None, chirp_mass: Sequence[float] | None
 ) -> Chosen:
-    """What the lines of one of bilby's priors set. A line that cannot be honoured is refused.
+    """Return what the lines of one of bilby's priors set.
+
+    A line that cannot be honoured is refused.
 
     Args:
         lines: each under the place where it stands, for messages.

@@ -57,7 +57,7 @@ _ALWAYS_WATCHED = ("luminosity_distance", "geocent_time", "chirp_mass")
 
 
 def default_prior(black_hole: bool) -> Prior:
-    """The ranges for a binary with a black hole, or for two neutron stars, but for chirp mass."""
+    """Return the default ranges, but for chirp mass, with a black hole or for two stars."""
     return _BLACK_HOLES if black_hole else _NEUTRON_STARS
 
 

@@ -29,7 +29,7 @@ _CELLS = 1024  # along each parameter, for draws from a prior that has factors
 
 
 def _default_waveform(binary: Binary) -> str:
-    """The simplest model that has all of the binary's physics."""
+    """Return the simplest model that has all of the binary's physics."""
     p = binary.truth
     if p["lambda_1"] == 0 < p["lambda_2"] and not binary.precesses and _has_black_hole(p):
         return NSBH
@@ -42,7 +42,7 @@ def _has_black_hole(p: Mapping[str, float]) -> bool:
 
 
 def _default_ranges(p: Mapping[str, float], tidal: bool) -> Prior:
-    """The usual ranges for such a binary, widened wherever its true values need it."""
+    """Return the usual ranges for such a binary, widened wherever its true values need it."""
     usual = default_prior(_has_black_hole(p) and not tidal)
     limits = LIMITS | TIDAL_LIMITS if tidal else LIMITS
     mass, distance = p["chirp_mass"], p["luminosity_distance"]
@@ -91,7 +91,7 @@ def _check_holds(hypothesis: Hypothesis, p: Mapping[str, float]) -> None:
 def injected_hypothesis(
     binary: Binary, chirp_mass: Sequence[float] | None, prior: UserPrior, waveform: str | None
 ) -> Hypothesis:
-    """The user's choices, and for the rest a waveform and ranges that hold the binary."""
+    """Return the user's choices, and for the rest a waveform and ranges that hold the binary."""
     p, waveform = binary.truth, waveform or _default_waveform(binary)
     lacking = [name for name in absent(waveform) if name.startswith("lambda") and p[name] > 0]
     if binary.precesses and not WAVEFORMS[waveform].precession:
@@ -106,7 +106,7 @@ def injected_hypothesis(
 
 
 def _edges(bounds: Range) -> np.ndarray:
-    """The quantiles (_CELLS + 1,) between cells, over which a factor hardly changes."""
+    """Return the quantiles (_CELLS + 1,) between cells, over which a factor hardly changes."""
     if bounds.low == bounds.high:
         return np.linspace(0, 1, _CELLS + 1)
     spaced = np.geomspace if bounds.low > 0 else np.linspace
@@ -116,7 +116,7 @@ def _edges(bounds: Range) -> np.ndarray:
 def _draw_jointly(
     rng: np.random.Generator, hypothesis: Hypothesis, names: Sequence[str]
 ) -> dict[str, float]:
-    """One parameter, or the two masses, from their ranges times the factors on them."""
+    """Return one parameter, or the two masses, from their ranges times the factors on them."""
     prior, factors = {name: hypothesis.prior[name] for name in names}, hypothesis.factors
 
     def weight(quantiles: Sequence[np.ndarray]) -> np.ndarray:
@@ -154,7 +154,7 @@ def _draw_tides(rng: np.random.Generator, hypothesis: Hypothesis, q: float) -> d
 
 
 def draw_factored(rng: np.random.Generator, hypothesis: Hypothesis) -> dict[str, float]:
-    """A draw of the parameters whose prior is not their simple range, but has factors on it."""
+    """Draw the parameters whose prior has factors on its simple range."""
     together = coupled(hypothesis.factors)
     drawn = _draw_jointly(rng, hypothesis, MASSES[:2]) if together else {}
     if set(together) & set(TIDES):

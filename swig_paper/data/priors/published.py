@@ -23,13 +23,13 @@ _WINDOW = Range(-0.1, 0.2)
 
 
 def _span(values: Record, key: str, widths: float = 1) -> tuple[float, float]:
-    """The 90% interval, stretched about the median. Without a published value, (0, 0)."""
+    """Return the 90% interval, stretched about the median. Without a published value, (0, 0)."""
     median, below, above = (values.get(key + end) or 0 for end in ("", "_lower", "_upper"))
     return median - widths * abs(below), median + widths * abs(above)
 
 
 def _chirp_mass(values: Record, widths: float) -> tuple[float, float]:
-    """The stretched interval of the chirp mass, in the detector frame.
+    """Return the stretched interval of the chirp mass, in the detector frame.
 
     Stretching could take a wide interval below zero, so each factor keeps a quarter of its median.
     """
@@ -41,12 +41,12 @@ def _chirp_mass(values: Record, widths: float) -> tuple[float, float]:
 
 
 def _lowest_ratio(values: Record) -> float:
-    """The lowest mass ratio that the published intervals of the two masses allow."""
+    """Return the lowest mass ratio that the published intervals of the two masses allow."""
     return _span(values, "mass_2_source")[0] / _span(values, "mass_1_source")[1]
 
 
 def _ranges(values: Record, black_hole: bool) -> dict[str, Range]:
-    """The ranges that must differ from the usual ones, or may have to."""
+    """Return the ranges that must differ from the usual ones, or may have to."""
     light, heavy = _chirp_mass(values, 2)
     usual, limits = default_prior(black_hole), LIMITS if black_hole else LIMITS | TIDAL_LIMITS
     distance = usual["luminosity_distance"]
@@ -64,7 +64,7 @@ def _ranges(values: Record, black_hole: bool) -> dict[str, Range]:
 
 
 def _shortcomings(values: Record, waveform: str) -> list[str]:
-    """What this model, or any of ours, lacks for an event with these published values."""
+    """Return what this model, or any of ours, lacks for an event with these published values."""
     mass_1, mass_2 = values["mass_1_source"], values["mass_2_source"]
     least, most = LIMITS["mass_ratio"][0], LIMITS["chirp_mass"][1]
     found = {

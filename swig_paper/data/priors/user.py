@@ -12,13 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swig_paper.core.priors import CATALOGUE_PRIOR, Range
-from swig_paper.data.formats.text import open_text, reading
+from swig_paper.data.formats.text import read_text
 from swig_paper.data.priors.bilby_forms import ROUNDED_PI, advice
 from swig_paper.data.priors.bilby_prior import Chosen, read_bilby
 from swig_paper.physics.limits import LIMITS
 from swig_paper.sampler.errors import InputError
 
-_LONGEST = 2**20  # characters
 _RANGE_ONLY = ("chirp_mass", "luminosity_distance", "geocent_time", "a_1", "a_2")
 _CALL_OR_PI = re.compile(r"[^#]*(\w\s*\(|\bpi\b)")
 _ONE_VALUE = re.compile(r"\s*(\w+)\s*=\s*\S+\s*(#|$)")
@@ -36,7 +35,7 @@ UserPrior = str | PathLike[str] | Mapping[str, Any] | PriorText | None
 
 
 def checked(source: str, name: str, values: list[float]) -> Range:
-    """The range of a parameter, from one value that fixes it or from its two ends."""
+    """Return the range of a parameter, from one value that fixes it or from its two ends."""
     if name not in LIMITS:
         remedy = advice(name) or "for others, write the prior in bilby's form"
         raise InputError(f"{source}: {name!r} is not one of {', '.join(LIMITS)}: {remedy}")
@@ -53,7 +52,7 @@ def checked(source: str, name: str, values: list[float]) -> Range:
 
 
 def _read_plain(lines: dict[str, str]) -> dict[str, Range]:
-    """The ranges in lines like `mass_ratio = 0.5 1`."""
+    """Return the ranges in lines like `mass_ratio = 0.5 1`."""
     ranges: dict[str, Range] = {}
     for source, line in lines.items():
         text = line.partition("#")[0]
@@ -74,14 +73,14 @@ def _read_plain(lines: dict[str, str]) -> dict[str, Range]:
 
 
 def _written(value: Any) -> str:
-    """One entry of a dict as a file would have it. bilby's priors print as in its files."""
+    """Return one entry of a dict as a file would have it. bilby's priors print as in its files."""
     if isinstance(value, Sequence | np.ndarray) and not isinstance(value, str):
         return " ".join(map(str, np.ravel(value[:2] if isinstance(value, Range) else value)))
     return str(value)
 
 
 def prior_text(prior: UserPrior) -> PriorText | None:
-    """The lines of a prior that are not blank or comments, or None if no prior is given."""
+    """Return the lines of a prior that are not blank or comments, or None if no prior is given."""
     if not prior:
         return None
     if isinstance(prior, PriorText):
@@ -91,10 +90,7 @@ def prior_text(prior: UserPrior) -> PriorText | None:
         return PriorText("`prior`", lines)
     if not isinstance(prior, str | PathLike):
         raise InputError(f"`prior` must be a file or a dict, not a {type(prior).__name__}")
-    with reading(path := Path(prior)), open_text(path) as file:
-        text = file.read(_LONGEST + 1).replace("\u2212", "-").replace("\xa0", " ")
-    if len(text) > _LONGEST:
-        raise InputError(f"{path} is too long for a prior: the limit is {_LONGEST} characters")
+    text = read_text(path := Path(prior), mebibytes=1)
     lines = {
         f"{path}, line {number}": line
         for number, line in enumerate(text.splitlines(), 1)
@@ -104,7 +100,7 @@ def prior_text(prior: UserPrior) -> PriorText | None:
 
 
 def _is_bilbys(lines: Collection[str]) -> bool:
-    """Whether a line has a call or pi; or all fix a value, and one under a name that we lack."""
+    """Tell whether a line has a call or pi, or all fix values and one has a name that we lack."""
     names = {(found := _ONE_VALUE.match(line)) and found[1] for line in lines}
     return any(map(_CALL_OR_PI.match, lines)) or (None not in names and bool(names & _BILBYS_OWN))
 
@@ -112,7 +108,7 @@ def _is_bilbys(lines: Collection[str]) -> bool:
 def read_prior(
     prior: UserPrior, trigger: float | None = None, chirp_mass: Sequence[float] | None = None
 ) -> Chosen:
-    """What a prior sets, in our form or in bilby's, which are told apart by what they hold.
+    """Return what a prior sets, in our form or in bilby's, which are told apart by what they hold.
 
     Args:
         prior: a file, a dict of ranges and fixed values, or bilby's `PriorDict`.

@@ -42,9 +42,7 @@ _MEASURABLE = 0.03  # the least Fisher information, over the prior's, of a mode 
 
 
 def is_plain(event: Event) -> bool:
-    """Tell whether the posterior has no thin, curved ridge: that takes large spins, or a vast
-    signal.
-    """
+    """Tell whether the posterior lacks the thin ridges of large spins, or of a vast signal."""
     spins = has_large_spins(event.prior) or precession_matters(event)
     return not (spins or event.loud or event.long)
 

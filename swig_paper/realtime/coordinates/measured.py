@@ -10,8 +10,7 @@ _TINY = 1e-12
 
 
 def spin_from(aligned: Any, across: Any, xp: Any) -> tuple[Any, Any, Any]:
-    """Return an isotropic spin whose size is uniform from zero, from its parts along and across the
-    orbit.
+    """Map a spin's parts along and across the orbit to an isotropic one of uniform size.
 
     Args:
         aligned: from 0 for the largest spin against the orbit, to 1 for the largest along it.

@@ -22,9 +22,7 @@ _SHIFTED = [COORDINATES.index(name) for name in ("chirp_mass", "arrival")]
 
 
 def _east_and_south(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the unit vectors (n, 3) on the sky from which psi is measured, and towards which it
-    runs.
-    """
+    """Return the unit vectors (n, 3) from which psi is measured, and towards which it runs."""
     east = erfa.pn(np.cross([0, 0, 1], directions))[1]
     return east, np.cross(east, directions)
 

@@ -39,9 +39,7 @@ def _products(variables: Variables, names: tuple[str, ...], degree: int) -> list
 
 
 def _terms(variables: Variables, smooth: tuple[str, ...], extra: tuple[str, ...]) -> np.ndarray:
-    """Return a cubic in the `smooth` variables, and each `extra` one with a slope in those: (terms,
-    n).
-    """
+    """List a cubic in the `smooth` variables, and each `extra` one with a slope: (terms, n)."""
     slopes = _products(variables, smooth, 1)
     more = [variables[name] * slope for name in extra if name in variables for slope in slopes]
     return np.array([*_products(variables, smooth, 3), *more])
@@ -62,9 +60,7 @@ def _spin_terms(variables: Variables) -> np.ndarray:
 def _reweighted(
     terms: np.ndarray, values: np.ndarray, weights: np.ndarray, used: np.ndarray
 ) -> np.ndarray:
-    """Return the coefficients of a fit that starts with the weights `used`, and discounts far
-    points.
-    """
+    """Fit coefficients, starting with the weights `used` and then discounting far points."""
     for _ in range(_REWEIGHTINGS):
         normal = (terms * used) @ terms.T + np.diag(np.r_[0, np.full(len(terms) - 1, _RIDGE)])
         coefficients = np.linalg.solve(normal, terms @ (used * values))

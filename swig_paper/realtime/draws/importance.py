@@ -72,9 +72,7 @@ class Draws(NamedTuple):
         return np.minimum(weights, np.sort(weights)[-_RANK_OF_CAP:][0] + 1e-100)
 
     def power_for(self, drop: float) -> float:
-        """Return the power of the likelihood that lowers the posterior's mean ln L by
-        about `drop`.
-        """
+        """Find the power of the likelihood that lowers the mean ln L by about `drop`."""
         power, floor = 1.0, self.weights() @ self.log_likelihood - drop
         while drop and power > _LEAST_POWER and self.weights(power) @ self.log_likelihood > floor:
             power *= _COOLING
@@ -84,8 +82,7 @@ class Draws(NamedTuple):
 def _survivors(
     weights: np.ndarray, least: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return indices of the weights that are kept, and by what each must grow to stand for the
-    others.
+    """Pick the weights that are kept, and the factors by which they stand for the others.
 
     A weight under `least` is kept with a chance in proportion to it, so no mean changes.
     """
@@ -97,8 +94,7 @@ class Chart(Protocol):
     """Unbounded coordinates for the cube, in which a posterior is nearer to a Gaussian."""
 
     def from_cube(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the coordinates (n, k) of points (n, d), and ln of the cube's volume (n,) in
-        theirs.
+        """Map points (n, d) to coordinates (n, k). Also return ln of the Jacobian (n,).
 
         That is divided by the density with which `to_cube` draws whatever the chart leaves out.
         """
@@ -142,9 +138,7 @@ class Density(NamedTuple):
         )
 
     def log_volume(self, points: np.ndarray) -> np.ndarray:
-        """Return ln(1 / density), (n,): the cube's volume that a lone draw at each point stands
-        for.
-        """
+        """Return ln(1 / density) (n,): the volume that a lone draw at each point stands for."""
         charted = map(self.chart.from_cube, np.split(points, range(_BLOCK, len(points), _BLOCK)))
         return np.concatenate([stretch - self.mixture.log_density(x) for x, stretch in charted])
 

@@ -43,9 +43,7 @@ class Mixture(NamedTuple):
         return cls(*map(np.concatenate, zip(*scaled, strict=True)))
 
     def _forms(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return each component's 1 + distance^2 / freedom in the monomials, and ln of its top (K,
-        1).
-        """
+        """Return each component's 1 + distance^2 / freedom in monomials, and ln of its top."""
         freedom, dimension = DEGREES_OF_FREEDOM, self.means.shape[1]
         inverse = np.linalg.inv(self.scales) / freedom
         pull, (i, j) = np.einsum("kij,kj->ki", inverse, self.means), np.triu_indices(dimension)
@@ -70,9 +68,7 @@ class Mixture(NamedTuple):
         return np.concatenate(parts, dtype=float)
 
     def scales_at(self, points: np.ndarray) -> np.ndarray:
-        """Return the Cholesky factor (n, d, d) of the component that is densest at each point (n,
-        d).
-        """
+        """Return the Cholesky factor (n, d, d) of the densest component at each point (n, d)."""
         forms, tops = self._forms()
         terms = self._log_terms(tops, np.maximum(forms @ _monomials(points), 1))
         return np.linalg.cholesky(self.scales)[terms.argmax(0)]

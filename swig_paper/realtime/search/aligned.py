@@ -88,8 +88,7 @@ def _coincide(event: Event, power: np.ndarray, rate: float) -> np.ndarray:
 
 
 def best_arrivals(event: Event, power: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the highest squared SNRs (n, D) that one signal could give, and their places in
-    samples.
+    """Find the highest squared SNRs (n, D) that one signal could give, and their samples.
 
     `power` (n, D, T + 2) is sampled at `rate` in Hz, and has a spare sample at each end.
     """
@@ -217,9 +216,7 @@ def _refine(
     reach: float,
     breadth: Breadth,
 ) -> Reference:
-    """Return the best binary near a template (6,), from draws within about `reach` rad of its
-    phase.
-    """
+    """Find the best binary near a template (6,), from draws within `reach` rad of its phase."""
     match = _Matcher(event, start)
     population = _draw(event.prior, rng, _POPULATION * _OVERSAMPLING**breadth.corners, breadth)
     low, high = population.min(0), population.max(0)

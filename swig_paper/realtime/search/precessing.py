@@ -99,8 +99,7 @@ class HarmonicSearch:
         return Reference(Aligned(*binary[:_IN_PLANE]), times, np.sqrt(power), binary[_IN_PLANE])
 
     def _filter(self, binaries: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the scores (n,) of binaries (n, 7), and their squared SNRs and arrivals, each (n,
-        D).
+        """Score binaries (n, 7). Also return their squared SNRs and arrivals, each (n, D).
 
         A score is ln L, with six Gaussian amplitudes integrated in each detector. With their Gram
         matrix G and overlaps z, it is z^H (G + c)^-1 z / 2 - ln det(1 + G / c).
