@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from swig_paper.core.catalogue import BAND, DURATION, draw
+from swig_paper.core.detectors import PAPER_DETECTORS
 from swig_paper.core.priors import CATALOGUE_PRIOR, Range
 from swig_paper.data.catalogue import AS_IN_THE_PAPER, simulate
 from swig_paper.data.injected import Population
-from swig_paper.data.simulation import PAPER_DETECTORS, Simulation
+from swig_paper.data.simulation import Simulation
 from swig_paper.effects.calibration import KNOTS, Envelope, names
 from swig_paper.effects.event import Event
 

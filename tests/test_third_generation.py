@@ -22,6 +22,7 @@ from swig_paper.core.coordinates import COORDINATES
 from swig_paper.core.detectors import network, respond
 from swig_paper.core.priors import CATALOGUE_PRIOR
 from swig_paper.core.waveform import chirp_time
+from swig_paper.data.conditioning.framing import Framing
 from swig_paper.data.conditioning.observed import observed
 from swig_paper.data.formats.sites import read_sites
 from swig_paper.data.injected import simulation_of
@@ -229,8 +230,9 @@ def test_a_curves_roll_off_counts_once():
     ],
 )
 def test_input_past_the_limits_is_refused_before_it_is_read(limits, message):
+    readers = dict.fromkeys(["E1", "CE"], pytest.fail)
     with pytest.raises(InputError, match=message):
-        observed("", 1e9, dict.fromkeys(["E1", "CE"], pytest.fail), {}, CATALOGUE_PRIOR, **limits)
+        observed("", 1e9, readers, {}, Framing(tuple(readers), **limits), False, CATALOGUE_PRIOR)
 
 
 @pytest.mark.slow

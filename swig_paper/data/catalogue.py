@@ -8,7 +8,8 @@ import pandas as pd
 
 from swig_paper.core.catalogue import DURATION, catalogue_event, draw, silence
 from swig_paper.core.configurations import CATALOGUE_SIZE
-from swig_paper.data.simulation import PAPER_DETECTORS, with_signal
+from swig_paper.core.detectors import PAPER_DETECTORS
+from swig_paper.data.simulation import with_signal
 from swig_paper.effects.event import Event
 from swig_paper.effects.strain import inner_products
 

@@ -16,6 +16,7 @@ from typing import Any, Self
 import numpy as np
 
 from swig_paper.core.catalogue import TRIGGER, draw
+from swig_paper.core.detectors import PAPER_DETECTORS
 from swig_paper.data.conditioning.band import Frequency, check_detectors
 from swig_paper.data.formats.binary import Binary, read_binary
 from swig_paper.data.formats.curves import Curves, read_curve, read_curves
@@ -26,7 +27,7 @@ from swig_paper.data.priors.bilby_lines import density
 from swig_paper.data.priors.hypothesis import Hypothesis, choose_hypothesis
 from swig_paper.data.priors.injected import draw_factored, injected_hypothesis
 from swig_paper.data.priors.user import PriorText, UserPrior, prior_text
-from swig_paper.data.simulation import PAPER_DETECTORS, Simulation, with_signal
+from swig_paper.data.simulation import Simulation, with_signal
 from swig_paper.effects.event import Event
 from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import WAVEFORMS
@@ -53,7 +54,7 @@ def simulation_of(
     cut = {name: by_member(value, names) for name, value in cut.items()}
     curves = {name: read_curve(*file, name) for name, file in curve_files(sites).items()}
     curves |= read_curves(psd, asd)
-    return Simulation(names, curves, sites=defined, rolled_off=members(rolled_off), **cut)
+    return Simulation(names, curves=curves, sites=defined, rolled_off=members(rolled_off), **cut)
 
 
 def _digest(numbers: Any) -> str:
@@ -195,7 +196,7 @@ class Population:
     def __call__(
         self, index: int, seed: int, changes: Mapping[str, float] | None = None, **fields: Any
     ) -> Event:
-        """Event `index` of the population that `seed` draws, whatever its other events are.
+        """Return event `index` of the population that `seed` draws, whatever the others are.
 
         `changes` replace or add to its true values, and `fields` are further ones of the `Event`.
         """

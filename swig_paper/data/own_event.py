@@ -9,8 +9,8 @@ import erfa
 
 from swig_paper.core.clock import GPS_EPOCH, TAI_MINUS_GPS
 from swig_paper.core.priors import Prior
-from swig_paper.data.conditioning.band import Frequency, check_detectors, check_settings
-from swig_paper.data.conditioning.early import check_warning, warning_time
+from swig_paper.data.conditioning.band import Frequency, check_detectors
+from swig_paper.data.conditioning.framing import Framing
 from swig_paper.data.conditioning.observed import Gate, observed
 from swig_paper.data.formats.curves import Curves, read_curves
 from swig_paper.data.formats.envelopes import Envelopes, with_envelopes
@@ -25,7 +25,7 @@ from swig_paper.sampler.errors import InputError
 
 
 def gps_time(time: float | str) -> float:
-    """GPS seconds, from a number or from an ISO 8601 date and time, by default in UTC."""
+    """Return GPS seconds, from a number or from an ISO 8601 date and time, by default in UTC."""
     try:
         return float(time)
     except ValueError:
@@ -101,34 +101,21 @@ def from_strain(
     defined = read_sites(sites)
     check_names("strain", list(strain) if isinstance(strain, Mapping) else [], defined)
     psd, asd, f_min, f_max = (by_member(given, strain) for given in (psd, asd, f_min, f_max))
-    check_settings(duration, f_min, f_max)
-    check_warning(before_merger)
+    framing = Framing(tuple(strain), duration, f_min, f_max, before_merger)
     check_detectors(strain, channel=channel, psd=psd, asd=asd)
     choices = chirp_mass, prior_text(prior), waveform, _defaults
     choose = partial(choose_hypothesis, *choices, trigger=trigger, lvk=True)
     hypothesis = choose()
-    warning = before_merger or warning_time(hypothesis.prior, strain, f_max)
     read = partial(read_strain, sites=defined)
     readers = {
         name: partial(read, strain[name], detector=name, channel=(channel or {}).get(name))
         for name in DETECTORS | defined
         if name in strain
     }
-    condition = partial(
-        observed,
-        f"GPS {trigger:.2f}",
-        trigger,
-        readers,
-        read_curves(psd, asd),
-        duration=duration,
-        f_min=f_min,
-        f_max=f_max,
-        gate=gate,
-        before_merger=before_merger,
-    )
+    curves = read_curves(psd, asd)
     event = RecordedEvent.of(
-        condition,
-        hypothesis.widen_time_prior(warning),
+        partial(observed, f"GPS {trigger:.2f}", trigger, readers, curves, framing, gate),
+        hypothesis.widen_time_prior(framing.warning_time(hypothesis.prior)),
         choose=choose,
         defined=defined,
         earth_rotation=earth_rotation,

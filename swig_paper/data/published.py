@@ -7,6 +7,7 @@ from pathlib import Path
 
 from swig_paper.core.priors import GW170817_PRIOR, Prior, Range
 from swig_paper.data.conditioning.band import Frequency, check_settings
+from swig_paper.data.conditioning.framing import Framing
 from swig_paper.data.conditioning.observed import Gate, observed
 from swig_paper.data.conditioning.series import Series, Span
 from swig_paper.data.formats import gwosc
@@ -108,12 +109,9 @@ def from_gwosc(
         }
         paths = {d: Path(data, f"{d}_psd.txt") for d in detectors}
         curves = {d: read_curve(path, "psd", d) for d, path in paths.items() if path.exists()}
-    condition = partial(
-        observed, name, trigger, readers, curves,
-        duration=duration, f_min=f_min, f_max=f_max, gate=gate,
-    )  # fmt: skip
+    framing = Framing(tuple(readers), duration, f_min, f_max)
     event = RecordedEvent.of(
-        condition,
+        partial(observed, name, trigger, readers, curves, framing, gate),
         choose(),
         choose=None if papers else choose,
         marginalise="time" if papers else None,

@@ -1,7 +1,7 @@
 """An event in recorded strain, which can be made again with a wider prior."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
@@ -28,8 +28,7 @@ class RecordedEvent(Event):
     @classmethod
     def of(cls, condition: Callable[[Prior], Event], hypothesis: Hypothesis, **more: Any) -> Self:
         """Read the data for a hypothesis. `more` are the other fields."""
-        event = condition(hypothesis.prior)
-        parts = {each.name: getattr(event, each.name) for each in fields(event)}
+        parts = vars(condition(hypothesis.prior))
         return cls(**parts | _fitted(hypothesis) | more, condition=condition)
 
     @property

@@ -12,8 +12,9 @@ import numpy as np
 from swig_paper.core.catalogue import design_psd, with_noise
 from swig_paper.core.detectors import LIGHT_SPEED, Detector
 from swig_paper.core.priors import Prior
-from swig_paper.data.conditioning import band, early
-from swig_paper.data.conditioning.band import Band, Frequency, Spectrum, value_for
+from swig_paper.data.conditioning import band
+from swig_paper.data.conditioning.band import Band, Spectrum
+from swig_paper.data.conditioning.framing import Framing, early_note
 from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.formats.sites import check_names
 from swig_paper.effects.choice import for_truth
@@ -23,15 +24,10 @@ from swig_paper.effects.strain import strain
 from swig_paper.physics.sites import DETECTORS
 from swig_paper.sampler.errors import InputError
 
-PAPER_DETECTORS = ("H1", "L1", "V1")
 _UNFILTERED = Band(*band.FREQUENCY_LIMITS)
 # Published curves that hold an arm's roll-off do so for a source 15 degrees from the zenith.
 _ROLLED_OFF, _OFF_ZENITH = ("CE_psd.txt",), np.sin(np.radians(15))
 _SMOOTH = 2**14  # frequencies, between which that roll-off is a straight line
-
-
-def _design_curve(file: str) -> Curve:
-    return Curve(file, *design_psd(file))
 
 
 def _without_roll_off(psd: np.ndarray, f: np.ndarray, site: Detector) -> np.ndarray:
@@ -44,75 +40,54 @@ def _without_roll_off(psd: np.ndarray, f: np.ndarray, site: Detector) -> np.ndar
 
 
 @dataclass(frozen=True)
-class Simulation:
+class Simulation(Framing):
     """A simulated network, and how its data are cut. Most fields are `inject`'s arguments."""
 
-    detectors: tuple[str, ...] = PAPER_DETECTORS
     curves: Mapping[str, Curve] = field(default_factory=dict)  # in place of design curves
-    duration: float | None = None
-    f_min: Frequency = None
-    f_max: Frequency = None
     zero_noise: bool = False
     may_wrap: bool = False  # allow a signal that outlasts the segment, and so wraps around it
     sites: Mapping[str, Detector] = field(default_factory=dict)  # the user's own detectors
     earth_rotation: bool | None = None
     finite_arms: bool | None = None
     rolled_off: tuple[str, ...] = ()  # detectors whose curve in `curves` holds the arms' roll-off
-    before_merger: float | None = None
 
     def __post_init__(self) -> None:
         check_names("detectors", self.detectors, self.sites)
-        band.check_settings(self.duration, self.f_min, self.f_max)
-        band.check_detectors(self.detectors, f_min=self.f_min, f_max=self.f_max)
-        early.check_warning(self.before_merger)
+        super().__post_init__()
         for name, site in self.sites.items():
             if not site.design_curve and name not in self.curves:
                 raise InputError(f"{name} has no design curve: give its `psd` or `asd`")
         if lacking := [name for name in self.rolled_off if name not in self.curves]:
             raise InputError(f"`rolled_off` names {lacking[0]}, which has no `psd` or `asd`")
 
-    def warning_time(self, prior: Prior) -> float:
-        """Return the seconds by which the data foresee the merger, or 0 if they hold it."""
-        return self.before_merger or early.warning_time(prior, self.detectors, self.f_max)
-
     def _spectrum(self, detector: str, prior: Prior, duration: int, most: float) -> Spectrum:
         """Return one detector's silence. Its default band ends at `most` Hz or lower."""
-        lightest, site = prior["chirp_mass"].low, self.sites.get(detector) or DETECTORS[detector]
+        site = self.sites.get(detector) or DETECTORS[detector]
         lead = np.inf if self.may_wrap else duration - AFTER_TRIGGER
-        curve = self.curves.get(detector) or _design_curve(site.design_curve)
-        default = band.default_band(lightest, lead, _UNFILTERED._replace(high=most), curve)
-        low = value_for(detector, self.f_min) or default.low
-        high = value_for(detector, self.f_max) or default.high
-        if self.before_merger:
-            high = early.max_frequency_before(prior, self.before_merger, Band(low, high))
-        f = band.frequencies(
-            detector,
-            Band(low, high),
-            duration,
-            lightest=lightest,
-            lead=lead,
-            unfiltered=_UNFILTERED,
-            f_min=self.f_min,
+        if curve := self.curves.get(detector):
+            rolled_off = detector in self.rolled_off
+        else:
+            curve = Curve(site.design_curve, *design_psd(site.design_curve))
+            rolled_off = site.design_curve in _ROLLED_OFF
+        usable = _UNFILTERED._replace(high=most)
+        default = band.default_band(prior["chirp_mass"].low, lead, usable, curve)
+        f = self.frequencies(
+            detector, prior, default, _UNFILTERED, duration, lead, self.before_merger
         )
         psd = curve.on(f, detector)
-        rolled_off = detector in self.rolled_off if detector in self.curves else None
-        if self.finite_arms is not False and (
-            site.design_curve in _ROLLED_OFF if rolled_off is None else rolled_off
-        ):
+        if rolled_off and self.finite_arms is not False:
             psd = _without_roll_off(psd, f, site)
         return Spectrum(f, np.zeros(len(f)), psd)
 
     def silence(self, name: str, trigger: float, prior: Prior) -> Event:
         """Make an event of zero strain, whose segment and bands hold the prior's signals."""
-        lightest = prior["chirp_mass"].low
-        duration = int(self.duration or band.needed_duration(lightest, self.detectors, self.f_min))
-        most = band.check_size(self.detectors, duration, self.f_min, self.f_max)
+        duration, most = self.size(prior["chirp_mass"].low)
         spectra = {d: self._spectrum(d, prior, duration, most) for d in self.detectors}
         origins: dict[str, dict[str, Any]] = {
             d: {"noise": c.source} for d, c in self.curves.items()
         }
         for detector in self.detectors if self.before_merger else ():
-            origins.setdefault(detector, {})["notes"] = [early.note(self.before_merger or 0)]
+            origins.setdefault(detector, {})["notes"] = [early_note(self.before_merger or 0)]
         return replace(
             band.joined(name, trigger, float(duration), spectra, prior),
             origins=origins or None,

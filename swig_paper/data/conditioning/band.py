@@ -1,4 +1,4 @@
-"""Choosing a segment's duration and each detector's band, and joining the bands into an `Event`.
+"""The limits and the defaults of a segment and its bands, and joining the bands into an `Event`.
 
 Recorded and simulated data share these rules (docs/own-event.md).
 """
@@ -11,22 +11,19 @@ import numpy as np
 
 from swig_paper.core.priors import Prior
 from swig_paper.core.waveform import SOLAR_TIME, chirp_time
-from swig_paper.data.conditioning.noise import FEWEST_FREQUENCIES, Curve, is_wide
+from swig_paper.data.conditioning.noise import Curve
 from swig_paper.effects.event import AFTER_TRIGGER, Event
 from swig_paper.physics.excess import ROLL_OFF
-from swig_paper.physics.thinning import EARLY
 from swig_paper.sampler.errors import InputError
 
 Frequency = float | Mapping[str, float] | None  # Hz, for all detectors or by detector
 OTHERS = "*"  # as a key of a `Frequency`: every detector that is not named
 
 MAX_DURATION = 8 * 3600  # s
-MAX_FREQUENCIES = 2**27  # of all detectors together, whose data and weights then take 4.3 GB
 FREQUENCY_LIMITS = (3.0, 8192.0)  # Hz
 _LONG_STEP = 1024  # s, of which a long default segment is a multiple, and not a power of two
 DEFAULT_BAND, _DEFAULT_LONGEST = (20.0, 2048.0), 128  # Hz and s, as in the paper
 _FILL = 0.92  # of the segment, for the chirp: the leading order underestimates its length
-_LINGERING, _FEWEST_EARLY = 16, 256  # the least s and frequencies of a band under an octave
 _RINGDOWN = 0.07  # the highest frequency of a ringdown times the chirp mass in s, for any spins
 # Hz. Little of any signal's SNR lies outside this band, so a curve need cover no more.
 _ESSENTIAL_BAND = (30, 1000)
@@ -65,20 +62,6 @@ def check_settings(duration: float | None, f_min: Frequency, f_max: Frequency) -
         for value in given.values() if isinstance(given, Mapping) else [given]:
             if value is not None and not least <= value <= most:
                 raise InputError(f"`{argument}={value:g}` is not from {least:g} to {most:g} Hz")
-
-
-def check_size(
-    detectors: Collection[str], duration: float, f_min: Frequency, f_max: Frequency
-) -> int:
-    """Return the Hz at which a default band must end. A user's higher end is refused."""
-    start = min(value_for(detector, f_min) or DEFAULT_BAND[0] for detector in detectors)
-    most = int(start + MAX_FREQUENCIES / (len(detectors) * duration))
-    if max(value_for(detector, f_max) or 0 for detector in detectors) > most:
-        raise InputError(
-            f"{duration:g} s in {len(detectors)} detector(s) are past the limit of "
-            f"{MAX_FREQUENCIES} frequencies: use `f_max={most}`, or a shorter `duration`"
-        )
-    return most
 
 
 def check_detectors(detectors: Collection[str], **arguments: object) -> None:
@@ -124,49 +107,6 @@ def default_band(lightest: float, lead: float, usable: Band, curve: Curve | None
         if last >= min(_ESSENTIAL_BAND[1], _RINGDOWN / (lightest * SOLAR_TIME)):
             high = min(high, int(last))
     return Band(low, high)
-
-
-def frequencies(
-    detector: str,
-    band: Band,
-    duration: int,
-    *,
-    lightest: float,
-    lead: float,
-    unfiltered: Band,
-    f_min: Frequency,
-) -> np.ndarray:
-    """Return the frequencies (n,) of a detector's band. A band that cannot be analysed is refused.
-
-    Args:
-        detector: its name, for messages.
-        band: the user's choice, or the default.
-        duration: of the segment, in s.
-        lightest: the lowest chirp mass of the prior, whose signal is the longest.
-        lead: the seconds from the segment's start to the trigger.
-        unfiltered: where the strain shows no filter. Advice keeps within it.
-        f_min: as the user gave it, so that advice takes the same form.
-    """
-    low, high = band
-    # An early warning's band is narrow, but the signal spends many cycles in it.
-    early = chirp_time(lightest, high) > EARLY and chirp_time(lightest, low) > _LINGERING
-    if not (is_wide(low, high, duration) or (early and (high - low) * duration >= _FEWEST_EARLY)):
-        raise InputError(
-            f"{detector}: the band {low:g}-{high:g} Hz is too narrow: it must span an octave, and "
-            f"{math.ceil(FEWEST_FREQUENCIES / duration)} Hz. The strain is unfiltered over "
-            f"{unfiltered.low:g}-{unfiltered.high:g} Hz, and the signal "
-            f"fits the segment from {lowest_frequency(lightest, lead)} Hz"
-        )
-    if (lasts := chirp_time(lightest, low)) > lead - ROLL_OFF:
-        lowest = max(lowest_frequency(lightest, lead), unfiltered.low)
-        advice = {detector: lowest} if isinstance(f_min, Mapping) and detector in f_min else lowest
-        remedy = f"use `f_min={advice}`" if is_wide(lowest, high, duration) else "give more strain"
-        raise InputError(
-            f"the signal is longer than the segment: from {low:g} Hz a chirp mass of {lightest:g} "
-            f"lasts {lasts:.1f} s, but there are {lead - ROLL_OFF:.1f} s from the window's taper "
-            f"to the trigger: {remedy}"
-        )
-    return np.arange(math.ceil(low * duration), math.floor(high * duration) + 1) / duration
 
 
 def joined(

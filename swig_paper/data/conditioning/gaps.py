@@ -36,10 +36,7 @@ def _missing(values: np.ndarray) -> np.ndarray:
 def without_padding(series: Series, zeros: bool) -> Series:
     """Return the series from its first datum to its last. NaN pads it, and so may `zeros`."""
     live = runs(~_missing(series.values) if zeros else np.isfinite(series.values))
-    first, end = (int(live[0, 0]), int(live[-1, 1])) if len(live) else (0, 0)
-    return series._replace(
-        start=series.start + first / series.rate, values=series.values[first:end]
-    )
+    return series.part(int(live[0, 0]), int(live[-1, 1])) if len(live) else series.part(0, 0)
 
 
 def find_gaps(series: Series, noisy: bool) -> list[Gap]:

@@ -63,9 +63,13 @@ class Curve(NamedTuple):
         known = self.frequencies[self.valid & (self.psd < FILLER)]
         return known[0], known[-1]
 
+    def at(self, f: np.ndarray) -> np.ndarray:
+        """Return the PSD, interpolated linearly as bilby does, and held level past its ends."""
+        return np.interp(f, self.frequencies[self.valid], self.psd[self.valid])
+
     def on(self, f: np.ndarray, detector: str = "*") -> np.ndarray:
-        """Return the PSD at a band's frequencies, interpolated linearly as bilby does."""
-        known, psd = self.frequencies[self.valid], self.psd[self.valid]
+        """Return the PSD at a band's frequencies, all of which the curve must cover."""
+        known = self.frequencies[self.valid]
         if known[0] > f[0] + 1e-6 or known[-1] < f[-1] - 1e-6:
             remedy = narrowing(f, known[0], known[-1], detector) or "give another curve"
             raise InputError(
@@ -77,7 +81,7 @@ class Curve(NamedTuple):
             raise InputError(
                 f"{self.source} is zero, negative, infinite or NaN at {bad[0]:g} Hz, in the band"
             )
-        return np.interp(f, known, psd)
+        return self.at(f)
 
 
 def tukey(samples: int, rate: float, roll_off: float = ROLL_OFF) -> np.ndarray:

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from swig_paper.core.priors import Prior
 from swig_paper.core.waveform import chirp_time
-from swig_paper.data.conditioning import band, early
-from swig_paper.data.conditioning.band import Band, Frequency, Spectrum, value_for
+from swig_paper.data.conditioning import band
+from swig_paper.data.conditioning.band import Band, Spectrum
 from swig_paper.data.conditioning.cutting import cut
+from swig_paper.data.conditioning.framing import Framing, early_note
 from swig_paper.data.conditioning.gaps import without_padding
 from swig_paper.data.conditioning.noise import Curve
 from swig_paper.data.conditioning.recording import (
@@ -74,23 +75,14 @@ def _check_reach(
             )
 
 
-def _until(series: Series, end: float) -> Series:
-    count = max(0, round((end - series.start) * series.rate))
-    return series._replace(values=series.values[:count])
-
-
 def observed(
     name: str,
     trigger: float,
     strain: Mapping[str, Callable[[Span], Series]],
     curves: Mapping[str, Curve],
+    framing: Framing,
+    gate: Gate,
     prior: Prior,
-    *,
-    duration: float | None = None,
-    f_min: Frequency = None,
-    f_max: Frequency = None,
-    gate: Gate = False,
-    before_merger: float | None = None,
 ) -> Event:
     """Cut a segment from each detector's strain, vet it, and join the detectors into an event.
 
@@ -100,16 +92,15 @@ def observed(
         strain: by detector, a function that gives what there is of its strain within a span of
             time. Files may be hours long, and only this function knows how much is needed.
         curves: by detector, its noise curve. The noise of a detector without one is estimated.
+        framing: what the user chose of the segment and the bands.
+        gate: as for `from_strain`.
         prior: which decides how long a signal may be, and what excess power may be a signal.
-        duration, f_min, f_max, gate, before_merger: as for `from_strain`.
     """
-    band.check_settings(duration, f_min, f_max)
-    band.check_detectors(strain, f_min=f_min, f_max=f_max, gate=gate)
-    lightest = prior["chirp_mass"].low
-    wanted = int(duration or band.needed_duration(lightest, strain, f_min))
-    most = band.check_size(strain, wanted, f_min, f_max)
+    band.check_detectors(strain, gate=gate)
+    lightest, before_merger = prior["chirp_mass"].low, framing.before_merger
+    wanted, most = framing.size(lightest)
     # With a low `f_max`, the strain may end at any time from when the signal leaves the band.
-    warning = before_merger or early.warning_time(prior, strain, f_max)
+    warning = framing.warning_time(prior)
     slack = warning * chirp_time(lightest, 1.0) / chirp_time(prior["chirp_mass"].high, 1.0)
     series = {}
     for detector, read in strain.items():
@@ -122,7 +113,10 @@ def observed(
     # The segment ends as if this were the time of the trigger.
     anchor = trigger - before_merger - AFTER_TRIGGER if before_merger else trigger
     if before_merger:
-        series = {name: _until(one, trigger - before_merger) for name, one in series.items()}
+        series = {
+            name: one.part(0, max(0, round((trigger - before_merger - one.start) * one.rate)))
+            for name, one in series.items()
+        }
     _check_reach(series, series, trigger, anchor)
     left_out: list[TooLittleStrainError] = []
 
@@ -143,9 +137,9 @@ def observed(
 
     # The segment is as long as the longest strain allows. A detector with less has a hole.
     end = min(anchor + AFTER_TRIGGER, max(r.end for r in recordings))
-    firsts = [r.series.start if duration else _first_analysed(r, end) for r in recordings]
+    firsts = [r.series.start if framing.duration else _first_analysed(r, end) for r in recordings]
     room = end - min(firsts) + 1e-4  # GPS times are rounded
-    if duration and duration > room:
+    if framing.duration and wanted > room:
         raise InputError(
             f"`duration={wanted}` is more than the {room:.1f} s of strain that there are"
         )
@@ -155,21 +149,16 @@ def observed(
     cuts = []
     for recording, since, default in zip(recordings, firsts, defaults, strict=True):
         detector, nyquist = recording.name, recording.series.rate / 2
-        own = Band(
-            value_for(detector, f_min) or default.low, value_for(detector, f_max) or default.high
-        )
-        if before_merger:
-            own = own._replace(high=early.max_frequency_before(prior, trigger - end, own))
-            recording.notes.append(early.note(trigger - end))
-        if own.high > nyquist:
+        unfiltered = Band(recording.passband[0], min(recording.passband[1], nyquist))
+        ahead = before_merger and trigger - end
+        f = framing.frequencies(detector, prior, default, unfiltered, seconds, lead, ahead)
+        if ahead:
+            recording.notes.append(early_note(ahead))
+        if f[-1] > nyquist:
             raise InputError(
-                f"`f_max={own.high:g}` is above the Nyquist frequency of {detector}'s strain, "
+                f"`f_max={f[-1]:g}` is above the Nyquist frequency of {detector}'s strain, "
                 f"{nyquist:g} Hz"
             )
-        unfiltered = Band(recording.passband[0], min(recording.passband[1], nyquist))
-        f = band.frequencies(
-            detector, own, seconds, lightest=lightest, lead=lead, unfiltered=unfiltered, f_min=f_min
-        )
         times = gate.get(detector, ()) if isinstance(gate, Mapping) else ()
         with unless_too_little():
             cuts.append(cut(recording, (end - seconds, end), since, f, times if gate else None))

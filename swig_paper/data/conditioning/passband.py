@@ -85,8 +85,7 @@ def floor_of_strain(stretches: Sequence[np.ndarray], rate: int) -> Floor:
 def floor_of_curve(curve: Curve, rate: int) -> Floor:
     """Return the floor of a curve, which is held level past its ends so that those are no fall."""
     f = np.arange(2 * rate + 1) / 4
-    psd = np.interp(f, curve.frequencies[curve.valid], curve.psd[curve.valid])
-    return _floor(f, psd, np.inf)._replace(walled=False)
+    return _floor(f, curve.at(f), np.inf)._replace(walled=False)
 
 
 class _Edge(NamedTuple):
@@ -169,6 +168,6 @@ def has_no_noise(series: Series, trigger: float, curve: Curve | None, early: boo
     lasting = np.sort(power)[-min(len(power) // 2, 8 * _LASTING)]  # 8 pieces start in each second
     quiet = max(lasting, power[np.abs(times[whole] - _SILENT) < 0.07].max(initial=0))
     if curve:
-        noise = np.interp(f[band], curve.frequencies[curve.valid], curve.psd[curve.valid]).min()
+        noise = curve.at(f[band]).min()
     merges = not early and times[-1] > _SILENT and whole[np.abs(times) < 1].all()
     return bool(quiet < 1e-2 * noise and quiet < 1e-3 * (power if merges else spectra).mean())

@@ -56,10 +56,10 @@ class Recording:
         late = [gap for gap in self.gaps if AFTER <= gap.start - anchor < AFTER_TRIGGER][:1]
         self.end = late[0].start if late else self.series.end
         self.notes += [f"the segment ends before {gap.describe()}" for gap in late]
-        self.passband = passband.passband(self._floor())
+        self.passband = self._passband()
 
-    def _floor(self) -> passband.Floor:
-        """Return the noise without its lines, and refuse noise that no detector could have."""
+    def _passband(self) -> tuple[float, float]:
+        """Return the Hz between which no filter shows. Noise that no detector has is refused."""
         live = stretches(self.series, self.gaps)
         if max(map(len, live), default=0) < self.series.rate:
             raise TooLittleStrainError(
@@ -69,7 +69,7 @@ class Recording:
             if not self.curve:
                 raise InputError(f"{self.name}: the strain has no noise: give `psd` or `asd`")
             self.notes.append("the strain has no noise, so it is analysed against the curve alone")
-            return passband.floor_of_curve(self.curve, self.series.rate)
+            return passband.passband(passband.floor_of_curve(self.curve, self.series.rate))
         floor = passband.floor_of_strain(live, self.series.rate)
         low, high = passband.passband(floor)
         passed = floor.psd[(floor.frequencies >= low) & (floor.frequencies <= high)]
@@ -83,7 +83,7 @@ class Recording:
                 f"{self.name} is not in units of strain: its noise is at best {best:.0e} per root "
                 f"Hz{against}. It may be whitened or rescaled"
             )
-        return floor
+        return low, high
 
     def judge_band(self, low: float, high: float) -> None:
         """Warn of a band that runs into a filter, and note one that stops for it."""

@@ -29,6 +29,10 @@ class Series(NamedTuple):
         """GPS time one sample after the last."""
         return self.start + len(self.values) / self.rate
 
+    def part(self, first: int, end: int) -> "Series":
+        """Return the samples from index `first` up to `end`."""
+        return self._replace(start=self.start + first / self.rate, values=self.values[first:end])
+
 
 def runs(mask: np.ndarray) -> np.ndarray:
     """Return where each run of true values in a mask (n,) starts and ends, (k, 2)."""

@@ -30,11 +30,10 @@ def vet(cut: Cut, others: list[Tile], prior: Prior, gate: bool) -> tuple[Segment
         gate: whether to remove glitches. Otherwise each is warned of or refused.
     """
     recording, trigger = cut.recording, cut.recording.trigger
+    tiles = cut.tiles if recording.noisy else []  # without noise, all excess power is signal
+    found = glitches.find_glitches(cut.segment, tiles, others, prior, cut.holes)
     if recording.noisy:
-        found = glitches.find_glitches(cut.segment, cut.tiles, others, prior, cut.holes)
         _judge_noise(cut, found, prior["chirp_mass"].low)
-    else:  # a simulation, all of which is signal
-        found = glitches.Findings(glitches.inpaint(cut.segment, cut.holes), cut.holes, [], None)
     ungated = [hole.glitch for hole in found.holes if hole.glitch and not gate]
     for tile in sorted([*ungated, *filter(None, [found.left])], reverse=True):
         time, remedy = trigger + tile.time, "`gate=True` removes it"

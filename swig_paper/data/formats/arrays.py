@@ -6,15 +6,13 @@ import numpy as np
 
 
 def as_table(given: Any, columns: int) -> np.ndarray | None:
-    """Real numbers (n, columns), from such a table or from its columns; otherwise None.
+    """Return real numbers (n, columns), from such a table or from its columns; otherwise None.
 
     A masked value becomes NaN. The result is a copy, so the user's arrays are never changed.
     """
     try:
-        if isinstance(given, tuple | list):
-            given = [
-                getattr(column, "value", column) for column in given
-            ]  # without astropy's units
+        if isinstance(given, tuple | list):  # each column may have astropy's units
+            given = [getattr(column, "value", column) for column in given]
         table = np.ma.asarray(given)
     except (TypeError, ValueError):  # its columns differ in length
         return None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from swig_paper.data.conditioning.band import check_detectors
 from swig_paper.data.conditioning.noise import narrowing
 from swig_paper.data.formats.arrays import as_table
 from swig_paper.data.formats.tables import read_numbers
@@ -75,8 +76,7 @@ def read_envelope(origin: Any, band: np.ndarray, detector: str, convention: str)
 def with_envelopes(event: Event, files: Envelopes, conventions: Mapping[str, str] | None) -> Event:
     """Make these detectors' calibration uncertain. Defaults are bilby_pipe's."""
     files, conventions = files or {}, conventions or {}
-    if extra := set(files) - {*event.detectors, *(event.origins or ())}:
-        raise InputError(f"`calibration` names {min(extra)}, which has no strain")
+    check_detectors(event.origins or event.detectors, calibration=files)
     if extra := set(conventions) - set(files):
         raise InputError(f"`calibration_convention` names {min(extra)}, which has no `calibration`")
     envelopes = {}

@@ -18,7 +18,7 @@ from urllib.parse import unquote, urlsplit
 import h5py
 
 from swig_paper.data.conditioning.series import Span
-from swig_paper.data.formats.text import open_bytes, read_text, reading
+from swig_paper.data.formats.text import open_bytes, read_lines, reading
 from swig_paper.sampler.errors import InputError
 
 _NAME = re.compile(r"([A-Z]+)-([^-]+)-(\d+\.?\d*)-(\d+\.?\d*)\.(gwf|hdf5?|h5|npy|txt)(\.gz)?")
@@ -69,14 +69,12 @@ def _named(path: str) -> Frame | None:
 def _in_list(path: Path, span: Span) -> Iterator[Frame]:
     """Yield the frames of a list. For a field that is "-", the file's own name speaks."""
     ffl = path.suffix.lower() == ".ffl"
-    for number, line in enumerate(map(str.strip, read_text(path).splitlines()), 1):
-        if not line or line.startswith("#"):
-            continue
+    for where, line in read_lines(path, 64).items():
         try:
             if ffl:
                 sites, kind, (place, first, seconds, *_) = "-", "-", line.split()
             else:
-                sites, kind, first, seconds, place = line.split(None, 4)
+                sites, kind, first, seconds, place = line.strip().split(None, 4)
             url = urlsplit(place)
             found = str(path.parent / (unquote(url.path) if url.scheme else place))
             frame = _named(found) or Frame(*span, "", "", found)
@@ -85,9 +83,9 @@ def _in_list(path: Path, span: Span) -> Iterator[Frame]:
         except ValueError:
             fields = "a file, a GPS time and seconds"
             fields = fields if ffl else "a site, a kind, a GPS time, seconds and a file"
-            raise InputError(f"{path}, line {number}: expected {fields}") from None
+            raise InputError(f"{where}: expected {fields}") from None
         if url.scheme not in ("", "file"):
-            raise InputError(f"{path}, line {number}: {place} is not a file on this machine")
+            raise InputError(f"{where}: {place} is not a file on this machine")
         yield frame if "-" in (sites, kind) else frame._replace(sites=sites, kind=kind)
 
 

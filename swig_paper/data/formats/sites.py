@@ -16,7 +16,7 @@ from typing import Any
 from swig_paper.core.catalogue import DESIGN_CURVES
 from swig_paper.core.detectors import Arm, Detector
 from swig_paper.data.formats.arithmetic import assignment, number
-from swig_paper.data.formats.text import located, read_text
+from swig_paper.data.formats.text import located, read_lines
 from swig_paper.physics.sites import DETECTORS, GROUPS, TWINS
 from swig_paper.sampler.errors import InputError
 
@@ -52,13 +52,12 @@ def _value(node: ast.expr) -> Any:
 def _lines(path: Path) -> dict[str, Any]:
     """Read a site's file. Its curve becomes a path and a kind, or else the name of one of ours."""
     values: dict[str, Any] = {}
-    for count, line in enumerate(read_text(path, 1).splitlines(), 1):
-        if line.partition("#")[0].strip():
-            with located(f"{path}, line {count}"):
-                key, value = assignment(line, _value)
-                if key in values:
-                    raise InputError(f"{key} is set twice")
-            values[key] = value
+    for where, line in read_lines(path).items():
+        with located(where):
+            key, value = assignment(line, _value)
+            if key in values:
+                raise InputError(f"{key} is set twice")
+        values[key] = value
     match values.get(_CURVE):
         case kind, name:  # bilby too prefers a file in the working directory to its own
             own = [(file, kind) for file in (path.parent / name, Path(name)) if file.is_file()]

@@ -97,8 +97,7 @@ def _hdf5(path: Path, span: Span, detector: str, channel: str | None) -> Series:
                 )
         step = next((key for key in _CLOCKS if key in data.attrs), "Xspacing")
         start, rate = float(data.attrs[_CLOCKS[step]]), _rate(path, 1 / float(data.attrs[step]))
-        first, end = _within(span, start, rate, len(data))
-        return Series(start + first / rate, rate, data[first:end], label, flags)
+        return Series(start, rate, data, label, flags).part(*_within(span, start, rate, len(data)))
 
 
 class _Gwf:
@@ -256,13 +255,8 @@ def _joined(parts: list[Series], span: Span, what: str) -> Series:
     if any(part.rate != rate for part in parts):
         raise InputError(f"{what} differ in sample rate")
     flags = tuple(flag for part in parts for flag in part.flags)
-    cuts = [(part, *_within(span, part.start, rate, len(part.values))) for part in parts]
-    parts = [
-        Series(p.start + first / rate, rate, p.values[first:end])
-        for p, first, end in cuts
-        if end > first
-    ]
-    if not parts:
+    parts = [p.part(*_within(span, p.start, rate, len(p.values))) for p in parts]
+    if not (parts := [part for part in parts if len(part.values)]):
         return Series(span[0], rate, np.empty(0))
     start = parts[0].start
     values = np.full(round((max(part.end for part in parts) - start) * rate), np.nan)

@@ -63,6 +63,12 @@ def read_text(path: Path, mebibytes: int = 64, otherwise: str = "not text") -> s
     return plain.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def read_lines(path: Path, mebibytes: int = 1) -> dict[str, str]:
+    """Return the lines that are not blank or comments, each under the place where it stands."""
+    lines = enumerate(read_text(path, mebibytes).splitlines(), 1)
+    return {f"{path}, line {n}": line for n, line in lines if line.partition("#")[0].strip()}
+
+
 def datasets(file: Any) -> dict[str, Any]:
     """Return every dataset of an open HDF5 file, by its path there."""
     items: dict[str, Any] = {}

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from swig_paper.data.priors.bilby_lines import Density, Stated, density, restated
+from swig_paper.data.priors.bilby_lines import Density, Stated, density, on_grid, restated
 from swig_paper.sampler.errors import InputError
 
 ROUNDED_PI = 1e-3  # by which an angle's end may miss its limit, as 3.142 does
@@ -41,8 +41,7 @@ def _folded(found: Density) -> Density:
     if len(turns) > 8:
         raise InputError("psi is in radians: write Uniform(0, np.pi)")
     if len(turns) < 2:
-        shift = turns.start * math.pi
-        return Density(low - shift, high - shift, lambda x: at(x + shift))
+        return found.shifted(-turns.start * math.pi)
 
     def total(x: np.ndarray) -> np.ndarray:
         # Each end is moved inwards, so that a point at 0 or pi is not counted twice.
@@ -71,8 +70,7 @@ def _cut_spin(stated: Stated) -> Stated:
         return whole
     if low >= high:
         raise InputError("its minimum and maximum leave nothing of its a_prior")
-    a, z = (np.linspace(each.low, each.high, 2001)[1::2] for each in (size, cosine))
-    weights = np.outer(size.at(a), cosine.at(z))
+    a, z, weights = on_grid(size, cosine)
     shares, edges = np.histogram(np.outer(a, z), 128, (low, high), weights=weights)
     return restated(
         Density(low, high, lambda x: np.interp(x, (edges[1:] + edges[:-1]) / 2, shares))
@@ -85,15 +83,14 @@ def rewritten(name: str, stated: Stated, trigger: float | None) -> tuple[str, St
         return name, stated
     if stated["kind"] == "AlignedSpin" and name in ("chi_1", "chi_2"):
         return name, _cut_spin(stated)
-    low, high, at = found = density(stated)
+    low, high, _ = found = density(stated)
     if name == "psi" and not -ROUNDED_PI <= low <= high <= math.pi + ROUNDED_PI:
         return name, restated(_folded(found))
     circle = stated["kind"] == "Uniform" and abs(high - low - math.tau) < 2 * ROUNDED_PI
     if name in CIRCLES and circle and abs(low) > ROUNDED_PI:
         return name, restated(Density(0.0, math.tau))
     if name == "geocent_time" and max(-low, high) < _NO_GPS_TIME:
-        zero = _ANY_TRIGGER if trigger is None else trigger
-        return name, restated(Density(low + zero, high + zero, lambda t: at(t - zero)))
+        return name, restated(found.shifted(_ANY_TRIGGER if trigger is None else trigger))
     if name == "symmetric_mass_ratio":
         return "mass_ratio", restated(_of_mass_ratio(found))
     if isinstance(stated.get("cosmology"), dict):

@@ -118,6 +118,16 @@ class Density(NamedTuple):
     high: float
     at: Callable[[np.ndarray], Any] = np.ones_like
 
+    def shifted(self, by: float) -> "Density":
+        """Return the density of the same quantity plus a constant."""
+        return Density(self.low + by, self.high + by, lambda x: self.at(x - by))
+
+
+def on_grid(one: Density, two: Density) -> tuple[np.ndarray, ...]:
+    """Return the middles (n,) of cells across two priors, and their joint density (n, n)."""
+    x, y = (np.linspace(low, high, 2001)[1::2] for low, high, _ in (one, two))
+    return x, y, np.outer(one.at(x), two.at(y))
+
 
 def _universe(given: str | dict[str, Any]) -> Any:
     """Return astropy's cosmology of that name, or with those parameters, as bilby chooses it."""

@@ -2,16 +2,16 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from swig_paper.core.priors import CATALOGUE_PRIOR, Range
+from swig_paper.data.formats.text import located
 from swig_paper.data.priors.bilby_forms import CIRCLES, ROUNDED_PI, advice, rewritten
-from swig_paper.data.priors.bilby_lines import Density, Stated, density, parse
+from swig_paper.data.priors.bilby_lines import Density, Stated, density, on_grid, parse
 from swig_paper.effects.factors import TIDES, Factor, tides
 from swig_paper.physics.limits import LIMITS
 from swig_paper.physics.parameters import MASSES, masses
@@ -56,8 +56,7 @@ def _check_angle(name: str, found: Density) -> None:
 
 def _share_reversed(one: Density, two: Density) -> float:
     """Return the share of two masses' priors in which the second is the heavier."""
-    first, second = (np.linspace(low, high, 1001)[1::2] for low, high, _ in (one, two))
-    weights = np.outer(one.at(first), two.at(second))
+    first, second, weights = on_grid(one, two)
     return float(weights[first[:, None] < second].sum() / weights.sum())
 
 
@@ -88,14 +87,6 @@ class Chosen:
         """Tell whether a line gives this parameter a prior, and not just a constraint."""
         return self.stated.get(name, {}).get("kind") not in (None, "Constraint")
 
-    @contextmanager
-    def line(self, name: str) -> Iterator[None]:
-        """Put the file and the line before a refusal."""
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.lines[name]}: {error}") from None
-
     def _set(self, name: str, found: Density) -> None:
         """Give one of our parameters this density: a range, and a factor unless that is flat."""
         if name in self.ranges:
@@ -122,7 +113,7 @@ class Chosen:
                 self.factors[name] = factor
 
     def _set_cosine(self, name: str, found: Density, size: float = 1) -> None:
-        """Return an angle, from the prior of `size` times its cosine."""
+        """Give an angle the density that follows from the prior of `size` times its cosine."""
         if max(-found.low, found.high) > size:
             raise InputError("a cosine must lie from -1 to 1")
         low, high = (math.acos(end / (size or 1)) for end in (found.high, found.low))
@@ -139,7 +130,7 @@ class Chosen:
                 size = Density(scale, scale)
             self._set(f"a_{name[-1]}", size)
             return self._set_cosine(f"tilt_{name[-1]}", cosine, scale)
-        low, high, at = found = density(stated)
+        low, high, _ = found = density(stated)
         if _is_isotropic(name, found):
             return None
         _check_angle(name, found)
@@ -149,7 +140,7 @@ class Chosen:
         ours = name.replace("theta_jn", "iota")
         if name == "geocent_time":
             zero = (low + high) / 2 if trigger is None else trigger
-            self._set(name, Density(low - zero, high - zero, lambda t: at(t + zero)))
+            self._set(name, found.shifted(-zero))
         elif ours in ("cos_iota", "cos_tilt_1", "cos_tilt_2"):
             self._set_cosine(ours[4:], found)
         elif ours in LIMITS:
@@ -183,7 +174,7 @@ class Chosen:
             self._set(name, Density(value, value))
 
     def _add_tides(self, limits: Mapping[str, Density]) -> None:
-        """Priors on lambda_tilde and its delta: factors on both tides, with their Jacobian."""
+        """Turn priors on lambda_tilde and its delta into factors, with their Jacobian."""
         if not (all(map(self.samples, TIDES[:2])) and all(name in limits for name in _STARS)):
             raise InputError(_MORE_TIDES)
         for name in TIDES[:2]:
@@ -199,7 +190,7 @@ class Chosen:
             self._set(name, Density(max(limits[name].low, 0), min(limits[name].high, most)))
 
     def _add_components(self, limits: Mapping[str, Density]) -> None:
-        """Priors on mass_1 and mass_2, which become factors, with their Jacobian."""
+        """Turn priors on mass_1 and mass_2 into factors, with their Jacobian."""
         if not all(map(self.samples, _COMPONENTS)):
             raise InputError("mass_1 and mass_2 must both have a prior, or both be constraints")
         one, two = (density(self.stated[name]) for name in _COMPONENTS)
@@ -216,8 +207,10 @@ class Chosen:
         if two.low >= one.high:
             raise InputError("here body 1 is the heavier: swap the lines of the two bodies")
         self._check_order(one, two, limits.get("mass_ratio"))
-        self.factors |= {"mass_1": Factor.of(one.at, *one[:2])}
-        self.factors |= {"mass_2": Factor.of(two.at, *two[:2])}
+        self.factors |= {
+            "mass_1": Factor.of(one.at, *one[:2]),
+            "mass_2": Factor.of(two.at, *two[:2]),
+        }
         chirps = ((a * b) ** 0.6 / (a + b) ** 0.2 for a, b in zip(one[:2], two[:2], strict=True))
         spans = chirps, (two.low / one.high, min(1, two.high / one.low))
         kinds = "UniformInComponentsChirpMass", "UniformInComponentsMassRatio"
@@ -242,8 +235,7 @@ def read_bilby(
     """
     chosen, limits = Chosen(), {}
     for where, line in lines.items():
-        chosen.lines[where] = where
-        with chosen.line(where):
+        with located(where):
             if re.match(r"\s*recalib_", line):  # whatever its class
                 raise InputError(f"a prior cannot hold calibration: {advice('recalib_')}")
             name, stated = rewritten(*parse(line), trigger)
@@ -254,7 +246,7 @@ def read_bilby(
         _narrow(chosen, *chirp_mass)
     constrainable = *MASSES, *TIDES[:2], *_STARS * any(map(chosen.samples, TIDES))
     for name, stated in chosen.stated.items():
-        with chosen.line(name):
+        with located(chosen.lines[name]):
             if stated["kind"] == "Constraint" and name in constrainable:
                 limits[name] = density(stated)
             elif stated["kind"] == "Constraint":
@@ -266,7 +258,7 @@ def read_bilby(
                 chosen._add(name, stated, trigger)
     for pair, add in [(_COMPONENTS, chosen._add_components), (TIDES[:2], chosen._add_tides)]:
         if sampled := list(filter(chosen.samples, pair)):
-            with chosen.line(sampled[0]):
+            with located(chosen.lines[sampled[0]]):
                 add(limits)
     for name, (low, high, _) in limits.items():
         if name not in chosen.ranges:
@@ -284,8 +276,7 @@ def _narrow(chosen: Chosen, low: Any, high: Any) -> None:
         return
     ends = {"minimum": float(low), "maximum": float(high)}
     stated = chosen.stated.get("chirp_mass", {"kind": "Constraint"} | ends)
-    chosen.lines.setdefault("chirp_mass", "`chirp_mass`")
-    with chosen.line("chirp_mass"):
+    with located(chosen.lines.setdefault("chirp_mass", "`chirp_mass`")):
         if not stated.get("minimum", math.inf) <= low < high <= stated["maximum"]:
             raise InputError("`chirp_mass` must be a range within this minimum and maximum")
     chosen.stated["chirp_mass"] = stated | ends

@@ -1,6 +1,6 @@
 """The waveform and the prior that are fitted: a user's choices over our defaults."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,15 +50,24 @@ _IF_PRECESSING = {
     "chi_": "write priors on that spin's size and tilt",
     "a_": "give the other spin a tilt",
 }
-_UNSURE = (
-    0.01  # of the time to a merger that is still to come, which its masses and spins leave open
-)
+_UNSURE = 0.01  # of the time to a coming merger, which its masses and spins leave open
 _ALWAYS_WATCHED = ("luminosity_distance", "geocent_time", "chirp_mass")
 
 
 def default_prior(black_hole: bool) -> Prior:
     """Return the default ranges, but for chirp mass, with a black hole or for two stars."""
     return _BLACK_HOLES if black_hole else _NEUTRON_STARS
+
+
+def within_limits(ends: Mapping[str, Sequence[float]], tidal: bool) -> Prior:
+    """Return ranges with these ends, cut to the limits of a model with tides or without."""
+    limits = LIMITS | TIDAL_LIMITS if tidal else LIMITS
+    return {
+        name: Range(
+            max(low, limits[name][0]), min(high, limits[name][1]), _NEUTRON_STARS[name].kind
+        )
+        for name, (low, high) in ends.items()
+    }
 
 
 class Hypothesis(NamedTuple):

@@ -8,10 +8,10 @@ from swig_paper.core.priors import Prior, Range
 from swig_paper.data.formats.binary import Binary
 from swig_paper.data.priors.hypothesis import (
     HEAVIEST_NEUTRON_STAR,
-    TIDAL_LIMITS,
     Hypothesis,
     choose_hypothesis,
     default_prior,
+    within_limits,
 )
 from swig_paper.data.priors.user import UserPrior
 from swig_paper.effects.factors import TIDES, coupled, over_tides, product, tides
@@ -44,7 +44,6 @@ def _has_black_hole(p: Mapping[str, float]) -> bool:
 def _default_ranges(p: Mapping[str, float], tidal: bool) -> Prior:
     """Return the usual ranges for such a binary, widened wherever its true values need it."""
     usual = default_prior(_has_black_hole(p) and not tidal)
-    limits = LIMITS | TIDAL_LIMITS if tidal else LIMITS
     mass, distance = p["chirp_mass"], p["luminosity_distance"]
     factor = float(np.clip(1 + mass / _MASS_SCALE, *_MASS_FACTORS))
     ends = {
@@ -57,11 +56,8 @@ def _default_ranges(p: Mapping[str, float], tidal: bool) -> Prior:
     }
     for pair in [("a_1", "a_2"), ("lambda_1", "lambda_2")]:
         wider = any(p[name] > usual[name].high for name in pair)
-        ends |= {name: limits[name] if wider else usual[name][:2] for name in pair}
-    return {
-        name: Range(max(low, limits[name][0]), min(high, limits[name][1]), usual[name].kind)
-        for name, (low, high) in ends.items()
-    }
+        ends |= {name: LIMITS[name] if wider else usual[name][:2] for name in pair}
+    return within_limits(ends, tidal)
 
 
 def _check_holds(hypothesis: Hypothesis, p: Mapping[str, float]) -> None:
@@ -116,7 +112,7 @@ def _edges(bounds: Range) -> np.ndarray:
 def _draw_jointly(
     rng: np.random.Generator, hypothesis: Hypothesis, names: Sequence[str]
 ) -> dict[str, float]:
-    """Return one parameter, or the two masses, from their ranges times the factors on them."""
+    """Draw one parameter, or the two masses, from their ranges times the factors on them."""
     prior, factors = {name: hypothesis.prior[name] for name in names}, hypothesis.factors
 
     def weight(quantiles: Sequence[np.ndarray]) -> np.ndarray:
@@ -142,7 +138,7 @@ def _draw_jointly(
 
 
 def _draw_tides(rng: np.random.Generator, hypothesis: Hypothesis, q: float) -> dict[str, float]:
-    """Both tides at a mass ratio, by rejection."""
+    """Draw both tides at a mass ratio, by rejection."""
     names = "lambda_1", "lambda_2"
     factors = {n: f for n, f in hypothesis.factors.items() if n in (*TIDES[:2], *names)}
     most = np.prod([factor.values.max() for factor in factors.values()])

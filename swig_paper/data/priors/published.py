@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from swig_paper.core.priors import Range
+from swig_paper.core.priors import Prior, Range
 from swig_paper.data.formats.gwosc import Record
 from swig_paper.data.priors.hypothesis import (
     HEAVIEST_NEUTRON_STAR,
@@ -11,6 +11,7 @@ from swig_paper.data.priors.hypothesis import (
     Hypothesis,
     choose_hypothesis,
     default_prior,
+    within_limits,
 )
 from swig_paper.data.priors.user import UserPrior, prior_text
 from swig_paper.physics.limits import LIMITS
@@ -45,22 +46,17 @@ def _lowest_ratio(values: Record) -> float:
     return _span(values, "mass_2_source")[0] / _span(values, "mass_1_source")[1]
 
 
-def _ranges(values: Record, black_hole: bool) -> dict[str, Range]:
+def _ranges(values: Record, black_hole: bool) -> Prior:
     """Return the ranges that must differ from the usual ones, or may have to."""
-    light, heavy = _chirp_mass(values, 2)
-    usual, limits = default_prior(black_hole), LIMITS if black_hole else LIMITS | TIDAL_LIMITS
-    distance = usual["luminosity_distance"]
-    farthest = max(distance.high, _span(values, "luminosity_distance", 2)[1])
-    ranges = {
-        "chirp_mass": Range(round(0.98 * light, 2), round(1.02 * heavy, 2)),
-        "luminosity_distance": distance._replace(high=farthest),
+    (light, heavy), usual = _chirp_mass(values, 2), default_prior(black_hole)
+    near, far, _ = usual["luminosity_distance"]
+    ends = {
+        "chirp_mass": (round(0.98 * light, 2), round(1.02 * heavy, 2)),
+        "luminosity_distance": (near, max(far, _span(values, "luminosity_distance", 2)[1])),
     }
     if max(map(abs, _span(values, "chi_eff"))) > usual["a_1"].high:
-        ranges |= dict.fromkeys(("a_1", "a_2"), Range(0.0, 1.0))
-    return {
-        name: Range(max(low, limits[name][0]), min(high, limits[name][1]), kind)
-        for name, (low, high, kind) in ranges.items()
-    }
+        ends |= dict.fromkeys(("a_1", "a_2"), LIMITS["a_1"])
+    return within_limits(ends, not black_hole)
 
 
 def _shortcomings(values: Record, waveform: str) -> list[str]:
@@ -114,7 +110,7 @@ def published_choice(
         return partial(choose, defaults), []
     too_heavy_for_tides = _chirp_mass(values, 1)[1] > TIDAL_LIMITS["chirp_mass"][1]
     black_hole = values["mass_1_source"] > HEAVIEST_NEUTRON_STAR or too_heavy_for_tides
-    choose = partial(choose, defaults | _ranges(values, black_hole), black_hole=black_hole)
+    choose = partial(choose, {**defaults, **_ranges(values, black_hole)}, black_hole=black_hole)
     hypothesis = choose()
     ratio, least = values["mass_2_source"] / values["mass_1_source"], LIMITS["mass_ratio"][0]
     if ratio < least and "mass_ratio" not in hypothesis.chosen:

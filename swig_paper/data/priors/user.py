@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swig_paper.core.priors import CATALOGUE_PRIOR, Range
-from swig_paper.data.formats.text import read_text
+from swig_paper.data.formats.text import read_lines
 from swig_paper.data.priors.bilby_forms import ROUNDED_PI, advice
 from swig_paper.data.priors.bilby_prior import Chosen, read_bilby
 from swig_paper.physics.limits import LIMITS
@@ -90,13 +90,7 @@ def prior_text(prior: UserPrior) -> PriorText | None:
         return PriorText("`prior`", lines)
     if not isinstance(prior, str | PathLike):
         raise InputError(f"`prior` must be a file or a dict, not a {type(prior).__name__}")
-    text = read_text(path := Path(prior), mebibytes=1)
-    lines = {
-        f"{path}, line {number}": line
-        for number, line in enumerate(text.splitlines(), 1)
-        if line.partition("#")[0].strip()
-    }
-    return PriorText(str(path), lines)
+    return PriorText(str(path := Path(prior)), read_lines(path))
 
 
 def _is_bilbys(lines: Collection[str]) -> bool:
