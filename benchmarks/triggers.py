@@ -62,7 +62,7 @@ class Merger(NamedTuple):
 @functools.cache
 def _psd(detector: str) -> np.ndarray:
     """Return the design curve at `_F`, level below 10 Hz as if the strain were high-passed."""
-    file = resources.files("swig_paper.data") / "design_curves" / CURVES[detector]
+    file = resources.files("swig_paper.core") / "design_curves" / CURVES[detector]
     f, values = np.loadtxt(file.read_text().splitlines()).T
     return np.interp(np.maximum(_F, 10), f, values**2 if "asd" in file.name else values)
 
