@@ -117,6 +117,8 @@ def test_short_strain_in_one_detector_leaves_the_others_whole(load, missing, fil
     [
         ((-1.5, 0.5), {}, "leaves about 0% of a signal's SNR"),
         ((-5, 99), {}, "no whole second of the segment"),
+        ((-12, 99, 0), {}, "no whole second of the segment"),  # too little noise to show as such
+        ((-99, 3, 0), {}, "no whole second of the segment"),
         ((-99, 99), {}, "no whole second of the strain"),
         ((-3.5, 3), {"psd": None}, "no whole second of the segment"),
     ],
@@ -128,3 +130,19 @@ def test_a_detector_with_nothing_left_is_left_out(load, missing, options, cause)
     assert re.match(f"H1: analysed without L1: .*{cause}", event.warnings[0])
     with pytest.raises(InputError, match="L1"):
         load({"L1": strain["L1"]}, (25, 40), **options)
+
+
+@pytest.mark.parametrize(("snr", "time"), [(15, 0.3), (35, -0.3), (60, 0.4)])
+def test_a_merger_that_a_wider_window_would_hold_is_not_gated(load, snr, time):
+    event = load({name: x + merger(30, snr, time) for name, x in NOISE.items()}, (25, 40))
+    assert [report["gates"] for report in event.report.values()] == [[], []]
+    assert not event.warnings
+
+
+def test_a_detector_that_a_wider_prior_loses_takes_its_envelope_along(load):
+    envelope = [[f, 1, 0, 0.95, -0.05, 1.05, 0.05] for f in (10, 50, 300, 2000)]
+    strain = NOISE | {"L1": without(NOISE["L1"], 0.2, 0.9)}
+    event = load(strain, (25, 40), calibration=dict.fromkeys(strain, envelope))
+    assert event.detectors == tuple(event.calibration) == ("H1", "L1")
+    wider = event.widened({"geocent_time": 0.5}, False)
+    assert wider.detectors == tuple(wider.calibration) == ("H1",)

@@ -60,7 +60,9 @@ class RecordedEvent(Event):
         same = all(hypothesis.prior[n] == self.prior[n] for n in ("chirp_mass", "geocent_time"))
         source = self if same and not holes else self.condition(hypothesis.prior)
         data = {name: getattr(source, name) for name in _DATA}
-        return replace(self, **data | _fitted(hypothesis), choose=choose)
+        # A hole may now cost a whole detector, and so its envelope.
+        envelopes = {d: one for d, one in self.calibration.items() if d in source.detectors}
+        return replace(self, **data | _fitted(hypothesis), choose=choose, calibration=envelopes)
 
     @property
     def warnings(self) -> list[str]:

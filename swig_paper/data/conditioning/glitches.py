@@ -1,8 +1,8 @@
 """Telling glitches from signals, and removing them.
 
-Excess power is a signal if a merger in the prior explains it: if another detector has it too,
-within the prior's window, or if a chirp fits it better than a sine-Gaussian does. The chirps are
-rough, so doubt goes to the signal, and the best fit's residual is looked at after the run.
+Excess power is a signal if a merger explains it: if another detector has it too, near the trigger,
+or if a chirp from the prior fits it better than a sine-Gaussian does. The chirps are rough, so
+doubt goes to the signal, and the best fit's residual is looked at after the run.
 """
 
 import math
@@ -15,6 +15,7 @@ import numpy as np
 from swig_paper.core.priors import Prior
 from swig_paper.core.waveform import SOLAR_TIME, chirp_time
 from swig_paper.physics.excess import MISMATCH, THRESHOLD, Hole, Segment, Tile, scan
+from swig_paper.physics.limits import LIMITS
 
 LONGEST_HOLE = 4.0  # s that may be inpainted in one piece
 PAD = 1 / 128  # s that a hole reaches beyond its glitch or gap, on either side
@@ -145,7 +146,8 @@ def _unexplained(
     signal: list[Tile],
 ) -> Tile | None:
     """Return the loudest tile that is no part of a signal. Louder ones are added to `signal`."""
-    window, chirps = prior["geocent_time"], None
+    # A run may move its window out to the limits, and must then find the merger ungated.
+    ends, chirps = (*prior["geocent_time"][:2], *LIMITS["geocent_time"]), None
     for tile in tiles:
         if tile.snr < THRESHOLD * tile.noise or any(
             abs(tile.time - part.time) < 0.02 + 2 * max(tile.width, part.width)
@@ -153,7 +155,7 @@ def _unexplained(
             for part in signal
         ):
             continue
-        in_window = window.low - _SLACK < tile.time < window.high + _SLACK
+        in_window = min(ends) - _SLACK < tile.time < max(ends) + _SLACK
         if not (in_window and coincident(tile, others)):
             chirps = chirps or _Chirps(segment, prior)
             if not chirps.explain(tile):

@@ -54,7 +54,7 @@ class Curve(NamedTuple):
 
     @property
     def valid(self) -> np.ndarray:
-        """Which rows (n,) can be used."""
+        """The mask (n,) of the rows that can be used."""
         return np.isfinite(self.psd) & (self.psd > 0)
 
     @property

@@ -160,7 +160,8 @@ def has_no_noise(series: Series, trigger: float, curve: Curve | None, early: boo
     pieces = sliding_window_view(values, length)[:: length // 2]
     # Where each piece starts, in s from the trigger.
     times = series.start - trigger + (first + np.arange(len(pieces)) * (length // 2)) / rate
-    if not (whole := np.isfinite(pieces).all(1)).any():
+    near = pieces[(times > -1) & (times < 0.5)]  # zeros throughout these are padding
+    if not (whole := np.isfinite(pieces).all(1)).any() or (near.size and not near.any()):
         return False
     f, spectra = np.fft.rfftfreq(length, 1 / rate), _spectra(pieces[whole], rate)
     band = (f >= min(120, f[-1] / 2)) & (f <= 300)

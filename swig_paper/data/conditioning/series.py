@@ -26,7 +26,7 @@ class Series(NamedTuple):
 
     @property
     def end(self) -> float:
-        """GPS time one sample after the last."""
+        """The GPS time one sample after the last."""
         return self.start + len(self.values) / self.rate
 
     def part(self, first: int, end: int) -> "Series":

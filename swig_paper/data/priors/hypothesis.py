@@ -81,7 +81,7 @@ class Hypothesis(NamedTuple):
 
     @property
     def fields(self) -> dict[str, Any]:
-        """The same as fields of an `Event`, which watches the edges that the user set."""
+        """The fields that it sets in an `Event`, which watches the edges that the user set."""
         fields = self._asdict()
         watched = tuple(dict.fromkeys((*_ALWAYS_WATCHED, *fields.pop("chosen"))))
         return fields | {"watched": watched}
