@@ -138,6 +138,11 @@ def test_chosen_tides_stay_and_get_a_warning(event_of, stages, chosen):
     assert "may be a black hole: this result may be wrong" in summary["warnings"][0]
 
 
+def test_a_spin_at_the_limit_of_a_chosen_model_gets_a_warning(event_of, stages):
+    _, summary = stages(event_of(waveform="IMRPhenomPv2_NRTidalv2"), a_1=(0.95, 0.005))
+    assert "a_1 piles up at 0.89: this result may be wrong" in summary["warnings"][0]
+
+
 def test_a_star_that_is_too_light_may_spin(event_of, stages):
     (_, last), _ = stages(event_of(), mass_ratio=(0.44, 0.02))
     assert (last.waveform, last.prior["a_1"].high) == ("IMRPhenomPv2_NRTidalv2", 0.89)

@@ -33,7 +33,8 @@ _REGIONS = [
 ]
 _FURTHER = 4.0  # the factor by which a wall of distance moves
 _ROOM = 0.1  # s beyond a merger that lies outside the window, as the default has about a trigger
-_WITHOUT_TIDES = f"this result may be wrong: try `waveform='IMRPhenomPv2'` or `waveform={NSBH!r}`"
+_BLACK_HOLES = "this result may be wrong: try `waveform='IMRPhenomPv2'`"
+_WITHOUT_TIDES = f"{_BLACK_HOLES} or `waveform={NSBH!r}`"
 
 
 class Contradiction(NamedTuple):
@@ -54,7 +55,7 @@ def _slow_spins(event: RecordedEvent) -> bool:
     return any(event.prior[name].high < _FAST.high for name in _SPINS if name in event.adjustable)
 
 
-def _other_binary(event: RecordedEvent, reason: str, advice: str = "") -> Contradiction:
+def _other_binary(event: RecordedEvent, reason: str, advice: str) -> Contradiction:
     """Ask for fast spins. Tides go only if those are not enough, since stars may have both."""
     if WAVEFORMS[event.waveform].tides and _slow_spins(event):
         return Contradiction(reason, _ANY_SPIN, False, advice)
@@ -65,7 +66,7 @@ def _past_wall(event: RecordedEvent, name: str, edge: float) -> Contradiction:
     """Move one wall. That of chirp mass or time moves by twice the width of its range."""
     reason, (low, high, _) = f"{name} piles up at {edge:g}", event.prior[name]
     if name in _SPINS:
-        return _other_binary(event, reason)
+        return _other_binary(event, reason, _BLACK_HOLES)
     if name == "mass_ratio":
         return Contradiction(reason, _ANY_BINARY, True)
     side = 1 if edge == high else -1
