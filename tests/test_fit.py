@@ -175,10 +175,13 @@ def test_a_short_signals_picture_leaves_a_residual_of_unit_noise(drawn):
 @pytest.mark.slow
 def test_a_long_signals_picture_shows_its_track_and_its_snr(event, drawn):
     quiet = np.array([[0], [0], [1]]) * (event.frequencies < 45)  # V1's band starts higher
+    quiet[2] |= abs(event.frequencies - 650) < 50  # and it has a hole
     event = replace(event, psd=np.where(quiet, np.inf, event.psd))
     fit_picture(event, as_posterior(event.injection))
     panels, d = np.reshape(drawn[0].axes[:9], (3, 3)), int(np.argmax(event.snr[:2]))
     assert "45 to 2048 Hz" in panels[2, 0].get_title()
+    broken = [np.isnan(curve(axes, "data")[1]).any() for axes in panels[:, 0]]
+    assert broken == [False, False, True]
     assert curve(panels[d, 2], "in the data")[1][-1] == pytest.approx(event.snr[d], abs=3)
     (mesh,) = panels[d, 1].collections
     time, f = np.moveaxis(mesh.get_coordinates()[1:, 1:], -1, 0)

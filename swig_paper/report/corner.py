@@ -1,6 +1,5 @@
 """Corner plots, of one run or several. All panels share one pair of axes, which is far faster."""
 
-import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from swig_paper.report.intervals import LEVELS, decimals_for, is_fixed, unwrapped
+from swig_paper.report.png import png
 
 LABELS = {
     "chirp_mass": "chirp mass\n[solar masses]",
@@ -129,8 +129,7 @@ class _Grid:
         style: Any = {"ha": "right", "va": "top", "size": 13, "parse_math": False}
         for k, (line, colour) in enumerate(caption):
             self.axes.text(right, top - 0.22 * k, line[-_LONGEST_LINE:], color=colour, **style)
-        self.figure.savefig(png := io.BytesIO(), format="png", dpi=100)
-        return png.getvalue()
+        return png(self.figure)
 
 
 def _laid_out(

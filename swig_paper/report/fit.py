@@ -4,7 +4,6 @@ A short signal is shown in the whitened strain. A long one is far below the nois
 it is shown as a track in time and frequency, and by how its SNR builds up.
 """
 
-import io
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +14,7 @@ from swig_paper.core.waveform import chirp_time
 from swig_paper.effects.event import Event
 from swig_paper.effects.strain import strain
 from swig_paper.physics.excess import whiteness
+from swig_paper.report.png import png
 
 _DRAWS = 60  # rows whose signals make the 90% band
 _SHOWN = 0.995  # the share of the squared SNR that the plotted band of frequencies holds
@@ -81,22 +81,17 @@ def _draw_spectra(panels: Any, fit: _Fit) -> None:
     for d, axes in enumerate(panels):
         used = event.weights[d] > 0
         low, high = f[used][[0, -1]]
-        starts = np.unique(np.searchsorted(f[used], np.geomspace(low, high, 300)))
-        counts = np.diff(starts, append=used.sum())
-        middles, data, noise, signal = (
-            np.add.reduceat(values[used], starts) / counts
-            for values in (
-                f,
-                2 * np.abs(event.strain[d]) ** 2 / event.duration,
-                event.psd[d],
-                4 * f * np.abs(fit.signal[d]) ** 2,
-            )
-        )
-        axes.loglog(middles, data**0.5, color=_DATA, linewidth=0.6, label="data")
-        axes.loglog(middles, noise**0.5, color="black", linewidth=0.9, label="noise curve")
-        axes.loglog(middles, signal**0.5, color=_FIT, label="best fit, 2 |h| sqrt(f)")
-        axes.axvspan(low, high, color="0.94", zorder=0)
-        floor = noise.min() ** 0.5
+        starts = np.unique(np.searchsorted(f, np.geomspace(low, high, 300, endpoint=False)))
+        powers = 2 * np.abs(event.strain[d]) ** 2 / event.duration, event.psd[d]
+        values = np.where(used, [f, *powers, 4 * f * np.abs(fit.signal[d]) ** 2], 0)
+        with np.errstate(invalid="ignore"):  # a bin with no weight is NaN, which breaks the lines
+            middles, *means = np.add.reduceat(values, starts, 1) / np.add.reduceat(used, starts)
+        data, noise, signal = np.sqrt(means)
+        axes.loglog(middles, data, color=_DATA, linewidth=0.6, label="data")
+        axes.loglog(middles, noise, color="black", linewidth=0.9, label="noise curve")
+        axes.loglog(middles, signal, color=_FIT, label="best fit, 2 |h| sqrt(f)")
+        floor = np.nanmin(noise)
+        axes.fill_between(middles, floor / 10, floor * 300, color="0.94", zorder=0)
         axes.set(xlim=(f[0] / 1.3, f[-1] * 1.3), ylim=(floor / 10, floor * 300))
         axes.set_ylabel("strain / sqrt(Hz)")
         _in_plain_numbers(axes.xaxis)
@@ -207,5 +202,4 @@ def fit_picture(event: Event, posterior: pd.DataFrame) -> bytes:
     right[0].legend(loc="lower right", fontsize=9, frameon=False, ncols=2)
     title = f"{event.name}: {event.waveform}, trigger at GPS {event.trigger:.3f}"
     figure.suptitle(title, y=1 - 0.12 * inch, parse_math=False)
-    figure.savefig(png := io.BytesIO(), format="png", dpi=100)
-    return png.getvalue()
+    return png(figure)

@@ -1,12 +1,12 @@
 """Where a source lies: credible areas on the sky, and their picture."""
 
-import io
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from swig_paper.report.intervals import area_text, unwrapped
+from swig_paper.report.png import png
 from swig_paper.report.sky_map import SkyMap, pixel_places, sky_map
 
 _SHADES = {99: "#d9d9d9", 90: "#6baed6", 50: "#08306b"}  # of the credible regions, in per cent
@@ -80,5 +80,4 @@ def sky_picture(posterior: pd.DataFrame, summary: dict[str, Any]) -> bytes:
     figure.suptitle(
         f"{summary['event']}: {summary['likelihood']} likelihood{verdict}", parse_math=False
     )
-    figure.savefig(png := io.BytesIO(), format="png", dpi=100)
-    return png.getvalue()
+    return png(figure)
