@@ -21,7 +21,6 @@ from swig_paper.effects.event import Event
 from swig_paper.inference import analysis
 from swig_paper.inference.configurations import MAX_EFFORT
 from swig_paper.report.result import Result
-from swig_paper.report.warnings import DETECTION, no_signal
 from swig_paper.sampler.errors import InputError
 
 log = logging.getLogger("swig_paper")
@@ -92,10 +91,8 @@ def analyse(
 
     def hand_over(stage: Event, rows: pd.DataFrame, known: dict[str, Any]) -> None:
         assert on_posterior
-        silent = known["log_bayes_factor"] < DETECTION and not stage.injection
-        warnings = [no_signal(stage, known["log_bayes_factor"])] * silent + stage.warnings
         provisional = isinstance(stage, RecordedEvent) and stage.choose is not None
-        on_posterior(rows, known | {"provisional": provisional, "warnings": warnings})
+        on_posterior(rows, known | {"provisional": provisional, "warnings": stage.warnings})
 
     def run(stage: Event, folder: str | PathLike[str] | None) -> Result:
         return analysis.analyse(

@@ -156,11 +156,12 @@ def test_an_alert_follows_its_run(end, tmp_path, monkeypatch):
     warnings = [no_signal(event, -1.0)] * (end == "noise")
     verdict = {"passed": True, "binding": True, "effort": 1, "estimates": [], "failures": []}
     summary = RUN.summary | {"convergence": verdict, "warnings": warnings}
+    summary["log_bayes_factor"] = -1.0 if end == "noise" else 50.0
     stages = []
 
     def analyse(*_, on_posterior, **__):
         known = {name: summary[name] for name in ("event", "detectors", "convergence")}
-        known["log_bayes_factor"] = -1.0 if end == "noise" else 50.0
+        known["log_bayes_factor"] = summary["log_bayes_factor"]
         for more in ({"provisional": True}, {"warnings": ["use `f_min=30`"]}):
             on_posterior(RUN.posterior, known | more)
             stages.append(said(tmp_path))
@@ -182,6 +183,13 @@ def test_an_alert_follows_its_run(end, tmp_path, monkeypatch):
         "failure": (2, []),
         "interruption": (130, early[1]),
     }[end]
+
+
+@pytest.mark.parametrize(("ln_b", "status"), [(2.0, "withdrawn"), (9.0, "final")])
+def test_the_evidence_withdraws_an_alert_whatever_the_warnings_say(ln_b, status, tmp_path):
+    summary = RUN.summary | {"log_bayes_factor": ln_b, "warnings": ["no signal in V1"] * (ln_b > 3)}
+    export_alert(Result(RUN.posterior, RUN.nested, summary), tmp_path)
+    assert [each[0] for each in said(tmp_path)] == [status] * 3
 
 
 def test_a_fixed_position_has_properties_but_no_map(tmp_path):

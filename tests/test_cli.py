@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import swig_paper
@@ -128,7 +129,7 @@ def test_a_copy_or_an_export_of_ours_is_the_users_too(copied, run, tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_a_file_that_comes_during_the_run_is_kept(run, tmp_path, monkeypatch):
+def test_a_file_that_comes_during_the_run_is_kept(run, tmp_path, monkeypatch, capsys):
     def analyse(*_, **__):
         (tmp_path / "posterior.csv").write_text("mine")
         return Result.load(SAMPLES / "run-1")
@@ -136,6 +137,7 @@ def test_a_file_that_comes_during_the_run_is_kept(run, tmp_path, monkeypatch):
     monkeypatch.setattr(swig_paper, "analyse", analyse)
     assert run(tmp_path) == 2
     assert (tmp_path / "posterior.csv").read_text() == "mine"
+    assert len(Result.load(capsys.readouterr().err.split("kept in ")[1].strip()).posterior) == 24
 
 
 def test_the_folders_of_releases_are_ours_and_other_files_stay(run, tmp_path):
@@ -150,6 +152,11 @@ def test_the_folders_of_releases_are_ours_and_other_files_stay(run, tmp_path):
     shutil.copytree(SAMPLES / "9236d9f" / "run", tmp_path, dirs_exist_ok=True)
     (tmp_path / ".lock").unlink()
     assert [run(tmp_path), run(tmp_path, "--overwrite")] == [2, 0]
+
+
+def test_our_pictures_are_known_whatever_the_users_style(run, tmp_path):
+    with rc_context({"savefig.bbox": "tight"}):
+        assert [run(tmp_path), run(tmp_path, "--overwrite")] == [0, 0]
 
 
 def test_results_are_saved_before_any_picture_and_none_fails_a_run(

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -12,8 +13,17 @@ import swig_paper
 from swig_paper.cli.messages import with_flags
 from swig_paper.cli.options import config_of
 from swig_paper.cli.process import prepare_pictures, share_cores
+from swig_paper.report.evidence import DETECTION
+from swig_paper.sampler.errors import InputError
 from swig_paper.support.files import PARTIAL
-from swig_paper.support.run_folder import CHECKPOINTS, RUN, claim_run, own_files, withdraw_alert
+from swig_paper.support.run_folder import (
+    ALERT,
+    CHECKPOINTS,
+    RUN,
+    claim_run,
+    own_files,
+    withdraw_alert,
+)
 
 if TYPE_CHECKING:
     from swig_paper.alerts.matter import Matter
@@ -54,7 +64,6 @@ def analyse_into(
     with claim_run(folder, overwrite), ExitStack() as on_failure:
         config = share_cores(config, chosen=args.devices is not None)
         from swig_paper.alerts.products import write_alert, write_urgent
-        from swig_paper.report.warnings import DETECTION
         from swig_paper.support.runtime import stopwatch
 
         def withdraw(_: Any, error: BaseException | None, __: Any) -> None:
@@ -63,7 +72,7 @@ def analyse_into(
 
         def publish(rows: Any, known: dict[str, Any]) -> None:
             if matter and known["log_bayes_factor"] >= DETECTION:
-                own_files(folder, RUN)
+                own_files(folder, ALERT)
                 on_failure.push(withdraw)
                 write_urgent(folder, matter, rows, with_flags(known))
 
@@ -87,7 +96,11 @@ def analyse_into(
         seconds = result.summary["seconds"]
         seconds |= {stage: seconds[stage] + spent for stage, spent in loading.items()}
         seconds["total"] = time.time() - start
-        own_files(folder, RUN)  # another program may have written there meanwhile
+        try:
+            own_files(folder, RUN)
+        except InputError as error:  # another program has written there meanwhile
+            result.save(kept := tempfile.mkdtemp(prefix="result-", dir=folder))
+            raise InputError(f"{error}. This run's result is kept in {kept}") from error.__cause__
         on_failure.push(withdraw)
         if matter:
             write_alert(folder, matter, result.posterior, result.summary)

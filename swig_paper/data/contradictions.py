@@ -13,8 +13,9 @@ from swig_paper.data.priors.hypothesis import TIDAL_LIMITS
 from swig_paper.data.recorded import RecordedEvent
 from swig_paper.physics.limits import LIMITS
 from swig_paper.realtime.search.aligned import search
+from swig_paper.report.evidence import DETECTION
 from swig_paper.report.result import Result
-from swig_paper.report.warnings import DETECTION, flat_in_mass_ratio, walls
+from swig_paper.report.warnings import flat_in_mass_ratio, walls
 from swig_paper.waveform.models import NSBH, WAVEFORMS
 
 _STARS = 1.0, 2.3  # solar masses; no neutron star is known to be lighter or heavier

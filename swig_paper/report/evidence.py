@@ -1,8 +1,9 @@
-"""What a summary says of its data, which decides whether two evidences can be compared."""
+"""What a summary's evidence says: whether there is a signal, and whether two runs compare."""
 
 import math
 from typing import Any
 
+DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
 _SAME = 1e-9  # relative difference in the data's power, which rounding on another machine explains
 
 

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.core.clock import utc
+from swig_paper.report.evidence import DETECTION
 from swig_paper.report.sky_map import sky_map
 from swig_paper.sampler.atomic import write_together
 from swig_paper.sampler.errors import InputError
@@ -78,13 +79,12 @@ def _dates(gps: float) -> tuple[str, float]:
 
 def standing(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return what each file of an alert says of its run. A verdict is None until it is known."""
-    warnings = summary.get("warnings", [])
     status = "final" if "audit" in summary else "preliminary"
     return {
-        "status": "withdrawn" if any(w.startswith("no signal") for w in warnings) else status,
+        "status": "withdrawn" if summary["log_bayes_factor"] < DETECTION else status,
         "converged": summary.get("convergence", {}).get("passed"),
         "audit_passed": summary.get("audit", {}).get("passed"),
-        "warnings": warnings,
+        "warnings": summary.get("warnings", []),
     }
 
 

@@ -11,9 +11,10 @@ from swig_paper.core.model import CubeLikelihood
 from swig_paper.effects.event import Event
 from swig_paper.fast.snr import snr_columns
 from swig_paper.physics.parameters import precession_spin
+from swig_paper.report.evidence import DETECTION
 from swig_paper.report.fit import fit_picture
 from swig_paper.report.result import Result
-from swig_paper.report.warnings import DETECTION, left_out, second_signal
+from swig_paper.report.warnings import left_out, second_signal
 from swig_paper.support.runtime import stopwatch
 
 

@@ -14,9 +14,9 @@ from swig_paper.effects.event import EFFECTS, Event
 from swig_paper.effects.strain import strain
 from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, whiteness
 from swig_paper.realtime.draws.importance import resampled
+from swig_paper.report.evidence import DETECTION
 from swig_paper.waveform.models import WAVEFORMS
 
-DETECTION = 3.0  # ln Bayes factor, which noise passes with a probability under exp(-3)
 # To be quick, a residual is scanned over this many Hz, or this many frequencies if that is more.
 _RESIDUAL_BAND, _RESIDUAL_SIZE = 256, 2**15
 _UNEQUAL = 0.45  # median mass ratio; without higher modes, GW190412's is about 0.36

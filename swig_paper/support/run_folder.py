@@ -1,5 +1,6 @@
 """The files of a run folder, and how ours are told from a user's of the same name."""
 
+import errno
 import mmap
 import re
 from collections.abc import Collection, Iterator
@@ -62,8 +63,8 @@ def own_files(folder: Path, names: Collection[str], *, any_ours: bool = True) ->
     if theirs := [path for path in found if not is_ours(path)] or ([] if any_ours else found):
         raise InputError(
             f"{theirs[0]} is not from an earlier run there, so not even `overwrite=True` replaces "
-            "it: move it, or choose another folder"
-        )
+            "it: move it and run again, or choose another folder"
+        ) from FileExistsError(errno.EEXIST, theirs[0])  # so `watch` tries again
     return found
 
 
