@@ -98,7 +98,7 @@ def contents(folder):
 
 def write_theirs(path):
     if path.suffix == ".png":
-        Figure().savefig(path)
+        Figure(figsize=({"sky": 12, "fit": 16}.get(path.stem, 8), 6)).savefig(path)  # our widths
     elif path.suffix == ".npz":
         np.savez(path, format_version=1, weights=np.ones(3))
     else:

@@ -3,7 +3,7 @@
 import errno
 import mmap
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from fnmatch import fnmatch
 from pathlib import Path
@@ -21,18 +21,18 @@ RESULTS = "posterior.csv", "nested.csv", "corner.png", "sky.png", "fit.png", SUM
 RUN = CHECKPOINTS, *ALERT, *RESULTS
 
 
-def _picture(*widths: int) -> bytes:
-    """Match a PNG that matplotlib drew at one of these widths in pixels."""
-    either = b"|".join(re.escape(width.to_bytes(4)) for width in widths)
-    return rb"\A.{12}IHDR(%b).{30}Matplotlib" % either
+def _picture(widths: Iterable[int], heights: Iterable[int] = ()) -> bytes:
+    """Match a PNG that matplotlib drew at these sizes in pixels, by default of any height."""
+    wide, high = (b"|".join(re.escape(n.to_bytes(4)) for n in side) for side in (widths, heights))
+    return rb"\A.{12}IHDR(%b)(%b).{26}Matplotlib" % (wide, high or b"....")
 
 
 # What every release has written into each file, and other programs do not. Only add to these.
 _SIGNATURES = {
     **dict.fromkeys(RESULTS[:2], rb"\A[^\n]*\bspin_azimuth_1\b"),
-    "corner.png": _picture(842, 959, 1076, 1193, 1300, 1310),
-    "sky.png": _picture(1200),
-    "fit.png": _picture(1600),
+    "corner.png": _picture([842, 959, 1076, 1193, 1300, 1310]),
+    "sky.png": _picture([1200], [480]),
+    "fit.png": _picture([1600], range(430, 10000, 320)),  # a row for each detector
     SUMMARY: rb'\A(?=.*"format_version").*"log_bayes_factor_error"',
     ERROR: rb'\A(?=.*"format_version").*"files"',
     SKY_MAP: rb"CREATOR = 'swig_paper'",
