@@ -6,7 +6,6 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -89,12 +88,11 @@ def analyse(
     likelihood, and at `result.summary["convergence"]["passed"]` for the sampling.
     """
 
-    def hand_over(stage: Event, rows: pd.DataFrame, known: dict[str, Any]) -> None:
-        assert on_posterior
-        provisional = isinstance(stage, RecordedEvent) and stage.choose is not None
-        on_posterior(rows, known | {"provisional": provisional, "warnings": stage.warnings})
-
     def run(stage: Event, folder: str | PathLike[str] | None) -> Result:
+        def hand_over(rows: pd.DataFrame, known: dict[str, Any]) -> None:
+            assert on_posterior
+            on_posterior(rows, known | {"provisional": provisional, "warnings": stage.warnings})
+
         return analysis.analyse(
             stage,
             config,
@@ -102,11 +100,12 @@ def analyse(
             progress=progress,
             checkpoints=folder,
             max_effort=max_effort,
-            on_posterior=partial(hand_over, stage) if on_posterior else None,
+            on_posterior=on_posterior and hand_over,
         )
 
+    provisional = isinstance(event, RecordedEvent) and event.choose is not None
     start, result = time.time(), run(event, checkpoints)
-    if not (isinstance(event, RecordedEvent) and event.choose):
+    if not (isinstance(event, RecordedEvent) and provisional):
         return result
     seconds, widened = Counter(result.summary["seconds"]), []
     try:

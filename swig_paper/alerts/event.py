@@ -46,7 +46,7 @@ def _noise_and_band(trigger: Trigger, detector: str, options: Mapping[str, Any])
 
 
 def _event(trigger: Trigger, strain: Mapping[str, Any], options: Mapping[str, Any]) -> Event:
-    """Return `from_strain` for these detectors, with what `options` hold for others taken out."""
+    """Call `from_strain` for these detectors, without what `options` hold for any others."""
     chosen = {detector: _noise_and_band(trigger, detector, options) for detector in strain}
     arguments = dict(options)
     for name in (name for name in _BY_DETECTOR if isinstance(options.get(name), Mapping)):

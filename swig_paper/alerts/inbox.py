@@ -25,6 +25,7 @@ from swig_paper.data.formats.frames import Frame, frames_in
 from swig_paper.effects.event import AFTER_TRIGGER
 from swig_paper.sampler.atomic import write_together
 from swig_paper.sampler.errors import InputError
+from swig_paper.support.files import as_json
 from swig_paper.support.run_folder import (
     ALERT,
     ERROR,
@@ -173,8 +174,7 @@ class Inbox:
 
     def _write(self, candidate: Candidate, file: str, record: dict[str, Any]) -> None:
         content = record | {"files": candidate.files, "format_version": FORMAT_VERSION}
-        text = json.dumps(content, indent=1) + "\n"
-        write_together(self.out / candidate.name, {file: text.encode()})
+        write_together(self.out / candidate.name, {file: as_json(content)})
 
     def _is_settled(self, candidate: Candidate, now: dict[str, Any]) -> bool:
         """Return whether the run folder answers to this record of the trigger and its frames."""

@@ -37,7 +37,7 @@ class Stars(NamedTuple):
 
 
 class Matter(NamedTuple):
-    """Equations of state to average over."""
+    """The equations of state over which source properties are averaged."""
 
     name: str
     curves: Sequence[Stars]

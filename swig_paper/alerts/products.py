@@ -1,19 +1,20 @@
 """The files that an alert is made from: a sky map, source properties, and the samples."""
 
 import io
-import json
 import logging
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from swig_paper.alerts.matter import Files, Matter, read_matter, source_properties
 from swig_paper.report.export import fits_map, standing
+from swig_paper.report.result import Result
 from swig_paper.sampler.atomic import write_together
 from swig_paper.sampler.errors import InputError
+from swig_paper.support.files import as_json
 from swig_paper.support.run_folder import (
     ALERT,
     PROPERTIES,
@@ -22,9 +23,6 @@ from swig_paper.support.run_folder import (
     own_files,
     withdraw_alert,
 )
-
-if TYPE_CHECKING:
-    from swig_paper.report.result import Result
 
 FORMAT_VERSION = 1
 
@@ -38,7 +36,7 @@ def _properties(posterior: pd.DataFrame, summary: Mapping[str, Any], matter: Mat
         **standing(summary),
         "format_version": FORMAT_VERSION,
     }
-    return (json.dumps(content, indent=1) + "\n").encode()
+    return as_json(content)
 
 
 def _samples(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> bytes:
@@ -80,7 +78,7 @@ def write_alert(
 
 
 def export_alert(
-    result: "Result",
+    result: Result,
     folder: str | PathLike[str],
     *,
     eos: Files = None,

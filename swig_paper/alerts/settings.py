@@ -25,7 +25,7 @@ PSD_REACH = 0.95  # of a search's curve, above which its filters spoil it
 
 
 class Settings(NamedTuple):
-    """Masses are uniform in the components, and distance in the source frame."""
+    """A model and its ranges. Component masses are uniform, as is volume in the source frame."""
 
     waveform: str
     chirp_mass: tuple[float, float]
@@ -35,7 +35,7 @@ class Settings(NamedTuple):
 
     @property
     def ranges(self) -> Prior:
-        """The same as defaults of a prior."""
+        """These ranges, as the defaults of a prior."""
         return {
             "chirp_mass": Range(*self.chirp_mass),
             "mass_ratio": Range(*self.mass_ratio),

@@ -28,7 +28,7 @@ NICENESS = 10  # of the black holes' worker: it gets a tenth of a core that the 
 
 
 def urgency(trigger: Trigger) -> int:
-    """0 for two neutron stars, 1 if the lighter body may be one, and 2 for black holes."""
+    """Return 0 for two neutron stars, 1 if the lighter body may be one, and 2 for black holes."""
     return 0 if trigger.chirp_mass < SLOW_STARS else 1 if trigger.masses[1] < _HEAVIEST_STAR else 2
 
 
@@ -45,7 +45,7 @@ class _Job:
 
     @property
     def rank(self) -> tuple[bool, bool, int]:
-        """The least goes first."""
+        """The job's place in its lane, where the least goes first."""
         return not self.candidate, self.slow, self.urgency
 
 
@@ -105,7 +105,7 @@ def watch(
     turn: float = TURN,
     wording: Callable[[str], str] = str,
 ) -> int:
-    """Work until interrupted, or `once` until nothing is left. Returns how many triggers failed.
+    """Work until interrupted, or `once` until nothing is left. Return how many triggers failed.
 
     Args:
         folder: in which the triggers appear.

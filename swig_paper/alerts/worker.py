@@ -29,7 +29,7 @@ class ChecksFailed(Exception):
 
 
 class _Pause(BaseException):
-    """Stops a task as Ctrl-C would, so that it can resume from its checkpoints."""
+    """A request that stops a task as Ctrl-C would, so that it can resume from its checkpoints."""
 
 
 def _outcome(task: Callable[[], str]) -> Outcome:
@@ -79,7 +79,7 @@ def _serve(tasks: Connection, outcomes: Connection, niceness: int) -> None:
 
 
 class Worker:
-    """Starts its process when it is first needed, and again if that has died."""
+    """A process that is started when it is first needed, and again if it has died."""
 
     def __init__(self, niceness: int) -> None:
         self.niceness = niceness

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from swig_paper.campaign.rows import FORMAT_VERSION, UNFINISHED, Settings, failure, run_event
 from swig_paper.sampler.atomic import write_together
 from swig_paper.sampler.errors import InputError
-from swig_paper.support.files import claim_folder
+from swig_paper.support.files import as_json, claim_folder
 from swig_paper.support.run_folder import CHECKPOINTS, is_ours
 
 _VERSIONS = ("likelihood_version", "strategy_version")  # the columns that say what made a row
@@ -136,7 +136,7 @@ def run_campaign(
         done = {index for index, row in rows.items() if not (retry and "error" in row)}
         if not (missing := [index for index in indices if index not in done]):
             return read_events(folder)
-        write_together(folder, {"campaign.json": f"{json.dumps(described, indent=1)}\n".encode()})
+        write_together(folder, {"campaign.json": as_json(described)})
         print(f"{len(done)} events are done already; running {len(missing)}", file=sys.stderr)
         with connect(scheduler, workers, settings.config.devices) as client:
             ended = outcomes(client, partial(task, settings), missing)

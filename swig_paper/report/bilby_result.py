@@ -52,7 +52,7 @@ def _rows(rows: pd.DataFrame, summary: dict[str, Any], priors: Any) -> pd.DataFr
 
 
 def _with_log_prior(rows: pd.DataFrame, priors: Any) -> pd.DataFrame:
-    """Add it as bilby does for its own results: over the parameters that are not fixed."""
+    """Add `log_prior` as bilby does for its own results: over the parameters that are free."""
     free = {name: rows[name].to_numpy() for name in priors.non_fixed_keys}
     with np.errstate(divide="ignore"):
         return rows.assign(log_prior=priors.ln_prob(free, axis=0))

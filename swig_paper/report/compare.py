@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import rel_entr
+from scipy.spatial.distance import jensenshannon
 
 from swig_paper.report.corner import LABELS, overlay
 from swig_paper.report.evidence import data_difference
@@ -21,8 +21,8 @@ class Comparison(NamedTuple):
     """Each later run against the first. `str` gives the tables."""
 
     results: Mapping[str, Result]
-    divergence: pd.DataFrame  # of Jensen and Shannon in bits, by parameter and run
-    shift: pd.DataFrame  # of the medians, in the two runs' mean standard deviation
+    divergence: dict[str, pd.Series]  # of Jensen and Shannon in bits, by run and parameter
+    shift: dict[str, pd.Series]  # of the medians, in the two runs' mean standard deviation
     log_bayes_factors: dict[str, tuple[float, float]]  # over the first run, and the error
     refused: dict[str, str]  # how the data differ, for each run that has no Bayes factor
 
@@ -39,7 +39,7 @@ class Comparison(NamedTuple):
             lines.append(f"{'':20}{'Jensen-Shannon [bits]':>24}{'shift of median [sigma]':>26}")
             lines += [
                 f"{p:20}{self.divergence[name][p]:24.3f}{self.shift[name][p]:+z26.2f}"
-                for p in self.divergence[name].dropna().index
+                for p in self.divergence[name].index
             ]
             if name in self.refused:
                 lines.append(f"no Bayes factor, as the data are not the same: {self.refused[name]}")
@@ -68,15 +68,15 @@ def jensen_shannon(first: np.ndarray, second: np.ndarray) -> float:
     edges = np.r_[np.quantile(first, levels), np.quantile(second, (levels[1:] + levels[:-1]) / 2)]
     edges = np.sort(np.r_[edges, np.nextafter(first.max(), np.inf)])
     p, q = (
-        np.bincount(np.searchsorted(edges, x, "right"), minlength=len(edges) + 1) / len(x)
+        np.bincount(np.searchsorted(edges, x, "right"), minlength=len(edges) + 1)
         for x in (first, second)
     )
-    return float(sum(rel_entr(each, (p + q) / 2).sum() for each in (p, q)) / (2 * np.log(2)))
+    return float(jensenshannon(p, q, base=2) ** 2)
 
 
-def _distances(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """Return a row for each parameter, but for those that both runs fix to one value."""
-    rows = {}
+def _distances(first: pd.DataFrame, second: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Return each parameter's divergence and shift, unless both runs fix it to one value."""
+    divergence, shift = {}, {}
     for name in LABELS:
         if is_fixed(pd.concat([first[name], second[name]])):
             continue
@@ -84,9 +84,9 @@ def _distances(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
         if name == "ra":
             a, b = unwrapped(a, a), unwrapped(b, a)
         with np.errstate(divide="ignore"):
-            shift = (np.median(b) - np.median(a)) / ((a.std() + b.std()) / 2)
-        rows[name] = jensen_shannon(a, b), shift
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["divergence", "shift"])
+            shift[name] = (np.median(b) - np.median(a)) / ((a.std() + b.std()) / 2)
+        divergence[name] = jensen_shannon(a, b)
+    return pd.Series(divergence), pd.Series(shift)
 
 
 def compare(results: Mapping[str, Result]) -> Comparison:
@@ -98,17 +98,13 @@ def compare(results: Mapping[str, Result]) -> Comparison:
     if len(results) < 2:
         raise InputError("a comparison needs at least two different runs")
     (_, first), *others = results.items()
-    distances = {name: _distances(first.posterior, run.posterior) for name, run in others}
-    factors, refused = {}, {}
+    divergence, shift, factors, refused = {}, {}, {}, {}
     for name, run in others:
+        divergence[name], shift[name] = _distances(first.posterior, run.posterior)
         if difference := data_difference(first.summary, run.summary):
             refused[name] = difference
         else:
             value = run.summary["log_bayes_factor"] - first.summary["log_bayes_factor"]
             errors = (r.summary["log_bayes_factor_error"] for r in (first, run))
             factors[name] = value, float(np.hypot(*errors))
-    divergence, shift = (
-        pd.DataFrame({name: table[column] for name, table in distances.items()})
-        for column in ("divergence", "shift")
-    )
     return Comparison(results, divergence, shift, factors, refused)

@@ -28,7 +28,7 @@ _LEFT, _BOTTOM, _TOP = 1.0, 0.95, 0.4  # margins, which hold the labels
 _INCHES = 1.17  # in that unit
 _LEAST_WIDTH = 6  # so that the caption fits beside a few panels
 _LONGEST_LINE = 60  # characters of a caption; the end of a path says the most
-_BREAK = [np.nan, np.nan]  # ends a line, so that many can be drawn as one
+_FRAME: Any = {"color": "black", "linewidth": 0.6, "capstyle": "projecting"}
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9")
 
 
@@ -44,60 +44,63 @@ class _Grid:
         self.figure = Figure(figsize=_INCHES * np.array([_LEFT + width, _BOTTOM + height]))
         self.axes = self.figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
         self.axes.set(xlim=(-_LEFT, width), ylim=(-_BOTTOM, height))
-        # The row and the column of each panel, and its lower left corner.
-        self.panels = [
-            (row, column, np.array([column, count - 1 - row]))
-            for row, column in zip(*np.tril_indices(count), strict=True)
-        ]
-        frame = _SIDE * np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0], _BREAK])
-        lines = [corner + frame for *_, corner in self.panels]
-        self._lines(lines + self._ticks_and_labels(), color="black", linewidth=0.6)
+        self.bottoms = np.arange(count)[::-1]  # of the rows; a column's number is its left edge
+        self.rows, self.columns = np.tril_indices(count)  # of the panels
+        for at in (0, _SIDE):
+            self.cross(np.full(count, at), **_FRAME)
+        self._label()
 
-    def _scaled(self, values: np.ndarray) -> np.ndarray:
+    def scaled(self, values: Any) -> np.ndarray:
+        """Return the places of values (..., parameters) within their panels."""
         return (values - self.low) / self.span * _SIDE
 
-    def _lines(self, lines: list[Any], **style: Any) -> None:
-        self.axes.plot(*np.concatenate(lines).T, **style)
+    def cross(self, at: np.ndarray, diagonal: bool = True, **style: Any) -> None:
+        """Draw lines across the panels, at a scaled value of each parameter. NaN draws none."""
+        left, bottom = self.columns, self.bottoms[self.rows]
+        self.axes.vlines(left + at[left], bottom, bottom + _SIDE, **style)
+        level = np.where(diagonal | (self.rows > left), bottom + at[self.rows], np.nan)
+        self.axes.hlines(level, left, left + _SIDE, **style)
 
-    def _ticks_and_labels(self) -> list[Any]:
-        """Write the numbers and names along both edges, and return the ticks' lines."""
+    def _label(self) -> None:
+        """Draw the ticks, numbers and names along both edges."""
         from matplotlib.ticker import MaxNLocator
 
-        ticks, text = [], self.axes.text
+        across, up, text = [], [], self.axes.text
         number: Any = {"ha": "right", "va": "center", "size": 8, "rotation_mode": "anchor"}
         title: Any = {"ha": "center", "va": "center", "size": 10}
-        for i, name in enumerate(self.names):
-            bottom = len(self.names) - 1 - i
+        for i, (name, bottom) in enumerate(zip(self.names, self.bottoms, strict=True)):
             for tick in MaxNLocator(3).tick_values(self.low[i], self.low[i] + self.span[i]):
-                if 0.03 < (at := (tick - self.low[i]) / self.span[i] * _SIDE) < _SIDE - 0.03:
+                if 0.03 < (at := self.scaled(tick)[i]) < _SIDE - 0.03:
                     value = f"{round(tick, 10) + 0:.8g}"
-                    ticks.append([[i + at, 0], [i + at, -0.04], _BREAK])
+                    across.append(i + at)
                     text(i + at, -0.06, value, rotation=45, **number)
                     if i:  # the top row holds only a histogram
-                        ticks.append([[0, bottom + at], [-0.04, bottom + at], _BREAK])
+                        up.append(bottom + at)
                         text(-0.06, bottom + at, value, **number)
             text(i + _SIDE / 2, -0.68, LABELS[name], **title)
             if i:
                 text(-0.78, bottom + _SIDE / 2, LABELS[name], rotation=90, **title)
-        return ticks
+        self.axes.vlines(across, -0.04, 0, **_FRAME)
+        self.axes.hlines(up, -0.04, 0, **_FRAME)
 
     def shade(self, samples: np.ndarray, colour: str | None = None) -> None:
         """Draw the marginals and the 50% and 90% regions: filled, or as lines of a colour."""
-        x, edges = self._scaled(samples), np.linspace(0, _SIDE, _BINS + 1)
+        x, edges = self.scaled(samples), np.linspace(0, _SIDE, _BINS + 1)
         grid = np.linspace(0, _SIDE, _BINS)
-        for row, column, (left, bottom) in self.panels:
+        for row, column in zip(self.rows, self.columns, strict=True):
+            bottom = self.bottoms[row]
             if row == column:
                 heights = np.histogram(x[:, row], edges)[0]
                 top = bottom + 0.85 * heights / (heights.max() or 1)
                 style: Any = {"color": colour or "#6baed6", "fill": not colour}
-                self.axes.stairs(top, left + edges, baseline=bottom, **style)
+                self.axes.stairs(top, column + edges, baseline=bottom, **style)
                 continue
             counts = np.histogram2d(x[:, row], x[:, column], edges)[0]
             density = gaussian_filter(counts, 1.2 if colour else 0.8)  # lines show more noise
             ranked = np.sort(density, axis=None)
             levels = ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() * np.r_[0.1, 0.5])]
             levels = np.r_[levels, ranked[-1]] + [0, 1e-9, 1]
-            surface = left + grid, bottom + grid, density
+            surface = column + grid, bottom + grid, density
             if colour:
                 self.axes.contour(*surface, levels[:2], colors=colour, linewidths=[0.7, 1.2])
             else:
@@ -105,23 +108,13 @@ class _Grid:
 
     def mark_intervals(self, samples: np.ndarray) -> None:
         """Mark each median and 90% interval on its histogram, and write them above it."""
-        quantiles, lines = np.quantile(samples, LEVELS, axis=0), []
+        quantiles = np.quantile(samples, LEVELS, axis=0)
         for i, (median, low, high) in enumerate(quantiles.T):
-            bottom, form = len(self.names) - 1 - i, f"z.{decimals_for(high - low)}f"
-            for at in i + self._scaled(quantiles)[:, i]:
-                lines.append([[at, bottom], [at, bottom + _SIDE], _BREAK])
+            bottom, form = self.bottoms[i], f"z.{decimals_for(high - low)}f"
+            places = i + self.scaled(quantiles)[:, i]
+            self.axes.vlines(places, bottom, bottom + _SIDE, "#08306b", "--", linewidth=0.7)
             words = f"{median:{form}}\n+{high - median:{form}} -{median - low:{form}}"
             self.axes.text(i, bottom + _SIDE + 0.03, words, va="bottom", size=9)
-        self._lines(lines, color="#08306b", linewidth=0.7, linestyle="--")
-
-    def mark_truth(self, truth: np.ndarray) -> None:
-        """Cross the panels with red lines at these values. NaN draws nothing."""
-        at, lines = self._scaled(truth), []
-        for row, column, corner in self.panels:
-            lines.append(corner + np.array([[at[column], 0], [at[column], _SIDE], _BREAK]))
-            if row != column:
-                lines.append(corner + np.array([[0, at[row]], [_SIDE, at[row]], _BREAK]))
-        self._lines(lines, color="crimson", linewidth=0.8)
 
     def png(self, caption: list[tuple[str, str]]) -> bytes:
         """Return the picture, with these lines of text, each in its colour, at the top right."""
@@ -148,7 +141,7 @@ def _laid_out(
     )
     ends = np.vstack([true, *(np.quantile(x, [0.001, 0.999], axis=0) for x in samples)])
     grid = _Grid(names, np.nanmin(ends, axis=0), np.nanmax(ends, axis=0))
-    grid.mark_truth(true)
+    grid.cross(grid.scaled(true), diagonal=False, color="crimson", linewidth=0.8, zorder=2.5)
     return grid, samples
 
 

@@ -1,12 +1,9 @@
-"""A result in other tools' formats."""
+"""A sky map as the FITS file of an alert, which ligo.skymap reads."""
 
-import gzip
 import io
-import tempfile
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import erfa
@@ -16,35 +13,9 @@ import pandas as pd
 from swig_paper.core.clock import utc
 from swig_paper.report.evidence import DETECTION
 from swig_paper.report.sky_map import sky_map
-from swig_paper.sampler.atomic import write_together
-from swig_paper.sampler.errors import InputError
-from swig_paper.support.files import check_target
 
 # The range of DISTMU / DISTSIGMA. Below it lie only distances as uncertain as they are large.
 _SHAPES = np.sinh(np.linspace(np.arcsinh(-4), np.arcsinh(1e4), 2000))
-
-
-def to_bilby(
-    posterior: pd.DataFrame,
-    nested: pd.DataFrame,
-    summary: dict[str, Any],
-    path: Path,
-    overwrite: bool,
-) -> None:
-    """Write a JSON result, for `bilby.read_in_result` and PESummary."""
-    check_target(path, (".json",), overwrite)
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            from swig_paper.report.bilby_result import bilby_result
-
-            result = bilby_result(path.stem, posterior, nested, summary)
-            scratch = Path(folder, "scratch.json")
-            result.save_to_file(str(scratch), outdir=folder, extension="json")
-        except ModuleNotFoundError as error:
-            raise InputError(
-                f'{path} needs {error.name}: pip install "swig_paper[bilby]"'
-            ) from error
-        write_together(path.parent, {path.name: scratch.read_bytes()})
 
 
 def _integrals(z: np.ndarray) -> list[np.ndarray]:
@@ -58,7 +29,7 @@ def _integrals(z: np.ndarray) -> list[np.ndarray]:
 
 
 def distance_columns(mean: np.ndarray, std: np.ndarray) -> list[np.ndarray]:
-    """DISTMU, DISTSIGMA and DISTNORM, for distances that have this mean and standard deviation.
+    """Return DISTMU, DISTSIGMA and DISTNORM, for distances of this mean and standard deviation.
 
     They describe the density DISTNORM r^2 Normal(r; DISTMU, DISTSIGMA), of Singer et al. (2016).
     """
@@ -96,7 +67,7 @@ def _header(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> list[tuple[s
     )
     now = datetime.now(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")
     said = standing(summary)
-    cards = [
+    return [
         ("OBJECT", summary["event"], "Name of the event"),
         ("INSTRUME", ",".join(summary["detectors"]), "Detectors that were analysed"),
         ("DATE-OBS", date, "UTC of the merger"),
@@ -112,11 +83,6 @@ def _header(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> list[tuple[s
         ("AUDITED", said["audit_passed"], "Whether the likelihood passed its audit"),
         *((f"WARN{n}", text, "") for n, text in enumerate(said["warnings"], 1)),
     ]
-    return [
-        (key, x.encode("unicode_escape").decode() if isinstance(x, str) else x, comment)
-        for key, x, comment in cards
-        if x is not None
-    ]
 
 
 def fits_map(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> bytes | None:
@@ -126,13 +92,16 @@ def fits_map(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> bytes | Non
     if not (sky := sky_map(posterior)):
         return None
     unique = 4 ** (sky.order + 1) + sky.number
-    values = unique, sky.density, *distance_columns(sky.distance, sky.distance_std)
-    units = {"UNIQ": None, "PROBDENSITY": "sr-1", "DISTMU": "Mpc", "DISTSIGMA": "Mpc"}
+    mu, sigma, norm = distance_columns(sky.distance, sky.distance_std)
     columns = [
-        fits.Column(name, "D" if unit else "K", unit, array=column[np.argsort(unique)])
-        for (name, unit), column in zip(
-            (units | {"DISTNORM": "Mpc-2"}).items(), values, strict=True
-        )
+        fits.Column(*form, array=values[np.argsort(unique)])
+        for *form, values in [
+            ("UNIQ", "K", unique),
+            ("PROBDENSITY", "D", "sr-1", sky.density),
+            ("DISTMU", "D", "Mpc", mu),
+            ("DISTSIGMA", "D", "Mpc", sigma),
+            ("DISTNORM", "D", "Mpc-2", norm),
+        ]
     ]
     cards = [
         ("MOC", True, "The pixels have several orders"),
@@ -143,17 +112,11 @@ def fits_map(posterior: pd.DataFrame, summary: Mapping[str, Any]) -> bytes | Non
         ("INDXSCHM", "EXPLICIT", "Each row has its pixel's number"),
         *_header(posterior, summary),
     ]
-    # A comment that does not fit beside its value would be cut, with a warning.
-    header = fits.Header([card if len(str(card[1])) < 30 else card[:2] for card in cards])
-    table = fits.BinTableHDU.from_columns(columns, header)
-    fits.HDUList([fits.PrimaryHDU(), table]).writeto(content := io.BytesIO())
+    table = fits.BinTableHDU.from_columns(columns)
+    for key, value, comment in cards:
+        if value is not None:
+            shown = value.encode("unicode_escape").decode() if isinstance(value, str) else value
+            # A comment that does not fit beside its value would be cut, with a warning.
+            table.header[key] = shown, comment if len(str(shown)) < 30 else ""
+    table.writeto(content := io.BytesIO())
     return content.getvalue()
-
-
-def to_fits(posterior: pd.DataFrame, summary: dict[str, Any], path: Path, overwrite: bool) -> None:
-    """Write the sky map, in a file that ligo.skymap reads."""
-    check_target(path, (".fits", ".fits.gz"), overwrite)
-    if not (content := fits_map(posterior, summary)):
-        raise InputError("this run's sky position was fixed, so it has no sky map")
-    zipped = path.name.endswith(".gz")
-    write_together(path.parent, {path.name: gzip.compress(content) if zipped else content})

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swig_paper.core.waveform import chirp_time
+from swig_paper.core.waveform import Parameters, chirp_time
 from swig_paper.effects.event import Event
 from swig_paper.effects.strain import strain
 from swig_paper.physics.excess import whiteness
@@ -26,12 +26,23 @@ _BRACKET = 1.25  # the dashed lines lie this factor in frequency to either side 
 _DATA, _FIT = "0.55", "#0072b2"
 
 
+def best_row(posterior: pd.DataFrame) -> Parameters:
+    """Return the row with the highest likelihood."""
+    return dict(posterior.iloc[posterior["log_likelihood"].argmax()])
+
+
+def low_band(event: Event, size: int) -> Event:
+    """Return the event with only its first `size` frequencies."""
+    cut = {name: getattr(event, name)[..., :size] for name in ("frequencies", "strain", "psd")}
+    return replace(event, **cut)
+
+
 class _Fit:
     """An event's whitened data (D, n) and best signal, over the band that the signal fills."""
 
     def __init__(self, event: Event, posterior: pd.DataFrame) -> None:
         self.rows: list[Any] = posterior.head(_DRAWS).to_dict("records")
-        self.best: Any = posterior.iloc[int(np.argmax(posterior["log_likelihood"]))].to_dict()
+        self.best = best_row(posterior)
         self.whole, self.signal = event, strain(event, self.best)
         power = np.cumsum(np.sum(event.weights * np.abs(self.signal) ** 2, axis=0))
         # The frequencies below which these shares of the squared SNR lie.
@@ -40,9 +51,8 @@ class _Fit:
         self.top = min(max(top, 3 * event.frequencies[0]), event.frequencies[-1])
         # The seconds from the band's end to the merger, which are many in an early warning.
         self.ahead = chirp_time(self.best["chirp_mass"], event.frequencies[-1])
-        size = np.searchsorted(event.frequencies, 1.25 * self.top)
-        cut = {name: getattr(event, name)[..., :size] for name in ("frequencies", "strain", "psd")}
-        self.event = replace(event, **cut)
+        size = int(np.searchsorted(event.frequencies, 1.25 * self.top))
+        self.event = low_band(event, size)
         self.f = f = self.event.frequencies
         # Lines and sharp edges would ring, so both data and signal are filtered alike.
         fall = np.cos(np.pi / 2 * np.clip(4 * (f / self.top - 1), 0, 1)) ** 2
@@ -53,12 +63,12 @@ class _Fit:
         self.data, self.model = self.filter * self.event.strain, self.filter * self.signal[:, :size]
 
     def lead(self, f: Any) -> Any:
-        """Roughly the seconds from a frequency to the merger."""
+        """Return roughly the seconds from a frequency to the merger."""
         longest = self.ahead + self.event.duration - 2.5
         return np.minimum(chirp_time(self.best["chirp_mass"], f), longest)
 
     def series(self, spectra: np.ndarray, first: float, last: float) -> tuple[np.ndarray, Any]:
-        """Times from the trigger, and whitened spectra (D, n) there in the noise's deviations."""
+        """Return times from the trigger, and whitened spectra (D, n) as strain in deviations."""
         duration = self.event.duration
         size = 2 ** int(np.ceil(np.log2(_OVERSAMPLING * self.top * duration)))
         steps = np.arange(round(first / duration * size), round(last / duration * size))
@@ -100,6 +110,7 @@ def _draw_spectra(panels: Any, fit: _Fit) -> None:
 
 
 def _draw_strain(panels: Any, residuals: Any, fit: _Fit) -> None:
+    """Draw a short signal's whitened strain with the posterior's band, and its residual."""
     merger = fit.best["geocent_time"]
     span = np.clip(1.3 * fit.lead(fit.early), 0.25, 1.3 * _LONG)
     # The rest of the prior's window is shown too, since a second merger could lie there.
@@ -142,6 +153,7 @@ def _energy(fit: _Fit, centres: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 def _draw_tracks(panels: Any, fit: _Fit) -> None:
+    """Draw the power in time and frequency, with lines to either side of the fit's track."""
     merger, span = fit.best["geocent_time"], max(fit.lead(fit.bulk), _LONG)
     times = np.linspace(merger - span, merger - fit.ahead + min(span / 10, 1), _MAP_COLUMNS)
     centres = np.geomspace(max(fit.f[0], fit.bulk / 1.6), fit.top, _MAP_ROWS)
@@ -159,6 +171,7 @@ def _draw_tracks(panels: Any, fit: _Fit) -> None:
 
 
 def _draw_growth(panels: Any, fit: _Fit) -> None:
+    """Draw the SNR below each frequency, in the data and as the fit expects it."""
     event, f = fit.whole, fit.whole.frequencies
     at = np.unique(np.searchsorted(f, np.geomspace(f[0], f[-1], 400)))
     overlap, norm = (

@@ -13,7 +13,7 @@ _FIXED = 1e-8
 
 
 def unwrapped(angles: Any, samples: Any) -> Any:
-    """Angles within half a turn of the samples' circular mean, so that no mode is cut in two."""
+    """Move angles to within half a turn of the samples' circular mean, so no mode is cut in two."""
     centre = np.angle(np.exp(1j * samples).sum()) % (2 * np.pi)
     return angles - 2 * np.pi * np.rint((angles - centre) / (2 * np.pi))
 
@@ -32,5 +32,5 @@ def decimals_for(width: float) -> int:
 
 
 def area_text(area: float) -> str:
-    """Square degrees, to a tenth, or to two significant digits if that is finer."""
+    """Write square degrees to a tenth, or to two significant digits if that is finer."""
     return f"{area:.{max(1, decimals_for(area))}f}"

@@ -28,22 +28,20 @@ def judged(
     """Add to a result each row's SNRs and chi_p, any warnings about the fit, and its picture.
 
     Args:
-        result: of a run on `event`.
+        result: of a run on `event`. Its summary is changed in place.
         event: its data and prior.
         model: the likelihood that was sampled.
         rows: those of the result's posterior, with time in seconds from the trigger.
         search: finds the likeliest binaries in an event's data, the best first.
     """
-    start, summary = time.time(), dict(result.summary)
-    seconds = summary["seconds"] = dict(summary["seconds"])
-    with stopwatch(seconds, "post"):
+    start, summary = time.time(), result.summary
+    with stopwatch(summary["seconds"], "post"):
         posterior = result.posterior.assign(
             chi_p=precession_spin, **snr_columns(event, model, rows)
         )
         if summary["log_bayes_factor"] > DETECTION:  # without a signal, the fit means nothing
-            doubts = *second_signal(event, rows, search), *left_out(event, rows)
-            summary["warnings"] = [*summary["warnings"], *doubts]
-    seconds["total"] += time.time() - start
+            summary["warnings"] += second_signal(event, rows, search) + left_out(event, rows)
+    summary["seconds"]["total"] += time.time() - start
     # An injection's signal is known, and a campaign of them would only wait for the pictures.
     picture = None if event.injection else partial(fit_picture, event, rows)
     return Result(posterior, result.nested, summary, picture)

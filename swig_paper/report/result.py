@@ -1,7 +1,9 @@
 """A finished analysis, and the folder that holds it (docs/formats.md)."""
 
+import gzip
 import json
 import logging
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,11 +16,12 @@ import orjson
 import pandas as pd
 
 from swig_paper.report.corner import corner
-from swig_paper.report.export import to_bilby, to_fits
+from swig_paper.report.export import fits_map
 from swig_paper.report.sky import sky_picture
 from swig_paper.report.text import report
 from swig_paper.sampler.atomic import write_together
 from swig_paper.sampler.errors import InputError
+from swig_paper.support.files import as_json, check_target
 from swig_paper.support.run_folder import RESULTS, SUMMARY, claim_run
 
 FORMAT_VERSION = 1
@@ -28,17 +31,10 @@ def _csv(table: pd.DataFrame) -> bytes:
     """Return what pandas would write, to the last bit of each number, but many times sooner."""
     if not len(table) or any(dtype not in (float, int) for dtype in table.dtypes):
         return table.to_csv(index=False).encode()
-    columns = []
-    for _, column in table.items():
-        values = np.ascontiguousarray(column)
-        cells = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
-        for row in np.flatnonzero(~np.isfinite(values)):  # JSON has no such numbers
-            cells[row] = str(values[row]).encode()
-        columns.append(cells)
-    rows = map(b",".join, zip(*columns, strict=True))
-    return (
-        table.head(0).to_csv(index=False, lineterminator="\n").encode() + b"\n".join(rows) + b"\n"
-    )
+    cells, odd = table.to_numpy(object), ~np.isfinite(table.to_numpy())
+    cells[odd] = cells[odd].astype(str)  # JSON has no such numbers
+    rows = orjson.dumps(cells.tolist()).replace(b"],[", b"\n").translate(None, b'["]')
+    return table.head(0).to_csv(index=False, lineterminator="\n").encode() + rows + b"\n"
 
 
 @dataclass(frozen=True)
@@ -60,9 +56,8 @@ class Result:
         """Fill a claimed folder. The results come first, so that no picture can cost them."""
         # anesthetic takes the first two columns for an index and the weights.
         nested = self.nested.set_index("weights", append=True).reset_index(names=["", "weights"])
-        summary = (json.dumps(self.summary, indent=1) + "\n").encode()
         tables = {"posterior.csv": _csv(self.posterior), "nested.csv": _csv(nested)}
-        write_together(folder, tables | {SUMMARY: summary})
+        write_together(folder, tables | {SUMMARY: as_json(self.summary)})
         pictures = {
             "sky.png": partial(sky_picture, self.posterior, self.summary),
             "corner.png": partial(corner, self.posterior, self.summary),
@@ -79,11 +74,27 @@ class Result:
 
     def export_bilby(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a .json file that bilby and PESummary open. Needs the `bilby` extra."""
-        to_bilby(self.posterior, self.nested, self.summary, Path(path), overwrite)
+        check_target(path := Path(path), (".json",), overwrite)
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                from swig_paper.report.bilby_result import bilby_result
+
+                result = bilby_result(path.stem, self.posterior, self.nested, self.summary)
+                scratch = Path(folder, "scratch.json")
+                result.save_to_file(str(scratch), outdir=folder, extension="json")
+            except ModuleNotFoundError as error:
+                raise InputError(
+                    f'{path} needs {error.name}: pip install "swig_paper[bilby]"'
+                ) from error
+            write_together(path.parent, {path.name: scratch.read_bytes()})
 
     def export_fits(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a .fits or .fits.gz sky map that ligo.skymap reads."""
-        to_fits(self.posterior, self.summary, Path(path), overwrite)
+        check_target(path := Path(path), (".fits", ".fits.gz"), overwrite)
+        if not (content := fits_map(self.posterior, self.summary)):
+            raise InputError("this run's sky position was fixed, so it has no sky map")
+        zipped = path.suffix == ".gz"
+        write_together(path.parent, {path.name: gzip.compress(content) if zipped else content})
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> Self:

@@ -53,7 +53,7 @@ def _products(points: np.ndarray) -> np.ndarray:
 
 
 class _Mixture(NamedTuple):
-    """K Gaussians."""
+    """A mixture of K Gaussians on the sky."""
 
     weights: np.ndarray  # (K,)
     centres: np.ndarray  # (K, 3)
@@ -71,7 +71,7 @@ class _Mixture(NamedTuple):
 
 
 def _groups(points: np.ndarray, count: int) -> np.ndarray:
-    """Memberships (n, K), from cutting the longest and fullest group across until there are K."""
+    """Return memberships (n, K), by cutting the longest and fullest group until there are K."""
 
     def measured(rows: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         offsets = points[rows] - points[rows].mean(0)
@@ -138,7 +138,7 @@ def _pixels(mixture: _Mixture) -> tuple[np.ndarray, np.ndarray]:
 
 
 class SkyMap(NamedTuple):
-    """n pixels that cover the sky once, the densest first."""
+    """A map of n pixels that cover the sky once, the densest first."""
 
     order: np.ndarray
     number: np.ndarray  # in the nested scheme
@@ -148,7 +148,7 @@ class SkyMap(NamedTuple):
 
     @property
     def steradians(self) -> np.ndarray:
-        """Of each pixel."""
+        """The area of each pixel."""
         return np.pi / 3 / 4.0**self.order
 
     @property

@@ -25,7 +25,7 @@ def _interval(name: str, column: pd.Series) -> str:
 
 
 def _snrs(posterior: pd.DataFrame, detectors: list[str]) -> list[str]:
-    """Lines with the median SNRs, if the rows have them."""
+    """Return lines with the median SNRs, if the rows have them."""
     return [
         f"{title} SNR: "
         + ", ".join(
@@ -49,7 +49,7 @@ def _error(audit: dict[str, Any]) -> str:
 
 
 def _convergence(verdict: dict[str, Any] | None) -> list[str]:
-    """Lines with the verdict on the sampling and its evidence, if the run has one."""
+    """Return lines with the verdict on the sampling and its evidence, if the run has one."""
     if not verdict:
         return []
     outcome = "passed" if verdict["passed"] else "FAILED"

@@ -15,6 +15,7 @@ from swig_paper.effects.strain import strain
 from swig_paper.physics.excess import MISMATCH, THRESHOLD, Segment, scan, whiteness
 from swig_paper.realtime.draws.importance import resampled
 from swig_paper.report.evidence import DETECTION
+from swig_paper.report.fit import best_row, low_band
 from swig_paper.waveform.models import WAVEFORMS
 
 # To be quick, a residual is scanned over this many Hz, or this many frequencies if that is more.
@@ -58,7 +59,7 @@ def piled_up(posterior: pd.DataFrame, prior: Prior, names: Sequence[str]) -> lis
 
 
 def no_signal(event: Event, log_bayes_factor: float) -> str:
-    """Return that nothing was found, and where it was looked for."""
+    """Say that nothing was found, and where it was looked for."""
     window, masses = event.prior["geocent_time"], event.prior["chirp_mass"]
     return (
         f"no signal was found (ln Bayes factor {log_bayes_factor:.1f}) in the window from GPS "
@@ -78,14 +79,14 @@ def left_over(event: Event, best: Parameters) -> list[str]:
     if not any(report.get("excess") for report in event.report.values()):
         return []
     size = max(_RESIDUAL_SIZE, round(_RESIDUAL_BAND * event.duration))
-    f, data, psd = (x[..., :size] for x in (event.frequencies, event.strain, event.psd))
-    fits = strain(replace(event, frequencies=f, strain=data, psd=psd), best)
-    found = []
+    low, found = low_band(event, size), []
+    f, fits = low.frequencies, strain(low, best)
     for d, (name, report) in enumerate(event.report.items()):
         band = (f >= report["band"][0]) & (f <= report["band"][1])
         if not report["excess"] or band.sum() < 128:
             continue
-        start, residual, own = report["start"] - event.trigger, data[d] - fits[d], psd[d, band]
+        start = report["start"] - event.trigger
+        residual, own = low.strain[d] - fits[d], low.psd[d, band]
         segment = Segment(
             start, event.duration, f[band], residual[band], own, whiteness(f[band], own)
         )
@@ -103,10 +104,6 @@ def left_over(event: Event, best: Parameters) -> list[str]:
     return [text for _, text in sorted(found, reverse=True)]
 
 
-def _best(posterior: pd.DataFrame) -> Parameters:
-    return dict(posterior.iloc[int(posterior["log_likelihood"].to_numpy().argmax())])
-
-
 def second_signal(
     event: Event, posterior: pd.DataFrame, search: Callable[[Event], Sequence[Reference]]
 ) -> list[str]:
@@ -116,7 +113,7 @@ def second_signal(
     """
     if event.injection:
         return []
-    fit = strain(event, _best(posterior))
+    fit = strain(event, best_row(posterior))
     peak, *_ = search(replace(event, strain=event.strain - fit))
     snr, loudest = np.sqrt(peak.squared_snr), int(np.argmax(peak.snr))
     least = np.sqrt(_SECOND_SIGNAL + _FOR_EACH_DETECTOR * len(event.detectors))
@@ -140,7 +137,7 @@ def left_out(event: Event, posterior: pd.DataFrame) -> list[str]:
     An injection's data lack it too, so there it does no harm.
     """
     lacking = [name for name in EFFECTS if not getattr(event, name)]
-    lost = losses(event, _best(posterior)) if lacking and not event.injection else {}
+    lost = losses(event, best_row(posterior)) if lacking and not event.injection else {}
     return [
         f"{EFFECTS[name]} is left out, which costs about {lost[name]:.1f} in ln L, and can bias "
         f"the sky position and the distance: use `{name}=True`"
@@ -150,11 +147,11 @@ def left_out(event: Event, posterior: pd.DataFrame) -> list[str]:
 
 
 def warnings_for(event: Event, posterior: pd.DataFrame, log_bayes_factor: float) -> list[str]:
-    """Return the gravest first.
+    """Return the warnings about a run's data and prior, the gravest first.
 
     Rows hold the 17 parameters, with time from the trigger, and ln L.
     """
-    of_data = [*left_over(event, _best(posterior)), *event.warnings]
+    of_data = [*left_over(event, best_row(posterior)), *event.warnings]
     # An injection is there however faint it is. Without a signal, the prior's edges are no news.
     if log_bayes_factor < DETECTION and not event.injection:
         return [no_signal(event, log_bayes_factor), *of_data]

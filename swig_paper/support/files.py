@@ -1,5 +1,6 @@
 """Writing files so that a crash, a full disk or a second run damages nothing."""
 
+import json
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,6 +10,11 @@ from swig_paper.sampler.errors import InputError
 
 LOCK = ".lock"  # which stays behind, in every folder that has been claimed
 PARTIAL = f".*.{'[0-9a-f]' * 32}.partial"  # matches what a kill leaves of `write_together`
+
+
+def as_json(content: object) -> bytes:
+    """Return the bytes of a JSON file that a person can read."""
+    return (json.dumps(content, indent=1) + "\n").encode()
 
 
 def check_target(path: Path, endings: tuple[str, ...], overwrite: bool) -> None:
