@@ -1,9 +1,7 @@
 """What a worker does: one injection, reduced to one row of events.csv (docs/campaigns.md)."""
 
-import ctypes
 import hashlib
 import os
-import platform
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,6 +17,7 @@ from swig_paper.core.configurations import Config
 from swig_paper.core.priors import PARAMETERS
 from swig_paper.sampler.errors import InputError
 from swig_paper.support.files import LOCK, PARTIAL, claim_folder
+from swig_paper.support.memory import keep_freed_memory
 from swig_paper.support.run_folder import CHECKPOINTS, is_ours
 
 if TYPE_CHECKING:
@@ -84,10 +83,10 @@ def _digest(value: object) -> str:
 
 def moments(result: "swig_paper.Result") -> dict[str, float]:
     """Return each parameter's mean and standard deviation, with time from the trigger."""
-    x, weights = result.nested[list(PARAMETERS)].copy(), result.nested["weights"].to_numpy()
+    rows = result.nested
     if result.summary["posterior_from"] != "nested run":
-        x = result.posterior[list(PARAMETERS)].copy()
-        weights = np.full(len(x), 1 / len(x))
+        rows = result.posterior.assign(weights=1 / len(result.posterior))
+    x, weights = rows[list(PARAMETERS)].copy(), rows["weights"].to_numpy()
     x["geocent_time"] -= result.summary["trigger"]
     mean = weights @ x
     spread = np.sqrt(weights @ (x - mean) ** 2)
@@ -148,14 +147,6 @@ def failure(error: BaseException) -> dict[str, Any]:
     }
 
 
-def _keep_freed_memory() -> None:
-    """Undo Dask's setting that returns freed memory at once, which costs JAX a third more time."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3  # from malloc.h
-        ctypes.CDLL(None).mallopt(trim_threshold, 2**28)
-        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
-
-
 @contextmanager
 def _checkpoint_folder(campaign: Path | None, index: int) -> Iterator[Path | None]:
     """Yield a folder for the event's checkpoints, which are deleted if the event ends.
@@ -193,7 +184,7 @@ def run_event(
         more: gives further columns, from the event and its result.
         checkpoints: the campaign's folder, from which an interrupted run resumes.
     """
-    _keep_freed_memory()
+    keep_freed_memory()  # Dask returns it at once, which costs JAX a third more time
     wall, cpu = time.time(), time.process_time()
     with _checkpoint_folder(checkpoints, index) as saved:
         resumed = saved and any(saved.glob(CHECKPOINTS))

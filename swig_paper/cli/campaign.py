@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from swig_paper.cli.flags import SAMPLER, add_flags, flag_of, whole
+from swig_paper.cli.flags import add_flags, flag_of, whole
 from swig_paper.cli.options import CHECK_FAILED, DONE, config_of
 from swig_paper.cli.sources import SIMULATED, arguments
 from swig_paper.core.configurations import CATALOGUE_SIZE
@@ -14,44 +14,21 @@ if TYPE_CHECKING:
 
 
 def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
-    """Give the command its flags and its action."""
-    add = campaign.add_argument
-    add(
-        "--events",
-        type=whole,
-        metavar="N",
-        help="the first N, up to 1000; needed unless there is an --injection-file",
-    )
-    add(
+    """Give the command the flags that are grouped, or that have two names."""
+    campaign.add_argument(
         "--catalogue-seed",
         "--noise-seed",
         type=whole,
         default=0,
-        metavar="S",
+        metavar="SEED",
         help="of the noise, and of binaries that are drawn; default: 0, the published catalogue",
     )
-    add(
-        "--seed-offset",
-        type=whole,
-        default=0,
-        metavar="K",
-        help="added to every event's sampler seed",
-    )
-    add("--retry", action="store_true", help="also run the events whose rows have an error")
-    cluster = campaign.add_mutually_exclusive_group()
-    cluster.add_argument(
-        "--scheduler", metavar="ADDRESS", help="default: a cluster on this machine"
-    )
-    cluster.add_argument(
-        "--workers", type=whole, metavar="W", help="default: one for each core or GPU"
-    )
+    add_flags(campaign.add_mutually_exclusive_group().add_argument, "scheduler workers")
     add = campaign.add_argument_group(
         "your own injections",
         "The rows of --injection-file, or without it draws from --prior and --chirp-mass.",
     ).add_argument
     add_flags(add, f"injection_file {SIMULATED}")
-    add_flags(campaign.add_argument, f"out {SAMPLER}")
-    campaign.set_defaults(action=_campaign)
 
 
 def _source(args: argparse.Namespace) -> "tuple[Source | None, int]":
@@ -81,7 +58,8 @@ def _source(args: argparse.Namespace) -> "tuple[Source | None, int]":
     return table, events
 
 
-def _campaign(args: argparse.Namespace) -> int:
+def run_events(args: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     config = config_of(args)
     source, count = _source(args)
     from swig_paper.campaign.rows import Settings

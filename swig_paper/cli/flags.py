@@ -50,6 +50,8 @@ _MORE: dict[str, dict[str, Any]] = {
     "likelihood": {"choices": LIKELIHOODS, "metavar": None},
     "live_points": {"default": 512},
     "max_effort": {"type": whole, "default": MAX_EFFORT},
+    "seed_offset": {"default": 0, "metavar": "K"},
+    "workers": {"type": whole},
     "out": {"required": True},
     "wait": {"type": _seconds, "default": _WAIT},
     "rehearse": {"type": _rehearsal, "nargs": "*"},
@@ -107,6 +109,12 @@ FLAGS = {
     "alert": "DIR: an alert's sky map, properties and samples",
     "superevent": "NAME: for the header of the sky map",
     "eos": "FILE...: mass-radius curves, over which em_bright.json averages; default: SLY",
+    # campaign
+    "events": "N: the first N, up to 1000; needed unless there is an --injection-file",
+    "seed_offset": "SEED: added to every event's sampler seed",
+    "retry": ": also run the events whose rows have an error",
+    "scheduler": "ADDRESS: default: a cluster on this machine",
+    "workers": "W: default: one for each core or GPU",
     # watch
     "wait": f"S: for frames; default: {_WAIT:g}",
     "once": ": stop when no trigger is left",

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import swig_paper
-from swig_paper.cli.campaign import add_campaign_flags
+from swig_paper.cli.campaign import add_campaign_flags, run_events
 from swig_paper.cli.compare import compare_runs
 from swig_paper.cli.flags import SAMPLER, add_flags, flag_of
 from swig_paper.cli.messages import with_flags
@@ -73,7 +73,8 @@ def _parser() -> _Parser:
     add("runs", type=Path, nargs="+", metavar="RUN", help="two or more folders of finished runs")
     add("--out", type=Path, metavar="FILE.png", help="default: a new compare.png, or compare-2.png")
 
-    add_campaign_flags(command("campaign", "run many injections on a Dask cluster", None, ""))
+    flags = f"events seed_offset retry out {SAMPLER}"
+    add_campaign_flags(command("campaign", "run many injections with Dask", run_events, flags))
     return parser
 
 
@@ -85,8 +86,10 @@ def _run(args: argparse.Namespace) -> int:
         matter = read_matter(args.eos)
     elif args.eos:
         raise InputError(f"--eos does not apply to {flag_of(source)}: give it to export --alert")
-    load = partial(load_event, args)
-    result = analyse_into(args.out, args, load, matter, overwrite=args.overwrite)
+    config_of(args)  # so bad flags make no folder
+    result = analyse_into(
+        args.out, args, partial(load_event, args), matter, overwrite=args.overwrite
+    )
     print(f"{result}\nsaved in {args.out}")
     return DONE if passed(result.summary) else CHECK_FAILED
 
@@ -105,7 +108,7 @@ def _check(args: argparse.Namespace) -> int:
 
 
 def _warm(args: argparse.Namespace) -> int:
-    config = share_cores(config_of(args), chosen=args.devices is not None)
+    config = share_cores(args)
     from swig_paper.core.priors import CATALOGUE_PRIOR, Range
     from swig_paper.data.priors.hypothesis import choose_hypothesis
     from swig_paper.inference.warm import warm

@@ -15,7 +15,6 @@ from typing import Any
 
 from swig_paper.cli.flags import FLAGS, flag_of
 
-_OF_CAMPAIGNS = "events", "seed_offset", "retry", "scheduler", "workers"
 _ARGUMENT = re.compile(r"`(?P<name>[a-z_]+)(=(?P<value>[^`]+))?`")
 # A quoted string, whose text is kept; or else a call, a bracket or a comma, which is dropped.
 _SYNTAX = re.compile(r"""(?P<quote>['"])(?P<text>.*?)(?P=quote)|^True$|\w*\(|[)\[\]{},]""")
@@ -26,7 +25,7 @@ def with_flags(message: Any) -> Any:
 
     def rewritten(argument: re.Match[str]) -> str:
         name, value = argument["name"], argument["value"] or ""
-        if name not in FLAGS and name not in _OF_CAMPAIGNS:
+        if name not in FLAGS:
             return argument[0]
         if value.startswith("{") and name == "gate":  # a switch cannot also take values
             name = "gate_at"

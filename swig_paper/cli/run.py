@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -11,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import swig_paper
 from swig_paper.cli.messages import with_flags
-from swig_paper.cli.options import config_of
-from swig_paper.cli.process import prepare_pictures, share_cores
+from swig_paper.cli.process import import_pictures, share_cores
 from swig_paper.report.evidence import DETECTION
 from swig_paper.sampler.errors import InputError
 from swig_paper.support.files import PARTIAL
@@ -59,10 +59,9 @@ def analyse_into(
         overwrite: replace a finished run.
         resident: print no progress, since other events share the log.
     """
-    start, config = time.time(), config_of(args)
-
+    start = time.time()
     with claim_run(folder, overwrite), ExitStack() as on_failure:
-        config = share_cores(config, chosen=args.devices is not None)
+        config = share_cores(args)
         from swig_paper.alerts.products import write_alert, write_urgent
         from swig_paper.support.runtime import stopwatch
 
@@ -82,7 +81,7 @@ def analyse_into(
         analyse = swig_paper.analyse  # imported before any other thread imports
         if not resident:
             print(with_flags(str(event)), file=sys.stderr)
-            prepare_pictures()
+            threading.Thread(target=import_pictures).start()  # while this one waits for JAX
         result = analyse(
             event,
             config,

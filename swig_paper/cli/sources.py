@@ -45,7 +45,7 @@ def add_source_flags(command: argparse.ArgumentParser) -> None:
 def _pair(flag: str, text: str) -> tuple[str, str]:
     """Return the detector and the value of `H1=VALUE` or `H1:VALUE`."""
     if not (match := re.fullmatch(r"(\w\w)[=:](.+)", text) or re.fullmatch(r"([\w*]+)=(.+)", text)):
-        raise InputError(f"--{flag} {text}: name the detector, as in H1={text}")
+        raise InputError(f"{flag} {text}: name the detector, as in H1={text}")
     return match[1].upper(), match[2]
 
 
@@ -53,32 +53,27 @@ def _number(flag: str, text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise InputError(f"--{flag}: {text!r} is not a number") from None
+        raise InputError(f"{flag}: {text!r} is not a number") from None
 
 
-def _frequency(flag: str, words: list[str] | None) -> float | dict[str, float] | None:
+def _frequency(flag: str, words: list[str]) -> float | dict[str, float]:
     """Return one value, or some by detector; among those, a bare one is for the other detectors."""
-    pairs = (_pair(flag, word) if re.search("[=:]", word) else ("*", word) for word in words or [])
+    pairs = (_pair(flag, word) if re.search("[=:]", word) else ("*", word) for word in words)
     found = {detector: _number(flag, value) for detector, value in pairs}
-    return found if set(found) - {"*"} else found.get("*")
+    return found if set(found) - {"*"} else found["*"]
 
 
-def _gate_times(words: list[str] | None) -> dict[str, list[float]]:
-    times: dict[str, list[float]] = {}
-    for detector, value in (_pair("gate-at", word) for word in words or []):
-        times.setdefault(detector, []).append(_number("gate-at", value))
-    return times
-
-
-def _by_detector(flag: str, pairs: list[str]) -> dict[str, Any]:
-    found: dict[str, list[str]] = {}
-    for detector, value in (_pair(flag, pair) for pair in pairs):
+def _by_detector(flag: str, words: list[str]) -> dict[str, Any]:
+    """Return each detector's value, or its list of files of strain or of times to gate."""
+    found: dict[str, list[Any]] = {}
+    for detector, text in (_pair(flag, word) for word in words):
         # A shell does not expand ~ after an equals sign.
-        found.setdefault(detector, []).append(os.path.expanduser(value))
-    if flag == "strain":
+        value = _number(flag, text) if flag == "--gate-at" else os.path.expanduser(text)
+        found.setdefault(detector, []).append(value)
+    if flag in ("--strain", "--gate-at"):
         return found
     if twice := [detector for detector, values in found.items() if len(values) > 1]:
-        raise InputError(f"--{flag} is given twice for {twice[0]}")
+        raise InputError(f"{flag} is given twice for {twice[0]}")
     return {detector: values[0] for detector, values in found.items()}
 
 
@@ -87,13 +82,13 @@ def arguments(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     for name, value in given.items():
         if name in ("f_min", "f_max"):
-            given[name] = _frequency(flag_of(name)[2:], value)
-        elif FLAGS[name].startswith("H1=") and name != "gate_at":
-            given[name] = _by_detector(flag_of(name)[2:], value)
+            given[name] = _frequency(flag_of(name), value)
+        elif FLAGS[name].startswith("H1="):
+            given[name] = _by_detector(flag_of(name), value)
         elif name in ("detectors", "rolled_off"):
             given[name] = ",".join(value)
     if "gate_at" in given:
-        given["gate"] = _gate_times(given.pop("gate_at"))
+        given["gate"] = given.pop("gate_at")
     if given.pop("no_gate", None) and given.setdefault("gate", False):
         raise InputError("--no-gate contradicts --gate and --gate-at")
     return given

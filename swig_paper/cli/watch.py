@@ -83,7 +83,7 @@ def _rehearse(
         analyse_into(Path(folder), args, lambda: event, matter, resident=True)
     # Real noise and bands may need another size of `spline`. Other likelihoods have no sizes.
     assert isinstance(event, RecordedEvent)
-    config = share_cores(config_of(args), chosen=args.devices is not None)
+    config = share_cores(args)
     for stage in filter(None, [event, event.widened({"a_1": 0.99, "a_2": 0.99}, False)]):
         fitted = {name: getattr(stage, name) for name in ("waveform", "prior", "factors")}
         with suppress(InputError):
