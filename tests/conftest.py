@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tracemalloc
+import zlib
 from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,11 +13,19 @@ import pytest
 from hypothesis import settings
 
 import swig_paper
+from swig_paper.core.catalogue import draw
+from swig_paper.core.priors import CATALOGUE_PRIOR, Range
+from swig_paper.data.catalogue import simulate
 from swig_paper.sampler import checkpoint
+from swig_paper.waveform import ripple
+from swig_paper.waveform.models import WAVEFORMS, Physics
+from tests.toys import chirp
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 gc.set_threshold(200_000, 20, 100)  # JAX traces a fifth sooner, and tracing is much of the tests
+# Each core has a worker of its own, so XLA gains nothing by splitting a program between them.
+os.environ["XLA_FLAGS"] += " --xla_cpu_parallel_codegen_split_count=1"
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
@@ -99,3 +108,19 @@ def event():
 @pytest.fixture(scope="session")
 def result(event):
     return swig_paper.analyse(event)
+
+
+@pytest.fixture
+def toy(monkeypatch):
+    """The name of a waveform for tests of plumbing, with which no program is slow to compile."""
+    name = f"Toy{zlib.crc32(inspect.getsource(chirp).encode())}"  # the cache knows it by its name
+    monkeypatch.setitem(WAVEFORMS, name, Physics(precession=False))
+    monkeypatch.setattr(ripple, "load", lambda n, load=ripple.load: chirp if n == name else load(n))
+    return name
+
+
+@pytest.fixture
+def toy_event(toy):
+    """The injection of `event`, in a short segment and with that waveform."""
+    prior = {**CATALOGUE_PRIOR, "geocent_time": Range(-0.05, -0.03)}
+    return simulate("", draw(0, 1)[0], 0, duration=32, waveform=toy, prior=prior)

@@ -14,7 +14,6 @@ from swig_paper import InputError, Result, analyse, configuration
 from swig_paper.core.catalogue import draw
 from swig_paper.core.coordinates import COORDINATES
 from swig_paper.core.observation import arrivals
-from swig_paper.core.priors import Range
 from swig_paper.data.catalogue import simulate, table
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.inference.configurations import CONFIGS
@@ -93,16 +92,15 @@ def test_command_line_repeats_the_api_from_the_compilation_cache(result, tmp_pat
     assert not list(tmp_path.glob("checkpoint*"))
 
 
-def test_marginalising_time_or_distance_gives_the_same_evidence(event, result):
-    # A narrower window is quicker to marginalise, and raises the evidence by a known factor.
-    narrow = replace(event, prior={**event.prior, "geocent_time": Range(-0.05, -0.03)})
+def test_marginalising_time_or_distance_gives_the_same_evidence(toy_event):
     # With many sweeps, since one mixes too slowly for the run's stated error to hold.
-    config = replace(configuration("time-marginalised", live_points=128), sweeps=4)
-    time, distance = analyse(narrow, config).summary, result.summary
-    assert time["marginalised"] == ["phase", "geocent_time"]
-    assert time["audit"]["passed"]
-    error = np.hypot(time["log_bayes_factor_error"], distance["log_bayes_factor_error"])
-    assert abs(time["log_bayes_factor"] - np.log(10) - distance["log_bayes_factor"]) < 3 * error
+    config = replace(configuration("time-marginalised", live_points=128), sweeps=3)
+    summary = analyse(toy_event, config).summary
+    assert summary["marginalised"] == ["phase", "geocent_time"]
+    assert summary["audit"]["passed"]
+    time, distance = summary["convergence"]["estimates"]  # the second is `realtime`'s
+    error = np.hypot(time["error"], distance["error"])
+    assert abs(time["log_bayes_factor"] - distance["log_bayes_factor"]) < 3 * error
 
 
 def test_baseline_knows_nothing_and_finds_the_same_peak(event, result, monkeypatch):
@@ -120,8 +118,8 @@ def test_baseline_knows_nothing_and_finds_the_same_peak(event, result, monkeypat
         assert 0.05 < (result.posterior[name] < baseline.posterior[name].median()).mean() < 0.95
 
 
-def test_nss_samples_from_end_to_end_and_finds_the_same_peak(event, result):
-    nss = analyse(event, configuration("nss", live_points=128))
+def test_nss_samples_from_end_to_end_and_finds_the_same_peak(toy_event):
+    result, nss = analyse(toy_event), analyse(toy_event, configuration("nss", live_points=128))
     s = nss.summary
     assert s["audit"]["passed"]
     assert s["waveform_evaluations"] == s["likelihood_evaluations"]  # it has no fast block

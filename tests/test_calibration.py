@@ -121,7 +121,9 @@ def test_likelihood_is_bilbys(name, marginalise):
 def test_a_run_holds_the_parameters_and_exports_their_prior(shared, tmp_path):
     folder = shared / "gw150914"
     files = {name: folder / f"{name}_CalEnv.txt" for name in ("H1", "L1")}
-    event = swig_paper.from_gwosc("GW150914", data=folder, f_max=1024, calibration=files)
+    event = swig_paper.from_gwosc(
+        "GW150914", data=folder, f_max=1024, calibration=files, waveform="IMRPhenomD"
+    )
     swig_paper.analyse(event, swig_paper.configuration(live_points=256)).save(tmp_path)
     result = Result.load(tmp_path)
     assert result.summary["audit"]["passed"]

@@ -238,11 +238,10 @@ def test_draws_from_one_of_bilbys_priors_are_distributed_as_bilbys():
 def test_flags_choose_the_row_the_network_and_the_noise(tmp_path, monkeypatch, capsys):
     events, stored = [], Result.load(SAMPLES / "run-1")
     monkeypatch.setattr(swig_paper, "analyse", lambda e, *_, **__: events.append(e) or stored)
-    monkeypatch.setattr(Result, "_files", lambda _: {})
     TABLE.to_csv(table := tmp_path / "table.csv")
     np.savetxt(curve := tmp_path / "asd.txt", [[10, 1e-23], [900, 1e-23], [1500, 1e-23]])
     line = f"run --injection-file {table} --injection 1 --detectors L1 V1 --asd V1={curve}"
-    line += f" --duration 4 --f-min 25 V1=30 --out {tmp_path} --devices 1"
+    line += f" --duration 4 --f-min 25 V1=30 --out {tmp_path}/run --overwrite --devices 1"
     for more in ("--zero-noise", "", "--noise-seed 1"):
         assert main(f"{line} {more}".split()) == 0
     silent, first, second = events

@@ -386,8 +386,8 @@ mass_ratio = Constraint(minimum=0.3, maximum=1)
 
 @pytest.mark.usefixtures("no_second_opinion")
 @pytest.mark.parametrize(("lines", "marginalise"), [(BY_CHIRP, None), (BY_COMPONENTS, "time")])
-def test_a_flat_likelihood_gives_the_prior_back(lines, marginalise, tmp_path):
-    result = silent_run(model_of(tmp_path, SHAPED + lines), marginalise=marginalise)
+def test_a_flat_likelihood_gives_the_prior_back(lines, marginalise, toy, tmp_path):
+    result = silent_run(model_of(tmp_path, SHAPED + lines), marginalise=marginalise, waveform=toy)
     error = result.summary["log_bayes_factor_error"]
     assert error < 0.05
     assert result.summary["log_bayes_factor"] == pytest.approx(0, abs=3 * error)
