@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tracemalloc
-import zlib
 from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,13 +12,8 @@ import pytest
 from hypothesis import settings
 
 import swig_paper
-from swig_paper.core.catalogue import draw
-from swig_paper.core.priors import CATALOGUE_PRIOR, Range
-from swig_paper.data.catalogue import simulate
 from swig_paper.sampler import checkpoint
-from swig_paper.waveform import ripple
-from swig_paper.waveform.models import WAVEFORMS, Physics
-from tests.toys import chirp
+from tests.toy_waveform import CHIRP, offer_chirp, toy_injection
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
@@ -59,9 +53,9 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
 
 
-def command(*arguments, **options):
+def command(*arguments, module="swig_paper", **options):
     """Run `swig-paper` as a user does."""
-    line = [sys.executable, "-m", "swig_paper", *map(str, arguments)]
+    line = [sys.executable, "-m", module, *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, cwd=ROOT, **options)
 
 
@@ -113,14 +107,10 @@ def result(event):
 @pytest.fixture
 def toy(monkeypatch):
     """The name of a waveform for tests of plumbing, with which no program is slow to compile."""
-    name = f"Toy{zlib.crc32(inspect.getsource(chirp).encode())}"  # the cache knows it by its name
-    monkeypatch.setitem(WAVEFORMS, name, Physics(precession=False))
-    monkeypatch.setattr(ripple, "load", lambda n, load=ripple.load: chirp if n == name else load(n))
-    return name
+    offer_chirp(monkeypatch)
+    return CHIRP
 
 
 @pytest.fixture
 def toy_event(toy):
-    """The injection of `event`, in a short segment and with that waveform."""
-    prior = {**CATALOGUE_PRIOR, "geocent_time": Range(-0.05, -0.03)}
-    return simulate("", draw(0, 1)[0], 0, duration=32, waveform=toy, prior=prior)
+    return toy_injection()

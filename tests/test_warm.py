@@ -7,12 +7,13 @@ import pytest
 from swig_paper import Result
 from swig_paper.cli.main import main
 from tests.conftest import command
+from tests.toy_waveform import CHIRP
 
 
 def test_after_warming_a_real_event_compiles_nothing(shared, tmp_path):
     cache = tmp_path / "cache"
-    options = {"env": os.environ | {"SWIG_PAPER_CACHE": str(cache)}}
-    flags = "--waveform", "IMRPhenomD", "--live-points", 256
+    options = {"env": os.environ | {"SWIG_PAPER_CACHE": str(cache)}, "module": "tests.toy_waveform"}
+    flags = "--waveform", CHIRP, "--live-points", 256
     warmed = command("warm", "--detectors", "H1", "L1", "--chirp-mass", 20, 40, *flags, **options)
     assert warmed.returncode == 0, warmed.stderr
     assert "first run compiles" in warmed.stderr

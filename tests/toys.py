@@ -1,11 +1,10 @@
-"""Likelihoods on the unit cube whose evidence and moments are known, and a toy waveform."""
+"""Likelihoods on the unit cube whose evidence and moments are known."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
-from swig_paper.physics.inspiral import POWERS, phase_terms
 from swig_paper.sampler import Block, Kernel
 
 PAIR = Kernel(2, (Block((0,), 2), Block((1,), 2, slow=False)))
@@ -51,12 +50,3 @@ class Step(NamedTuple):
 
 
 ROUND = mixture([[0.4, 0.6]], 0.03**2 * np.eye(2))
-
-
-def chirp(f, chirp_mass, mass_ratio, *rest):
-    """A stand-in for one of ripple's models: an inspiral at 1.5PN, which compiles in a moment."""
-    terms = phase_terms(chirp_mass, mass_ratio, rest[2], rest[5], 0, 0)[:3]
-    phase = sum(term * f**power for term, power in zip(terms, POWERS, strict=False))
-    h = 3.6e-19 * chirp_mass ** (5 / 6) * f ** (-7 / 6) * jnp.exp(-1j * phase)
-    cos_iota = jnp.cos(rest[-1])
-    return h * (1 + cos_iota**2) / 2, -1j * h * cos_iota
