@@ -129,6 +129,21 @@ def test_a_copy_or_an_export_of_ours_is_the_users_too(copied, run, tmp_path):
     assert contents(tmp_path) == before
 
 
+def test_a_run_that_wrote_nothing_gives_no_right_to_a_later_export(run, tmp_path):
+    assert main(["run", "--injection-file", "absent", "--out", str(tmp_path)]) == 2
+    shutil.copytree(SAMPLES / "alert-1", tmp_path, dirs_exist_ok=True)
+    before = contents(tmp_path)
+    assert run(tmp_path) == 2
+    assert contents(tmp_path) == before
+
+
+def test_a_resumed_run_that_fails_withdraws_the_alert_that_it_had_published(tmp_path):
+    shutil.copytree(SAMPLES / "alert-1", tmp_path, dirs_exist_ok=True)
+    shutil.copy(SAMPLES / "steps-1.npz", tmp_path / "checkpoint-steps-4.npz")
+    assert main(["run", "--coinc", "absent.xml", "--strain", "H1=x", "--out", str(tmp_path)]) == 2
+    assert set(contents(tmp_path)) == {".lock", "checkpoint-steps-4.npz"}
+
+
 def test_a_file_that_comes_during_the_run_is_kept(run, tmp_path, monkeypatch, capsys):
     def analyse(*_, **__):
         (tmp_path / "posterior.csv").write_text("mine")

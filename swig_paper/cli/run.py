@@ -20,6 +20,7 @@ from swig_paper.support.run_folder import (
     ALERT,
     CHECKPOINTS,
     RUN,
+    SUMMARY,
     claim_run,
     own_files,
     withdraw_alert,
@@ -75,6 +76,8 @@ def analyse_into(
                 on_failure.push(withdraw)
                 write_urgent(folder, matter, rows, with_flags(known))
 
+        if matter and not (folder / SUMMARY).exists():  # it may resume a run that has published
+            on_failure.push(withdraw)
         loading: dict[str, float] = {}
         with stopwatch(loading, "data"):
             event = load()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from swig_paper.sampler.errors import InputError
 
-LOCK = ".lock"  # which stays behind, in every folder that has been claimed
+LOCK = ".lock"  # which stays behind, in a folder that a run has written to
 PARTIAL = f".*.{'[0-9a-f]' * 32}.partial"  # matches what a kill leaves of `write_together`
 
 

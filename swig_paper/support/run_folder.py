@@ -4,7 +4,7 @@ import errno
 import mmap
 import re
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -77,7 +77,12 @@ def claim_run(folder: Path, overwrite: bool, names: Collection[str] = RUN) -> It
         folder, names, any_ours=(folder / LOCK).is_file() or any(map(is_ours, traces))
     )
     with claim_folder(folder, overwrite):
-        yield found
+        try:
+            yield found
+        finally:  # a run that left nothing must not vouch for a later export
+            if not any(path for name in RUN for path in folder.glob(name)):
+                with suppress(OSError):
+                    (folder / LOCK).unlink()
 
 
 def withdraw_alert(folder: Path, names: Collection[str] = ALERT) -> None:
