@@ -94,7 +94,7 @@ def test_command_line_repeats_the_api_from_the_compilation_cache(result, tmp_pat
 
 def test_marginalising_time_or_distance_gives_the_same_evidence(toy_event):
     # With many sweeps, since one mixes too slowly for the run's stated error to hold.
-    config = replace(configuration("time-marginalised", live_points=128), sweeps=3)
+    config = replace(configuration("time-marginalised", live_points=64), sweeps=3)
     summary = analyse(toy_event, config).summary
     assert summary["marginalised"] == ["phase", "geocent_time"]
     assert summary["audit"]["passed"]

@@ -13,8 +13,8 @@ from swig_paper.core.model import CubeLikelihood
 from swig_paper.effects.calibration import KNOTS, SHAPE, Envelope
 from swig_paper.effects.event import Event
 from swig_paper.effects.factors import Factor
-from swig_paper.effects.strain import inner_products
-from swig_paper.fast.model import build
+from swig_paper.effects.strain import inner_products, strain
+from swig_paper.fast.model import build, rows_at_points
 from swig_paper.fast.modes import spline_of
 from swig_paper.fast.pieces import choose_pieces, sizes
 from swig_paper.fast.snr import snr_columns
@@ -58,6 +58,7 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
     event = Event("", detectors, 1e9, 1.0, f, 0j * ones, 1e-46 * ones, **fields)
     corner = {name: bounds.high for name, bounds in prior.items()}
     inner_products(event, [corner])
+    strain(event, corner)
     masses = prior["chirp_mass"]  # their range shapes no program, and a narrow one always fits
     narrow = replace(event, prior={**prior, "chirp_mass": masses._replace(low=0.999 * masses.high)})
     # Their values shape none either, and a constraint might allow no draw.
@@ -71,9 +72,10 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
         model = build(narrow, compression, coordinates=coordinates)
         snr_columns(narrow, model, pd.DataFrame([corner], dtype=float))
         state, _ = next(iterations(model, schedule, strategy.live_points, config.devices, 0))
-        jax.block_until_ready(state)
+        points = np.asarray(state.particles.position)
+        rows_at_points(narrow, model, points, np.random.default_rng(0))
         if strategy.converges:  # the independent draws have a program of their own
-            log_densities(model, points := np.asarray(state.particles.position))
+            log_densities(model, points)
             Survey.at(narrow, model, points[0])
     if not strategy.converges:  # its verdict comes from `realtime`
         warm(configuration(), detectors, calibrated, **fields)
