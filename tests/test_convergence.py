@@ -28,9 +28,9 @@ from swig_paper.physics.inspiral import spinning_terms
 from swig_paper.realtime import loop as realtime
 from swig_paper.realtime import weighing
 from swig_paper.realtime.convergence import Estimate, agreement
-from swig_paper.realtime.coordinates.guided import guided
 from swig_paper.realtime.coordinates.measured import spin_from, tides_from
 from swig_paper.realtime.coordinates.shear import Shear
+from swig_paper.realtime.coordinates.sheared import sheared
 from swig_paper.realtime.draws.chart import MergerChart
 from swig_paper.realtime.draws.importance import Draws
 from swig_paper.realtime.exploration import Exploration
@@ -99,7 +99,7 @@ def test_a_chart_is_one_to_one_and_measures_the_cubes_volume(event, errors):
     points[:, [0, 14]] = 0.3 * points[:, [0, 14]] + 0.2 * points[:, [1]] ** 2 + 0.3 * points[:, [3]]
     modes = np.linalg.qr(rng.normal(size=(errors, errors)))[0][:4]
     chart = MergerChart(
-        guided(event, shaped_coordinates(event), Shear(*np.zeros(6))),
+        sheared(event, shaped_coordinates(event), Shear(*np.zeros(6))),
         1,
         modes,
         points,
@@ -127,7 +127,7 @@ def test_a_few_points_on_a_distant_peak_do_not_thicken_a_charts_sheet(event):
     points[:, 0] = 0.5 + 1e-4 * points[:, 1] ** 2 + thickness * rng.normal(size=3000)
     points[:60, :2] = rng.normal([0.7, 0.2], [thickness, 0.02], (60, 2))
     coordinates, weights = (
-        guided(event, shaped_coordinates(event), Shear(*np.zeros(6))),
+        sheared(event, shaped_coordinates(event), Shear(*np.zeros(6))),
         np.full(3000, 1 / 3000),
     )
     chart = MergerChart(coordinates, 1, np.zeros((0, 0)), points, weights)
@@ -138,7 +138,7 @@ def test_a_few_points_on_a_distant_peak_do_not_thicken_a_charts_sheet(event):
 def test_what_a_chart_leaves_out_is_drawn_from_the_prior(event):
     rng, names = np.random.default_rng(0), ("spin_azimuth_1", "spin_azimuth_2")
     points, weights = rng.beta(4, 4, (20000, 15)), np.full(20000, 1 / 20000)
-    coordinates = guided(event, shaped_coordinates(event), Shear(*np.zeros(6)))
+    coordinates = sheared(event, shaped_coordinates(event), Shear(*np.zeros(6)))
     chart = MergerChart(coordinates, 1, np.zeros((0, 0)), points, weights, names)
     probits, log_stretch = chart.from_cube(points)
     drawn, drawn_stretch = chart.to_cube(probits, rng)

@@ -20,8 +20,8 @@ from swig_paper.fast.audit import exact_log_likelihood
 from swig_paper.fast.model import log_likelihood_at, rows_at_points
 from swig_paper.inference.setup import set_up
 from swig_paper.physics.parameters import derived
-from swig_paper.realtime.coordinates.guided import guided
 from swig_paper.realtime.coordinates.shear import Shear
+from swig_paper.realtime.coordinates.sheared import sheared
 from swig_paper.report.warnings import warnings_for
 from swig_paper.waveform.compiled import polarisations
 from tests.conftest import SAMPLES
@@ -162,5 +162,5 @@ def test_j_is_the_axis_only_where_the_orbit_swings_in_any_orientation(
 ):
     event = replace(event, waveform=waveform, prior={**event.prior, **changes})
     assert (
-        guided(event, shaped_coordinates(event), Shear(*np.zeros(6))).about_j is not None
+        sheared(event, shaped_coordinates(event), Shear(*np.zeros(6))).about_j is not None
     ) == about_j

@@ -13,10 +13,10 @@ from swig_paper.effects.calibration import calibration_at
 from swig_paper.effects.coordinates import shaped_coordinates
 from swig_paper.effects.event import Event
 from swig_paper.physics.sites import apart
-from swig_paper.realtime.coordinates.guided import guided
 from swig_paper.realtime.coordinates.mirrors import Mirrors
 from swig_paper.realtime.coordinates.proposal import PROPOSED, Proposal
 from swig_paper.realtime.coordinates.shear import fit_shear, power_spectrum
+from swig_paper.realtime.coordinates.sheared import sheared
 from swig_paper.realtime.search.precessing import precession_matters
 from swig_paper.waveform.compiled import polarisations
 
@@ -58,7 +58,7 @@ class Guide:
         # The loudest detector of each site, the loudest first. Two of them make the baseline.
         self.sites = apart(np.asarray(event.network.positions), np.argsort(-best.snr))
         self.pair = np.array([self.sites[0], self.sites[:2][-1]])
-        self.coordinates = guided(event, shaped_coordinates(event, self.sites[:2]), shear)
+        self.coordinates = sheared(event, shaped_coordinates(event, self.sites[:2]), shear)
         frame, units = (
             self.coordinates.frame,
             (per_term, 1 / np.ptp(event.prior["geocent_time"][:2])),

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from swig_paper.core.coordinates import COORDINATES
 from swig_paper.physics.inspiral import effective_tide, quadrupole, squared_chi_p
-from swig_paper.realtime.coordinates.guided import Guided
+from swig_paper.realtime.coordinates.sheared import Sheared
 from swig_paper.realtime.draws.recalibration import ErrorsGiven
 
 _PERIODIC = ("chirp_mass", "spin_azimuth_1", "spin_azimuth_2", "azimuth", "psi", "arrival")
@@ -102,7 +102,7 @@ class MergerChart:
 
     def __init__(
         self,
-        coordinates: Guided,
+        coordinates: Sheared,
         repeats: int,
         calibration: np.ndarray,
         points: np.ndarray,

@@ -17,7 +17,7 @@ from swig_paper.core.coordinates import COORDINATES
 from swig_paper.core.detectors import MAX_DELAY, Network, respond
 from swig_paper.core.model import CubeLikelihood
 from swig_paper.effects.event import Event
-from swig_paper.realtime.coordinates.guided import Guided
+from swig_paper.realtime.coordinates.sheared import Sheared
 from swig_paper.realtime.densities import log_densities
 from swig_paper.realtime.draws.importance import Draws, resampled
 from swig_paper.sampler.slices import materialise
@@ -75,7 +75,7 @@ def _centres(first: str, second: str) -> dict[str, Array]:
 
 @cached_jit
 def _scored(
-    coordinates: Guided, network: Network, filters: _Filters, distances: Array
+    coordinates: Sheared, network: Network, filters: _Filters, distances: Array
 ) -> tuple[Array, Array]:
     """Return the fields of a `Survey`.
 

@@ -31,7 +31,7 @@ _HEARS_SMALL_SPINS = 45.0  # SNR, from which even they are confined to a curved 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Guided(Shaped):
+class Sheared(Shaped):
     """The whole map. Its `quantiles` also hold ln(simple prior / proposal)."""
 
     shear: Shear
@@ -93,7 +93,7 @@ class Guided(Shaped):
         return u["log_prior_ratio"] + super().log_prior_ratio(cache[0], u)
 
 
-def guided(event: Event, shaped: Shaped, shear: Shear) -> Guided:
+def sheared(event: Event, shaped: Shaped, shear: Shear) -> Sheared:
     """Add a shear, and take the orientation and the spins as the data measure them.
 
     That is only done where the prior has its usual shape in those.
@@ -109,7 +109,7 @@ def guided(event: Event, shaped: Shaped, shear: Shear) -> Guided:
         for i in "12"
     ]
     tides = all(prior[name].low < prior[name].high for name in _TIDES)
-    return Guided(
+    return Sheared(
         **vars(shaped),
         shear=shear,
         proposal=Proposal.uniform(),
