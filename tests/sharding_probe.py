@@ -3,14 +3,12 @@
 import json
 
 import jax
-import pytest
 
 import swig_paper
 from benchmarks.probes import collectives_in_step
 from swig_paper.inference import analysis
 from swig_paper.sampler import sample
 from swig_paper.sampler.devices import jit
-from tests.toy_waveform import offer_chirp, toy_injection
 from tests.toys import PAIR, ROUND
 
 
@@ -32,8 +30,7 @@ report["collectives"] = collectives_in_step(*arguments, **options)
 report["shards"] = [len(shard.data) for shard in arguments[2].particles.position.addressable_shards]
 
 analysis.second_opinion = lambda *_: {}  # it would compile `realtime`, on one device
-offer_chirp(pytest.MonkeyPatch())
-result = swig_paper.analyse(toy_injection(), swig_paper.configuration("sharded"))
+result = swig_paper.analyse(swig_paper.injection(0, 1), swig_paper.configuration("sharded"))
 assert result.summary["devices"] == len(jax.devices()) == 4
 print(
     json.dumps(report | {"summary": result.summary, "posterior": result.posterior.to_dict("list")})

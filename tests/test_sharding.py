@@ -35,8 +35,8 @@ def test_known_evidence_on_any_number_of_devices(probe, devices):
 
 
 @pytest.mark.usefixtures("no_second_opinion")
-def test_sharded_event_has_the_rows_of_one_device(probe, toy_event):
-    result = swig_paper.analyse(toy_event, swig_paper.configuration("baseline"))
+def test_sharded_event_has_the_rows_of_one_device(probe, event):
+    result = swig_paper.analyse(event, swig_paper.configuration("baseline"))
     # The chains take the same steps. Their queues differ in length, which rounds a last bit.
     theirs, ours = pd.DataFrame(probe["posterior"]), result.posterior
     snrs = ours.filter(like="matched_filter_snr").columns

@@ -79,10 +79,11 @@ def claim_run(folder: Path, overwrite: bool, names: Collection[str] = RUN) -> It
     with claim_folder(folder, overwrite):
         try:
             yield found
-        finally:  # a run that left nothing must not vouch for a later export
+        except BaseException:  # a run that left nothing must not vouch for a later export
             if not any(path for name in RUN for path in folder.glob(name)):
                 with suppress(OSError):
                     (folder / LOCK).unlink()
+            raise
 
 
 def withdraw_alert(folder: Path, names: Collection[str] = ALERT) -> None:
