@@ -13,7 +13,7 @@ import numpy as np
 from swig_paper.core.catalogue import BAND, DURATION, draw
 from swig_paper.core.detectors import PAPER_DETECTORS
 from swig_paper.core.priors import CATALOGUE_PRIOR, Range
-from swig_paper.data.catalogue import AS_IN_THE_PAPER, simulate
+from swig_paper.data.catalogue import simulate
 from swig_paper.data.injected import Population
 from swig_paper.data.simulation import Simulation
 from swig_paper.effects.calibration import KNOTS, Envelope, names
@@ -48,7 +48,9 @@ ENVELOPES = {
 def population(prior: Mapping[str, Any], waveform: str, duration: float) -> Population:
     """Return the draws from a prior, in the paper's network and over the whole of its band."""
     return Population.read(
-        prior, Simulation(duration=duration, **AS_IN_THE_PAPER), waveform=waveform
+        prior,
+        Simulation(duration=duration, may_wrap=True, earth_rotation=False, finite_arms=False),
+        waveform=waveform,
     )
 
 

@@ -13,11 +13,9 @@ from swig_paper.data.simulation import with_signal
 from swig_paper.effects.event import Event
 from swig_paper.effects.strain import inner_products
 
-# Its signals may outlast the segment, and the response at the merger serves all of each.
-AS_IN_THE_PAPER: dict[str, Any] = {"may_wrap": True, "earth_rotation": False, "finite_arms": False}
-
 
 def _silence(name: str, duration: float) -> Event:
+    # As in the paper, the response at the merger serves all of each signal.
     return replace(
         Event(**vars(silence(duration))), name=name, earth_rotation=False, finite_arms=False
     )
