@@ -2,16 +2,23 @@
 
 import json
 import re
+import warnings
+from unittest.mock import Mock
 
 import bilby
+import h5py
+import lal
 import numpy as np
 import pandas as pd
 import pytest
+from astropy.cosmology import FlatLambdaCDM, Planck15
+from igwn_ligolw import ligolw, lsctables, utils
 from scipy import stats
 
 import swig_paper
 from swig_paper import InputError, Result, inject
 from swig_paper.cli.main import main
+from swig_paper.core.clock import sidereal_time
 from swig_paper.data.formats.binary import read_binary
 from swig_paper.data.injected import Population, Table
 from swig_paper.data.priors.injected import draw_factored, injected_hypothesis
@@ -50,9 +57,15 @@ def bilbys_signals(event, row):
             if tidal
             else conversion.convert_to_lal_binary_black_hole_parameters
         ),
-        waveform_arguments={"waveform_approximant": event.waveform, "reference_frequency": 20},
+        waveform_arguments={
+            "waveform_approximant": event.waveform,
+            "reference_frequency": row.get("reference_frequency", 20),
+            "minimum_frequency": event.frequencies[0],
+        },
     )
     ifos = bilby.gw.detector.InterferometerList(event.detectors)
+    for ifo in ifos:
+        ifo.minimum_frequency = event.frequencies[0]
     ifos.set_strain_data_from_zero_noise(4096, event.duration, event.trigger + 2 - event.duration)
     h = generator.frequency_domain_strain(row)
     return [(ifo, ifo.get_detector_response(h, row)) for ifo in ifos]
@@ -77,6 +90,50 @@ def test_an_injection_is_bilbys_and_without_noise_peaks_at_half_its_squared_snr(
     truth, half = exported(event, event.injection), np.sum(np.square(event.snr)) / 2
     assert bilby_log_likelihood(event, [truth])[0] == pytest.approx(half, rel=1e-4)
     assert swig_paper.log_likelihood(event, truth, "full") == pytest.approx(half, rel=1e-7)
+
+
+def at_redshift(z, mass_1, mass_2):
+    distance = Planck15.luminosity_distance(z).value
+    masses = {"mass_1": mass_1 * (1 + z), "mass_2": mass_2 * (1 + z)}
+    return masses | {"luminosity_distance": distance}
+
+
+STARS = without(NEUTRON_STARS, "chirp_mass", "mass_ratio")
+MIXED = STARS | {"chi_1": 0.4, "chi_2": 0.0, "lambda_1": 0.0}
+ALIGNED = without(STARS, "lambda_1", "lambda_2")
+REVERSED = {"mass_1": 20.0, "mass_2": 45.0}
+CORNERS = {
+    "far black holes": (ALIGNED | at_redshift(20, 30, 20), "IMRPhenomD"),
+    "far, precessing": (BLACK_HOLES | at_redshift(20, 30, 20), "IMRPhenomPv2"),
+    "the heaviest": (ALIGNED | at_redshift(20, 100, 80), "IMRPhenomD"),
+    "far stars": (STARS | at_redshift(20, 2.2, 2), "IMRPhenomD_NRTidalv2"),
+    "sub-solar": (ALIGNED | at_redshift(0.01, 0.25, 0.2), "IMRPhenomD"),
+    "sub-solar, with tides": (STARS | at_redshift(0.01, 0.25, 0.2), "IMRPhenomD_NRTidalv2"),
+    "a far mixed pair": (MIXED | at_redshift(0.6, 7, 1.4), "IMRPhenomNSBH"),
+    "a farther one": (MIXED | at_redshift(20, 7, 1.4), "IMRPhenomD_NRTidalv2"),
+    "a fast hole": (MIXED | at_redshift(0.1, 20, 1.4) | {"chi_1": 0.95}, "IMRPhenomD_NRTidalv2"),
+    "reversed stars": (STARS | {"mass_1": 1.8, "mass_2": 2.2}, "IMRPhenomD_NRTidalv2"),
+    "reversed, precessing": (BLACK_HOLES | REVERSED, "IMRPhenomPv2"),
+    "reversed, with higher modes": (
+        ALIGNED | REVERSED | {"waveform_approximant": "IMRPhenomXHM"},
+        "IMRPhenomXHM",
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("corner", CORNERS)
+def test_the_far_corners_and_reversed_bodies_give_bilbys_signal(corner):
+    row, waveform = CORNERS[corner]
+    event = inject(row, detectors=["CE"], zero_noise=True, earth_rotation=False, finite_arms=False)
+    assert event.waveform == waveform
+    ((_, theirs),) = bilbys_signals(event, without(row, "waveform_approximant"))
+    f, duration = event.frequencies, event.duration
+    theirs = theirs[np.rint(f * duration).astype(int)] * np.exp(2j * np.pi * f * (duration - 2))
+    error = np.sum(event.weights * np.abs(event.strain - theirs) ** 2)
+    assert error < 1e-4 * event.snr[0] ** 2
+    printed = float(re.search(r"optimal SNR of ([\d.]+)", str(event))[1])
+    assert printed == pytest.approx(np.sum(event.weights * abs(theirs) ** 2) ** 0.5, 1e-3, 0.06)
 
 
 def test_angles_about_j_become_lals_spins():
@@ -170,6 +227,71 @@ def test_a_row_of_units_is_not_passed_over(tmp_path):
         binaries(path)
 
 
+def test_a_redshift_gives_the_distance_and_another_cosmology_is_used_as_given():
+    row = without(ALIGNED, "luminosity_distance") | {"mass_1_source": 30, "mass_2_source": 20}
+    for z in (0.01, 1.5, 20):
+        alone = read_binary("", row | {"redshift": z})
+        assert not alone.caveats
+        assert alone.truth == pytest.approx(
+            read_binary("", ALIGNED | at_redshift(z, 30, 20)).truth, rel=2e-3
+        )
+    distance = FlatLambdaCDM(73, 0.25).luminosity_distance(1.5).value * 0.95
+    other = read_binary("", row | {"redshift": 1.5, "luminosity_distance": distance})
+    assert other.truth["luminosity_distance"] == distance
+    assert derived(other.truth)["mass_1"] == pytest.approx(75)
+    assert "both are injected as given" in other.caveats[0]
+
+
+LALS = {"mass1": 20.0, "mass2": 30.0, "distance": 500.0, "inclination": 0.9, "coa_phase": 1.25}
+LALS |= {"polarization": 0.75, "spin1x": 0.5, "spin2y": -0.25, "spin2z": 0.125}
+OURS = {"mass_1": 20, "mass_2": 30, "luminosity_distance": 500, "iota": 0.9, "phase": 1.25}
+OURS |= {"psi": 0.75, "spin_1x": 0.5, "spin_1z": 0, "spin_2y": -0.25, "spin_2z": 0.125}
+OURS |= {"ra": 1.5, "dec": -0.5, "geocent_time": 1400000000.25}
+
+
+def test_pycbcs_file_is_read_with_its_static_arguments(tmp_path):
+    static = {"approximant": "IMRPhenomXP", "f_ref": 20.0, "f_lower": 9.0, "ra": 1.5, "dec": -0.5}
+    with h5py.File(path := tmp_path / "table", "w") as file:
+        file.update({name: [x, x] for name, x in (LALS | {"tc": 1400000000.25, "q": 1.5}).items()})
+        file["eccentricity"] = [0, 0.1]
+        file.attrs.update(static, static_args=list(static), injtype="cbc")
+    good, eccentric = Table.read(path, Simulation()).rows.items()
+    assert read_binary(*good) == read_binary("", OURS)._replace(waveform="IMRPhenomXP")
+    with pytest.raises(InputError, match="row 1: 'eccentricity' is not a parameter"):
+        read_binary(*eccentric)
+
+
+def test_a_sim_inspiral_table_is_read(tmp_path):
+    table, document = lsctables.SimInspiralTable.new(), ligolw.Document()
+    for name in ("IMRPhenomPv2pseudoFourPN", "SpinTaylorT4threePointFivePN"):
+        cells = dict.fromkeys(lsctables.SimInspiral.__slots__) | LALS
+        cells |= {"longitude": 1.5, "latitude": -0.5, "waveform": name, "f_lower": 20.0}
+        table.append(row := lsctables.SimInspiral(**cells))
+        row.time_geocent = lal.LIGOTimeGPS(1400000000.25)
+    document.appendChild(ligolw.LIGO_LW()).appendChild(table)
+    utils.write_filename(document, str(path := tmp_path / "table.xml.gz"))
+    known, unknown = binaries(path)
+    assert known == read_binary("", OURS)._replace(waveform="IMRPhenomPv2")
+    assert (unknown.truth, unknown.waveform) == (known.truth, None)
+    assert "'SpinTaylorT4', is none of ours" in unknown.caveats[0]
+
+
+def test_a_table_in_pandas_fixed_format_is_read_and_its_pickles_are_not(tmp_path):
+    row = without(ALIGNED, "chi_1", "chi_2") | REVERSED  # as GWFish's, it has no spins
+    with h5py.File(path := tmp_path / "table", "w") as file:
+        (frame := file.create_group("root")).attrs["nblocks"] = 2
+        frame.update(block0_items=np.array([*row], "S"), block0_values=[[*row.values()]] * 3)
+        frame["block1_items"] = np.array(["name"], "S")
+        frame.create_dataset("block1_values", (1,), h5py.vlen_dtype("u1"))[0] = [128, 5, 0]
+    assert binaries(path) == [read_binary("", row | {"chi_1": 0, "chi_2": 0})] * 3
+
+
+def test_a_time_past_the_known_leap_seconds_gives_no_warning():
+    with warnings.catch_warnings(action="error"):
+        ours = sidereal_time(2e9)
+    assert ours == pytest.approx(lal.GreenwichMeanSiderealTime(2e9) % (2 * np.pi), abs=1e-6)
+
+
 def test_spins_in_the_plane_are_bilbys():
     row = without(BLACK_HOLES, "a_1", "a_2", "tilt_1", "tilt_2")
     row |= {"chi_1": 0.3, "chi_2": -0.1, "chi_1_in_plane": 0.4, "chi_2_in_plane": 0.2}
@@ -185,7 +307,9 @@ def test_spins_in_the_plane_are_bilbys():
         (without(BLACK_HOLES, "mass_2"), {}, "mass_2 is missing"),
         (without(NEUTRON_STARS, "lambda_2"), {}, "lambda_2 is missing"),
         (BLACK_HOLES | {"eccentricity": 0.1}, {}, "'eccentricity' is not a parameter"),
-        (BLACK_HOLES | {"mass_2": 40}, {}, "mass_1 must be the heavier"),
+        (NEUTRON_STARS | {"mass_ratio": 1.25}, {}, "mass_ratio is 1.25"),
+        (BLACK_HOLES | {"redshift": 3}, {}, "redshift is 3, but 1500 Mpc imply 0.28"),
+        (without(NEUTRON_STARS, "chi_2"), {}, "a_2 is missing"),
         (BLACK_HOLES | {"mass_2": 1}, {}, "mass_ratio is 0.02777778, but must lie from 0.05"),
         (BLACK_HOLES | {"chirp_mass": 30}, {}, "mass_1 is 36, but the rest imply"),
         (BLACK_HOLES | {"reference_frequency": 50}, {}, "reference_frequency is 50"),
@@ -210,11 +334,11 @@ def test_the_default_prior_holds_any_binary_well_within_its_ranges():
     rng = np.random.default_rng(0)
     for _ in range(200):
         tidal = rng.random() < 0.5
-        mass = np.exp(rng.uniform(0, np.log(2.5 if tidal else 150)))
-        row = NEUTRON_STARS | {"chirp_mass": mass, "mass_ratio": rng.uniform(0.06 + 0.1 * tidal, 1)}
-        row |= {f"chi_{i}": rng.uniform(-1, 1) * (0.89 if tidal else 0.99) for i in "12"}
+        mass = np.exp(rng.uniform(np.log(0.2), np.log(50 if tidal else 2500)))
+        row = NEUTRON_STARS | {"chirp_mass": mass, "mass_ratio": rng.uniform(0.06, 1)}
+        row |= {f"chi_{i}": rng.uniform(-1, 1) for i in "12"}
         row |= {f"lambda_{i}": rng.uniform(0, 1e4) * tidal for i in "12"}
-        row["luminosity_distance"] = np.exp(rng.uniform(1, 10))
+        row["luminosity_distance"] = np.exp(rng.uniform(1, 12.5))
         prior = injected_hypothesis(binary := read_binary("", row), None, None, None).prior
         for name in ("chirp_mass", "luminosity_distance"):
             assert 1.015 * prior[name].low < binary.truth[name] < prior[name].high / 1.015
@@ -257,10 +381,15 @@ def test_flags_choose_the_row_the_network_and_the_noise(tmp_path, monkeypatch, c
     ("flags", "cause"),
     [("--chirp-mass 20 30", "outside its prior"), ("--duration 8 --f-min 20", "longer than")],
 )
-def test_a_campaign_checks_every_row_before_it_starts(tmp_path, capsys, flags, cause):
+def test_a_campaign_names_each_bad_row_and_stops_only_if_all_are(
+    tmp_path, capsys, monkeypatch, flags, cause
+):
     light = BLACK_HOLES | {"mass_1": 5.0, "mass_2": 4.0}
-    pd.DataFrame([BLACK_HOLES, BLACK_HOLES, light]).to_csv(path := tmp_path / "a.csv", index=False)
-    assert main(f"campaign --injection-file {path} {flags} --out {tmp_path / 'out'}".split()) == 2
-    assert re.search(f"a.csv, line 4.*{cause}", capsys.readouterr().err)
+    pd.DataFrame([light, BLACK_HOLES]).to_csv(path := tmp_path / "a.csv", index=False)
+    line = f"campaign --injection-file {path} {flags} --out {tmp_path / 'out'}"
+    assert main(f"{line} --events 1".split()) == 2
+    assert re.search(f"a.csv, line 2.*{cause}", capsys.readouterr().err)
     assert not (tmp_path / "out").exists()
-    Table.read(path, Simulation(duration=8, f_min=20), (20, 30)).check(2)
+    monkeypatch.setattr("swig_paper.campaign.cluster.connect", Mock(side_effect=KeyboardInterrupt))
+    assert main(line.split()) == 130  # it went on as far as starting its workers
+    assert re.search(f"others go on: .*a.csv, line 2.*{cause}", capsys.readouterr().err)

@@ -74,14 +74,18 @@ def test_density_is_bilbys(line, tmp_path):
     np.testing.assert_allclose(simple * factor, scale * theirs.prob(x), rtol=2e-3)
 
 
+def test_stars_may_be_as_heavy_as_the_furthest_distance_makes_them():
+    far = {"lambda_2": (0, 3000), "luminosity_distance": (1e3, 2.4e5)}
+    assert choose_hypothesis((24, 26), far, None).waveform == "IMRPhenomPv2_NRTidalv2"
+    with pytest.raises(InputError, match=r"chirp_mass must lie from 0.1 to 3.6 at these distances"):
+        choose_hypothesis((24, 26), far | {"luminosity_distance": (10, 1000)}, None)
+
+
 @pytest.mark.parametrize("path", sorted(SHIPPED.glob("*.prior")), ids=lambda path: path.stem)
 def test_each_of_bilbys_files_is_read_or_refused_for_a_stated_reason(path):
     narrow, aligned = (1.1, 1.5) if "bns" in path.stem else None, "aligned" in path.stem
-    if narrow:
-        with pytest.raises(InputError, match=r"line 8: it spans 0.4 to 4.4, .* `chirp_mass`"):
-            choose_hypothesis(None, path, None)
     causes = {
-        "bbh_tides_on": "has no tides",
+        "bbh_tides_on": "is for neutron stars, so chirp_mass must lie from 0.1 to 5.3 at these",
         "bns_tides_on": "a_1 must lie from 0 to 0.89",
     }
     if cause := next((text for mark, text in causes.items() if mark in path.stem), None):

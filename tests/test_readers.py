@@ -316,7 +316,7 @@ def test_a_channel_must_be_named_only_among_several(load, tmp_path):
         ({"f_min": 25}, "longer than the segment"),
         ({"duration": 64}, "`duration=64` is more than"),
         ({"f_max": 2000}, "Nyquist"),
-        ({"chirp_mass": (20, 400)}, "from 0.5 to 200"),
+        ({"chirp_mass": (20, 4000)}, "from 0.1 to 3000"),
         ({"chirp_mass": (20, 40), "waveform": "TaylorF2"}, "for neutron stars"),
         ({"waveform": "IMRPhenomHM"}, "is unknown"),
         ({"waveform": "Chirp"}, "is unknown"),

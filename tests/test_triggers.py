@@ -122,8 +122,8 @@ def test_large_spins_reach_the_event_and_give_way_to_a_users_tides(live, tmp_pat
     for waveform, most in [(None, 0.99), ("IMRPhenomPv2_NRTidalv2", 0.89), ("IMRPhenomNSBH", 0.5)]:
         event = from_coinc(trigger, {"H1": live}, waveform=waveform)
         assert (event.name, event.prior["a_1"].high) == ("G1", most)
-    for mass in (0.3, 300):
-        with pytest.raises(InputError, match="beyond our limits"):
+    for mass in (0.1, 300):
+        with pytest.raises(InputError, match="beyond the defaults' limits"):
             from_coinc(event_json(trigger, mass), {"H1": live})
 
 

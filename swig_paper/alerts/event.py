@@ -13,7 +13,7 @@ from swig_paper.data.own_event import from_strain
 from swig_paper.data.priors.user import UserPrior, prior_text, read_prior
 from swig_paper.data.recorded import RecordedEvent
 from swig_paper.effects.event import Event
-from swig_paper.physics.limits import LIMITS
+from swig_paper.physics.limits import DEFAULT_LIMITS
 from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import WAVEFORMS
 
@@ -109,12 +109,12 @@ def from_coinc(
     check_detectors(strain, **{name: options.get(name) for name in _BY_DETECTOR})
     if detectors and (lacking := [name for name in wanted if name not in strain]):
         raise InputError(f"`detectors` names {lacking[0]}, which has no strain")
-    prior, (least, most) = prior_text(prior), LIMITS["chirp_mass"]
+    prior, (least, most) = prior_text(prior), DEFAULT_LIMITS["chirp_mass"]
     beyond = settings.chirp_mass[0] < least or trigger.chirp_mass > most
     if beyond and chirp_mass is None and "chirp_mass" not in read_prior(prior, trigger.time).ranges:
         raise InputError(
             f"{trigger.source}: its chirp mass, {trigger.chirp_mass:.4g}, needs a prior beyond "
-            f"our limits of {least:g} to {most:g}"
+            f"the defaults' limits of {least:g} to {most:g}: give `chirp_mass=(LO, HI)`"
         )
     if not WAVEFORMS[settings.waveform].tides:  # tides stay a default, which a run may give up
         waveform = waveform or settings.waveform

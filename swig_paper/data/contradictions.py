@@ -11,7 +11,7 @@ from swig_paper.core.likelihood.reference import Reference
 from swig_paper.core.priors import Prior, Range
 from swig_paper.data.priors.hypothesis import TIDAL_LIMITS
 from swig_paper.data.recorded import RecordedEvent
-from swig_paper.physics.limits import LIMITS
+from swig_paper.physics.limits import DEFAULT_LIMITS, LIMITS
 from swig_paper.realtime.search.aligned import search
 from swig_paper.report.evidence import DETECTION
 from swig_paper.report.result import Result
@@ -48,7 +48,7 @@ class Contradiction(NamedTuple):
 
 
 def _limited(name: str, value: float) -> dict[str, float]:
-    return {name: float(f"{np.clip(value, *LIMITS[name]):.5g}")}
+    return {name: float(f"{np.clip(value, *DEFAULT_LIMITS[name]):.5g}")}
 
 
 def _slow_spins(event: RecordedEvent) -> bool:
@@ -86,7 +86,7 @@ def in_the_posterior(event: RecordedEvent, result: Result) -> Iterator[Contradic
     pressed = [
         (name, edge)
         for name, edge in walls(rows, event.prior, event.adjustable)
-        if edge not in (*LIMITS[name], _ANY_BINARY.get(name))
+        if edge not in (*DEFAULT_LIMITS[name], _ANY_BINARY.get(name))
     ]
     yield from (_past_wall(event, *wall) for wall in pressed)
     if event.for_alert and _slow_spins(event):

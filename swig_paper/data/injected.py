@@ -6,6 +6,7 @@ read, so a worker needs none of the user's files.
 
 import hashlib
 import json
+import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -31,6 +32,8 @@ from swig_paper.data.simulation import Simulation, with_signal
 from swig_paper.effects.event import Event
 from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import WAVEFORMS
+
+log = logging.getLogger("swig_paper")
 
 _FACTORS_STREAM = 2  # of random numbers; an event's parameters have the default, and calibration 1
 
@@ -86,7 +89,7 @@ def _event(
     **fields: Any,
 ) -> Event:
     silence = simulation.silence(name, binary.merger, hypothesis.prior)
-    silence = replace(silence, **hypothesis.fields | fields)
+    silence = replace(silence, **hypothesis.fields | fields, caveats=binary.caveats)
     event = with_signal(silence, binary.truth, None if simulation.zero_noise else noise_seed)
     if not np.isfinite(event.strain).all():
         raise InputError(f"{name}: {event.waveform} is not defined for these parameters")
@@ -131,14 +134,21 @@ class Table:
         return binary, hypothesis.widen_time_prior(self.simulation.warning_time(hypothesis.prior))
 
     def check(self, rows: int | None = None) -> None:
-        """Refuse any of the first `rows`, or a prior or band that fails it, before any work."""
-        fitted = set()
-        for where in list(self.rows)[:rows]:
-            prior = self._row(where)[1].prior
-            if (lightest := prior["chirp_mass"].low) not in fitted:  # it alone decides the band
-                with located(where):
-                    self.simulation.silence("", 0, prior)
-                fitted.add(lightest)
+        """Name each of the first `rows` that will fail, before any work. Refuse if all will."""
+        fitted, causes = set(), []
+        for where in (places := list(self.rows)[:rows]):
+            try:
+                prior = self._row(where)[1].prior
+                if prior["chirp_mass"] not in fitted:  # it alone decides the band
+                    with located(where):
+                        self.simulation.silence("", 0, prior)
+                    fitted.add(prior["chirp_mass"])
+            except InputError as error:
+                causes.append(str(error))
+        if len(causes) == len(places):
+            raise InputError(causes[0])
+        for cause in causes:
+            log.warning(f"This row will fail, and the others go on: {cause}")
 
     def __call__(self, index: int, seed: int) -> Event:
         """Return the event of one row.
@@ -155,9 +165,10 @@ class Table:
         """Return what a campaign records of it."""
         rows: list[float] = []
         for where, cells in self.rows.items():
-            with suppress(InputError):  # `check` keeps a campaign from reaching a bad row
-                merger, truth = read_binary(where, cells)
+            with suppress(InputError):  # a bad row gives no event
+                merger, truth, model, _ = read_binary(where, cells)
                 rows += [*divmod(merger, 1000), *truth.values()]  # the digest sees microseconds
+                rows += (model or "").encode()
         choices = {"chirp_mass": self.chirp_mass, "waveform": self.waveform}
         return _described(self.simulation, table=_digest(rows), prior=_lines(self.prior), **choices)
 
@@ -245,7 +256,7 @@ def inject(
 
     Args:
         parameters: the binary, under bilby's names or ours, with `geocent_time` in GPS seconds; or
-            a file of such rows, in CSV or as bilby_pipe's .dat and .json files.
+            a file of such rows: CSV, bilby_pipe's, PyCBC's, GWFish's or a sim_inspiral table.
         row: which row of that file, from 0.
         detectors: their names, where "ET" and "ET_2L" stand for several. By default those of
             `sites`, or else H1, L1 and V1.
@@ -254,10 +265,11 @@ def inject(
         asd: the same, for the square root.
         duration: of the segment, in whole seconds; by default what the signal needs, up to 128.
         f_min: where the band starts, in Hz: one value, or {"V1": 30}, in which "*" stands for the
-            other detectors. By default 20, or where the signal fits the segment.
+            other detectors. By default 20, or where the signal fits the segment, or lower for
+            chirp masses above 200.
         f_max: where it ends, likewise. By default 2048.
-        waveform: the model that is both injected and fitted. By default it precesses if the binary
-            does, and has tides if the binary has.
+        waveform: the model that is both injected and fitted. By default it is the one that the row
+            names, or else precesses if the binary does, and has tides if the binary has.
         chirp_mass: the two ends of its prior; by default a range about the true value.
         prior: other ranges and fixed values: a file, a dict or bilby's `PriorDict`. It must hold
             the true values, as the default does.

@@ -38,7 +38,7 @@ def gps_time(time: float | str) -> float:
         ) from None
     date = date.astimezone(UTC) if date.tzinfo else date.replace(tzinfo=UTC)
     clock = *date.timetuple()[:5], date.second + date.microsecond / 1e6
-    day, fraction = erfa.utctai(*erfa.dtf2d("UTC", *clock))
+    day, fraction, _ = erfa.ufunc.utctai(*erfa.ufunc.dtf2d("UTC", *clock)[:2])
     return round(float((day - GPS_EPOCH) * 86400 + fraction * 86400) - TAI_MINUS_GPS, 6)
 
 

@@ -23,7 +23,6 @@ class RecordedEvent(Event):
     condition: Callable[[Prior], Event] = field(repr=False)  # reads and vets the data for a prior
     for_alert: bool = False  # whether slow spins are to give only a first sky map
     notes: tuple[str, ...] = ()  # printed first
-    caveats: tuple[str, ...] = ()  # warnings of what the model or the network lacks
 
     @classmethod
     def of(cls, condition: Callable[[Prior], Event], hypothesis: Hypothesis, **more: Any) -> Self:
@@ -63,11 +62,6 @@ class RecordedEvent(Event):
         # A hole may now cost a whole detector, and so its envelope.
         envelopes = {d: one for d, one in self.calibration.items() if d in source.detectors}
         return replace(self, **data | _fitted(hypothesis), choose=choose, calibration=envelopes)
-
-    @property
-    def warnings(self) -> list[str]:
-        """What is doubtful about the model, and then about the data."""
-        return [*self.caveats, *super().warnings]
 
     def __str__(self) -> str:
         return "\n".join([*self.notes, super().__str__()])

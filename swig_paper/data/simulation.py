@@ -21,6 +21,7 @@ from swig_paper.effects.choice import for_truth
 from swig_paper.effects.event import AFTER_TRIGGER, Event
 from swig_paper.effects.instruments import arm_transfer
 from swig_paper.effects.strain import strain
+from swig_paper.physics.limits import HEAVIEST_HEARD
 from swig_paper.physics.sites import DETECTORS
 from swig_paper.sampler.errors import InputError
 
@@ -71,6 +72,10 @@ class Simulation(Framing):
             rolled_off = site.design_curve in _ROLLED_OFF
         usable = _UNFILTERED._replace(high=most)
         default = band.default_band(prior["chirp_mass"].low, lead, usable, curve)
+        if (excess := prior["chirp_mass"].high / HEAVIEST_HEARD) > 1:  # it merges that much lower
+            starts = band.DEFAULT_BAND[0] / excess, usable.low, curve.reach[0]
+            fitting = band.lowest_frequency(prior["chirp_mass"].low, lead)
+            default = default._replace(low=np.ceil(max(*starts, fitting)))
         f = self.frequencies(
             detector, prior, default, _UNFILTERED, duration, lead, self.before_merger
         )

@@ -37,6 +37,7 @@ class Event(Observation):
     earth_rotation: bool | None = None
     finite_arms: bool | None = None
     loudness: float = 0.0  # the network's SNR as the search found it, which sizes the likelihood
+    caveats: tuple[str, ...] = ()  # warnings of what the model or the network lacks
 
     def changed(self, **fields: Any) -> Self:
         """Replace fields other than the data and the prior, and keep what is cached."""
@@ -108,8 +109,9 @@ class Event(Observation):
 
     @property
     def warnings(self) -> list[str]:
-        """What is doubtful about the data."""
-        return [f"{name}: {text}" for name, r in self.report.items() for text in r["warnings"]]
+        """What is doubtful about the model, and then about the data."""
+        of_data = (f"{name}: {text}" for name, r in self.report.items() for text in r["warnings"])
+        return [*self.caveats, *of_data]
 
     def __str__(self) -> str:
         low, high = self.frequencies[[0, -1]]
@@ -124,6 +126,11 @@ class Event(Observation):
             lines += [f"    {note}" for note in r["notes"]]
             if name in self.calibration:
                 lines.append(f"    calibration from {self.calibration[name].source}")
+        if self.snr:
+            each = ", ".join(map("{} {:.1f}".format, self.detectors, self.snr))
+            lines.append(
+                f"  injected with an optimal SNR of {np.linalg.norm(self.snr):.1f}: {each}"
+            )
         if self.instruments:
             states = {True: "with {}", False: "without {}", None: "with {} if it matters"}
             effects = (states[getattr(self, name)].format(text) for name, text in EFFECTS.items())

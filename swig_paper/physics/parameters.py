@@ -50,12 +50,17 @@ def derived(p: Parameters) -> dict[str, Any]:
     }
 
 
-def redshift(distance: np.ndarray) -> np.ndarray:
-    """Return the redshift, up to 100, at luminosity distances in Mpc."""
+def hubble_diagram() -> tuple[np.ndarray, np.ndarray]:
+    """Return luminosity distances (n,) in Mpc, and their redshifts (n,), up to 100."""
     z = np.r_[0, np.geomspace(1e-5, 100, 4000)]
     middle = 1 + (z[1:] + z[:-1]) / 2
     comoving = np.r_[0, np.cumsum(np.diff(z) / np.sqrt(_MATTER * middle**3 + 1 - _MATTER))]
-    return np.interp(distance, _HUBBLE_DISTANCE * (1 + z) * comoving, z)
+    return _HUBBLE_DISTANCE * (1 + z) * comoving, z
+
+
+def redshift(distance: np.ndarray) -> np.ndarray:
+    """Return the redshift at luminosity distances in Mpc."""
+    return np.interp(distance, *hubble_diagram())
 
 
 def exported(points: "pd.DataFrame", trigger: float) -> "pd.DataFrame":

@@ -43,7 +43,7 @@ def distance_columns(mean: np.ndarray, std: np.ndarray) -> list[np.ndarray]:
 
 def _dates(gps: float) -> tuple[str, float]:
     """Return a time in UTC, as text and as a modified Julian date."""
-    *date, clock = erfa.d2dtf("UTC", 6, *(julian := utc(gps)))
+    *date, clock, _ = erfa.ufunc.d2dtf("UTC", 6, *(julian := utc(gps)))
     text = "{:04}-{:02}-{:02}T{:02}:{:02}:{:02}.{:06}".format(*date, *clock.item())
     return text, float(julian[0] - erfa.DJM0 + julian[1])
 

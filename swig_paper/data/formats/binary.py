@@ -12,8 +12,16 @@ from swig_paper.core.waveform import REFERENCE_FREQUENCY
 from swig_paper.data.formats.text import located
 from swig_paper.physics.limits import LIMITS
 from swig_paper.physics.orientation import ANGLES, about_orbit
-from swig_paper.physics.parameters import MASSES, derived, masses, redshift
+from swig_paper.physics.parameters import (
+    COSMOLOGY,
+    MASSES,
+    derived,
+    hubble_diagram,
+    masses,
+    redshift,
+)
 from swig_paper.sampler.errors import InputError
+from swig_paper.waveform.models import WAVEFORMS
 
 # Columns that number, name or score a row, and say nothing of its binary. pandas' index is blank.
 _LABELS = re.compile(
@@ -29,6 +37,8 @@ _KNOWN = {
     *("chi_eff", "lambda_tilde", "redshift", "reference_frequency"),
 }
 _AGREEMENT = 2e-3  # between columns that say the same: cosmologies differ, and tables are rounded
+_ANY_COSMOLOGY = 0.25  # share of the redshift; past this, the distance is not in Mpc
+_OF_A_SPIN = re.compile(r"(cos_)?(a|tilt|chi|spin|spin_azimuth)_(1|2|eff).*")
 _ROUNDED_ANGLE = 1e-4  # rad, within which a tilt is 0 or pi, as in 3.1416
 
 
@@ -37,6 +47,8 @@ class Binary(NamedTuple):
 
     merger: float  # GPS time at the Earth's centre, which becomes the event's trigger
     truth: dict[str, float]  # the 17 parameters, with time from the merger
+    waveform: str | None = None  # that the row names, if we have it
+    caveats: tuple[str, ...] = ()
 
     @property
     def precesses(self) -> bool:
@@ -81,17 +93,36 @@ class _Columns:
         return math.pi if angle > math.pi - _ROUNDED_ANGLE else angle
 
 
+def _distance(row: _Columns) -> tuple[float, float, list[str]]:
+    """Take the distance and the redshift, of which either gives the other, with any caveat."""
+    name, (distances, redshifts) = "luminosity_distance", hubble_diagram()
+    if row.has("redshift") and not row.has(name):
+        row.left[name] = float(np.interp(row.left["redshift"], redshifts, distances))
+    distance = row.take(name, *LIMITS[name])
+    ours = float(redshift(np.array(distance)))
+    given = row.left.pop("redshift", ours)
+    if math.isclose(given, ours, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT):
+        return distance, given, []
+    clash = f"redshift is {given:.4g}, but {distance:.6g} Mpc imply {ours:.4g} in {COSMOLOGY}"
+    if not math.isclose(given, ours, rel_tol=_ANY_COSMOLOGY):
+        raise InputError(f"{clash}, and no usual cosmology differs so much")
+    said = (
+        f"both are injected as given, but the run's redshifts and source masses are {COSMOLOGY}'s"
+    )
+    return distance, given, [f"the row's {clash}: {said}"]
+
+
 def _masses(row: _Columns, z: float) -> dict[str, float]:
     """Take the detector-frame chirp mass and the mass ratio from any two that fix them."""
     for name in MASSES:
         if row.has(f"{name}_source") and not row.has(name):
             row.left[name] = row.take(f"{name}_source") * (1 + z)
     tiny = np.finfo(float).tiny
-    if row.has("mass_ratio"):
+    if row.has("mass_ratio") and row.left.get("mass_2", 0) <= row.left.get("mass_1", math.inf):
         q = row.take("mass_ratio", *LIMITS["mass_ratio"])
     elif row.has("mass_1", "mass_2"):
-        if (q := row.take("mass_2", tiny) / max(row.left["mass_1"], tiny)) > 1:
-            raise InputError("mass_1 must be the heavier")
+        row.left["mass_1"] = row.take("mass_1", tiny)
+        q = row.take("mass_2", tiny) / row.left["mass_1"]
     elif row.has("symmetric_mass_ratio"):
         difference = math.sqrt(1 - 4 * row.take("symmetric_mass_ratio", 0, 0.25))
         q = (1 - difference) / (1 + difference)
@@ -155,7 +186,7 @@ def _orientation(row: _Columns, p: dict[str, float]) -> dict[str, float]:
 
 def _check_agreement(row: _Columns, p: dict[str, float], z: float) -> None:
     """Refuse a column that was not needed, if it contradicts those that were."""
-    known = {**p, **derived(p), **masses(p["chirp_mass"], p["mass_ratio"]), "redshift": z}
+    known = {**p, **derived(p), **masses(p["chirp_mass"], p["mass_ratio"])}
     known |= {f"{name}_source": known[name] / (1 + z) for name in MASSES}
     known |= {f"cos_{name}": math.cos(known[name]) for name in ("iota", "theta_jn")}
     for i in "12":
@@ -169,15 +200,24 @@ def _check_agreement(row: _Columns, p: dict[str, float], z: float) -> None:
             raise InputError(f"{name} is {value:.7g}, but the rest imply {known[name]:.7g}")
 
 
+def _swapped(p: Mapping[str, float]) -> dict[str, float]:
+    """Exchange the bodies' labels. As in LAL, the phase is the heavier body's, and so stays."""
+    other = {name.translate(str.maketrans("12", "21")): value for name, value in p.items()}
+    return other | {"mass_ratio": 1 / p["mass_ratio"]}
+
+
 def read_binary(where: str, cells: Mapping[str, Any]) -> Binary:
     """Read the binary in a row's `cells`. A refusal starts with `where` the row stands."""
     with located(where):
+        model = (cells := dict(cells)).pop("waveform_approximant", None)
         row = _Columns(cells)
+        if not any(map(_OF_A_SPIN.fullmatch, row.left)):
+            row.left |= {"chi_1": 0.0, "chi_2": 0.0}
         # bilby_pipe's default trigger is GPS 0, so a merger may come just before that.
         merger = row.take("geocent_time", -1, 2**31)
-        p = {name: row.take(name, *LIMITS[name]) for name in ("luminosity_distance", "dec")}
+        distance, z, caveats = _distance(row)
+        p = {"luminosity_distance": distance, "dec": row.take("dec", *LIMITS["dec"])}
         p |= {name: row.take(name, -2 * np.pi, 4 * np.pi) for name in ("ra", "psi", "phase")}
-        z = float(redshift(np.array(p["luminosity_distance"])))
         p |= _masses(row, z)
         tides = ("lambda_1", "lambda_2")
         if any(map(row.has, tides)) or row.left.get("lambda_tilde"):
@@ -188,8 +228,14 @@ def read_binary(where: str, cells: Mapping[str, Any]) -> Binary:
         p["psi"] %= np.pi
         for name in ("ra", "phase", "spin_azimuth_1", "spin_azimuth_2"):
             p[name] %= 2 * np.pi
+        truth = _swapped(p) if p["mass_ratio"] > 1 else p
         for name, (low, high) in LIMITS.items():
-            if not low <= p[name] <= high:
-                raise InputError(f"{name} is {p[name]:.7g}, but must lie from {low:g} to {high:g}")
+            if not low <= (value := truth[name]) <= high:
+                raise InputError(f"{name} is {value:.7g}, but must lie from {low:g} to {high:g}")
         _check_agreement(row, p, z)
-    return Binary(merger, {name: float(p[name]) for name in PARAMETERS})
+    if model and model not in WAVEFORMS:
+        caveats.append(
+            f"the row's waveform, {model!r:.40}, is none of ours, so another is injected"
+        )
+        model = None
+    return Binary(merger, {name: float(truth[name]) for name in PARAMETERS}, model, (*caveats,))

@@ -10,7 +10,8 @@ from swig_paper.data.priors.bilby_prior import Chosen
 from swig_paper.data.priors.shapes import add_lvk_shapes
 from swig_paper.data.priors.user import UserPrior, checked, read_prior
 from swig_paper.effects.factors import Factor, normalised
-from swig_paper.physics.limits import LIMITS
+from swig_paper.physics.limits import DEFAULT_LIMITS, LIMITS
+from swig_paper.physics.parameters import redshift
 from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS, absent
 
@@ -26,19 +27,19 @@ _BLACK_HOLES = {
     **dict.fromkeys(("a_1", "a_2"), Range(0.0, 0.99)),
     "luminosity_distance": Range(10.0, 10000.0, "volume"),
 }
-# How far a model with tides may be taken. A larger chirp mass than this means a black hole.
+# How far a model with tides may be taken. A larger chirp mass means a black hole, or redshift.
 TIDAL_LIMITS = {
-    "chirp_mass": (0.5, 3.0),
+    "chirp_mass": (LIMITS["chirp_mass"][0], 3.0),
     "mass_ratio": (0.125, 1.0),
     **dict.fromkeys(("a_1", "a_2"), (0.0, 0.89)),  # the LVK's high-spin prior for neutron stars
 }
 # Where IMRPhenomNSBH is defined, its prior there, and its constraint on the neutron star's mass.
-_NSBH_LIMITS = {"a_1": (0.0, 0.5), "a_2": (0.0, 0.05), "lambda_2": (0.0, 5000.0)}
-_NSBH_RANGES = {name: Range(*ends) for name, ends in _NSBH_LIMITS.items()} | {
+NSBH_LIMITS = {"a_1": (0.0, 0.5), "a_2": (0.0, 0.05), "lambda_2": (0.0, 5000.0)}
+NSBH_RANGES = {name: Range(*ends) for name, ends in NSBH_LIMITS.items()} | {
     "mass_ratio": Range(0.05, 1.0),
     "luminosity_distance": Range(1.0, 2000.0, "volume"),
 }
-_NSBH_STAR: dict[str, Any] = {
+NSBH_STAR: dict[str, Any] = {
     "kind": "Constraint",
     "minimum": 1.0,
     "maximum": HEAVIEST_NEUTRON_STAR,
@@ -61,7 +62,7 @@ def default_prior(black_hole: bool) -> Prior:
 
 def within_limits(ends: Mapping[str, Sequence[float]], tidal: bool) -> Prior:
     """Return ranges with these ends, cut to the limits of a model with tides or without."""
-    limits = LIMITS | TIDAL_LIMITS if tidal else LIMITS
+    limits = DEFAULT_LIMITS | TIDAL_LIMITS if tidal else DEFAULT_LIMITS
     return {
         name: Range(
             max(low, limits[name][0]), min(high, limits[name][1]), _NEUTRON_STARS[name].kind
@@ -118,8 +119,8 @@ def _check_waveform(waveform: str, chosen: Chosen) -> None:
 
 def _constrain_neutron_star(chosen: Chosen) -> None:
     """Keep the lighter mass to where IMRPhenomNSBH is defined, unless the user already has."""
-    least, most = _NSBH_STAR["minimum"], _NSBH_STAR["maximum"]
-    if chosen.stated.setdefault("mass_2", _NSBH_STAR).get("maximum", np.inf) > most:
+    least, most = NSBH_STAR["minimum"], NSBH_STAR["maximum"]
+    if chosen.stated.setdefault("mass_2", NSBH_STAR).get("maximum", np.inf) > most:
         raise InputError(f"{chosen.lines['mass_2']}: {NSBH} needs a maximum of {most:g} or less")
     chosen.factors.setdefault("mass_2", Factor.of(np.ones_like, least, most))
 
@@ -128,13 +129,17 @@ def _within_tidal_limits(
     waveform: str, prior: Prior, chosen: Chosen
 ) -> Iterator[tuple[str, Range]]:
     """Yield the default ranges cut to where a model with tides holds. Refuse a user's beyond."""
-    for name, (low, high) in (_NSBH_LIMITS if waveform == NSBH else TIDAL_LIMITS).items():
+    lightest, heaviest = TIDAL_LIMITS["chirp_mass"]
+    heaviest *= 1 + redshift(np.array(prior["luminosity_distance"].high))
+    stars = TIDAL_LIMITS | {"chirp_mass": (lightest, round(float(heaviest), 1))}
+    for name, (low, high) in (NSBH_LIMITS if waveform == NSBH else stars).items():
         if name not in (*chosen.ranges, "chirp_mass"):
             yield name, Range(max(low, prior[name].low), min(high, prior[name].high))
         elif not low <= prior[name].low <= prior[name].high <= high:
             raise InputError(
-                f"{waveform} is for neutron stars, so {name} must lie from {low:g} to {high:g}: "
-                "narrow it, or choose a model without tides, such as "
+                f"{waveform} is for neutron stars, so {name} must lie from {low:g} to {high:g}"
+                f"{' at these distances' * (name == 'chirp_mass')}: narrow it, "
+                "or choose a model without tides, such as "
                 f"`waveform={'IMRPhenomPv2' if WAVEFORMS[waveform].precession else 'IMRPhenomD'!r}`"
             )
 
@@ -148,6 +153,7 @@ def choose_hypothesis(
     trigger: float | None = None,
     lvk: bool = False,
     widened: Prior | None = None,
+    injected: bool = False,
 ) -> Hypothesis:
     """Take the user's choices, then `defaults`, and for the rest what is usual for the binary.
 
@@ -157,10 +163,12 @@ def choose_hypothesis(
         waveform: the user's model. By default it precesses unless the prior's spins are aligned,
             and has tides unless there is a black hole.
         defaults: ranges that suit the event, for parameters that the user does not set.
-        black_hole: whether the binary is known to hold one. A large chirp mass also implies it.
+        black_hole: whether the binary is known to hold one. A large chirp mass also implies it,
+            unless the user gives tides.
         trigger: the GPS time from which a prior on the time is measured.
         lvk: whether the defaults are LVK's, as for recorded strain, or else the paper's.
         widened: ranges that the data call for, which outrank all but the user's.
+        injected: whether the signal is the model's own, which then holds wherever it is defined.
     """
     chosen = read_prior(user_prior, trigger, chirp_mass)
     ranges = chosen.ranges
@@ -172,7 +180,8 @@ def choose_hypothesis(
     given = {**(defaults or {}), **(widened or {}), **ranges}
     if "chirp_mass" not in given:
         raise InputError("`chirp_mass=(LO, HI)` is needed, or a `prior` that sets it")
-    black_hole |= given["chirp_mass"].high > TIDAL_LIMITS["chirp_mass"][1]
+    stars = any(ranges[name].high for name in ranges if name.startswith("lambda"))  # maybe far ones
+    black_hole |= given["chirp_mass"].high > TIDAL_LIMITS["chirp_mass"][1] and not stars
     family = "IMRPhenomD" if chosen.aligned and not chosen.tilted else "IMRPhenomPv2"
     waveform = waveform or (family if black_hole else f"{family}_NRTidalv2")
     zeros = dict.fromkeys(absent(waveform), Range(0.0, 0.0))
@@ -181,9 +190,9 @@ def choose_hypothesis(
     if lvk and black_hole and "mass_ratio" not in given:
         prior["mass_ratio"] = Range(*LIMITS["mass_ratio"])
     if waveform == NSBH:
-        prior |= {**_NSBH_RANGES, **(widened or {}), **ranges, **zeros}
+        prior |= {**NSBH_RANGES, **(widened or {}), **ranges, **zeros}
         _constrain_neutron_star(chosen)
-    if WAVEFORMS[waveform].tides:
+    if waveform == NSBH or (WAVEFORMS[waveform].tides and not injected):
         prior |= dict(_within_tidal_limits(waveform, prior, chosen))
     if lvk:
         add_lvk_shapes(chosen, prior)

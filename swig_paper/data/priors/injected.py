@@ -8,10 +8,13 @@ from swig_paper.core.priors import Prior, Range
 from swig_paper.data.formats.binary import Binary
 from swig_paper.data.priors.hypothesis import (
     HEAVIEST_NEUTRON_STAR,
+    NSBH_LIMITS,
+    NSBH_RANGES,
+    NSBH_STAR,
+    TIDAL_LIMITS,
     Hypothesis,
     choose_hypothesis,
     default_prior,
-    within_limits,
 )
 from swig_paper.data.priors.user import UserPrior
 from swig_paper.effects.factors import TIDES, coupled, over_tides, product, tides
@@ -29,9 +32,11 @@ _CELLS = 1024  # along each parameter, for draws from a prior that has factors
 
 
 def _default_waveform(binary: Binary) -> str:
-    """Return the simplest model that has all of the binary's physics."""
-    p = binary.truth
-    if p["lambda_1"] == 0 < p["lambda_2"] and not binary.precesses and _has_black_hole(p):
+    """Return the simplest model that has all of the binary's physics, and is defined for it."""
+    p = binary.truth | masses(binary.truth["chirp_mass"], binary.truth["mass_ratio"])
+    limits = NSBH_LIMITS | {"mass_2": (NSBH_STAR["minimum"], NSBH_STAR["maximum"])}
+    held = all(low <= p[name] <= high for name, (low, high) in limits.items())
+    if p["lambda_1"] == 0 < p["lambda_2"] and held and not binary.precesses and _has_black_hole(p):
         return NSBH
     family = "IMRPhenomPv2" if binary.precesses else "IMRPhenomD"
     return f"{family}_NRTidalv2" if p["lambda_1"] or p["lambda_2"] else family
@@ -41,9 +46,11 @@ def _has_black_hole(p: Mapping[str, float]) -> bool:
     return bool(masses(p["chirp_mass"], p["mass_ratio"])["mass_1"] > HEAVIEST_NEUTRON_STAR)
 
 
-def _default_ranges(p: Mapping[str, float], tidal: bool) -> Prior:
+def _default_ranges(p: Mapping[str, float], waveform: str) -> Prior:
     """Return the usual ranges for such a binary, widened wherever its true values need it."""
-    usual = default_prior(_has_black_hole(p) and not tidal)
+    tidal = len(WAVEFORMS[waveform].tides) == 2
+    usual = {**default_prior(_has_black_hole(p) and not tidal)}
+    usual |= NSBH_RANGES if waveform == NSBH else {}
     mass, distance = p["chirp_mass"], p["luminosity_distance"]
     factor = float(np.clip(1 + mass / _MASS_SCALE, *_MASS_FACTORS))
     ends = {
@@ -55,9 +62,15 @@ def _default_ranges(p: Mapping[str, float], tidal: bool) -> Prior:
         ),
     }
     for pair in [("a_1", "a_2"), ("lambda_1", "lambda_2")]:
-        wider = any(p[name] > usual[name].high for name in pair)
-        ends |= {name: LIMITS[name] if wider else usual[name][:2] for name in pair}
-    return within_limits(ends, tidal)
+        for name in pair:  # the narrowest of these that holds both bodies
+            options = usual[name][:2], (TIDAL_LIMITS if tidal else {}).get(name), LIMITS[name]
+            ends[name] = next(x for x in options if x and max(p[n] for n in pair) <= x[1])
+    if p["lambda_1"] == 0 < p["lambda_2"] and _has_black_hole(p):
+        ends["lambda_1"] = 0.0, 0.0
+    return {
+        name: usual[name]._replace(low=max(low, LIMITS[name][0]), high=min(high, LIMITS[name][1]))
+        for name, (low, high) in ends.items()
+    }
 
 
 def _check_holds(hypothesis: Hypothesis, p: Mapping[str, float]) -> None:
@@ -88,15 +101,16 @@ def injected_hypothesis(
     binary: Binary, chirp_mass: Sequence[float] | None, prior: UserPrior, waveform: str | None
 ) -> Hypothesis:
     """Return the user's choices, and for the rest a waveform and ranges that hold the binary."""
-    p, waveform = binary.truth, waveform or _default_waveform(binary)
+    p, waveform = binary.truth, waveform or binary.waveform or _default_waveform(binary)
     lacking = [name for name in absent(waveform) if name.startswith("lambda") and p[name] > 0]
     if binary.precesses and not WAVEFORMS[waveform].precession:
         lacking.append("a spin in the plane of the orbit")
     if lacking:
         raise InputError(f"the binary has {lacking[0]}, which `waveform={waveform!r}` lacks")
-    tidal = len(WAVEFORMS[waveform].tides) == 2
-    defaults = _default_ranges(p, tidal)
-    hypothesis = choose_hypothesis(chirp_mass, prior, waveform, defaults, trigger=binary.merger)
+    ranges = _default_ranges(p, waveform)
+    hypothesis = choose_hypothesis(
+        chirp_mass, prior, waveform, trigger=binary.merger, widened=ranges, injected=True
+    )
     _check_holds(hypothesis, p)
     return hypothesis
 

@@ -14,7 +14,7 @@ from swig_paper.data.priors.hypothesis import (
     within_limits,
 )
 from swig_paper.data.priors.user import UserPrior, prior_text
-from swig_paper.physics.limits import LIMITS
+from swig_paper.physics.limits import HEAVIEST_HEARD, LIMITS
 from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS
 
@@ -62,12 +62,12 @@ def _ranges(values: Record, black_hole: bool) -> Prior:
 def _shortcomings(values: Record, waveform: str) -> list[str]:
     """Return what this model, or any of ours, lacks for an event with these published values."""
     mass_1, mass_2 = values["mass_1_source"], values["mass_2_source"]
-    least, most = LIMITS["mass_ratio"][0], LIMITS["chirp_mass"][1]
+    least, most = LIMITS["mass_ratio"][0], HEAVIEST_HEARD
     found = {
         f"its published mass ratio reaches below {least:g}, the limit of our models": (
             _lowest_ratio(values) < least
         ),
-        f"its published chirp mass may reach above {most:g}, the limit of our models": (
+        f"its published chirp mass may reach above {most:g}, where the default prior ends": (
             _chirp_mass(values, 1)[1] > most
         ),
         f"its lighter body, of {mass_2:g} solar masses, may be a neutron star: without "
