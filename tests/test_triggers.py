@@ -92,6 +92,21 @@ def test_a_detector_without_frames_is_refused_or_left_out(live, capsys):
     assert "chirp_mass 1.20504..1.22504" in capsys.readouterr().out
 
 
+def test_a_site_of_the_users_is_watched_and_may_take_no_part(live, tmp_path):
+    place = {"name": "X1", "latitude": 34, "longitude": -106, "length": 4}
+    place |= {"xarm_azimuth": 30, "yarm_azimuth": 120}
+    (site := tmp_path / "site").write_text("".join(f"{k} = {v!r}\n" for k, v in place.items()))
+    (tmp_path / "in").mkdir()
+    line = f"watch {tmp_path}/in --strain H1={live} X1={tmp_path} --once --out {tmp_path}/out"
+    assert (main(line.split()), main([*line.split(), "--sites", str(site)])) == (2, 0)
+    assert load(live, ("H1", "X1"), sites=site).detectors == ("H1",)
+    write_frames(tmp_path, "X1", START, 4096, simulated.noise(2))
+    trigger = event_json(tmp_path / "event.json", instruments="H1,L1,X1")
+    strain = {"H1": live, "L1": tmp_path, "X1": tmp_path}
+    event = from_coinc(trigger, strain, sites=[site], skip_unusable=True)
+    assert (event.detectors, event.sites[1].latitude) == (("H1", "X1"), 34)
+
+
 @pytest.mark.parametrize(
     ("mass", "expected"),
     [

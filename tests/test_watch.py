@@ -236,6 +236,18 @@ def test_frames_that_come_too_late_bring_another_try_and_frames_that_go_do_not(f
     assert len(starts(folder)) == 3
 
 
+def test_old_frames_that_expire_do_not_hide_one_that_comes_late(folder):
+    files = frames(folder, -130, 3)
+    (late := files[-5]).rename(folder / "late")
+    drop(folder, "a.xml")
+    for change, runs in [(None, 1), ("expire", 1), ("come", 2), (None, 2)]:
+        for path in files[:15] if change == "expire" else ():
+            path.unlink()
+        if change == "come":
+            (folder / "late").rename(late)
+        assert (work(folder, strain_in(folder)), len(starts(folder))) == (0, runs)
+
+
 def test_it_outlasts_a_full_disk_and_an_inbox_that_is_away(folder):
     (folder / "out").mkdir()
     (folder / "out" / "full").touch()

@@ -9,6 +9,7 @@ from swig_paper.alerts.settings import PSD_REACH, settings_for
 from swig_paper.alerts.trigger import Trigger, read_trigger
 from swig_paper.data.conditioning.band import Frequency, check_detectors, value_for
 from swig_paper.data.conditioning.noise import Curve
+from swig_paper.data.formats.sites import Sites, check_names, read_sites
 from swig_paper.data.own_event import from_strain
 from swig_paper.data.priors.user import UserPrior, prior_text, read_prior
 from swig_paper.data.recorded import RecordedEvent
@@ -45,10 +46,16 @@ def _noise_and_band(trigger: Trigger, detector: str, options: Mapping[str, Any])
     return {"psd": psd, "f_min": low, "f_max": high}
 
 
+def sites_of(detectors: Collection[str], sites: Sites) -> list[Any]:
+    """Return those of the user's sites that define one of these detectors."""
+    each = [sites] if isinstance(sites, str | PathLike | Mapping) else sites or ()
+    return [site for site in each if read_sites(site).keys() & detectors]
+
+
 def _event(trigger: Trigger, strain: Mapping[str, Any], options: Mapping[str, Any]) -> Event:
     """Call `from_strain` for these detectors, without what `options` hold for any others."""
     chosen = {detector: _noise_and_band(trigger, detector, options) for detector in strain}
-    arguments = dict(options)
+    arguments = {**options, "sites": sites_of(strain, options.get("sites"))}
     for name in (name for name in _BY_DETECTOR if isinstance(options.get(name), Mapping)):
         arguments[name] = {d: value for d, value in options[name].items() if d in strain}
     arguments["gate"] = arguments["gate"] or bool(options["gate"])
@@ -106,6 +113,7 @@ def from_coinc(
     wanted = dict.fromkeys(map(str.upper, detectors or trigger.detectors))
     settings = settings_for(trigger)
     options |= {"f_min": f_min, "f_max": f_max, "gate": gate}
+    check_names("strain", list(strain), read_sites(options.get("sites")))
     check_detectors(strain, **{name: options.get(name) for name in _BY_DETECTOR})
     if detectors and (lacking := [name for name in wanted if name not in strain]):
         raise InputError(f"`detectors` names {lacking[0]}, which has no strain")

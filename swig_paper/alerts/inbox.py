@@ -55,11 +55,20 @@ Stamps = dict[str, list[int]]  # a trigger's files, the best first: bytes, and n
 
 
 def _missing(frames: Sequence[Frame], start: float, end: float) -> float:
-    """Return the seconds between two GPS times that frames, in order of time, do not cover."""
+    """Measure what frames, in order of time, do not cover between two GPS times.
+
+    A second counts by how near the end it lies, as a signal's power roughly does. So old frames
+    that expire do not hide those that come late.
+    """
+
+    def weight(first: float, last: float) -> float:
+        seconds = round(min(last, end) - first, 3)
+        return math.log1p(seconds / (1 + max(0, end - last))) if seconds > 0 else 0.0
+
     total = 0.0
     for frame in frames:
-        total, start = total + max(0, min(frame.start, end) - start), max(start, frame.end)
-    return round(total + max(0, end - start), 3)
+        total, start = total + weight(start, frame.start), max(start, frame.end)
+    return total + weight(start, end)
 
 
 @dataclass(frozen=True)
@@ -85,7 +94,7 @@ class Strain:
             frames.sort()
         every = [*itertools.chain(*found.values())]
         record = {
-            "missing": sum(_missing(frames, start, end) for frames in found.values()),
+            "lacking": round(sum(_missing(frames, start, end) for frames in found.values()), 6),
             "frames": [len(every), max((frame.changed for frame in every), default=0)],
         }
         first = max(start, min([end - _ENOUGH, *(frame.start for frame in every)]))
@@ -189,7 +198,8 @@ class Inbox:
                     return True
                 then = json.loads((folder / RECORD).read_bytes())
                 # Frames that go, as a live buffer's do, are no reason to replace a result.
-                return bool(then["trigger"] == now["trigger"] and then["missing"] <= now["missing"])
+                no_better = then.get("lacking", 0) <= now["lacking"]
+                return bool(then["trigger"] == now["trigger"] and no_better)
         return False
 
     def _prepare(self, candidate: Candidate, record: dict[str, Any]) -> None:
@@ -209,7 +219,7 @@ class Inbox:
     def _look(self, candidate: Candidate) -> bool:
         """Bring a candidate up to date, and return whether its analysis is to start."""
         now, trigger = time.monotonic(), candidate.trigger
-        record, complete = self.strain.survey(trigger) if trigger else ({"missing": 0}, True)
+        record, complete = self.strain.survey(trigger) if trigger else ({"lacking": 0}, True)
         if self._is_settled(candidate, record := record | {"trigger": candidate.digest}):
             # Thousands of triggers' noise curves would fill the memory.
             candidate.trigger, candidate.since = trigger and trigger._replace(curves={}), None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from swig_paper.alerts.trigger import Trigger
+from swig_paper.data.formats.sites import Sites
 
 _TIME, _SNR = 1187008882.0, 20.0  # GPS; of the network
 _RATE, _SECONDS, _AFTER = 4096, 256, 8  # Hz; s of strain, and of those after the merger
@@ -28,14 +29,18 @@ def made_up_trigger(chirp_mass: float, detectors: Sequence[str]) -> Trigger:
     )
 
 
-def made_up_strain(trigger: Trigger) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def made_up_strain(
+    trigger: Trigger, sites: Sites = None
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Simulate each detector's GPS times and strain, with a clear signal of that binary."""
     from swig_paper.data.injected import inject  # the watcher itself has no use for JAX
 
     binary = dict.fromkeys(("chi_1", "chi_2", "psi", "phase", "ra", "dec"), 0.0)
     binary |= {"chirp_mass": trigger.chirp_mass, "mass_ratio": 1, "theta_jn": 0.5}
     binary |= {"luminosity_distance": 100 * trigger.chirp_mass ** (5 / 6), "geocent_time": _TIME}
-    signal = inject(binary, detectors=trigger.detectors, psd=trigger.curves, zero_noise=True)
+    signal = inject(
+        binary, detectors=trigger.detectors, psd=trigger.curves, zero_noise=True, sites=sites
+    )
     f, seconds = np.arange(_SECONDS * _RATE // 2 + 1) / _SECONDS, int(signal.duration)
     times, strain = _TIME + _AFTER - _SECONDS + np.arange(_SECONDS * _RATE) / _RATE, {}
     rng, loudness = np.random.default_rng(0), _SNR / np.linalg.norm(signal.snr or 1)

@@ -66,6 +66,7 @@ def _rehearse(
     """Take a made-up trigger all the way to a run folder, which is then thrown away."""
     start = time.time()
     _tune_worker()
+    from swig_paper.alerts.event import sites_of
     from swig_paper.alerts.rehearsal import made_up_strain
     from swig_paper.data.recorded import RecordedEvent
     from swig_paper.inference.warm import warm
@@ -78,14 +79,17 @@ def _rehearse(
     }
     for name in {"calibration", "calibration_convention"} & options.keys():
         kept[name] = {d: value for d, value in options[name].items() if d in trigger.detectors}
-    event = swig_paper.from_coinc(trigger, made_up_strain(trigger), **kept)
+    sites = sites_of(trigger.detectors, options.get("sites"))
+    event = swig_paper.from_coinc(trigger, made_up_strain(trigger, sites), sites=sites, **kept)
     with tempfile.TemporaryDirectory() as folder:
         analyse_into(Path(folder), args, lambda: event, matter, resident=True)
     # Real noise and bands may need another size of `spline`. Other likelihoods have no sizes.
     assert isinstance(event, RecordedEvent)
     config = share_cores(args)
     for stage in filter(None, [event, event.widened({"a_1": 0.99, "a_2": 0.99}, False)]):
-        fitted = {name: getattr(stage, name) for name in ("waveform", "prior", "factors")}
+        fitted = {
+            name: getattr(stage, name) for name in ("waveform", "prior", "factors", "defined")
+        }
         with suppress(InputError):
             warm(config, event.detectors, bool(event.calibration), **fitted)
     return f"ready after {time.time() - start:.0f} s"
@@ -95,12 +99,11 @@ def _check_files(options: dict[str, Any], detectors: list[str]) -> None:
     """Refuse at the start what would otherwise fail every trigger."""
     from swig_paper.data.conditioning.band import check_detectors, check_settings
     from swig_paper.data.formats.curves import read_curves
+    from swig_paper.data.formats.sites import check_names, read_sites
     from swig_paper.data.priors.user import read_prior
-    from swig_paper.physics.sites import DETECTORS
     from swig_paper.waveform.models import absent
 
-    if unknown := [name for name in options["strain"] if name not in DETECTORS]:
-        raise InputError(f"`strain`: {unknown[0]} is not one of {', '.join(DETECTORS)}")
+    check_names("strain", list(options["strain"]), read_sites(options.get("sites")))
     given = {name: x for name, x in options.items() if name not in ("strain", "detectors")}
     if lacking := [name for name in detectors if name not in options["strain"]]:
         raise InputError(f"`detectors` names {lacking[0]}, which has no strain")

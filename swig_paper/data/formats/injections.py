@@ -71,7 +71,7 @@ def _hdf5_rows(path: Path) -> Any:
         (frame,), columns = frames, {}
         for n in range(frame.attrs["nblocks"]):
             names, cells = _values(frame[f"block{n}_items"]), frame[f"block{n}_values"]
-            values = cells[()].T if cells.ndim == 2 else ["text"] * len(names)
+            values = cells[()].T if cells.ndim == 2 else np.full(len(names), "text")
             columns |= zip(names, values, strict=True)
         return pd.DataFrame(columns).to_dict("records")
 

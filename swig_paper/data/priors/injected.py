@@ -18,7 +18,7 @@ from swig_paper.data.priors.hypothesis import (
 )
 from swig_paper.data.priors.user import UserPrior
 from swig_paper.effects.factors import TIDES, coupled, over_tides, product, tides
-from swig_paper.physics.limits import LIMITS
+from swig_paper.physics.limits import HEAVIEST_HEARD, LIMITS
 from swig_paper.physics.parameters import MASSES, masses
 from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS, absent
@@ -53,8 +53,11 @@ def _default_ranges(p: Mapping[str, float], waveform: str) -> Prior:
     usual |= NSBH_RANGES if waveform == NSBH else {}
     mass, distance = p["chirp_mass"], p["luminosity_distance"]
     factor = float(np.clip(1 + mass / _MASS_SCALE, *_MASS_FACTORS))
+    # A heavier binary's merger is slower, and so is timed less well.
+    reach = round(usual["geocent_time"].high * max(1, mass * factor / HEAVIEST_HEARD), 2)
     ends = {
         "chirp_mass": (round(mass / factor, 3), round(mass * factor, 3)),
+        "geocent_time": (-reach, reach),
         "mass_ratio": (min(usual["mass_ratio"].low, p["mass_ratio"] / 2), 1.0),
         "luminosity_distance": (
             min(usual["luminosity_distance"].low, _DISTANCE_FACTORS[0] * distance),
