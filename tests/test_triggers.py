@@ -142,6 +142,14 @@ def test_large_spins_reach_the_event_and_give_way_to_a_users_tides(live, tmp_pat
             from_coinc(event_json(trigger, mass), {"H1": live})
 
 
+def test_the_band_starts_with_a_triggers_curve_that_starts_high(live):
+    trigger = read_trigger(live / "coinc.xml.gz")
+    table = trigger.curves["H1"]
+    trigger.curves["H1"] = table[table[:, 0] >= 55]
+    report = from_coinc(trigger, {"H1": live, "L1": live}).report
+    assert report["H1"]["band"][0] == 55 > report["L1"]["band"][0]
+
+
 def test_only_a_template_that_stops_early_ends_the_band(live, tmp_path):
     assert read_trigger(event_json(tmp_path / "a", f_final=1024)).f_final is None
     early = from_coinc(event_json(tmp_path / "a", 3, f_final=60), {"H1": live}, f_min=30)

@@ -42,7 +42,7 @@ def _noise_and_band(trigger: Trigger, detector: str, options: Mapping[str, Any])
             high = int(reach)
         elif not high:  # the band may have to end sooner still, for the strain's own filters
             table = table[table[:, 0] <= reach]
-        psd = Curve(f"{trigger.source}#{detector}", *table.T)
+        psd = Curve(f"{trigger.source}#{detector}", table[:, 0], table[:, 1], of_search=True)
     return {"psd": psd, "f_min": low, "f_max": high}
 
 

@@ -102,7 +102,7 @@ def default_band(lightest: float, lead: float, usable: Band, curve: Curve | None
     high = min(DEFAULT_BAND[1], usable.high)
     if curve:
         first, last = curve.reach
-        if first <= _ESSENTIAL_BAND[0]:
+        if curve.of_search or first <= _ESSENTIAL_BAND[0]:
             low = max(low, math.ceil(first))
         if last >= min(_ESSENTIAL_BAND[1], _RINGDOWN / (lightest * SOLAR_TIME)):
             high = min(high, int(last))

@@ -51,6 +51,9 @@ class Curve(NamedTuple):
     frequencies: np.ndarray
     psd: np.ndarray
     averages: float = math.inf  # independent ones, in an estimate
+    of_search: bool = (
+        False  # a search found the signal with it, so the band may start where it does
+    )
 
     @property
     def valid(self) -> np.ndarray:

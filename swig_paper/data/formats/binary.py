@@ -192,7 +192,6 @@ def _check_agreement(row: _Columns, p: dict[str, float], z: float) -> None:
     for i in "12":
         known |= {f"chi_{i}": known[f"spin_{i}z"], f"cos_tilt_{i}": math.cos(p[f"tilt_{i}"])}
         known[f"chi_{i}_in_plane"] = p[f"a_{i}"] * math.sin(p[f"tilt_{i}"])
-    known["reference_frequency"] = REFERENCE_FREQUENCY
     for name, value in row.left.items():
         if name.startswith("phi_"):  # theta_jn, iota and the spins' components pin them down
             continue
@@ -211,6 +210,13 @@ def read_binary(where: str, cells: Mapping[str, Any]) -> Binary:
     with located(where):
         model = (cells := dict(cells)).pop("waveform_approximant", None)
         row = _Columns(cells)
+        if (
+            given := row.left.pop("reference_frequency", REFERENCE_FREQUENCY)
+        ) != REFERENCE_FREQUENCY:
+            raise InputError(
+                f"reference_frequency is {given:g}, but spins and phase must be those at "
+                f"{REFERENCE_FREQUENCY:g} Hz"
+            )
         if not any(map(_OF_A_SPIN.fullmatch, row.left)):
             row.left |= {"chi_1": 0.0, "chi_2": 0.0}
         # bilby_pipe's default trigger is GPS 0, so a merger may come just before that.

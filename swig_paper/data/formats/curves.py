@@ -121,6 +121,7 @@ def read_curve(origin: Any, kind: str, detector: str | None = None) -> Curve:
     if len(back := np.flatnonzero(~(np.diff(f) >= 0))):
         raise InputError(f"{source}: the frequencies are out of order after {f[back[0]]:g} Hz")
     curve = Curve(source, f, values * np.abs(values) if kind == "asd" else values)
+    curve = curve._replace(of_search=isinstance(origin, Curve) and origin.of_search)
     if not curve.valid.any():
         raise InputError(f"{source} holds no positive, finite {kind.upper()}")
     typical = np.median(values[curve.valid])
