@@ -9,6 +9,7 @@ from swig_paper.sampler.errors import InputError
 if TYPE_CHECKING:
     from swig_paper.alerts.event import from_coinc
     from swig_paper.alerts.products import export_alert
+    from swig_paper.campaign.real import analyse_events
     from swig_paper.data.catalogue import injection
     from swig_paper.data.injected import inject
     from swig_paper.data.own_event import from_strain
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "Result",
     "analyse",
+    "analyse_events",
     "configuration",
     "cube_likelihood",
     "export_alert",
@@ -37,6 +39,7 @@ __getattr__ = lazily(
     __name__,
     Result="report.result",
     analyse="widening",
+    analyse_events="campaign.real",
     configuration="inference.configurations",
     cube_likelihood="inference.likelihoods",
     export_alert="alerts.products",

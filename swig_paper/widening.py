@@ -93,7 +93,7 @@ def analyse(
             assert on_posterior
             on_posterior(rows, known | {"provisional": provisional, "warnings": stage.warnings})
 
-        return analysis.analyse(
+        result = analysis.analyse(
             stage,
             config,
             seed=seed,
@@ -102,6 +102,9 @@ def analyse(
             max_effort=max_effort,
             on_posterior=on_posterior and hand_over,
         )
+        if isinstance(stage, RecordedEvent) and stage.published:
+            result.summary["published"] = stage.published
+        return result
 
     provisional = isinstance(event, RecordedEvent) and event.choose is not None
     start, result = time.time(), run(event, checkpoints)

@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from swig_paper.cli.messages import with_flags
 from swig_paper.sampler.atomic import write_together
 from swig_paper.support.files import claim_folder
 from swig_paper.support.run_folder import ALERT, RESULTS, RUN
-from tests.conftest import SAMPLES
+from tests.conftest import ROOT, SAMPLES
 
 
 @pytest.mark.parametrize(
@@ -162,7 +163,7 @@ def test_the_folders_of_releases_are_ours_and_other_files_stay(run, tmp_path):
     for name in ("notes.txt", ".notes.partial", f".nested.csv.{'a' * 32}.partial"):
         (tmp_path / name).touch()
     assert run(tmp_path) == 0
-    expected = {*RESULTS, ".lock", "notes.txt", ".notes.partial"} - {"fit.png"}
+    expected = {*RESULTS, ".lock", "notes.txt", ".notes.partial"} - {"fit.png", "spectra.csv"}
     assert set(contents(tmp_path)) == expected
     shutil.copytree(SAMPLES / "9236d9f" / "run", tmp_path, dirs_exist_ok=True)
     (tmp_path / ".lock").unlink()
@@ -219,3 +220,10 @@ def test_help_imports_nothing_slow():
     done = subprocess.run(line, capture_output=True, text=True, check=True)
     assert "run" in done.stdout
     assert not any(slow in done.stderr for slow in ("jax", "numpy", "pandas"))
+
+
+def test_version(capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    stated = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert capsys.readouterr().out == f"swig-paper {stated}\n"

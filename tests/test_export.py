@@ -26,6 +26,7 @@ from swig_paper.effects.factors import product
 from swig_paper.physics import parameters
 from swig_paper.physics.parameters import masses
 from swig_paper.physics.sites import OBSERVING
+from swig_paper.report.judge import spectra_of
 from swig_paper.waveform.models import WAVEFORMS
 from tests import oracle
 from tests.conftest import SAMPLES
@@ -270,3 +271,12 @@ def test_an_export_replaces_nothing_and_names_what_is_missing(exported, tmp_path
     monkeypatch.setitem(sys.modules, "bilby", None)
     with pytest.raises(InputError, match=r"swig_paper\[bilby\]"):
         RUN.export_bilby(tmp_path / "other.json")
+
+
+def test_a_long_segment_keeps_its_noise_curves_thinned(event, tmp_path):
+    replace(RUN, spectra=spectra_of(event)).export_bilby(tmp_path / "run.json")
+    kept = read_in_result(str(tmp_path / "run.json")).meta_data["spectra"]["V1"]
+    assert set(kept) == {"frequency", "psd"}
+    assert len(kept["psd"]) < len(event.frequencies) / 3
+    found = np.interp(event.frequencies, kept["frequency"], kept["psd"])
+    assert np.mean(abs(found / event.psd[2] - 1)) < 1e-3

@@ -4,6 +4,7 @@ import io
 from dataclasses import replace
 
 import bilby
+import h5py
 import lal
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from benchmarks.injections import miscalibrated, unequal
 from swig_paper import InputError, Result, analyse
 from swig_paper.cli.main import main
 from swig_paper.core.waveform import binary_of, chirp_time
+from swig_paper.data.formats.samples import read_samples
 from swig_paper.effects.choice import losses
 from swig_paper.effects.strain import strain
 from swig_paper.fast.model import build
@@ -291,3 +293,45 @@ def test_the_command_compares_folders_and_replaces_no_picture(tmp_path, monkeypa
     ]:
         assert main(bad) == 2
         assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("form", ["json", "hdf5", "table", "weighted", "release"])
+def test_other_programs_samples_are_read_for_a_comparison(form, tmp_path):
+    rows = RUN.posterior[["mass_1", "mass_2", "a_1", "a_2", "tilt_1", "tilt_2", "ra"]]
+    path, expected = tmp_path / f"theirs.{form}", RUN.posterior
+    if form == "table":
+        rows.to_csv(path, sep=";", decimal=",", index=False)
+    elif form == "weighted":
+        rows.assign(weights=np.eye(len(rows))[3]).to_csv(path, sep=" ", index=False)
+        expected = expected.iloc[[3] * len(rows)]
+    elif form == "release":
+        with h5py.File(path, "w") as file:
+            file["C01:A/posterior_samples"] = (rows / 2).to_records()
+            file["C01:B/posterior_samples"] = rows.to_records()
+        with pytest.raises(InputError, match=r"release#C01:A or .*release#C01:B"):
+            read_samples(path)
+        path = tmp_path / "theirs.release#C01:B"
+    else:
+        theirs = rows.assign(H1_matched_filter_snr=1 + 2j, waveform_approximant="IMRPhenomD")
+        priors = bilby.core.prior.PriorDict({"ra": bilby.core.prior.Uniform(0, 7)})
+        result = bilby.result.Result(posterior=theirs, priors=priors, search_parameter_keys=["ra"])
+        result.save_to_file(str(path), outdir=tmp_path, extension=form)
+    columns = ["chirp_mass", "mass_ratio", "chi_eff", "ra"]
+    np.testing.assert_allclose((found := read_samples(path))[columns], expected[columns], 1e-9)
+    compared = compare({"theirs": found, "ours": RUN})
+    assert list(compared.shift["ours"].index) == columns
+    assert "no Bayes factor" in str(compared)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"label": 1}', "has no posterior"),
+        ("x,y\n1,2\n3,4", "shares none of chirp_mass"),
+        ("ra,dec\n1,1\n1,\n2,1", "dec is not a number at line or row 3"),
+    ],
+)
+def test_samples_that_cannot_be_compared_are_refused(text, cause, tmp_path, capsys):
+    (path := tmp_path / "theirs").write_text(text)
+    assert main(["compare", str(SAMPLES / "run-1"), str(path), f"--out={path}.png"]) == 2
+    assert cause in capsys.readouterr().err

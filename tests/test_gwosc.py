@@ -274,7 +274,7 @@ def test_every_default_prior_holds_the_published_values_or_says_why_not(records)
         for name, values in published.items():
             inside = (model.prior[name].low <= values) & (values <= model.prior[name].high)
             excused = f"published {name.replace('_', ' ')} " in " ".join(
-                c for c in caveats if "limit" in c
+                c for c in caveats if "reach" in c
             )
             assert inside[1], (key, name)
             assert inside.all() != excused, (key, name)

@@ -141,6 +141,11 @@ def test_anything_else_is_refused_with_its_line(line, cause, tmp_path):
         model_of(tmp_path, f"# mine\npsi = Uniform(0, np.pi)\n{line}", (1, 2), "IMRPhenomPv2")
 
 
+def test_a_spin_of_zero_needs_no_range(tmp_path):
+    prior = model_of(tmp_path, "a_1 = 0", (20, 40)).prior
+    assert (prior["a_1"][:2], prior["a_2"][:2]) == ((0, 0), (0, 0.99))
+
+
 def test_half_of_the_sky_cannot_be_fixed(tmp_path):
     with pytest.raises(InputError, match="fixed together"):
         model_of(tmp_path, "ra = 1\ndec = Cosine(0.1, 0.3)", (1, 2))

@@ -1,5 +1,7 @@
 """What a finished run prints."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -49,3 +51,25 @@ def test_the_audit_of_the_whole_run_has_its_own_line():
     *_, verdict, line = report(RUN.posterior, RUN.summary | {"audit": audit}).splitlines()
     assert verdict.startswith("audit FAILED")
     assert line == "  whole run FAILED: -1.500 +- 2.250 over 32 draws"
+
+
+@given(st.floats(0, 2 * np.pi))
+def test_a_right_ascension_prints_within_the_circle(centre):
+    ra = (centre + np.linspace(-0.5, 0.5, len(RUN.posterior))) % (2 * np.pi)
+    printed = np.array(table(ra=ra)["ra"], float)
+    assert ((printed >= 0) & (printed <= 6.29)).all()
+    expected = centre + np.array([0, -0.45, 0.45])
+    np.testing.assert_allclose(np.exp(1j * printed), np.exp(1j * expected), atol=0.006)
+
+
+def test_published_values_stand_beside_ours():
+    text = report(RUN.posterior, RUN.summary | {"published": {"chi_eff": [0, -0.01, 0.02]}})
+    (line,) = (line for line in text.splitlines() if line.endswith(" 0 (-0.01, 0.02)"))
+    assert line.startswith("chi_eff")
+    assert "published" in text
+    assert "published" not in str(RUN)
+
+
+def test_a_notebook_shows_one_line_and_a_corner_plot():
+    assert re.fullmatch(r"<Result of .{20,80} 24 rows>", repr(RUN))
+    assert RUN._repr_png_().startswith(b"\x89PNG")

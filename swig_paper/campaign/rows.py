@@ -34,7 +34,7 @@ _COPIED = (
 
 
 class Source(Protocol):
-    """Injections other than the paper's catalogue: a user's table, or draws from a prior."""
+    """Events other than the paper's catalogue: a user's table, or draws from a prior."""
 
     def __call__(self, index: int, seed: int, /) -> "Event":
         """Return one event. The seed is that of its noise, and of its binary if that is drawn."""
@@ -62,7 +62,7 @@ class Settings:
             **asdict(self.config),
             "catalogue_seed": self.catalogue_seed,
             "seed_offset": self.seed_offset,
-            "blocks": _digest([tuple(block) for block in strategy.kernel().blocks]),
+            "blocks": digest([tuple(block) for block in strategy.kernel().blocks]),
             "strategy_version": strategy.version,
             **({"source": self.source.described()} if self.source else {}),
         }
@@ -74,10 +74,11 @@ class Settings:
         described["strategy_version"] = strategy_version or described["strategy_version"]
         if described["strategy_version"] == 1:  # stored fingerprints leave the first one out
             del described["strategy_version"]
-        return "s" + _digest(described)  # with a letter first, no reader takes it for a number
+        return "s" + digest(described)  # with a letter first, no reader takes it for a number
 
 
-def _digest(value: object) -> str:
+def digest(value: object) -> str:
+    """Return twelve hexadecimal digits that stand for a value."""
     return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
 

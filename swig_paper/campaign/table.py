@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from swig_paper.support.files import as_json, claim_folder
 from swig_paper.support.run_folder import CHECKPOINTS, is_ours
 
 _VERSIONS = ("likelihood_version", "strategy_version")  # the columns that say what made a row
+_TEXTS: Any = dict.fromkeys(("version", "error", "gps"), str)
 _CHOSEN_BY_RELEASE = ("blocks", "earlier_blocks", "strategy_version")
 
 
@@ -26,7 +27,7 @@ def read_events(folder: Path) -> pd.DataFrame:
     """Return a campaign's table, indexed by event. A row that is stored without a version has 1."""
     path = folder / "events.csv"
     try:
-        events = pd.read_csv(path, index_col="index", dtype={"version": str, "error": str})
+        events = pd.read_csv(path, index_col="index", dtype=_TEXTS, converters={"name": str})
         if (found := events["format_version"].max()) > FORMAT_VERSION:
             raise ValueError(f"its format, {found}, needs a later release")
         if events["fingerprint"].isna().any() or not events.index.is_unique:
@@ -111,8 +112,9 @@ def run_campaign(
     folder: Path,
     scheduler: str | None = None,
     workers: int | None = None,
-    task: Callable[[Settings, int], dict[str, Any]] | None = None,
+    task: Callable[[Settings, int], Any] | None = None,
     retry: bool = False,
+    labels: Sequence[dict[str, Any]] = (),
 ) -> pd.DataFrame:
     """Run the events that the folder lacks, save each as it ends, and return the whole table.
 
@@ -122,8 +124,10 @@ def run_campaign(
         folder: for campaign.json, events.csv, and the checkpoints of unfinished events.
         scheduler: the address of a Dask cluster; by default, one is started on this machine.
         workers: the size of that local cluster.
-        task: makes an event's row on a worker; by default `run_event`.
+        task: makes an event's row, or its error, on a worker; by default `run_event`.
         retry: also run the events whose rows have an error.
+        labels: by index, the first columns of each row. A saved row then goes to the index that
+            now has its "entry", or else is dropped.
     """
     # Dask is slow to import, and figures only read tables.
     from swig_paper.campaign.cluster import connect
@@ -133,8 +137,13 @@ def run_campaign(
     _refuse_others_files(folder)
     with claim_folder(folder, overwrite=False):
         (rows, described), fingerprint = _resume(folder, settings), settings.fingerprint()
+        if labels:
+            saved = {row["entry"]: row for row in rows.values()}
+            rows = {i: x | saved[x["entry"]] for i, x in enumerate(labels) if x["entry"] in saved}
         done = {index for index, row in rows.items() if not (retry and "error" in row)}
         if not (missing := [index for index in indices if index not in done]):
+            if labels:
+                write_together(folder, {"events.csv": _csv(rows)})
             return read_events(folder)
         write_together(folder, {"campaign.json": as_json(described)})
         print(f"{len(done)} events are done already; running {len(missing)}", file=sys.stderr)
@@ -145,6 +154,8 @@ def run_campaign(
                     row = failure(row) | {"fingerprint": fingerprint}
                 if row["fingerprint"] != fingerprint:
                     raise InputError("a worker has a release of swig_paper with other settings")
-                rows[index] = row | {"format_version": FORMAT_VERSION}
+                rows[index] = (
+                    (labels[index] if labels else {}) | row | {"format_version": FORMAT_VERSION}
+                )
                 write_together(folder, {"events.csv": _csv(rows)})
     return read_events(folder)

@@ -1,16 +1,21 @@
 """The flags and the action of `swig-paper campaign`."""
 
 import argparse
+import sys
 from typing import TYPE_CHECKING
 
+import swig_paper
 from swig_paper.cli.flags import add_flags, flag_of, whole
+from swig_paper.cli.messages import with_flags
 from swig_paper.cli.options import CHECK_FAILED, DONE, config_of
-from swig_paper.cli.sources import SIMULATED, arguments
+from swig_paper.cli.sources import ANALYSIS, SIMULATED, arguments
 from swig_paper.core.configurations import CATALOGUE_SIZE
 from swig_paper.sampler.errors import InputError
 
 if TYPE_CHECKING:
     from swig_paper.campaign.rows import Source
+
+_SHARED = "detectors", *ANALYSIS.split()  # by injections and real events
 
 
 def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
@@ -29,6 +34,11 @@ def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
         "The rows of --injection-file, or without it draws from --prior and --chirp-mass.",
     ).add_argument
     add_flags(add, f"injection_file {SIMULATED}")
+    add = campaign.add_argument_group(
+        "real events", f"Of the flags above, they take {', '.join(map(flag_of, _SHARED))}."
+    ).add_argument
+    add_flags(add, "event_file no_gate")
+    add_flags(add, "data", help="a folder of strain for each event, by its name; default: download")
 
 
 def _source(args: argparse.Namespace) -> "tuple[Source | None, int]":
@@ -36,7 +46,9 @@ def _source(args: argparse.Namespace) -> "tuple[Source | None, int]":
     options, events = arguments(args, SIMULATED.split()), args.events
     if not args.injection_file:
         if events is None:
-            raise InputError("--events is required, unless there is an --injection-file")
+            raise InputError(
+                "--events is required, unless there is an --injection-file or --event-file"
+            )
         if not 1 <= events <= CATALOGUE_SIZE:
             raise InputError(f"--events {events} is not from 1 to {CATALOGUE_SIZE}")
         if not options:
@@ -61,14 +73,28 @@ def _source(args: argparse.Namespace) -> "tuple[Source | None, int]":
 def run_events(args: argparse.Namespace) -> int:
     """Run the command, and return its exit status."""
     config = config_of(args)
-    source, count = _source(args)
-    from swig_paper.campaign.rows import Settings
-    from swig_paper.campaign.table import run_campaign
+    options = arguments(args, ["injection_file", *SIMULATED.split(), "data", "no_gate"])
+    if args.event_file:
+        if others := options.keys() - {*_SHARED, "data", "gate"} or ["catalogue_seed"] * bool(
+            args.catalogue_seed
+        ):
+            raise InputError(f"{flag_of(min(others))} does not apply to --event-file")
+        options |= arguments(args, ["events", "seed_offset", "retry", "scheduler", "workers"])
+        events = swig_paper.analyse_events(args.event_file, args.out, config, **options)
+        for name, error in events[["name", "error"]].dropna().to_numpy():
+            cause = with_flags(error.removeprefix("InputError: "))
+            print(f"{name or 'a row'} did not finish: {cause}", file=sys.stderr)
+    elif args.data or args.no_gate:
+        raise InputError("--data and --no-gate need --event-file")
+    else:
+        source, count = _source(args)
+        from swig_paper.campaign.rows import Settings
+        from swig_paper.campaign.table import run_campaign
 
-    settings = Settings(config, args.catalogue_seed, args.seed_offset, source)
-    events = run_campaign(
-        settings, range(count), args.out, args.scheduler, args.workers, retry=args.retry
-    )
+        settings = Settings(config, args.catalogue_seed, args.seed_offset, source)
+        events = run_campaign(
+            settings, range(count), args.out, args.scheduler, args.workers, retry=args.retry
+        )
     failed, passed = events["error"].notna().sum(), events["audit_passed"].sum()
     print(
         f"{len(events)} events in {args.out / 'events.csv'}: {passed} passed their audit, "

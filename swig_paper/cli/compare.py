@@ -17,12 +17,14 @@ def _unused_name() -> Path:
 
 def compare_runs(args: argparse.Namespace) -> int:
     """Print how later runs differ from the first, and draw them together."""
+    from swig_paper.data.formats.samples import read_samples
     from swig_paper.report.compare import compare
     from swig_paper.sampler.atomic import write_together
     from swig_paper.support.files import check_target
 
     check_target(path := args.out or _unused_name(), (".png",), args.overwrite)
-    comparison = compare({str(folder): swig_paper.Result.load(folder) for folder in args.runs})
+    load = swig_paper.Result.load
+    comparison = compare({str(x): (load if x.is_dir() else read_samples)(x) for x in args.runs})
     print(with_flags(str(comparison)))
     write_together(path.parent, {path.name: comparison.picture()})
     print(f"\nwrote {path}")

@@ -63,6 +63,9 @@ FLAGS = {
     "injection_file": "FILE: your own binaries, in CSV or as for bilby_pipe",
     "event": "NAME: a published event, such as GW170817",
     "trigger": "TIME: your own event, at a GPS or UTC time",
+    "name": "NAME: of the event; default: its GPS time",
+    "event_file": "FILE: GWOSC's table of events, or one with name, gps, chirp_mass_min and "
+    "chirp_mass_max",
     "coinc": "FILE: a search's coinc.xml, or GraceDB's event JSON",
     "catalogue_seed": "SEED: default: 0, the published catalogue",
     "noise_seed": "SEED: default: 0",
@@ -71,7 +74,7 @@ FLAGS = {
     "strain": "H1=FILE...: HDF5, GWF, NumPy or text; or a folder, a glob or a list of frames",
     "channel": "H1=NAME...: default: the only strain channel",
     # The detectors
-    "detectors": "H1...: also ET, ET_2L, CE, I1; default: a trigger's own, or else H1 L1 V1",
+    "detectors": "H1...: also ET, ET_2L, CE, I1; default: the event's own, or else H1 L1 V1",
     "psd": "H1=FILE...: default: a trigger's own, an estimate from the strain, or a design curve",
     "asd": "H1=FILE...: in place of --psd",
     "rolled_off": "CE...: their curves hold the arms' roll-off",
@@ -110,7 +113,7 @@ FLAGS = {
     "superevent": "NAME: for the header of the sky map",
     "eos": "FILE...: mass-radius curves, over which em_bright.json averages; default: SLY",
     # campaign
-    "events": "N: the first N, up to 1000; needed unless there is an --injection-file",
+    "events": "N: the first N, up to 1000; needed unless a file lists them",
     "seed_offset": "SEED: added to every event's sampler seed",
     "retry": ": also run the events whose rows have an error",
     "scheduler": "ADDRESS: default: a cluster on this machine",

@@ -5,6 +5,7 @@ import json
 import sys
 from collections.abc import Sequence
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -39,6 +40,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser() -> _Parser:
     parser = _Parser(prog="swig-paper", description=swig_paper.__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version('swig_paper')}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, text: str, action: Any, flags: str) -> argparse.ArgumentParser:
@@ -70,11 +72,11 @@ def _parser() -> _Parser:
     add("folder", type=Path, metavar="DIR", help="a finished run")
 
     add = command("compare", "hold runs side by side", compare_runs, "overwrite").add_argument
-    add("runs", type=Path, nargs="+", metavar="RUN", help="two or more folders of finished runs")
+    add("runs", type=Path, nargs="+", metavar="RUN", help="run folders, or files of samples")
     add("--out", type=Path, metavar="FILE.png", help="default: a new compare.png, or compare-2.png")
 
     flags = f"events seed_offset retry out {SAMPLER}"
-    add_campaign_flags(command("campaign", "run many injections with Dask", run_events, flags))
+    add_campaign_flags(command("campaign", "run many events with Dask", run_events, flags))
     return parser
 
 

@@ -15,18 +15,18 @@ if TYPE_CHECKING:
     from swig_paper.effects.event import Event
 
 # The flags that each source takes, by the names of their arguments in Python.
-_ANALYSIS = "chirp_mass prior waveform duration f_min f_max"
+ANALYSIS = "chirp_mass prior waveform duration f_min f_max"
 _NETWORK = "psd asd sites earth_rotation finite_arms before_merger"
-_RECORDED = f"{_ANALYSIS} calibration calibration_convention"
-SIMULATED = f"{_ANALYSIS} {_NETWORK} detectors rolled_off zero_noise"
+_RECORDED = f"{ANALYSIS} calibration calibration_convention"
+SIMULATED = f"{ANALYSIS} {_NETWORK} detectors rolled_off zero_noise"
 WATCHED = f"channel detectors no_gate {_NETWORK} {_RECORDED}"
 _FLAGS_OF = {
     source: names.split()
     for source, names in {
         "injection_file": f"injection noise_seed {SIMULATED}",
         "injection": "catalogue_seed",
-        "event": f"data {_RECORDED} gate gate_at",
-        "trigger": f"strain channel {_NETWORK} {_RECORDED} gate gate_at",
+        "event": f"data detectors psd asd {_RECORDED} gate gate_at",
+        "trigger": f"name strain channel {_NETWORK} {_RECORDED} gate gate_at",
         "coinc": f"strain {WATCHED} gate gate_at superevent",
     }.items()
 }

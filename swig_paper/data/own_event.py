@@ -46,6 +46,7 @@ def from_strain(
     trigger: float | str,
     strain: Mapping[str, Any],
     *,
+    name: str | None = None,
     chirp_mass: Sequence[float] | None = None,
     prior: UserPrior = None,
     waveform: str | None = None,
@@ -70,6 +71,7 @@ def from_strain(
         trigger: GPS seconds, or a UTC time such as "2015-09-14T09:50:45.4".
         strain: by detector, as in {"H1": "H1.hdf5"}: a file of HDF5, GWF, NumPy or text, a gwpy
             `TimeSeries`, or a pair of arrays (GPS times, strain); or a list of those, to be joined.
+        name: of the event, for its summary, pictures and sky map. By default its GPS time.
         chirp_mass: the range to search, in solar masses in the detector frame. It is needed unless
             `prior` sets it.
         prior: other ranges and fixed values: a dict like {"mass_ratio": (0.5, 1)}, bilby's
@@ -108,13 +110,13 @@ def from_strain(
     hypothesis = choose()
     read = partial(read_strain, sites=defined)
     readers = {
-        name: partial(read, strain[name], detector=name, channel=(channel or {}).get(name))
-        for name in DETECTORS | defined
-        if name in strain
+        d: partial(read, strain[d], detector=d, channel=(channel or {}).get(d))
+        for d in DETECTORS | defined
+        if d in strain
     }
     curves = read_curves(psd, asd)
     event = RecordedEvent.of(
-        partial(observed, f"GPS {trigger:.2f}", trigger, readers, curves, framing, gate),
+        partial(observed, name or f"GPS {trigger:.2f}", trigger, readers, curves, framing, gate),
         hypothesis.widen_time_prior(framing.warning_time(hypothesis.prior)),
         choose=choose,
         defined=defined,

@@ -6,19 +6,20 @@ from os import PathLike
 from pathlib import Path
 
 from swig_paper.core.priors import GW170817_PRIOR, Prior, Range
-from swig_paper.data.conditioning.band import Frequency, check_settings
+from swig_paper.data.conditioning.band import Frequency, check_detectors, check_settings
 from swig_paper.data.conditioning.framing import Framing
 from swig_paper.data.conditioning.observed import Gate, observed
 from swig_paper.data.conditioning.series import Series, Span
 from swig_paper.data.formats import gwosc
-from swig_paper.data.formats.curves import read_curve
+from swig_paper.data.formats.curves import Curves, read_curve, read_curves
 from swig_paper.data.formats.envelopes import Envelopes, with_envelopes
 from swig_paper.data.formats.strain import read_strain
 from swig_paper.data.priors.hypothesis import Hypothesis, choose_hypothesis
-from swig_paper.data.priors.published import published_choice
+from swig_paper.data.priors.published import published_choice, published_values
 from swig_paper.data.priors.user import UserPrior, prior_text
 from swig_paper.data.recorded import RecordedEvent
 from swig_paper.effects.event import Event
+from swig_paper.physics.sites import OBSERVING
 from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import absent
 
@@ -28,16 +29,38 @@ _KNOWN: dict[str, tuple[float, tuple[str, ...], Prior]] = {
     # The paper's 1187008882 would put the merger outside its window.
     "GW170817": (1187008882.43, ("H1", "L1", "V1"), GW170817_PRIOR),
 }
+# Their values in GWTC-1 (Abbott et al. 2019), for a run that makes no look-up.
+_GWTC_1 = {
+    "GW150914": {
+        "mass_1_source": [35.6, 32.5, 40.3],
+        "mass_2_source": [30.6, 26.2, 33.6],
+        "chirp_mass_source": [28.6, 27.1, 30.3],
+        "chi_eff": [-0.01, -0.14, 0.11],
+        "luminosity_distance": [440, 270, 590],
+    },
+    "GW170817": {
+        "mass_1_source": [1.46, 1.36, 1.58],
+        "mass_2_source": [1.27, 1.18, 1.36],
+        "chirp_mass_source": [1.186, 1.185, 1.187],
+        "chi_eff": [0, -0.01, 0.02],
+        "luminosity_distance": [40, 25, 47],
+    },
+}
+_FILES = "{0[0]}-{0}_*.hdf5", "{0[0]}-{0}_*.gwf", "{0}.*"  # of a detector's strain; the first wins
+
+
+def _files_in(folder: Path, detector: str) -> list[Path]:
+    if not folder.is_dir():
+        raise InputError(f"`data={str(folder)!r}` is not a folder")
+    found = ([x for x in folder.glob(f.format(detector)) if "RAW" not in x.name] for f in _FILES)
+    return next(filter(None, found), [])
 
 
 def _strain_in(folder: Path, detector: str) -> Path:
-    if not folder.is_dir():
-        raise InputError(f"`data={str(folder)!r}` is not a folder")
-    pattern = f"{detector[0]}-{detector}_*.hdf5"
-    found = sorted(path for path in folder.glob(pattern) if "RAW" not in path.name)
-    if len(found) != 1:
+    if len(found := _files_in(folder, detector)) != 1:
         raise InputError(
-            f"`data={str(folder)!r}` must hold one file {pattern}, but holds {len(found)}"
+            f"`data={str(folder)!r}` must hold one file {_FILES[0].format(detector)}, "
+            f"but holds {len(found)}"
         )
     return found[0]
 
@@ -50,6 +73,9 @@ def from_gwosc(
     name: str,
     *,
     data: str | PathLike[str] | None = None,
+    detectors: str | Sequence[str] | None = None,
+    psd: Curves = None,
+    asd: Curves = None,
     chirp_mass: Sequence[float] | None = None,
     prior: UserPrior = None,
     waveform: str | None = None,
@@ -59,6 +85,7 @@ def from_gwosc(
     gate: Gate = False,
     calibration: Envelopes = None,
     calibration_convention: Mapping[str, str] | None = None,
+    _row: gwosc.Record | None = None,  # of a table of events, which takes the catalogue's place
 ) -> Event:
     """Return a published event, ready for `analyse` (docs/published-events.md).
 
@@ -67,6 +94,8 @@ def from_gwosc(
             version, the latest; for GW170817, the one with its glitch subtracted.
         data: a folder of strain like `H-H1_*.hdf5`, and perhaps PSDs like `H1_psd.txt`. By
             default the strain is downloaded and cached, and the noise is estimated from it.
+        detectors: those to analyse, like ["H1", "L1"]. By default all that have strain.
+        psd, asd: by detector, a noise curve as for `from_strain`. It outranks one in `data`.
         chirp_mass: the two ends of its prior, in solar masses in the detector frame.
         prior: other ranges and fixed values, as for `from_strain`. What neither sets holds the
             event's published values; GW170817 has the paper's priors (section V B).
@@ -87,28 +116,50 @@ def from_gwosc(
     if waveform:
         absent(waveform)  # refuses a bad name before any download
     stem, version = gwosc.split_version(name)
-    name = stem if version is None else f"{stem}-v{version}"
-    papers = stem == "GW170817"  # it keeps the paper's priors, and marginalises time as that does
-    if stem in _KNOWN:
-        trigger, detectors, defaults = _KNOWN[stem]
+    known = not _row and stem in _KNOWN
+    papers = known and stem == "GW170817"  # it has the paper's priors, and marginalises time too
+    choose: Callable[..., Hypothesis]
+    if _row:
+        entry = gwosc.Entry(trigger := _row["gps"], {}, _row)
+        if data is None:
+            found = gwosc.look_up(_row["listed"]) if "listed" in _row else gwosc.at_time(trigger)
+            entry = found._replace(gps=trigger, values=_row)
+    else:
+        name = stem if version is None else f"{stem}-v{version}"
+        if known and data is not None:
+            entry = gwosc.Entry(0, {d: [] for d in _KNOWN[stem][1]}, {})
+        elif name == "GW170817":
+            entry = gwosc.cleaned_gw170817(_KNOWN[name][0])
+        else:
+            entry = gwosc.look_up(name)
+    if known:
+        trigger, _, defaults = _KNOWN[stem]
         choices = chirp_mass, prior_text(prior), waveform, defaults
-        choose: Callable[..., Hypothesis]
         choose = partial(choose_hypothesis, *choices, trigger=trigger, lvk=not papers)
         caveats: list[str] = []
-        if data is None:
-            entry = gwosc.cleaned_gw170817(trigger) if name == "GW170817" else gwosc.look_up(name)
     else:
-        entry = gwosc.look_up(name)
-        trigger, detectors = entry.gps, tuple(entry.files)
+        trigger = entry.gps
         choose, caveats = published_choice(name, entry.values, chirp_mass, prior, waveform, trigger)
+    present = list(entry.files) or [d for d in OBSERVING if data and _files_in(Path(data), d)]
+    listed = detectors if isinstance(detectors, str) else ",".join(detectors or present)
+    wanted = listed.upper().replace(",", " ").split()
+    # The events of a table differ in their detectors, so each takes those that it has.
+    lacking = [d for d in wanted if d not in (OBSERVING if _row else present)]
+    if lacking or not (used := [d for d in present if d in wanted]):
+        raise InputError(
+            f"{data or 'GWOSC'} has no strain of {name} from "
+            f"{' or '.join(lacking or wanted or OBSERVING)}"
+            + f", in a file like {_FILES[0].format('H1')} or H1.hdf5"
+            * bool(data)
+        )
+    check_detectors(used, psd=psd, asd=asd)
+    curves = read_curves(psd, asd)
     if data is None:
-        readers, curves = {d: partial(_downloaded, entry, d) for d in entry.files}, {}
+        readers = {d: partial(_downloaded, entry, d) for d in used}
     else:
-        readers = {
-            d: partial(read_strain, _strain_in(Path(data), d), detector=d) for d in detectors
-        }
-        paths = {d: Path(data, f"{d}_psd.txt") for d in detectors}
-        curves = {d: read_curve(path, "psd", d) for d, path in paths.items() if path.exists()}
+        readers = {d: partial(read_strain, _strain_in(Path(data), d), detector=d) for d in used}
+        paths = {d: Path(data, f"{d}_psd.txt") for d in used if d not in curves}
+        curves |= {d: read_curve(path, "psd", d) for d, path in paths.items() if path.exists()}
     framing = Framing(tuple(readers), duration, f_min, f_max)
     event = RecordedEvent.of(
         partial(observed, name, trigger, readers, curves, framing, gate),
@@ -116,5 +167,6 @@ def from_gwosc(
         choose=None if papers else choose,
         marginalise="time" if papers else None,
         caveats=tuple(caveats),
+        published=published_values(entry.values) or (_GWTC_1[stem] if known else {}),
     )
     return with_envelopes(event, calibration, calibration_convention)

@@ -23,6 +23,7 @@ class RecordedEvent(Event):
     condition: Callable[[Prior], Event] = field(repr=False)  # reads and vets the data for a prior
     for_alert: bool = False  # whether slow spins are to give only a first sky map
     notes: tuple[str, ...] = ()  # printed first
+    published: dict[str, list[float]] = field(default_factory=dict)  # as in summary.json
 
     @classmethod
     def of(cls, condition: Callable[[Prior], Event], hypothesis: Hypothesis, **more: Any) -> Self:

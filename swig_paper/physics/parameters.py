@@ -68,6 +68,7 @@ def exported(points: "pd.DataFrame", trigger: float) -> "pd.DataFrame":
     more = derived({name: column.to_numpy() for name, column in points.items()})
     more["redshift"] = redshift(points["luminosity_distance"].to_numpy())
     detected = {"chirp_mass": points["chirp_mass"]} | {n: more[n] for n in ("mass_1", "mass_2")}
+    detected["total_mass"] = more["mass_1"] + more["mass_2"]
     more |= {f"{name}_source": mass / (1 + more["redshift"]) for name, mass in detected.items()}
     return points.assign(**more, geocent_time=trigger + points["geocent_time"])
 

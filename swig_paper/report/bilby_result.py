@@ -92,8 +92,26 @@ def _likelihood(summary: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _spectra(spectra: pd.DataFrame, likelihood: dict[str, Any]) -> dict[str, Any]:
+    """Return each detector's arrays. With strain they fill bilby's grid, from 0 Hz to Nyquist."""
+    table, duration = spectra.set_index("frequency_hz"), likelihood["duration"]
+    if whole := table.columns.str.endswith("_real").any():
+        grid = np.arange(likelihood["sampling_frequency"] * duration / 2 + 1) / duration
+        table = table.reindex(grid, method="nearest", tolerance=0.1 / duration)
+    found = {}
+    for d in likelihood["interferometers"]:
+        found[d] = {"frequency": table.index, "psd": table[f"{d}_psd"].fillna(np.inf)}
+        if whole:
+            found[d]["strain"] = (table[f"{d}_real"] + 1j * table[f"{d}_imag"]).fillna(0)
+    return {d: {name: x.to_numpy() for name, x in arrays.items()} for d, arrays in found.items()}
+
+
 def bilby_result(
-    label: str, posterior: pd.DataFrame, nested: pd.DataFrame, summary: dict[str, Any]
+    label: str,
+    posterior: pd.DataFrame,
+    nested: pd.DataFrame,
+    summary: dict[str, Any],
+    spectra: pd.DataFrame | None,
 ) -> CBCResult:
     """Return the result, with its priors, its evidences and the nested run's weighted points."""
     priors, noise = bilby_priors(summary), log_noise_evidence(summary)
@@ -103,6 +121,9 @@ def bilby_result(
     # Only with these does `ResultList.combine` weigh runs by their evidence.
     weighted = _rows(nested[nested["weights"] > 0], summary, priors).reset_index(drop=True)
     columns = [*priors.non_fixed_keys, *priors.fixed_keys, "log_likelihood", "weights"]
+    meta_data = {"likelihood": _likelihood(summary), "swig_paper": summary}
+    if spectra is not None:
+        meta_data["spectra"] = _spectra(spectra, meta_data["likelihood"])
     return CBCResult(
         label=label,
         outdir=".",
@@ -121,5 +142,5 @@ def bilby_result(
         use_ratio=True,
         num_likelihood_evaluations=summary["likelihood_evaluations"],
         sampling_time=summary["seconds"]["sampling"],
-        meta_data={"likelihood": _likelihood(summary), "swig_paper": summary},
+        meta_data=meta_data,
     )

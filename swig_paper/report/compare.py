@@ -20,20 +20,27 @@ _BINS = 15
 class Comparison(NamedTuple):
     """Each later run against the first. `str` gives the tables."""
 
-    results: Mapping[str, Result]
+    posteriors: dict[str, pd.DataFrame]
+    summaries: dict[str, dict[str, Any]]  # of those that are runs of ours
     divergence: dict[str, pd.Series]  # of Jensen and Shannon in bits, by run and parameter
     shift: dict[str, pd.Series]  # of the medians, in the two runs' mean standard deviation
     log_bayes_factors: dict[str, tuple[float, float]]  # over the first run, and the error
-    refused: dict[str, str]  # how the data differ, for each run that has no Bayes factor
+    refused: dict[str, str]  # why, for each run that has no Bayes factor
 
     def picture(self) -> bytes:
         """Return a PNG of the posteriors in one corner plot."""
-        first, *_ = self.results.values()
-        return overlay({name: r.posterior for name, r in self.results.items()}, first.summary)
+        first, *_ = self.posteriors.values()
+        bare = {"trigger": np.median(first.get("geocent_time", 0))}
+        return overlay(self.posteriors, next(iter(self.summaries.values()), bare))
 
     def __str__(self) -> str:
-        first, *others = self.results
-        lines = [_heading(name, result.summary) for name, result in self.results.items()]
+        first, *others = self.posteriors
+        lines = [
+            _heading(name, self.summaries[name])
+            if name in self.summaries
+            else f"{name}: {len(rows)} samples"
+            for name, rows in self.posteriors.items()
+        ]
         for name in others:
             lines += ["", f"{name} against {first}"]
             lines.append(f"{'':20}{'Jensen-Shannon [bits]':>24}{'shift of median [sigma]':>26}")
@@ -42,7 +49,7 @@ class Comparison(NamedTuple):
                 for p in self.divergence[name].index
             ]
             if name in self.refused:
-                lines.append(f"no Bayes factor, as the data are not the same: {self.refused[name]}")
+                lines.append(f"no Bayes factor, as {self.refused[name]}")
             else:
                 value, error = self.log_bayes_factors[name]
                 lines.append(f"ln Bayes factor of {name} over {first}: {value:z.2f} +- {error:.2f}")
@@ -77,7 +84,7 @@ def jensen_shannon(first: np.ndarray, second: np.ndarray) -> float:
 def _distances(first: pd.DataFrame, second: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """Return each parameter's divergence and shift, unless both runs fix it to one value."""
     divergence, shift = {}, {}
-    for name in LABELS:
+    for name in (name for name in LABELS if name in first and name in second):
         if is_fixed(pd.concat([first[name], second[name]])):
             continue
         a, b = first[name].to_numpy(), second[name].to_numpy()
@@ -89,22 +96,34 @@ def _distances(first: pd.DataFrame, second: pd.DataFrame) -> tuple[pd.Series, pd
     return pd.Series(divergence), pd.Series(shift)
 
 
-def compare(results: Mapping[str, Result]) -> Comparison:
-    """Hold two or more runs, by name, against the first of them.
+def compare(results: Mapping[str, Result | pd.DataFrame]) -> Comparison:
+    """Hold two or more runs or tables of samples, by name, against the first of them.
 
     A Bayes factor needs the same strain, segment, band and noise curves in both runs. For any other
     pair it is left out, and `refused` says why.
     """
     if len(results) < 2:
         raise InputError("a comparison needs at least two different runs")
-    (_, first), *others = results.items()
+    posteriors = {n: r.posterior if isinstance(r, Result) else r for n, r in results.items()}
+    summaries = {n: r.summary for n, r in results.items() if isinstance(r, Result)}
+    shared = list(LABELS)
+    for name, rows in posteriors.items():
+        if not (shared := [column for column in shared if column in rows]):
+            raise InputError(f"{name} shares none of {', '.join(LABELS)} with the others")
+        if (bad := ~np.isfinite(rows.filter(LABELS))).any(axis=None):
+            row, column = bad.stack().idxmax()
+            raise InputError(f"{name}: {column} is not a number at line or row {row}")
+    first, *others = results
     divergence, shift, factors, refused = {}, {}, {}, {}
-    for name, run in others:
-        divergence[name], shift[name] = _distances(first.posterior, run.posterior)
-        if difference := data_difference(first.summary, run.summary):
-            refused[name] = difference
+    for name in others:
+        divergence[name], shift[name] = _distances(posteriors[first], posteriors[name])
+        one, other = summaries.get(first), summaries.get(name)
+        if not (one and other):
+            refused[name] = "only a run folder says what its data were"
+        elif difference := data_difference(one, other):
+            refused[name] = f"the data are not the same: {difference}"
         else:
-            value = run.summary["log_bayes_factor"] - first.summary["log_bayes_factor"]
-            errors = (r.summary["log_bayes_factor_error"] for r in (first, run))
+            errors = (s["log_bayes_factor_error"] for s in (one, other))
+            value = other["log_bayes_factor"] - one["log_bayes_factor"]
             factors[name] = value, float(np.hypot(*errors))
-    return Comparison(results, divergence, shift, factors, refused)
+    return Comparison(posteriors, summaries, divergence, shift, factors, refused)

@@ -1,5 +1,6 @@
 """Corner plots, of one run or several. All panels share one pair of axes, which is far faster."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -71,6 +72,8 @@ class _Grid:
         for i, (name, bottom) in enumerate(zip(self.names, self.bottoms, strict=True)):
             for tick in MaxNLocator(3).tick_values(self.low[i], self.low[i] + self.span[i]):
                 if 0.03 < (at := self.scaled(tick)[i]) < _SIDE - 0.03:
+                    if name == "ra" and not 0 <= tick <= math.tau:
+                        tick = round(tick % math.tau, decimals_for(self.span[i]) + 1)
                     value = f"{round(tick, 10) + 0:.8g}"
                     across.append(i + at)
                     text(i + at, -0.06, value, rotation=45, **number)
@@ -113,7 +116,8 @@ class _Grid:
             bottom, form = self.bottoms[i], f"z.{decimals_for(high - low)}f"
             places = i + self.scaled(quantiles)[:, i]
             self.axes.vlines(places, bottom, bottom + _SIDE, "#08306b", "--", linewidth=0.7)
-            words = f"{median:{form}}\n+{high - median:{form}} -{median - low:{form}}"
+            shown = median % math.tau if self.names[i] == "ra" else median
+            words = f"{shown:{form}}\n+{high - median:{form}} -{median - low:{form}}"
             self.axes.text(i, bottom + _SIDE + 0.03, words, va="bottom", size=9)
 
     def png(self, caption: list[tuple[str, str]]) -> bytes:
@@ -129,14 +133,17 @@ def _laid_out(
     posteriors: list[pd.DataFrame], summary: dict[str, Any]
 ) -> tuple[_Grid, list[np.ndarray]]:
     """Return a grid that holds the posteriors and any truth, and their values in its units."""
-    names = [name for name in LABELS if not all(is_fixed(rows[name]) for rows in posteriors)]
-    names = names or list(LABELS)  # a posterior of one point must not stop a run from being saved
+    shared = [name for name in LABELS if all(name in rows for rows in posteriors)]
+    names = [name for name in shared if not all(is_fixed(rows[name]) for rows in posteriors)]
+    names = names or shared  # a posterior of one point must not stop a run from being saved
     truth = pd.DataFrame([summary.get("injection", {})], columns=list(LABELS), dtype=float)
     *samples, (true,) = (
-        rows.assign(
-            ra=unwrapped(rows["ra"], posteriors[0]["ra"]),
-            geocent_time=1000 * (rows["geocent_time"] - summary["trigger"]),
-        )[names].to_numpy()
+        rows.reindex(columns=list(LABELS))
+        .assign(
+            ra=lambda x: unwrapped(x["ra"], posteriors[0].get("ra", pd.Series(0))),
+            geocent_time=lambda x: 1000 * (x["geocent_time"] - summary["trigger"]),
+        )[names]
+        .to_numpy()
         for rows in (*posteriors, truth)
     )
     ends = np.vstack([true, *(np.quantile(x, [0.001, 0.999], axis=0) for x in samples)])

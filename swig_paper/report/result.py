@@ -22,7 +22,7 @@ from swig_paper.report.text import report
 from swig_paper.sampler.atomic import write_together
 from swig_paper.sampler.errors import InputError
 from swig_paper.support.files import as_json, check_target
-from swig_paper.support.run_folder import RESULTS, SUMMARY, claim_run
+from swig_paper.support.run_folder import RESULTS, SPECTRA, SUMMARY, claim_run, is_ours
 
 FORMAT_VERSION = 1
 
@@ -31,13 +31,13 @@ def _csv(table: pd.DataFrame) -> bytes:
     """Return what pandas would write, to the last bit of each number, but many times sooner."""
     if not len(table) or any(dtype not in (float, int) for dtype in table.dtypes):
         return table.to_csv(index=False).encode()
-    cells, odd = table.to_numpy(object), ~np.isfinite(table.to_numpy())
+    cells, odd = table.to_numpy(object, copy=True), ~np.isfinite(table.to_numpy())
     cells[odd] = cells[odd].astype(str)  # JSON has no such numbers
     rows = orjson.dumps(cells.tolist()).replace(b"],[", b"\n").translate(None, b'["]')
     return table.head(0).to_csv(index=False, lineterminator="\n").encode() + rows + b"\n"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """The tables and summary of a run, as in posterior.csv, nested.csv and summary.json."""
 
@@ -45,7 +45,8 @@ class Result:
     nested: pd.DataFrame  # every point, with `weights`, `logL`, `logL_birth` and `nlive`
     summary: dict[str, Any]
     # Draws fit.png, which takes a second and so waits until the run is saved.
-    _fit: Callable[[], bytes] | None = field(default=None, repr=False, compare=False)
+    _fit: Callable[[], bytes] | None = field(default=None, compare=False)
+    spectra: pd.DataFrame | None = None  # the noise curves and the strain; older runs have none
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a run folder. `overwrite` replaces a finished run, but never a user's own files."""
@@ -57,6 +58,10 @@ class Result:
         # anesthetic takes the first two columns for an index and the weights.
         nested = self.nested.set_index("weights", append=True).reset_index(names=["", "weights"])
         tables = {"posterior.csv": _csv(self.posterior), "nested.csv": _csv(nested)}
+        if self.spectra is None:
+            (folder / SPECTRA).unlink(missing_ok=True)
+        else:
+            tables[SPECTRA] = _csv(self.spectra)
         write_together(folder, tables | {SUMMARY: as_json(self.summary)})
         pictures = {
             "sky.png": partial(sky_picture, self.posterior, self.summary),
@@ -79,7 +84,9 @@ class Result:
             try:
                 from swig_paper.report.bilby_result import bilby_result
 
-                result = bilby_result(path.stem, self.posterior, self.nested, self.summary)
+                result = bilby_result(
+                    path.stem, self.posterior, self.nested, self.summary, self.spectra
+                )
                 scratch = Path(folder, "scratch.json")
                 result.save_to_file(str(scratch), outdir=folder, extension="json")
             except ModuleNotFoundError as error:
@@ -99,21 +106,28 @@ class Result:
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> Self:
         """Read a run folder."""
-        path = Path(folder) / SUMMARY
+        path, read = Path(folder) / SUMMARY, partial(pd.read_csv, float_precision="round_trip")
         try:
             summary = json.loads(path.read_bytes())
             if (found := summary["format_version"]) > FORMAT_VERSION:
                 raise ValueError(f"its format, {found}, needs a later release")
-            posterior = pd.read_csv(
-                path := path.with_name("posterior.csv"), float_precision="round_trip"
-            )
-            nested = pd.read_csv(
-                path := path.with_name("nested.csv"), float_precision="round_trip", index_col=0
-            )
+            posterior = read(path := path.with_name("posterior.csv"))
+            nested = read(path := path.with_name("nested.csv"), index_col=0)
+            spectra = read(path) if is_ours(path := path.with_name(SPECTRA)) else None
             picture = path.read_bytes() if (path := path.with_name("fit.png")).exists() else None
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
-        return cls(posterior, nested, summary, partial(bytes, picture) if picture else None)
+        return cls(
+            posterior, nested, summary, partial(bytes, picture) if picture else None, spectra
+        )
+
+    def __repr__(self) -> str:
+        text = "<Result of {event}: {waveform}, ln Bayes factor {log_bayes_factor:.1f}, {} rows>"
+        return text.format(len(self.posterior), **self.summary)
+
+    def _repr_png_(self) -> bytes:
+        """Return the corner plot, which a notebook then shows."""
+        return corner(self.posterior, self.summary)
 
     def __str__(self) -> str:
         return report(self.posterior, self.summary)

@@ -2,16 +2,23 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from swig_paper.report.intervals import LEVELS, area_text, decimals_for, is_fixed, unwrapped
 
 _SHOWN = (
     *("mass_1_source", "mass_2_source", "chirp_mass_source", "chirp_mass", "mass_ratio"),
+    *("final_mass_source", "final_spin"),
     *("chi_eff", "chi_p", "lambda_tilde", "luminosity_distance", "theta_jn", "ra", "dec"),
     "geocent_time",
 )
 _ONLY_IF_MODELLED = ("chi_p", "lambda_tilde")  # and so not zero in every row
+
+
+def _published(values: list[float] | None) -> str:
+    """Write a catalogue's median and the ends of its interval."""
+    return "{:>12g} ({:g}, {:g})".format(*values) if values else ""
 
 
 def _interval(name: str, column: pd.Series) -> str:
@@ -21,6 +28,7 @@ def _interval(name: str, column: pd.Series) -> str:
         return f"{name:20}{column.median():18.{digits}g}{'fixed':>18}"
     values = (unwrapped(column, column) if name == "ra" else column).quantile(LEVELS)
     decimals = decimals_for(values.max() - values.min())
+    values = values % (2 * np.pi) if name == "ra" else values
     return f"{name:20}" + "".join(f"{value:z18.{decimals}f}" for value in values)
 
 
@@ -63,15 +71,15 @@ def _convergence(verdict: dict[str, Any] | None) -> list[str]:
 
 def report(posterior: pd.DataFrame, summary: dict[str, Any]) -> str:
     """Write any warnings, then the intervals, the SNRs, the evidence, the times and the checks."""
-    s, audit = summary, summary["audit"]
+    s, audit, published = summary, summary["audit"], summary.get("published", {})
     shown = [name for name in _SHOWN if name in posterior]
     shown = [name for name in shown if name not in _ONLY_IF_MODELLED or posterior[name].any()]
     lines = [
         *(f"warning: {warning}" for warning in s["warnings"]),
         *(f"widened: {reason}" for reason in s.get("widened", ())),
         f"{s['event']}: {s['config']}, {s['likelihood']} likelihood, reference {s['reference']}",
-        f"{'':20}{'median':>18}{'5%':>18}{'95%':>18}",
-        *(_interval(name, posterior[name]) for name in shown),
+        f"{'':20}{'median':>18}{'5%':>18}{'95%':>18}" + "   published" * bool(published),
+        *(_interval(name, posterior[name]) + _published(published.get(name)) for name in shown),
         *_snrs(posterior, s["detectors"]),
         _sky(posterior, s["sky_area"]),
         f"ln Bayes factor {s['log_bayes_factor']:.2f} +- {s['log_bayes_factor_error']:.2f}, "

@@ -17,7 +17,8 @@ ALERT = SKY_MAP, PROPERTIES, SAMPLES = (
     "posterior_samples.hdf5",
 )
 SUMMARY, ERROR, CHECKPOINTS = "summary.json", "error.json", "checkpoint-*.npz"
-RESULTS = "posterior.csv", "nested.csv", "corner.png", "sky.png", "fit.png", SUMMARY
+SPECTRA = "spectra.csv"
+RESULTS = "posterior.csv", "nested.csv", SPECTRA, "corner.png", "sky.png", "fit.png", SUMMARY
 RUN = CHECKPOINTS, *ALERT, *RESULTS
 
 
@@ -30,6 +31,7 @@ def _picture(widths: Iterable[int], heights: Iterable[int] = ()) -> bytes:
 # What every release has written into each file, and other programs do not. Only add to these.
 _SIGNATURES = {
     **dict.fromkeys(RESULTS[:2], rb"\A[^\n]*\bspin_azimuth_1\b"),
+    SPECTRA: rb"\Afrequency_hz,\w+_psd\b",
     "corner.png": _picture([842, 959, 1076, 1193, 1300, 1310]),
     "sky.png": _picture([1200], [480]),
     "fit.png": _picture([1600], range(430, 10000, 320)),  # a row for each detector

@@ -189,6 +189,16 @@ def look_up(name: str) -> Entry:
         return entry._replace(files=files)
 
 
+def at_time(gps: float) -> Entry:
+    """Return the entry of any time within an observing run, for an event that is not listed."""
+    from gwosc.datasets import run_at_gps
+
+    with _asking(f"the strain at GPS {gps}", "name a folder of strain with `data`"):
+        run = retried(run_at_gps, gps, host=_server())
+        files = {site: _run_files(run, site, (gps, gps + 1)) for site in OBSERVING}
+    return Entry(gps, {site: urls for site, urls in files.items() if urls}, {}, run)
+
+
 def cleaned_gw170817(gps: float) -> Entry:
     """Return the entry of GW170817's strain without its glitch, which needs no look-up."""
     files = {site: [f"{_server()}/{_CLEANED.format(site)}"] for site in ("H1", "L1", "V1")}

@@ -18,6 +18,10 @@ from swig_paper.physics.limits import HEAVIEST_HEARD, LIMITS
 from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS
 
+PUBLISHED = (
+    *("mass_1_source", "mass_2_source", "chirp_mass_source", "total_mass_source", "chi_eff"),
+    *("luminosity_distance", "redshift", "final_mass_source", "network_matched_filter_snr"),
+)
 _HIGHER_MODES = 1 / 3  # mass ratio; they were first measured in GW190412, at about 0.3
 # A catalogue's time is cut to 0.1 s, or in older ones rounded, so the merger is usually later.
 _WINDOW = Range(-0.1, 0.2)
@@ -27,6 +31,15 @@ def _span(values: Record, key: str, widths: float = 1) -> tuple[float, float]:
     """Return the 90% interval, stretched about the median. Without a published value, (0, 0)."""
     median, below, above = (values.get(key + end) or 0 for end in ("", "_lower", "_upper"))
     return median - widths * abs(below), median + widths * abs(above)
+
+
+def published_values(values: Record) -> dict[str, list[float]]:
+    """Return the median and the ends of the 90% interval, of each quantity that has all three."""
+    return {
+        key: [values[key], *(round(end, 10) for end in _span(values, key))]
+        for key in PUBLISHED
+        if all(values.get(key + end) is not None for end in ("", "_lower", "_upper"))
+    }
 
 
 def _chirp_mass(values: Record, widths: float) -> tuple[float, float]:

@@ -18,7 +18,7 @@ from swig_paper.data.priors.bilby_prior import Chosen, read_bilby
 from swig_paper.physics.limits import LIMITS
 from swig_paper.sampler.errors import InputError
 
-_RANGE_ONLY = ("chirp_mass", "luminosity_distance", "geocent_time", "a_1", "a_2")
+_RANGE_ONLY = ("chirp_mass", "luminosity_distance", "geocent_time")
 _CALL_OR_PI = re.compile(r"[^#]*(\w\s*\(|\bpi\b)")
 _ONE_VALUE = re.compile(r"\s*(\w+)\s*=\s*\S+\s*(#|$)")
 _BILBYS_OWN = {"mass_1", "mass_2", "chi_1", "chi_2", "phi_12", "phi_jl", "theta_jn"}
