@@ -24,6 +24,7 @@ from swig_paper.data.injected import Population, Table
 from swig_paper.data.priors.injected import draw_factored, injected_hypothesis
 from swig_paper.data.simulation import Simulation
 from swig_paper.physics.parameters import derived
+from swig_paper.physics.remnant import remnant
 from tests.conftest import SAMPLES
 from tests.oracle import SPINS, bilby_log_likelihood, exported
 
@@ -172,7 +173,8 @@ def binaries(given):
 
 def test_a_row_of_a_posterior_can_be_injected():
     row = Result.load(SAMPLES / "run-1").posterior.iloc[0]
-    (binary,) = binaries(row)
+    total = {"total_mass_source": row["mass_1_source"] + row["mass_2_source"]}
+    (binary,) = binaries({**row, **total, **remnant({**row, **total})})
     assert binary.merger == row["geocent_time"]
     assert binary.truth == pytest.approx(dict(row[list(binary.truth)]) | {"geocent_time": 0})
 

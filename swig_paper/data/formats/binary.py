@@ -26,6 +26,7 @@ from swig_paper.waveform.models import WAVEFORMS
 # Columns that number, name or score a row, and say nothing of its binary. pandas' index is blank.
 _LABELS = re.compile(
     r"|index|unnamed: 0|(\w+_)?(id|snr)|name|label|(note|comment|remark)s?|log_(likelihood|prior)"
+    r"|final_(mass_source|spin)|radiated_energy"  # a remnant follows from the rest
 )
 _KNOWN = {
     *PARAMETERS,
