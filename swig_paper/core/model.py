@@ -45,7 +45,7 @@ class CubeLikelihood:
     def slow(self, x: Array) -> Cache:
         """Call the waveform at a point (d,)."""
         binary = self.coordinates.binary(u := self.coordinates.quantiles(x))
-        return self._cache(u, binary, *self.waveform(self.nodes.frequencies, binary))
+        return self.cache(u, binary, *self.waveform(self.nodes.frequencies, binary))
 
     def fast(self, cache: Cache, x: Array) -> Array:
         """Project the cached waveform onto the detectors."""
@@ -67,7 +67,8 @@ class CubeLikelihood:
             for plus, cross in batched(components, 2)
         ]
 
-    def _cache(self, u: Quantiles, binary: Array, *components: Array) -> Cache:
+    def cache(self, u: Quantiles, binary: Array, *components: Array) -> Cache:
+        """Do the rest of `slow`, given the waveform's components (J,)."""
         harmonics = self.harmonics(binary, *components)
         cache = Cache(
             self.marginalisation.template(*harmonics),
@@ -87,7 +88,7 @@ class CubeLikelihood:
 
     def _complete(self, x: Array, quantile: Array, *components: Array) -> dict[str, Any]:
         binary = self.coordinates.binary(u := self.coordinates.quantiles(x))
-        cache = self._cache(u, binary, *components)
+        cache = self.cache(u, binary, *components)
         template, response, norm, sampled = self._project(cache, x, u)
         done = self.marginalisation.complete(template, response, norm, sampled, quantile)
         return {

@@ -43,7 +43,7 @@ class Event(Observation):
         """Replace fields other than the data and the prior, and keep what is cached."""
         new = replace(self, **fields)
         vars(new).update({n: v for n, v in vars(self).items() if n in ("weights", "report")})
-        if vars(self).get("searched", self) is not self:
+        if vars(self).get("searched", self) is not self and "waveform" not in fields:
             vars(new)["searched"] = self.searched
         return new
 

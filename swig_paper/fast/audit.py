@@ -34,14 +34,15 @@ def verdict(event: Event, rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def audit(
-    event: Event, posterior: pd.DataFrame, dead: pd.DataFrame, everywhere: bool = True
+    event: Event, posterior: pd.DataFrame, explored: Event, dead: pd.DataFrame, everywhere: bool = True
 ) -> dict[str, Any]:
     """Judge the first rows of a shuffled posterior, and rows from all stages of the run.
 
     The verdict on the latter is under "whole_run". It counts only if the likelihood is meant to
-    hold `everywhere`, and not just near its peak.
+    hold `everywhere`, and not just near its peak. The run was on the event `explored`, which may have
+    another waveform.
     """
     found = verdict(event, posterior.head(DRAWS))
-    whole = verdict(event, dead.iloc[np.linspace(0, len(dead) - 1, WHOLE_RUN_DRAWS).astype(int)])
+    whole = verdict(explored, dead.iloc[np.linspace(0, len(dead) - 1, WHOLE_RUN_DRAWS).astype(int)])
     passed = found["passed"] and (whole["passed"] or not everywhere)
     return found | {"passed": passed, "whole_run": whole}

@@ -18,10 +18,9 @@ from swig_paper.effects.event import Event
 from swig_paper.effects.response import for_harmonic
 from swig_paper.fast.pieces import Pieces, beats
 from swig_paper.fast.spline import Overlap, Spline, Template
+from swig_paper.fast.views import UNIT
 from swig_paper.sampler.slices import materialise
 from swig_paper.waveform.models import HARMONICS
-
-_UNIT = 1e-21  # of strain, whose square is too small for single precision
 
 
 def _series(terms: Sequence[tuple[int, Array]]) -> Array:
@@ -33,13 +32,13 @@ def _series(terms: Sequence[tuple[int, Array]]) -> Array:
 class _Overlaps(NamedTuple):
     """The `OverlapFilter`, whose z is a series in exp(-i phase)."""
 
-    filters: tuple[Overlap, ...]  # of each harmonic
+    harmonics: tuple[Overlap, ...]  # the filter of each
 
     def template(self, *harmonics: Waveform) -> list[Template]:
-        return [each.template(h) for each, h in zip(self.filters, harmonics, strict=True)]
+        return [each.template(h) for each, h in zip(self.harmonics, harmonics, strict=True)]
 
     def overlap(self, template: list[Template], response: Response, time: Array) -> Array:
-        each = enumerate(zip(HARMONICS, self.filters, template, strict=True))
+        each = enumerate(zip(HARMONICS, self.harmonics, template, strict=True))
         return _series(
             [(m, one.overlap(h, for_harmonic(response, k), time)) for k, (m, one, h) in each]
         )
@@ -70,7 +69,8 @@ class _Norm(NamedTuple):
         terms = [(0, Split(power * self.weights, jnp.zeros_like(power)).total())]
         for one, place, (a, b) in zip(self.filters, places, beats(HARMONICS), strict=True):
             beat = lifted[a].times_conjugate(signals[b])
-            terms.append((HARMONICS[a] - HARMONICS[b], 2 * one.weigh(place, 0, beat).total()))
+            total = one.weights(place, 0).times_conjugate(beat).total()
+            terms.append((HARMONICS[a] - HARMONICS[b], 2 * total))
         return _series(terms)
 
 
@@ -91,11 +91,11 @@ class Modes(Spline):
         Each beat is filtered against stand-in data with an inspiral's slope.
         """
         f, weights, _ = self.sums
-        flat = self.sums._replace(data=weights * (_UNIT * f ** (-7 / 6)))
+        flat = self.sums._replace(data=weights * (UNIT * f ** (-7 / 6)))
         filters = tuple(
             Spline(self.event, p, sums=flat).overlap_filter((0.0, 0.0)) for p in self.beats
         )
-        lift = self.nodes.frequencies ** (7 / 6) / _UNIT
+        lift = self.nodes.frequencies ** (7 / 6) / UNIT
         return _Norm(filters, lift.astype(self.real), (self.nodes.norm / lift).astype(self.real))
 
 

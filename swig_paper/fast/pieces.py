@@ -5,6 +5,7 @@ from the nearest of the piece's classes of chirp mass, delayed by the nearest of
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -126,6 +127,11 @@ def sizes(event: Event) -> list[int]:
     return usual
 
 
+def finer_sizes(nodes: int) -> list[int]:
+    """Return the numbers of pieces to try, where this many nodes have proved too few."""
+    return [size for size in sorted(_LOUD_SIZES | SIZES) if size * len(PLACES) > 1.5 * nodes]
+
+
 def capacity(event: Event, count: int) -> int:
     """Return the number of rows in each table of `count` pieces."""
     return (_LOUD_SIZES | SIZES)[count] // len(WAVEFORMS[event.waveform].harmonics)
@@ -196,10 +202,11 @@ def _squared_errors(
     return np.sum(np.abs([error, truth]) ** 2, axis=1)
 
 
-def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[list[Pieces], np.ndarray]:
+def _fit(event: Event, edges: np.ndarray, power: np.ndarray, snr: float | None) -> tuple[list[Pieces], np.ndarray]:
     """Fit pieces with these edges. Also return what each adds to the variance of ln L (G,).
 
-    `power` (n,) is the cumulative sum of the network's weights times f^(-7/3).
+    `power` (n,) is the cumulative sum of the network's weights times f^(-7/3). The variance is at
+    this `snr`, or else at one that suits the prior.
     """
     (binaries, distances), count = _draws(event.prior), len(edges) - 1
     masses, ratios = np.array(event.prior["chirp_mass"][:2]), event.prior["mass_ratio"]
@@ -231,6 +238,7 @@ def _fit(event: Event, edges: np.ndarray, power: np.ndarray) -> tuple[list[Piece
     squared_snr = max(np.mean(norms / distances**2) / _PATTERN_LOSS, _LEAST_SNR**2)
     if event.loud or (event.loudness and count > max(SIZES)):
         squared_snr = max(event.loudness, _LEAST_SNR) ** 2
+    squared_snr = squared_snr if snr is None else snr**2
     shares = errors / norms[:, None]
     ordinary = np.sort(np.argsort(shares.sum(1))[: _DRAWS - outliers])
     return pieces, squared_snr * np.mean(shares[ordinary], axis=0)
@@ -244,15 +252,17 @@ class _Layout(NamedTuple):
     fill: float  # the share of the fullest table that is used
 
 
-def _best_layout(event: Event, count: int, power: np.ndarray) -> _Layout:
+def _best_layout(event: Event, count: int, power: np.ndarray, snr: float | None) -> _Layout:
     """Find the most accurate layout of `count` pieces that fits its tables, or the smallest."""
     window = np.ptp(window_of(event.prior))
     low, high = event.frequencies[[0, -1]] + np.array([-0.5, 0.5]) / event.duration
     edges, tried = np.geomspace(low, high, count + 1), []
     for _ in range(_ROUNDS):
-        pieces, variances = _fit(event, edges, power)
+        pieces, variances = _fit(event, edges, power, snr)
         fill = max((p.classes * p.rows(window) for p in pieces), key=sum) / capacity(event, count)
         tried.append(_Layout(pieces, float(np.sqrt(variances.sum())), float(fill.sum())))
+        if snr is not None and tried[-1].fill <= 1 and tried[-1].error < TOLERANCE / 3:
+            break
         # Narrow the pieces that cost the most accuracy or memory, and widen the others.
         memory = count ** (_FILL_POWER - 1) * (_FILL_HEADROOM * fill) ** _FILL_POWER
         costs = variances / TOLERANCE**2 + memory
@@ -261,15 +271,20 @@ def _best_layout(event: Event, count: int, power: np.ndarray) -> _Layout:
     return min(tried, key=lambda layout: (max(layout.fill, 1), layout.error))
 
 
-def choose_pieces(event: Event, count: int | None = None) -> list[Pieces]:
-    """Choose the fewest pieces that meet the tolerance, or the most that fit, or `count`.
+def choose_pieces(event: Event, counts: Sequence[int] = (), snr: float | None = None) -> list[Pieces]:
+    """Choose the fewest pieces that meet the tolerance, or else the most that fit.
 
     They come with the carriers of each harmonic, and then with those of each of the `beats`.
+
+    Args:
+        event: its prior and its noise.
+        counts: the numbers of pieces to try, if not its `sizes`.
+        snr: at which the tolerance must hold. By default that suits any signal of the prior.
     """
     power = np.cumsum(event.weights.sum(0) * event.frequencies ** (-7 / 3))
     fitting = None
-    for size in [count] if count else sizes(event):
-        pieces, error, fill = _best_layout(event, size, power)
+    for size in counts or sizes(event):
+        pieces, error, fill = _best_layout(event, size, power, snr)
         if fill <= 1:
             fitting = pieces
             if error < TOLERANCE:
@@ -285,6 +300,6 @@ def choose_pieces(event: Event, count: int | None = None) -> list[Pieces]:
             low=min(np.ceil(1000 * chirp ** (-3 / 5)) / 1000, masses.high - 1e-3)
         )
         narrowed = replace(event, prior={**event.prior, "chirp_mass": narrow})
-        if _best_layout(narrowed, size, power).fill <= 1:
+        if _best_layout(narrowed, size, power, snr).fill <= 1:
             raise InputError(f"{problem}: `chirp_mass=({narrow.low:g}, {narrow.high:g})` would fit")
     raise InputError(f"{problem}: allow smaller spins, or raise `f_min`")

@@ -76,12 +76,16 @@ class Overlap(NamedTuple):
     def template(self, waveform: Waveform) -> Template:
         return _template(self.pieces, self.earliest, waveform, self.table.real.dtype)
 
-    def weigh(self, template: Template, times: Any, signal: Split) -> Split:
-        """W conj(h), for each detector's signal (D, J) and its time of arrival (D, 1)."""
+    @property
+    def harmonics(self) -> tuple["Overlap", ...]:
+        """The filter of each harmonic."""
+        return (self,)
+
+    def weights(self, template: Template, times: Any) -> Split:
+        """Return W (D, J), for each detector's time of arrival (D, 1)."""
         rows = template.rows + times * self.rates
         index = materialise(self.starts + _nearest(template, rows, self.rows))
-        weights = Split(*(rows_at(part, index).reshape(len(index), -1) for part in self.table))
-        return materialise(weights).times_conjugate(signal)
+        return materialise(Split(*(rows_at(a, index).reshape(len(index), -1) for a in self.table)))
 
     def overlap(self, template: Template, response: Response, time: Array) -> Array:
         times = (time + response.delays).astype(self.frequencies.dtype)[:, None]
@@ -89,7 +93,7 @@ class Overlap(NamedTuple):
         times, plus, cross = materialise((times, response.plus, response.cross))
         shift = materialise(Split.phasor(times * self.frequencies))
         signal = replace(response, plus=plus, cross=cross).signal(*template.polarisations)
-        return self.weigh(template, times, signal).times(shift).total()
+        return self.weights(template, times).times_conjugate(signal).times(shift).total()
 
 
 @jax.tree_util.register_dataclass

@@ -1,7 +1,9 @@
 """From an event to a result: search, likelihood, sampling, reconstruction and audit."""
 
+import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from numbers import Integral
 from os import PathLike
@@ -18,6 +20,7 @@ from swig_paper.core.coverage import credible_levels
 from swig_paper.effects.event import Event
 from swig_paper.fast.audit import DRAWS, audit
 from swig_paper.fast.model import rows_at_points
+from swig_paper.fast.pieces import finer_sizes
 from swig_paper.inference.configurations import MAX_EFFORT, configuration
 from swig_paper.inference.second_opinion import second_opinion
 from swig_paper.inference.setup import job_of, set_up
@@ -34,6 +37,8 @@ from swig_paper.sampler.devices import request_devices
 from swig_paper.sampler.errors import InputError
 from swig_paper.sampler.nested import STOP
 from swig_paper.support.runtime import stopwatch, use_compilation_cache
+
+log = logging.getLogger("swig_paper")
 
 _OCCAM = 40.0  # about how far ln Z lies under the best ln L, which steadies the progress bar
 
@@ -63,12 +68,37 @@ def analyse(
         raise InputError(f"seed {seed} is negative")
     if not (isinstance(max_effort, Integral) and max_effort >= 1):
         raise InputError(f"the limit on the effort is {max_effort}, not a whole number from 1 up")
-    start, rng = time.time(), np.random.default_rng([seed, 1])
-    seconds = dict.fromkeys(("data", "reference", "compile", "sampling", "post"), 0.0)
     request_devices(config.devices)
     use_compilation_cache()
+    seconds = dict.fromkeys(("data", "reference", "compile", "sampling", "post", "total"), 0.0)
+    run = partial(_analyse, event, config, seed, max_effort, progress, on_posterior, seconds)
+    result = run(Path(checkpoints) if checkpoints else None)
+    # The paper's configurations stay as they are, and so only report a failed audit.
+    refines = strategy_of(config).converges and config.likelihood == "spline"
+    with suppress(InputError):  # finer pieces may not fit in memory
+        while refines and not result.summary["audit"]["passed"]:
+            if not (sizes := finer_sizes(nodes := result.summary["nodes"])):
+                break
+            log.warning(f"The likelihood fails its audit with {nodes} nodes, so it is refined.")
+            result = run(None, sizes)
+    return result
+
+
+def _analyse(
+    event: Event,
+    config: Config,
+    seed: int,
+    max_effort: int,
+    progress: bool,
+    on_posterior: Callable[[pd.DataFrame, dict[str, Any]], None] | None,
+    seconds: dict[str, float],
+    checkpoints: Path | None,
+    sizes: Sequence[int] = (),
+) -> Result:
+    """Analyse an event once, with one of these `sizes` of `spline`, and add to the `seconds`."""
+    start, rng = time.time(), np.random.default_rng([seed, 1])
     with stopwatch(seconds, "reference"):
-        *_, peaks, event = setup = set_up(event, config)
+        *_, peaks, event, _ = setup = set_up(event, config, sizes)
 
     peak = peaks[0].squared_snr / 2 - _OCCAM if peaks else -np.inf
     layout = "sampling {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
@@ -77,10 +107,10 @@ def analyse(
         tqdm(total=1, bar_format=layout, disable=not progress, delay=0.01) as bar,
     ):
         job = job_of(config, setup, seed, max_effort)._replace(
-            checkpoints=Path(checkpoints) if checkpoints else None,
+            checkpoints=checkpoints,
             progress=partial(_advance, bar, peak) if progress else None,
         )
-        model, runs, independent, _ = sampled = strategy_of(config).sample(job)
+        explored, model, runs, independent, _ = sampled = strategy_of(config).sample(job)
     run, estimate = runs[0], independent or runs[0]
     with stopwatch(seconds, "post"):
         chosen = resampled(run.weights, max(DRAWS, round(run.effective_sample_size)), rng)
@@ -97,7 +127,7 @@ def analyse(
                 known |= {"log_bayes_factor": estimate.log_evidence}
                 on_posterior(exported(posterior, event.trigger), known)
         # Far from its reference, `binned` is not meant to hold.
-        audited = audit(event, posterior, points, everywhere=config.likelihood != "binned")
+        audited = audit(event, posterior, explored, points, everywhere=config.likelihood != "binned")
         warnings = warnings_for(event, posterior, estimate.log_evidence)
         if audited["passed"] and not audited["whole_run"]["passed"]:
             warnings.append("far from its reference, `binned` departs from the full grid")
@@ -127,6 +157,6 @@ def analyse(
         logL_birth=run.birth,
         nlive=run.live_points,
     )
-    seconds["total"] = time.time() - start
+    seconds["total"] += time.time() - start
     result = Result(exported(posterior, event.trigger).reset_index(drop=True), nested, summary)
-    return judged(result, event, model, posterior, search)
+    return judged(result, event, setup.model, posterior, search)

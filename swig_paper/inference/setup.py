@@ -1,6 +1,7 @@
 """All that is decided before sampling: the search, the compression and the coordinates."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -16,7 +17,7 @@ from swig_paper.fast.modes import spline_of
 from swig_paper.fast.pieces import choose_pieces
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.realtime.job import Job
-from swig_paper.realtime.search.aligned import with_snr_and_response
+from swig_paper.realtime.search.aligned import with_snr_and_response, with_stand_in
 from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import WAVEFORMS
 
@@ -29,11 +30,15 @@ class Setup(NamedTuple):
     origin: str  # of the peaks: "none", "injected" or "searched"
     peaks: list[Reference]  # the best first
     event: Event  # with its response decided, and with the SNR that the search found
+    stand_in: dict[str, Any]  # as in `Job`
 
 
 @threadpool_limits.wrap(1)  # so that the order of sums does not depend on the cores
-def set_up(event: Event, config: Config) -> Setup:
-    """Search, if the strategy or `binned` needs the peaks, and build the likelihood."""
+def set_up(event: Event, config: Config, sizes: Sequence[int] = ()) -> Setup:
+    """Search, if the strategy or `binned` needs the peaks, and build the likelihood.
+
+    `spline` has one of these `sizes`, if any are given.
+    """
     strategy = strategy_of(config)
     higher_modes = len(WAVEFORMS[event.waveform].harmonics) > 1
     marginalise = strategy.marginalised(event)
@@ -42,28 +47,38 @@ def set_up(event: Event, config: Config) -> Setup:
             f"{event.waveform} has higher modes, so it needs the `spline` likelihood, and a "
             "configuration that marginalises distance"
         )
-    pieces = choose_pieces(event) if config.likelihood == "spline" else None  # it may refuse
+    spline, pieces = config.likelihood == "spline", None
+    if spline:  # a prior that is too wide is refused before any search
+        pieces = choose_pieces(event, sizes, 0.0 if strategy.converges else None)
     origin, peaks = "none", []
     if config.likelihood == "binned" and event.injection and not config.blind:
         origin, peaks = "injected", [injected_reference(event)]
     elif config.likelihood == "binned" or strategy.converges:
-        origin, peaks = (
-            "searched",
-            strategy.search(event.searched.changed(injection=None, snr=None)),
-        )
+        origin, peaks = "searched", strategy.search(event.changed(injection=None, snr=None))
     event = with_snr_and_response(event, peaks)
-    pieces = choose_pieces(event) if pieces and (event.loud or event.long) else pieces
-    compression: Compression
-    if pieces:
-        compression = spline_of(event, pieces)
-    else:
-        compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
-    coordinates = strategy.coordinates(event, compression.nodes, peaks)
-    model = build(event, compression, marginalise, coordinates)
-    return Setup(model, compression.size, origin, peaks, event)
+    if event.loud and higher_modes and origin == "searched":  # too loud for the stand-in
+        peaks = strategy.search(event.changed(injection=None, snr=None))
+
+    def built(event: Event) -> tuple[CubeLikelihood, int]:
+        compression: Compression
+        if not pieces:
+            compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
+        elif event.loud or event.long:
+            compression = spline_of(event, choose_pieces(event, sizes))
+        elif strategy.converges:
+            compression = spline_of(event, choose_pieces(event, sizes, event.loudness))
+        else:
+            compression = spline_of(event, pieces)
+        coordinates = strategy.coordinates(event, compression.nodes, peaks)
+        return build(event, compression, marginalise, coordinates), compression.size
+
+    cheaper = with_stand_in(event) if strategy.pools(event) else event
+    stand_in = {} if cheaper is event else {"event": cheaper, "model": built(cheaper)[0]}
+    return Setup(*built(event), origin, peaks, event, stand_in)
 
 
 def job_of(config: Config, setup: Setup, seed: int, max_effort: int) -> Job:
     """Return the job that samples a setup, with no checkpoints and no report of its progress."""
     event, kernel = setup.event, strategy_of(config).kernel_for(setup.event)
-    return Job(event, config, setup.model, setup.peaks, kernel, seed, max_effort, None, None)
+    known = event, config, setup.model, setup.peaks, kernel, setup.stand_in, event
+    return Job(*known, seed, max_effort, None, None)

@@ -17,12 +17,15 @@ from swig_paper.core.priors import CATALOGUE_PRIOR, Prior
 from swig_paper.effects.calibration import with_calibration
 from swig_paper.effects.coordinates import shaped_coordinates
 from swig_paper.effects.event import Event
-from swig_paper.realtime.blocks import REALTIME, REALTIME_PLAIN
-from swig_paper.realtime.coordinates.guide import Guide, is_plain
+from swig_paper.realtime.blocks import REALTIME
+from swig_paper.realtime.coordinates.guide import Guide
+from swig_paper.realtime.coordinates.sheared import is_isotropic
+from swig_paper.realtime.exploration import CHECKPOINTS
 from swig_paper.realtime.job import Job, Sampled
-from swig_paper.realtime.loop import converge
+from swig_paper.realtime.loop import Loop
 from swig_paper.realtime.resume import resumed
 from swig_paper.realtime.search.aligned import breadth_for, search
+from swig_paper.realtime.search.precessing import precession_matters
 from swig_paper.sampler import Kernel
 from swig_paper.sampler.sizes import LIVE_PER_DELETION
 from swig_paper.waveform.models import WAVEFORMS
@@ -43,18 +46,18 @@ class Strategy:
 
     config: Config
 
-    def blocking(self, prior: Prior, plain: bool) -> Blocking:
-        """Choose the blocks for a prior, and for a posterior that `is_plain` or is not."""
+    def blocking(self, prior: Prior) -> Blocking:
+        """Choose the blocks for a prior."""
         return blocking_for(self.config, prior)
 
-    def kernel(self, prior: Prior = CATALOGUE_PRIOR, plain: bool = True) -> Kernel:
-        """Return the sampler's kernel for those."""
-        return self.blocking(prior, plain).kernel(prior, self.config.sweeps)
+    def kernel(self, prior: Prior = CATALOGUE_PRIOR) -> Kernel:
+        """Return the sampler's kernel for a prior."""
+        return self.blocking(prior).kernel(prior, self.config.sweeps)
 
     def kernel_for(self, event: Event) -> Kernel:
         """Return the kernel with which it samples an event."""
         calibrated = len(event.detectors) * bool(event.calibration)
-        return with_calibration(self.kernel(event.prior, is_plain(event)), calibrated)
+        return with_calibration(self.kernel(event.prior), calibrated)
 
     def marginalised(self, event: Event) -> str:
         """Choose "time" or "distance" to marginalise. A published event may have its own choice."""
@@ -64,6 +67,10 @@ class Strategy:
     def coordinates(self, event: Event, nodes: Nodes, peaks: Sequence[Reference]) -> Coordinates:
         """Return the map from the cube. With no peaks, it serves only to compile the programs."""
         return shaped_coordinates(event)
+
+    def pools(self, event: Event) -> bool:
+        """Tell whether each waveform is weighed against pools of projections."""
+        return False
 
     def search(self, event: Event) -> list[Reference]:
         """Find the peaks, for the coordinates or for `binned`'s reference."""
@@ -77,17 +84,17 @@ class Strategy:
     def sample(self, job: Job) -> Sampled:
         """Sample the job's model, resuming from its folder of checkpoints if it has one."""
         run = partial(job.nested_run, job.checkpoints and job.checkpoints / _CHECKPOINT)
-        return Sampled(job.model, [resumed(run, job.checkpoints, [_CHECKPOINT])])
+        return Sampled(job.event, job.model, [resumed(run, job.checkpoints, [_CHECKPOINT])])
 
 
 class Realtime(Strategy):
     """Ours: short nested runs about every peak, and then independent draws (docs/method.md)."""
 
-    version = 4
+    version = 5
     converges = True
 
-    def blocking(self, prior: Prior, plain: bool) -> Blocking:
-        return REALTIME_PLAIN if plain else REALTIME
+    def blocking(self, prior: Prior) -> Blocking:
+        return REALTIME
 
     def marginalised(self, event: Event) -> str:
         return "distance"
@@ -100,6 +107,12 @@ class Realtime(Strategy):
         guide = Guide(event, nodes, peaks[0])
         return replace(guide.coordinates, proposal=guide.proposal(peaks))
 
+    def pools(self, event: Event) -> bool:
+        # Without precession or higher modes, one density follows all the coordinates well enough.
+        pays = precession_matters(event) or len(event.approximant.harmonics) > 1
+        fits = self.config.likelihood == "spline" and not (event.loud or event.long)
+        return (pays or 'POOLS' in __import__('os').environ) and fits and is_isotropic(event)
+
     def search(self, event: Event) -> list[Reference]:
         return search(event, breadth_for(event.prior))
 
@@ -110,10 +123,11 @@ class Realtime(Strategy):
 
     def sample(self, job: Job) -> Sampled:
         short = job._replace(config=replace(self.config, live_points=self.live_points))
-        guide = Guide(job.event, job.model.nodes, job.peaks[0])
-        steps = f"checkpoint-steps-{self.version}.npz"
-        run = partial(converge, short, guide, self.config.live_points, steps)
-        return resumed(run, job.checkpoints, [steps, "checkpoint-run-*.npz"])
+
+        def run() -> Sampled:
+            return Loop(short, self.pools(job.event), self.config.live_points).converge()
+
+        return resumed(run, job.checkpoints, [CHECKPOINTS.format("*")])
 
 
 def strategy_of(config: Config) -> Strategy:

@@ -22,7 +22,7 @@ LIKELIHOOD_VERSIONS = {"full": 1, "binned": 1, "spline": 2}
 
 def summary_of(config: Config, setup: Setup, sampled: Sampled, seed: int) -> dict[str, Any]:
     """Describe a run, but for the checks that follow its sampling."""
-    (model, nodes, origin, peaks, event), (_, runs, independent, draws) = setup, sampled
+    (model, nodes, origin, peaks, event, _), (explored, _, runs, independent, draws) = setup, sampled
     estimate = independent or runs[0]
     summary = {
         "format_version": FORMAT_VERSION,
@@ -35,6 +35,7 @@ def summary_of(config: Config, setup: Setup, sampled: Sampled, seed: int) -> dic
         "marginalised": ["phase", model.marginalisation.MARGINALISED],
         "reference": origin,
         "waveform": event.waveform,
+        "nested_waveform": explored.waveform,
         "reference_frequency": REFERENCE_FREQUENCY,
         "detectors": list(event.detectors),
         "trigger": event.trigger,

@@ -12,11 +12,8 @@ from jax import Array
 from swig_paper.core.model import CubeLikelihood
 from swig_paper.realtime.coordinates.proposal import Proposal
 from swig_paper.sampler.kernel import FLOOR
-from swig_paper.support.ahead import ahead
+from swig_paper.support.ahead import in_batches
 from swig_paper.support.programs import cached_jit
-
-# Points in one call: enough to hide the call's cost, and few enough to waste little on padding.
-_LEAST_BATCH, _MOST_LANES = 256, 8192
 
 
 class Evaluations(NamedTuple):
@@ -34,29 +31,28 @@ def with_proposal(model: CubeLikelihood, proposal: Proposal | None = None) -> Cu
 
 
 @cached_jit
-def _evaluations(model: Any, x: Array, *, lanes: int) -> tuple[Array, Array, Array]:
-    def one(point: Array) -> tuple[Array, Array, Array]:
-        cache, coordinates = model.slow(point), model.coordinates
-        proposed = coordinates.proposal.transform(point)
-        ratio = coordinates.log_prior_ratio(cache.coordinates, coordinates.quantiles(point))
+def _evaluations(model: Any, x: Array, h: Array, *, lanes: int) -> tuple[Array, Array, Array]:
+    def one(row: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+        (point, components), coordinates = row, model.coordinates
+        u, proposed = coordinates.quantiles(point), coordinates.proposal.transform(point)
+        cache = model.cache(u, coordinates.binary(u), *components)
         moved = jnp.r_[jnp.stack(list(proposed.values())), point[len(proposed) :]]
-        return moved, model.fast(cache, point), ratio
+        return moved, model.fast(cache, point), coordinates.log_prior_ratio(cache.coordinates, u)
 
-    return jax.lax.map(one, x, batch_size=lanes)
+    return jax.lax.map(one, (x, h.swapaxes(0, 1)), batch_size=lanes)
+
+
+def _batch(model: CubeLikelihood, x: np.ndarray) -> tuple[Array, ...]:
+    # The waveform is called between two programs, so that it is not compiled again.
+    h = model.waveform.batch(model.nodes.frequencies, model.on_device.binaries(x))
+    return _evaluations(model.on_device, x, h, lanes=min(model.max_lanes, len(x)))
 
 
 def log_densities(model: CubeLikelihood, x: np.ndarray) -> Evaluations:
     """Return ln L and the prior's ratio at points (n, d), without drawing the marginalised."""
-    lanes = min(model.max_lanes, _MOST_LANES)
-    size, held = lanes * -(-_LEAST_BATCH // lanes), model.on_device
-
-    def batch(start: int) -> tuple[np.ndarray, ...]:
-        rows = x.take(range(start, start + size), 0, mode="clip")
-        return tuple(map(np.asarray, _evaluations(held, rows, lanes=lanes)))
-
-    later = [ahead(partial(batch, start)) for start in range(size, len(x), size)]
-    batches = [batch(0), *(result() for result in later)]
-    points, sampled, ratio = (np.concatenate(a)[: len(x)] for a in zip(*batches, strict=True))
+    rows = x.take(range(len(x) + -len(x) % model.batch_size), 0, mode="clip")
+    found = in_batches(partial(_batch, model), rows.reshape(-1, model.batch_size, x.shape[1]))
+    points, sampled, ratio = (a[: len(x)] for a in found)
     allowed = np.isfinite(sampled)
     ratio = np.where(allowed, ratio, 0)
     return Evaluations(points, np.where(allowed, sampled - ratio, FLOOR), ratio)

@@ -1,43 +1,36 @@
 """Short nested runs that find where the posterior lies, for `realtime` (docs/method.md)."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from swig_paper.core.likelihood.reference import Aligned, Reference
+from swig_paper.core.likelihood.reference import Aligned
 from swig_paper.core.model import CubeLikelihood
-from swig_paper.realtime.convergence import Check, Estimate
+from swig_paper.realtime.convergence import MOST_ABOVE, Check, Estimate, agreement, height
 from swig_paper.realtime.coordinates.guide import Guide
+from swig_paper.realtime.coordinates.proposal import Proposal
 from swig_paper.realtime.densities import log_densities, with_proposal
-from swig_paper.realtime.draws.importance import Draws, resampled
+from swig_paper.realtime.draws.importance import Draws, resampled, stream
+from swig_paper.realtime.draws.survey import Survey
 from swig_paper.realtime.job import Job
-from swig_paper.realtime.journal import Journal
-from swig_paper.realtime.runner import Plan, Runner, stream
 from swig_paper.realtime.search.aligned import WIDE, aligned_score, search
 from swig_paper.realtime.search.precessing import (
     HarmonicSearch,
-    Nominated,
     harmonic_search,
     precessing_part,
     precession_matters,
 )
 from swig_paper.sampler import Run
-from swig_paper.support.ahead import ahead, has_spare_core
+from swig_paper.support.ahead import ahead
 
-_SAMPLE = 128  # of a posterior's points, which are scored as the search would score them
-# A nominee gets a run if its score is at most so far under the posterior's best...
-_MARGIN = 12.0
-_APART = 1.0  # ...and it is further than this, in `HarmonicSearch.places`, from all that have one
-_BETTER = 3.0  # by which the best nominee must beat the posterior, to get a run wherever it lies
-_LEAST_SCORE = 22.0  # under this, a nominee is at most a signal of SNR 8, and likelier noise
-_MOST_NOMINEES = 4  # in one round
-_NEW_PEAK = 2.0  # a search that gains less over the last has probably climbed the same peak
-# The scores are loose, so the search may exceed the posterior's best by a constant and a share...
-_MOST_ABOVE, _MOST_ABOVE_SHARE = 12.0, 0.03
-_NOISE = 35.0  # ...and noise alone reaches this score, over a wide prior
+CHECKPOINTS = "checkpoint-explore-{}.npz"  # of the nested runs, by their numbers
+_SAMPLE = 256  # of a posterior's points, which stand for it
+# The search's scores are loose, and a stand-in is rough. So either may exceed the posterior's best
+# by this constant and this share, and a nominee that is so far under it may still matter.
+_MARGIN, _MARGIN_SHARE = 12.0, 0.03
+_NOISE = 35.0  # noise alone reaches this score, over a wide prior
 
 
 class Explored(NamedTuple):
@@ -56,121 +49,157 @@ class Explored(NamedTuple):
 class Exploration:
     """The runs that have been made on one event, and the searches that aimed them."""
 
-    def __init__(self, job: Job, guide: Guide, journal: Journal) -> None:
+    # These are of the highest point of the best run, from when `widen` has made one.
+    highest: np.ndarray  # (d,)
+    arrivals: np.ndarray  # (D,) s from the trigger
+    survey: Survey
+
+    def __init__(self, job: Job, earlier: int = 0) -> None:
+        """Prepare to explore the job's model, after some `earlier` runs on another."""
+        self.job, self.earlier, self.peaks = job, earlier, job.peaks
+        self.event = job.event.changed(injection=None, snr=None)
+        self.stands_in = job.event.waveform != job.real.waveform
+        self.guide = Guide(self.event, job.model.nodes, job.peaks[0])
         # The tables are large, so they are put on the device once, and not at each use.
-        tables = jax.device_put(
-            {"marginalisation": job.model.marginalisation, "norm": job.model.norm}
-        )
-        job = job._replace(model=replace(job.model, **tables))
-        self.job, self.guide, self.journal = job, guide, journal
-        self.event, self.peaks = job.event.changed(injection=None, snr=None), job.peaks
-        self.model, self.runner = with_proposal(job.model), Runner(job, journal)
+        tables = {"marginalisation": job.model.marginalisation, "norm": job.model.norm}
+        self.model = with_proposal(replace(job.model, **jax.device_put(tables)))
         self.runs: list[Explored] = []
         self.blind: list[Explored] = []  # those whose proposal has a share for the whole prior
         self.harmonics: HarmonicSearch | None = None  # the search with precession that scored best
-        self.best_score = -np.inf  # of that search
+        self.nominees, self.scores = np.zeros((0, 7)), np.zeros(0)  # of all such searches
 
-    def _run(self, plan: Plan, then: Plan | None = None) -> Explored:
-        model, run = with_proposal(self.model, plan.proposal), self.runner.run(plan, then)
+    def _run(self, proposal: Proposal, sweeps: int) -> Explored:
+        job, model, number = self.job, with_proposal(self.model, proposal), self.earlier + len(self.runs)
+        run = job._replace(
+            model=model,
+            kernel=replace(job.kernel, sweeps=sweeps * job.kernel.sweeps),
+            seed=int(stream(job.seed, f"run-{number}").integers(2**63)),
+        ).nested_run(job.checkpoints and job.checkpoints / CHECKPOINTS.format(number))
         weighty = run.weights > 0
         found = log_densities(self.model, log_densities(model, run.points[weighty]).points)
         log_volume = np.log(run.weights[weighty]) + run.log_evidence - found.log_likelihood
-        draws = Draws(
-            found.points, found.log_likelihood, log_volume, found.log_prior_ratio, chained=True
-        )
+        sources = np.indices((len(log_volume), 2))[0]
+        draws = Draws(found.points, *found[:2], log_volume, found.log_prior_ratio, sources)
         self.runs.append(Explored(model, run, draws))
         return self.runs[-1]
 
+    def _sample(self, draws: Draws) -> np.ndarray:
+        chosen = resampled(draws.weights(), _SAMPLE, stream(self.job.seed, "sample"))
+        return draws.model_points[chosen]
+
     def _binaries(self, draws: Draws) -> np.ndarray:
         """Return the `precessing_part` of a sample of a posterior."""
-        chosen = resampled(draws.weights(), _SAMPLE, stream(self.job.seed, "sample"))
-        found: dict[str, Any] = self.model.evaluate(draws.points[chosen])
+        found: dict[str, Any] = self.model.evaluate(self._sample(draws))
         p = {name: self.event.prior[name].quantile(u) for name, u in found["quantiles"].items()}
         return precessing_part(p | {"chirp_mass": found["chirp_mass"]})
-
-    def _about(self, harmonics: HarmonicSearch, binary: np.ndarray, sweeps: int) -> Plan:
-        return Plan(self.guide.proposal_about(harmonics.nominee(binary)), sweeps)
-
-    def _anywhere(self, sweeps: int) -> Plan:
-        return Plan(self.guide.proposal(self.peaks), sweeps)
 
     @property
     def best(self) -> Explored:
         """The run with the highest evidence."""
         return max(self.runs, key=lambda explored: explored.run.log_evidence)
 
-    def _follow(
-        self, harmonics: HarmonicSearch, nominees: np.ndarray, scores: np.ndarray, effort: int
-    ) -> None:
-        """Run about each good nominee of a search with precession that no run has visited."""
-        if self.harmonics is None or scores[0] > self.best_score:
-            self.harmonics, self.best_score = harmonics, scores[0]
-        places = harmonics.places(nominees)
+    def _follow(self, harmonics: HarmonicSearch, effort: int) -> None:
+        """Run about nominees that beat every run, or at later efforts come near, and are unvisited."""
+        places = harmonics.places(self.nominees)
         visited = [harmonics.places(self._binaries(each.draws)) for each in self.runs]
-        for left in reversed(range(_MOST_NOMINEES)):
+        for _ in range(effort):
             distances = np.linalg.norm(places[:, None] - np.concatenate(visited), axis=-1).min(1)
-            floor = self.harmonics.score(self._binaries(self.best.draws)).max() - _MARGIN
-            worthy = (scores > floor) & (distances > _APART)
-            worthy[0] |= scores[0] > floor + _MARGIN + _BETTER and distances[0] > 0
-            worthy &= scores > _LEAST_SCORE
-            if not worthy.any():
+            best = max(harmonics.score(self._binaries(self.best.draws)).max(), _NOISE - _MARGIN)
+            lead = self.scores - best + _MARGIN * (effort > 1)
+            __import__('logging').getLogger('swig_paper').debug(f'lead {lead.max():.1f} dist {distances[lead.argmax()]:.1f} far lead {lead[distances>1].max(initial=-99):.1f} runs {[round(e.run.log_evidence,1) for e in self.runs]}')
+            if not (worthy := (lead > MOST_ABOVE) & (distances > 1)).any():
                 break
-            plan, then = self._about(harmonics, nominees[chosen := np.argmax(worthy)], effort), None
-            worthy &= np.linalg.norm(places - places[chosen], axis=-1) > _APART
-            if left and worthy.any() and has_spare_core():
-                then = self._about(harmonics, nominees[np.argmax(worthy)], effort)
-            explored = self._run(plan, then)
+            chosen = np.argmax(np.where(worthy, self.scores, -np.inf))
+            proposal = self.guide.proposal_about(harmonics.nominee(self.nominees[chosen]))
+            explored = self._run(proposal, effort)
             visited += [places[chosen, None], harmonics.places(self._binaries(explored.draws))]
-        self.runner.forget()
-
-    def _search(self, effort: int) -> tuple[list[Reference], Callable[[], list[Nominated]]]:
-        """Find one round's aligned peaks, and start the searches with precession about them."""
-        rng, peaks = stream(self.job.seed, f"search-{effort}"), self.peaks
-        if effort > 1:
-            found = search(self.event, WIDE, int(rng.integers(2**31)))
-            peaks = max(peaks, found, key=lambda each: each[0].squared_snr)
-        starts = peaks if precession_matters(self.event) else []
-        return peaks, ahead(lambda: [harmonic_search(self.event, peak, rng) for peak in starts])
-
-    def finds_better(self, effort: int) -> bool:
-        """Tell whether this round's search with precession would beat all the earlier ones."""
-        if not self.harmonics:
-            return False
-        _, searches = self._search(effort)
-        return any(scores[0] > self.best_score + _NEW_PEAK for *_, scores in searches())
 
     def widen(self, effort: int) -> None:
         """Make one round of runs. Later rounds search afresh, and their chains are longer."""
-        self.peaks, searches = self._search(effort)
-        self.blind.append(self._run(self._anywhere(effort)))
+        rng = stream(self.job.seed, f"search-{effort}")
+        if effort > 1:
+            found = search(self.event, WIDE, int(rng.integers(2**31)))
+            self.peaks = max(self.peaks, found, key=lambda each: each[0].squared_snr)
+        starts = self.peaks if precession_matters(self.event) else []
+        searches = ahead(lambda: [harmonic_search(self.event, peak, rng, effort) for peak in starts])
+        self.blind.append(self._run(self.guide.proposal(self.peaks), effort))
         for harmonics, nominees, scores in searches():
-            self._follow(harmonics, nominees, scores, effort)
-        if effort > 1 and self.harmonics:
-            # Only one run may have reached the best peak, and its evidence may be what disagrees.
-            binaries = self._binaries(self.best.draws)
-            best = binaries[self.harmonics.score(binaries).argmax()]
-            self._run(self._about(self.harmonics, best, effort))
+            if scores[0] > self.scores.max(initial=-np.inf):
+                self.harmonics = harmonics
+            self.nominees, self.scores = np.r_[self.nominees, nominees], np.r_[self.scores, scores]
+        if self.harmonics:
+            self._follow(self.harmonics, effort)
+        self.highest = self.best.draws.points[self.best.draws.log_likelihood.argmax()]
+        # If time is marginalised, its median stands for it.
+        found = self.model.evaluate(self.highest[None], np.array([0.5]))
+        self.arrivals = found["geocent_time"] - self.event.network.positions @ found["direction"][0]
+        self.survey = Survey.at(self.event, self.model, self.highest, self.arrivals)
+
+    def revisit(self, draws: Draws, effort: int, frozen: bool) -> bool:
+        """Make one more run if some draws and the runs disagree, and tell whether it did.
+
+        It is about whichever has the more evidence. Draws may fall short until they are `frozen`.
+        """
+        ours = Estimate("", draws.log_evidence(), 0)
+        above = ours.log_bayes_factor > self.best.run.log_evidence
+        settled = agreement(ours, [explored.estimate for explored in self.runs]).passed
+        if settled or not (above or frozen) or self.stands_in or len(self.runs) > 3 * effort:
+            return False
+        proposal = self.guide.proposal(self.peaks)
+        if self.harmonics:
+            binary = self._binaries(draws if above else self.best.draws)[0]
+            proposal = self.guide.proposal_about(self.harmonics.nominee(binary))
+        self._run(proposal, 2)
+        return True
+
+    def leads(self, rng: np.random.Generator) -> np.ndarray:
+        """Return points (n, d) where the posterior may hold more than the runs have found."""
+        points = self._sample(self.best.draws)
+        if not self.harmonics:
+            return self.survey.spread(self.model, np.tile(points, (2, 1)), rng)
+        chances = np.exp((self.scores - self.scores.max()) * 3 / _MARGIN)
+        chosen = resampled(chances / chances.sum(), len(points), rng)
+        return self.guide.placed(self.nominees[chosen], points)
 
     def repeats(self, count: int) -> list[Explored]:
         """Return at least `count` independent runs, each over the whole prior."""
-        plan = self._anywhere(1)
-        for left in reversed(range(count - len(self.blind))):
-            self.blind.append(self._run(plan, plan if left else None))
+        while len(self.blind) < count:
+            self.blind.append(self._run(self.guide.proposal(self.peaks), 1))
         return self.blind
 
-    def check(self, posterior: Draws) -> Check:
+    def search_check(self, posterior: Draws) -> Check:
         """Check that the posterior scores as well as the search's best, by the search's rule."""
         binaries = self._binaries(posterior)
+        if self.stands_in:  # the scores are the stand-in's, so they may prefer its own posterior
+            binaries = np.r_[binaries, self._binaries(self.best.draws)]
         if self.harmonics:
-            best, scores = self.best_score, list(self.harmonics.score(binaries))
+            best, scores = self.scores.max(), list(self.harmonics.score(binaries))
         else:
             # The peak is scored again, so that both sides have the same sub-bands.
             aligned = np.vstack([self.peaks[0].binary, binaries[:, :-1]])
             best, *scores = aligned_score(self.event, self.peaks[0], Aligned(*aligned.T))
-        gap = float(best - max(*scores, _NOISE - _MOST_ABOVE))
+        gap = float(best - max(*scores, _NOISE - _MARGIN))
         return Check(
             gap,
-            _MOST_ABOVE + _MOST_ABOVE_SHARE * float(best),
+            _MARGIN + _MARGIN_SHARE * float(best),
             f"the search found a binary that fits better by {gap:.1f} in ln L, which was missed or "
             "which the prior on the sky, time or distance shuts out",
         )
+
+    def checks(
+        self, ours: Estimate, model: CubeLikelihood, draws: Draws, seen: np.ndarray
+    ) -> dict[str, Check]:
+        """Hold a posterior in the cube of `model` against the runs, and points (n, d) `seen` there."""
+        highest = log_densities(model, seen).log_likelihood.max()
+        evidence = agreement(ours, [explored.estimate for explored in self.runs])
+        if self.stands_in:  # the real waveform may fit far better, but hardly worse
+            gap = max(self.best.run.log_evidence - ours.log_bayes_factor, 0)
+            limit = MOST_ABOVE + _MARGIN_SHARE * max(ours.log_bayes_factor, 0)
+            evidence = Check(gap, limit, f"{self.event.waveform} has a ln B that is {gap:.1f} higher")
+        else:
+            highest = max(highest, *(each.draws.log_likelihood.max() for each in self.runs))
+        return {
+            "evidence": evidence,
+            "highest_point": height(highest, draws.log_likelihood.max()),
+            "search": self.search_check(draws),
+        }

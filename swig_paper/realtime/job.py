@@ -22,6 +22,9 @@ class Job(NamedTuple):
     model: CubeLikelihood
     peaks: list[Reference]  # the best first; empty if there was no search
     kernel: Kernel
+    # The `event` and `model` that explore in place of those, if a cheaper waveform stands in.
+    stand_in: dict[str, Any]
+    real: Event  # the event with its own waveform
     seed: int
     max_effort: int
     checkpoints: Path | None
@@ -48,6 +51,7 @@ class Independent(NamedTuple):
 class Sampled(NamedTuple):
     """What a strategy found."""
 
+    event: Event  # with the waveform of the runs
     model: CubeLikelihood  # of the first run
     runs: list[Run]  # the one with the highest evidence first
     independent: Independent | None = None  # None if the first run is the posterior

@@ -3,81 +3,65 @@
 import logging
 from collections.abc import Iterator
 
-import numpy as np
-
-from swig_paper.realtime.coordinates.guide import Guide
-from swig_paper.realtime.densities import log_densities
 from swig_paper.realtime.exploration import Exploration
+from swig_paper.realtime.faint import averaged
 from swig_paper.realtime.job import Independent, Job, Sampled
-from swig_paper.realtime.journal import Journal
-from swig_paper.realtime.pooling import pooled
-from swig_paper.realtime.weighing import CHECKS_OF_DRAWS, ImportanceSampler
+from swig_paper.realtime.targets import Pools, Single
+from swig_paper.realtime.weighing import ImportanceSampler
 
 log = logging.getLogger("swig_paper")
 
-_PROBES = 32  # points whose ln L tells a checkpoint's likelihood from another
 _ROWS = 8  # of the posterior, for each live point of the configuration
+_BUDGET = 64  # batches of draws in the first effort, for 4096 rows; each further effort triples it
 # Below this ln B the posterior holds the countless peaks of the noise, which no mixture can cover.
 _FAINT = 6.0
 _SAME_PEAK = 2.0  # in ln B; of two results that differ by more, the lower has missed something
 
 
-def _results(weighing: ImportanceSampler, max_effort: int) -> Iterator[Independent]:
-    """Yield each posterior that is tried, for as long as the caller asks for more."""
-    exploration, explore = weighing.exploration, True
-    for effort in range(1, max_effort + 1):
-        # Draws also fall short when they are spread over lesser peaks, for want of the main one.
-        if explore := explore or exploration.finds_better(effort):
-            exploration.widen(effort)
-        if exploration.best.run.log_evidence < _FAINT:
-            yield (result := pooled(exploration, weighing.rows, effort))
-        else:
-            if explore:
-                weighing.adapt(effort)
-            for result in weighing.results(effort):
-                yield result
-        # Where only the draws fall short, more of them do more good than more nested runs would.
-        checks = result.convergence["checks"].items()
-        explore = any(not check["passed"] for name, check in checks if name not in CHECKS_OF_DRAWS)
-        if effort < max_effort:
-            why = "; ".join(result.convergence["failures"])
-            log.warning(f"Not converged: {why}. Trying effort {effort + 1} of {max_effort}.")
+class Loop:
+    """The work on one event, for a posterior of so many rows."""
 
+    def __init__(self, job: Job, pooled: bool, live_points: int) -> None:
+        self.job, self.pooled, self.rows = job, pooled, _ROWS * live_points
+        self.exploration = Exploration(job._replace(**job.stand_in))
+        self.sampler: ImportanceSampler | None = None
 
-def _best(results: list[Independent]) -> Independent:
-    """Pick, of those that reach the highest peak, the one that comes nearest to passing."""
-    highest = max(result.log_evidence - result.log_evidence_error for result in results)
-    return min(
-        (result for result in results if result.log_evidence > highest - _SAME_PEAK),
-        key=lambda r: max(c["value"] / c["limit"] for c in r.convergence["checks"].values()),
-    )
+    def _results(self) -> Iterator[Independent]:
+        """Yield each posterior that is tried, for as long as the caller asks for more."""
+        for effort in range(1, self.job.max_effort + 1):
+            (exploration := self.exploration).widen(effort)
+            faint, own = exploration.best.run.log_evidence < _FAINT, not exploration.stands_in
+            if faint and (own or effort > 1):
+                self.exploration = exploration if own else Exploration(self.job, len(exploration.runs))
+                yield (result := averaged(self.exploration, self.rows, effort))
+            else:
+                target = Pools(exploration, self.job.model) if self.pooled else Single(exploration)
+                sampler = self.sampler = self.sampler or ImportanceSampler(target, self.rows)
+                sampler.adopt(target)
+                budget = _BUDGET * 3 ** (effort - 1) * target.batch * max(self.rows / 4096, 1)
+                while True:
+                    yield (result := sampler.attempt(effort, budget))
+                    if sampler.count > budget or any(not result.convergence["checks"][n]["passed"] for n in ("search", "evidence")):
+                        break
+            if effort < self.job.max_effort:
+                why = "; ".join(result.convergence["failures"])
+                log.warning(f"Not converged: {why}. Trying effort {effort + 1} of {self.job.max_effort}.")
 
-
-def converge(job: Job, guide: Guide, live_points: int, steps: str) -> Sampled:
-    """Sample until the verdict passes, or the job's effort is spent.
-
-    Args:
-        job: with the live points of one nested run.
-        guide: of the job's model.
-        live_points: those of the configuration, which set the size of the posterior.
-        steps: the name of the journal, in the job's folder of checkpoints.
-    """
-    settings = {"seed": job.seed, "live points": live_points, "kernel": job.kernel}
-    probe = log_densities(
-        job.model, np.random.default_rng(0).random((_PROBES, job.kernel.dimension))
-    )
-    path = job.checkpoints and job.checkpoints / steps
-    exploration = Exploration(job, guide, Journal(path, settings, probe.log_likelihood))
-    weighing, failed = ImportanceSampler(exploration, _ROWS * live_points), []
-    try:
-        for result in _results(weighing, job.max_effort):
+    def converge(self) -> Sampled:
+        """Sample until the verdict passes, or the job's effort is spent."""
+        failed = []
+        for result in self._results():
             if result.convergence["passed"]:
                 break
             failed.append(result)
-        else:
-            result = _best(failed)
-            result.convergence["effort"] = job.max_effort
-    finally:  # an interrupted analysis must not keep a core busy
-        exploration.runner.forget()
-    runs = sorted((explored.run for explored in exploration.runs), key=lambda r: -r.log_evidence)
-    return Sampled(exploration.best.model, runs, result, weighing.count)
+        else:  # take, of those that reach the highest peak, the one that comes nearest to passing
+            highest = max(result.log_evidence - result.log_evidence_error for result in failed)
+            result = min(
+                (result for result in failed if result.log_evidence > highest - _SAME_PEAK),
+                key=lambda r: max(c["value"] / c["limit"] for c in r.convergence["checks"].values()),
+            )
+            result.convergence["effort"] = self.job.max_effort
+        exploration = self.exploration
+        runs = sorted((explored.run for explored in exploration.runs), key=lambda r: -r.log_evidence)
+        draws = self.sampler.count if self.sampler else 0
+        return Sampled(exploration.job.event, exploration.best.model, runs, result, draws)

@@ -1,230 +1,208 @@
 """Fitting densities to what the nested runs found, and weighing independent draws from them."""
 
-from collections.abc import Iterator
-from functools import partial
+import logging
 
 import numpy as np
 
 from swig_paper.realtime import convergence
 from swig_paper.realtime.convergence import Check, Estimate
-from swig_paper.realtime.coordinates.guide import is_plain
-from swig_paper.realtime.densities import log_densities
-from swig_paper.realtime.draws import outskirts
-from swig_paper.realtime.draws.chart import MergerChart
-from swig_paper.realtime.draws.importance import Density, Draws, effective_size, fitted, resampled
-from swig_paper.realtime.draws.survey import Survey
-from swig_paper.realtime.exploration import Exploration
+from swig_paper.realtime.draws.importance import (
+    Density,
+    Draws,
+    capped,
+    fitted,
+    resampled,
+    stream,
+    survivors,
+)
+from swig_paper.realtime.draws.outskirts import HEAVY, STEPS, explore_tails
 from swig_paper.realtime.job import Independent
-from swig_paper.realtime.runner import stream
-from swig_paper.waveform.models import WAVEFORMS
+from swig_paper.realtime.targets import Pools, Single, Table
 
-_LEAST_EFFECTIVE = 0.5  # the share of the posterior's rows that must be effective
-_BATCH = 8192  # draws
-# The falls in the mean ln L by which the posterior is tempered, in turn.
-_DROPS = (12.0, 5.0, 2.0)
-_EFFICIENT = 0.07  # the share of draws that is effective, for a posterior that counts as simple
-# Without precession, one round at this fall is enough for a plain posterior, and for any other if
-# this share of its draws is effective.
-_ONLY_DROP, _EFFICIENT_AT_ONCE = 7.0, 0.1
-# With precession, rounds go on until this many in a row find less than this share that is new, or
-# for this many at most. Without it, one such round is enough.
-_CALM_ROUNDS, _NEW, _MOST_ROUNDS = 3, 0.03, 12
-_REMEMBERED = 4  # explorations of the outskirts; the earlier ones are of a broader posterior
-_COMPONENTS = 16  # of a mixture while it adapts
-# The last density has this share for a posterior that is tempered by this fall, as a safeguard.
-_BROAD_SHARE, _BROAD_DROP = 0.25, 4.0
-# Each effort fits a density up to three times. These are its components, which grow in step with
-# the effort, and its most batches, which grow by a factor.
-_ATTEMPTS, _MORE_DRAWS = ((24, 8), (40, 16), (64, 32)), 4
-# A plain posterior has had only one round, so it is fitted more finely, and again sooner.
-_PLAIN_ATTEMPTS = (40, 6), (64, 12), (64, 32)
-_USUAL_ROWS = 4096  # for which those batches are meant
+log = logging.getLogger("swig_paper")
+
+# The posterior is first tempered until its mean ln L falls by this much, then by half of it, and
+# from then on by a quarter. The frozen density keeps a quarter of its share for the second of those.
+_DROP = 8.0
+_RISING, _FEW, _ENOUGH, _PATIENCE = 1.3, 100, 500, 0.6
+_THINNING = 0.3  # draws under this share of a typical weight are thinned, to save work and memory
 # No draw may weigh more than this many effective ones. What that cuts off, and the share of a
 # nested run that lies where a draw would be cut, are the parts of the posterior that the density
 # starves.
 _HEAVIEST, _MOST_CUT, _MOST_STARVED = 4.0, 0.02, 0.1
 # A share of the posterior that is this small can hide from a nested run, and so from the draws.
 _UNSEEN = 0.02
-_MOST_SPILT = 0.05  # of the posterior, into the parts of the sky that the draws starve
-CHECKS_OF_DRAWS = ("sample_size", "heavy_draws", "starved", "sky")  # more draws can mend these
+
+
+def _terms(table: Table, power: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return ln of each waveform's weight (n,), and its projections' weights (n, K) but for a factor."""
+    terms = power * table.log_likelihood + table.log_volume
+    top = terms.max(1, keepdims=True)
+    terms = np.exp(np.maximum(terms - top, -60))  # denormal numbers are slow
+    return top[:, 0] + np.log(terms.sum(1), dtype=float), terms
 
 
 class ImportanceSampler:
-    """The independent draws that are made on one event."""
+    """The independent draws that are made on one event, for a posterior of so many `rows`."""
 
-    survey: Survey  # for the best point of the nested runs, from when `adapt` has seen them
-
-    def __init__(self, exploration: Exploration, rows: int) -> None:
-        """Prepare to draw a posterior of `rows` rows."""
-        self.exploration = exploration
-        self.seed, self.journal = exploration.job.seed, exploration.journal
-        self.rows, self.wanted = rows, _LEAST_EFFECTIVE * rows
+    def __init__(self, target: Single, rows: int) -> None:
+        self.target, self.exploration = target, target.exploration
+        self.rng = stream(self.exploration.job.seed, "draws")
+        self.rows, self.wanted = rows, rows / 2  # of which half must be effective
+        self.runs: list[Draws] = []  # the nested runs, in the target's cube
         self.batches: list[Draws] = []  # all that the next density may be fitted to
-        self.outskirts: list[np.ndarray] = []
-        self.count = 0  # evaluations of the likelihood
-        event = exploration.event
-        # A quarter turn of psi changes the waveform's sign, which the phase of one harmonic undoes.
-        mirrored = np.isclose(np.ptp(event.prior["psi"][:2]), np.pi) and "psi" not in event.factors
-        repeats = 2 if mirrored and len(WAVEFORMS[event.waveform].harmonics) == 1 else 1
-        modes = exploration.guide.calibration_modes()
-        self.plain = is_plain(event)
-        unmeasured = ("spin_azimuth_1", "spin_azimuth_2") if self.plain else ()
-        self.chart_for = partial(
-            MergerChart, exploration.guide.coordinates, repeats, modes, unmeasured=unmeasured
-        )
+        self.guides: list[np.ndarray] = []  # the latest few are of the sharpest posterior
+        self.count = self.rounds = 0  # of waveforms, and of fits to a tempered posterior
 
-    def _fitted(self, *parts: tuple[float, float, int]) -> Density:
-        batches = [*(explored.draws for explored in self.exploration.runs), *self.batches]
-        rng = stream(self.seed, f"fit-{self.count}")
-        return fitted(batches, self.outskirts[-_REMEMBERED:], self.chart_for, parts, rng)
+    def adopt(self, target: Single) -> None:
+        """Take up what the exploration has found, with a target that is aimed at it."""
+        self.target, self.rounds = target, 0
+        self.guides.append(target.as_guides(self.exploration.leads(self.rng), self.rng))
 
-    def _target(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return log_densities(self.exploration.model, points)[1:]
+    def _adopt_runs(self) -> None:
+        for _, _, run in self.exploration.runs[len(self.runs) :]:
+            self.runs.append(run._replace(points=self.target.adopted(run.points, self.rng)))
 
-    def _draw(self, density: Density, power: float = 1.0) -> Draws:
-        name, self.count = f"draws-{self.count}", self.count + _BATCH
-        draw = partial(density.draw, self._target, _BATCH, stream(self.seed, name), power)
-        return self.journal.step(name, Draws, draw)
+    def _fitted(self, drops: dict[float, float], effort: int) -> list[Density]:
+        powers: dict[float, float] = {}
+        self._adopt_runs()
+        for drop, share in drops.items():
+            power = self.exploration.best.draws.power_for(drop)
+            powers[power] = powers.get(power, 0) + share
+        known = self.runs, self.batches, np.concatenate(self.guides[-4:])
+        return [fitted(*known, chart, powers, effort, self.rng) for chart in self.target.charts]
 
-    def _learn(self, density: Density, draws: Draws, count: int, power: float = 1.0) -> None:
+    def _table(self, points: np.ndarray, densities: list[Density]) -> Table:
+        self.count += len(points)
+        return self.target.table(points, densities[1:], self.rng)
+
+    def _chosen(self, table: Table, terms: np.ndarray, rows: np.ndarray) -> Draws:
+        ladders = terms[rows].cumsum(1)
+        below = ladders[:, :-1] < self.rng.random((len(rows), 1)) * ladders[:, -1:]
+        return table.chosen(rows, below.sum(1))
+
+    def _draw(self, densities: list[Density], power: float = 1.0) -> Draws:
+        """Draw a batch of waveforms, and for those that weigh enough choose one projection each."""
+        points, log_volume = densities[0].draw(self.target.batch, self.rng)
+        log_weights, terms = _terms(table := self._table(points, densities), power)
+        log_weights += log_volume - np.log(len(points))
+        weights = np.exp(log_weights - log_weights.max())
+        typical = np.average(capped(weights), weights=capped(weights))
+        rows, growth = survivors(weights, _THINNING * typical, self.rng)
+        draws = self._chosen(table, terms, rows)
+        log_volume = log_weights[rows] + np.log(growth) - power * draws.log_likelihood
+        return draws._replace(log_volume=log_volume)
+
+    def _learn(self, densities: list[Density], draws: Draws, count: int, power: float) -> None:
         """Keep what is left of `count` draws for the next fit, and explore where they were few."""
+
+        def log_posterior(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            log_weights, terms = _terms(table := self._table(points, densities), power)
+            whole = self._chosen(table, terms, np.arange(len(points))).points
+            return whole, log_weights - draws.log_evidence(power)
+
+        chances = np.minimum(draws.weights(power) * count, HEAVY) ** 2
+        starts = resampled(chances / chances.sum(), self.target.batch // STEPS, self.rng)
+        ends = explore_tails(densities[0], log_posterior, self.target.jump, draws.points[starts], self.rng)
         self.batches.append(draws)
-        name, self.count = f"outskirts-{self.count}", self.count + outskirts.COST
-        jump, rng = self.exploration.guide.jump, stream(self.seed, name)
-        explore = partial(outskirts.explore, density, self._target, jump, draws, count, rng, power)
-        self.outskirts.append(self.journal.step(name, outskirts.Outskirts, explore).points)
+        self.guides.append(np.r_[ends[::2], self.target.as_guides(ends[1::2], self.rng)])
 
-    def _round(self, drop: float, effort: int) -> tuple[Density, float]:
-        """Fit to a tempered posterior and learn from the draws. Also returns their efficiency."""
-        power = self.exploration.best.draws.power_for(drop)
-        density = self._fitted((1.0, power, effort * _COMPONENTS))
-        draws = Draws.pooled([self._draw(density, power) for _ in range(effort)])
-        self._learn(density, draws, count := effort * _BATCH, power)
-        return density, effective_size(draws.capped_weights(power)) / count
-
-    def _spread(self, draws: Draws) -> Draws:
-        return self.survey.spread(
-            self.exploration.model, draws, stream(self.seed, f"sky-{self.count}")
-        )
-
-    def adapt(self, effort: int) -> None:
-        """Draw from ever sharper densities, to learn what the nested runs have passed over."""
-        exploration, best = self.exploration, self.exploration.best.draws
-        highest = best.points[best.log_likelihood.argmax()]
-        self.survey = Survey.at(exploration.event, exploration.model, highest)
-        if self.plain:  # otherwise the survey is rough, and serves only as a check
-            self.outskirts.append(self._spread(best).points)
-        if effort == 1 and not exploration.harmonics:
-            _, efficiency = self._round(_ONLY_DROP, effort)
-            if self.plain or efficiency > _EFFICIENT_AT_ONCE:
-                return
-        for drop in _DROPS:
-            density, efficiency = self._round(drop, effort)
-        # A simple posterior is known by now. In any other, the outskirts may lead on along a ridge.
-        needed, calm = _CALM_ROUNDS if self.exploration.harmonics else efficiency < _EFFICIENT, 0
-        for _ in range(_MOST_ROUNDS):
-            if calm >= needed:
+    def _adapt(self, effort: int, budget: float) -> None:
+        """Draw from ever sharper densities, until their efficiency has stopped rising."""
+        size, last = 0.0, -1.0
+        while last < 0 or (size > _RISING * last or size < _FEW) and self.count < budget:
+            drop, self.rounds = _DROP / 2 ** min(self.rounds, 2), self.rounds + 1
+            densities = self._fitted({drop: 1.0}, effort)
+            power = self.exploration.best.draws.power_for(drop)
+            self._learn(densities, draws := self._draw(densities, power), self.target.batch, power)
+            last, size = size, draws.size(capped(draws.weights(power)))
+            log.debug(f"At a power of {power:.2f}, ln B is {draws.log_evidence():.2f} size {size:.0f}. {[round(1/np.sum(np.bincount(s,draws.weights(power))**2)) for s in draws.sources.T]}")
+            if self.rounds > 1 and self.exploration.revisit(draws, effort, frozen=False):
+                size = 1.0
+            elif size > _ENOUGH or last == 0 and self.rounds > 3:
                 break
-            earlier, (density, _) = density, self._round(_DROPS[-1], effort)
-            found = self.undersampled_mass(earlier, self.batches[-1], _ATTEMPTS[0][1] * _BATCH)
-            calm = calm + 1 if found < _NEW else 0
 
-    def _cut(self, draws: Draws) -> np.ndarray:
-        return np.minimum(draws.weights(), _HEAVIEST / self.wanted)
+    def _frozen(self, densities: list[Density]) -> tuple[Draws, int]:
+        """Draw until there are enough, or a better fit would pay. Also return their count."""
+        rough: list[Draws] = []
+        real: list[Draws] = []
+        while True:
+            rough.append(self._draw(densities))
+            count, checks = len(rough) * self.target.batch, self._rows(Draws.joined(rough))[1]
+            if all(check.passed for check in checks.values()):
+                real += map(self.target.corrected, rough[len(real) :])
+                checks = self._rows(draws := Draws.joined(real))[1]
+                if all(check.passed for check in checks.values()):
+                    return draws, count
+            short = max((check.value / check.limit) ** p for check, p in zip(checks.values(), (1, 0.5)))
+            log.debug(f"Frozen {[round(c.value,3) for c in checks.values()]} {[round(1/np.sum(np.bincount(s,Draws.joined(rough).weights())**2)) for s in rough[0].sources.T[:0]]}")
+            if len(rough) > 2 and count * (short - 1) > _PATIENCE * self.count:
+                return Draws.joined(rough), -count
 
-    def _resampled(self, draws: Draws) -> np.ndarray:
-        """Return the indices of the posterior's rows."""
-        weights = self._cut(draws)
-        return resampled(weights / weights.sum(), self.rows, stream(self.seed, "rows"))
-
-    def _size_checks(self, draws: Draws) -> dict[str, Check]:
-        size = effective_size(np.bincount(self._resampled(draws)).astype(float))
-        cut = max(1 - self._cut(draws).sum(), 0)
-        return {
+    def _rows(self, draws: Draws) -> tuple[np.ndarray, dict[str, Check]]:
+        """Return the indices of the posterior's rows, and the checks on their number."""
+        weights = np.minimum(draws.weights(), _HEAVIEST / self.wanted)
+        rows = resampled(weights / weights.sum(), self.rows, stream(self.count, "rows"))
+        size, cut = draws.size(np.bincount(rows, minlength=len(weights))), max(1 - weights.sum(), 0)
+        return rows, {
             "sample_size": Check(self.wanted / size, 1, f"only {size:.0f} samples are effective"),
             "heavy_draws": Check(cut, _MOST_CUT, f"{cut:.0%} of the weight is in a few draws"),
         }
 
-    def undersampled_mass(
-        self, density: Density, others: Draws, count: int, log_z: float | None = None
-    ) -> float:
-        """Return the share of other points' evidence where `count` draws would exceed the cap.
+    def _starved(self, densities: list[Density], points: np.ndarray, log_cap: float) -> np.ndarray:
+        """Tell which points (n, d) lie where the ln of a draw's weight would exceed a cap."""
+        log_weights = _terms(self._table(points, densities), 1.0)[0]
+        return log_weights + densities[0].log_volume(points) > log_cap
 
-        With `log_z`, it is a share of that evidence, if that is the greater.
+    def _coverage(self, densities: list[Density], draws: Draws, count: int) -> dict[str, Check]:
+        """Check that the density has draws wherever the runs, or the survey, say that it must."""
+        log_cap = draws.log_evidence() + np.log(count * _HEAVIEST / self.wanted)
+        highest, size = max(run.log_evidence() for run in self.runs), self.target.batch // STEPS
+        starved = 0.0
+        for run in self.runs:
+            points = run.points[resampled(run.weights(), size, self.rng)]
+            rare = self._starved(densities, points, log_cap)
+            starved = max(starved, rare.mean() * np.exp(run.log_evidence() - highest))
+            self.guides[-1] = np.r_[self.guides[-1], self.target.as_guides(points[rare], self.rng)]
+        checks = {"starved": Check(starved, _MOST_STARVED, f"the draws miss {starved:.0%} of a nested run's posterior")}
+        if not isinstance(self.target, Pools):  # whose places are partly drawn from the survey
+            points = draws.points[resampled(draws.weights(), size, self.rng)]
+            moved = self.exploration.survey.spread(self.target.model, points, self.rng)
+            before, after = (self._starved(densities, x, log_cap) for x in (points, moved))
+            spilt = max(after.mean() - before.mean(), 0)
+            checks["sky"] = Check(spilt, _MOST_STARVED / 2, f"{spilt:.0%} or more lies on another part of the sky")
+            self.guides[-1] = np.r_[self.guides[-1], moved[after]]
+        return checks
+
+    def attempt(self, effort: int, budget: float) -> Independent:
+        """Adapt a density, freeze it, draw from it, and judge the draws.
+
+        Once `budget` waveforms have been drawn in all, it stops adapting.
         """
-        own = others.log_evidence()
-        log_z = own if log_z is None else log_z
-        log_weight = others.log_likelihood + others.log_prior + density.log_volume(others.points)
-        rare = log_weight - log_z > np.log(count * _HEAVIEST / self.wanted)
-        return float(np.exp(min(own - log_z, 0)) * others.weights() @ rare)
-
-    def _sky_check(self, density: Density, draws: Draws, count: int) -> Check:
-        """Check that the posterior stays where the density has draws, as the survey moves it."""
-        spread = self._spread(draws)
-        spilt = max(
-            self.undersampled_mass(density, spread, count)
-            - self.undersampled_mass(density, draws, count),
-            0,
-        )
-        if spilt > _MOST_SPILT:
-            self.outskirts.append(spread.points)
-        return Check(spilt, _MOST_SPILT, f"{spilt:.0%} or more lies on another part of the sky")
-
-    def _by_turns(
-        self, density: Density, most_turns: int, each_turn: int
-    ) -> tuple[Draws, int, dict[str, Check]]:
-        """Draw until there are enough or too many. Also returns their count and size checks."""
-        batches: list[Draws] = []
-        for _ in range(most_turns):
-            batches += [self._draw(density) for _ in range(each_turn)]
-            # The checks read only the weights, and the points can fill hundreds of megabytes.
-            bare = Draws.pooled([batch._replace(points=batch.points[:, :0]) for batch in batches])
-            checks = self._size_checks(bare)
-            if all(check.passed for check in checks.values()):
-                break
-        return Draws.pooled(batches), len(batches) * _BATCH, checks
-
-    def _attempt(self, components: int, most_turns: int, effort: int) -> Independent:
-        """Freeze a density, draw from it, and judge the draws."""
-        runs, power = self.exploration.runs, self.exploration.best.draws.power_for(_BROAD_DROP)
-        broad, sharp = (_BROAD_SHARE, power, components // 3), (1 - _BROAD_SHARE, 1.0, components)
-        density = self._fitted(broad, sharp)
-        draws, count, checks = self._by_turns(density, most_turns, _MORE_DRAWS ** (effort - 1))
-        if not all(check.passed for check in checks.values()):
-            self._learn(density, draws, count)
-
-        weights = draws.weights()
-        starved = max(
-            self.undersampled_mass(density, e.draws, count, draws.log_evidence()) for e in runs
-        )
-        scatter = np.sqrt(max(weights @ weights - 1 / count, 0))
-        error = float(np.linalg.norm([scatter, starved, _UNSEEN]))
+        count = -1
+        while count < 0:
+            self._adapt(effort, budget)
+            densities = self._fitted({0.0: 0.75, _DROP / 2: 0.25}, effort)
+            draws, count = self._frozen(densities)
+            if count < 0 and self.count > budget:
+                draws, count = self.target.corrected(draws), -count
+            elif count < 0:
+                self._learn(densities, draws, -count, 1.0)
+        rows, checks = self._rows(draws)
+        while self.exploration.revisit(draws, effort, frozen=True):
+            self._adopt_runs()
+        checks |= self._coverage(densities, draws, count)
+        shares = np.bincount(draws.sources[:, 0], draws.weights())
+        scatter = np.sqrt(max(shares @ shares - 1 / len(shares), 0))
+        error = float(np.linalg.norm([scatter, checks["starved"].value, _UNSEEN]))
         ours = Estimate("independent draws", draws.log_evidence(), error)
-        others = [explored.estimate for explored in runs]
-        highest = max(
-            batch.log_likelihood.max() for batch in [draws, *self.batches, *(e.draws for e in runs)]
-        )
-        checks |= {
-            "starved": Check(
-                starved, _MOST_STARVED, f"the draws miss {starved:.0%} of a nested run's posterior"
-            ),
-            "sky": self._sky_check(density, draws, count),
-            "evidence": convergence.agreement(ours, others),
-            "highest_point": convergence.height(highest, draws.log_likelihood.max()),
-            "search": self.exploration.check(draws),
-        }
-        return Independent(
-            ours.source,
-            self.exploration.model,
-            draws.points[self._resampled(draws)],
-            ours.log_bayes_factor,
-            error,
-            self.wanted / checks["sample_size"].value,
-            convergence.verdict(checks, [ours, *others], effort=effort),
-        )
-
-    def results(self, effort: int) -> Iterator[Independent]:
-        """Yield ever costlier posteriors, each with its verdict."""
-        more = max(1, self.rows // _USUAL_ROWS)
-        for components, turns in _PLAIN_ATTEMPTS if self.plain else _ATTEMPTS:
-            yield self._attempt(effort * components, more * turns, effort)
+        seen = [batch.model_points[batch.log_likelihood.argmax()] for batch in self.batches]
+        checks |= self.exploration.checks(ours, self.target.model, draws, np.array(seen))
+        others = [explored.estimate for explored in self.exploration.runs]
+        verdict = convergence.verdict(checks, [ours, *others], effort=effort)
+        log.debug(f"{verdict['failures']}")
+        if not verdict["passed"]:
+            self._learn(densities, draws, count, 1.0)
+        size = self.wanted / checks["sample_size"].value
+        points = draws.model_points[rows]
+        return Independent(ours.source, self.target.model, points, *ours[1:], size, verdict)

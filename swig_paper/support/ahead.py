@@ -4,10 +4,12 @@ Such work must depend on nothing that changes meanwhile, so that no result depen
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import jax
+import numpy as np
 
 from swig_paper.support.cpu import cores
 
@@ -31,3 +33,14 @@ def ahead[T](work: Callable[[], T]) -> Callable[[], T]:
     A spare core starts on the work now. Without one, it is done when the function is called.
     """
     return _threads().submit(work).result if has_spare_core() else work
+
+
+def in_batches(work: Callable[..., Iterable[Any]], *batches: Iterable[Any]) -> list[np.ndarray]:
+    """Do the work on each batch of its arguments, on all cores, and join the arrays it returns."""
+
+    def finished(*arguments: Any) -> list[np.ndarray]:
+        return [*map(np.asarray, work(*arguments))]
+
+    first, *others = (functools.partial(finished, *each) for each in zip(*batches, strict=True))
+    later = [*map(ahead, others)]
+    return [*map(np.concatenate, zip(first(), *(result() for result in later), strict=True))]

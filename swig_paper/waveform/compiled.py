@@ -13,14 +13,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, export
 
+from swig_paper.core.arithmetic import Split
 from swig_paper.core.waveform import BINARY
 from swig_paper.digest import OF_WAVEFORMS
 from swig_paper.support.programs import cached_jit, stored
 from swig_paper.waveform import models, ripple
+from swig_paper.waveform.twisting import PARTS, twisted
 
 # Each shape compiles the waveform again, so all but the sampler share this one: a stack of tiles,
 # each of this many binaries and frequencies.
 STACK, BINARIES, FREQUENCIES = 16, 16, 256
+# Higher modes cost fifty times as much, so no lane is wasted on them. Their one shape has this many
+# rows of this many frequencies, and each row has a binary and frequencies of its own.
+_ROWS, _COLUMNS = 128, 96
+
+
+def has_higher_modes(name: str) -> bool:
+    """Tell whether a model has several harmonics."""
+    return len(models.WAVEFORMS[name].harmonics) > 1
 
 
 @functools.cache
@@ -28,7 +38,8 @@ def _traced(name: str, platform: str) -> export.Exported:
     def trace() -> export.Exported:
         function = ripple.vectorised if platform == "cpu" else ripple.stock
         b, n = export.symbolic_shape("b, n", constraints=["n >= 32"])
-        shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in [(n,), (b, len(BINARY))]]
+        grid = (b, n) if has_higher_modes(name) else (n,)
+        shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in [grid, (b, len(BINARY))]]
         return export.export(jax.jit(functools.partial(function, ripple.load(name))))(*shapes)
 
     return stored(name, OF_WAVEFORMS, None, trace)
@@ -38,9 +49,20 @@ def _components(name: str) -> int:
     return 2 * len(models.WAVEFORMS[name].harmonics)
 
 
-def _call(name: str, f: Array | np.ndarray, binaries: Array) -> tuple[Array, ...]:
+def _model(f: Array | np.ndarray, binaries: Array, *, name: str) -> tuple[Array, ...]:
     # Without the barrier XLA repeats the waveform's last stage in everything that reads it.
     return jax.lax.optimization_barrier(_traced(name, jax.default_backend()).call(f, binaries))
+
+
+def _twisted(*parts: Array) -> tuple[Array, ...]:
+    parts = jax.lax.optimization_barrier([*map(Split.of, parts)])
+    return jax.lax.optimization_barrier(tuple(h.joined() for h in twisted(parts)))
+
+
+def _call(name: str, f: Array | np.ndarray, binaries: Array) -> tuple[Array, ...]:
+    if not has_higher_modes(name):
+        return _model(f, binaries, name=name)
+    return _twisted(*_model(jnp.tile(f, (len(binaries), 1)), binaries, name=name))
 
 
 @functools.cache
@@ -83,7 +105,20 @@ def _padded(rows: np.ndarray, multiple: int) -> np.ndarray:
     return rows.take(range(len(rows) + -len(rows) % multiple), axis=0, mode="clip")
 
 
-def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Array]:
+def higher_modes(name: str, f: np.ndarray, binaries: np.ndarray, twist: bool) -> np.ndarray:
+    """Return the `PARTS` (., b, n) of binaries (b, 11) at frequencies (n,), or the components."""
+    rows = _padded(f, _COLUMNS).reshape(-1, _COLUMNS)
+    grids, owners = np.tile(rows, (len(binaries), 1)), np.repeat(binaries, len(rows), axis=0)
+    h = np.empty((_components(name) if twist else PARTS, len(grids), _COLUMNS), complex)
+    for first in range(0, len(grids), _ROWS):
+        some = slice(first, first + _ROWS)
+        found = cached_jit(_model)(*(_padded(a[some], _ROWS) for a in (grids, owners)), name=name)
+        for row, values in zip(h[:, some], cached_jit(_twisted)(*found) if twist else found):
+            row[:] = np.asarray(values)[: len(row)]
+    return h.reshape(len(h), len(binaries), -1)[..., : len(f)]
+
+
+def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Any]:
     """Yield components (STACK, C, BINARIES, FREQUENCIES) of up to 16 binaries, up a grid (n,).
 
     Spare entries are finite and mean nothing. The stacks end early once every waveform is past its
@@ -92,7 +127,14 @@ def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Array
     rows, batch = _rows(f), np.tile(_padded(binaries, BINARIES), (STACK, 1, 1))
     for first in range(0, len(rows), STACK):
         some = rows[first : first + STACK]
-        yield (h := _stack(_padded(some, STACK), batch, len(some), name=name))
+        if has_higher_modes(name):
+            found = higher_modes(name, some.ravel(), binaries, twist=True)
+            h = np.zeros((STACK, len(found), BINARIES, FREQUENCIES), complex)
+            tiles = found.reshape(*found.shape[:2], -1, FREQUENCIES).transpose(2, 0, 1, 3)
+            h[: len(some), :, : len(binaries)] = tiles
+        else:
+            h = _stack(_padded(some, STACK), batch, len(some), name=name)
+        yield h
         if not np.asarray(h)[0, 0, :, 0].any():
             return
 
@@ -105,6 +147,8 @@ def on_grid(name: str, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
 
 def polarisations(name: str, f: np.ndarray, binaries: np.ndarray) -> np.ndarray:
     """Return components (C, b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in Hz."""
+    if has_higher_modes(name):
+        return higher_modes(name, f, binaries, twist=True)
     rows, batches = _rows(f), _padded(binaries, BINARIES).reshape(-1, BINARIES, binaries.shape[1])
     h = np.empty((_components(name), len(batches), BINARIES, *rows.shape), complex)
     tiles = np.indices((len(batches), len(rows))).reshape(2, -1).T

@@ -11,6 +11,7 @@ class Physics(NamedTuple):
     precession: bool
     tides: tuple[str, ...] = ()
     harmonics: tuple[int, ...] = (2,)  # h is a sum of terms exp(i m phase) h_m, the loudest first
+    stand_in: str | None = None  # a far cheaper model that is near enough to search and explore
 
 
 NSBH = "IMRPhenomNSBH"
@@ -26,8 +27,8 @@ WAVEFORMS = {
     NSBH: Physics(False, ("lambda_2",)),
     "IMRPhenomXP": Physics(True),
     "IMRPhenomXAS": Physics(False),
-    "IMRPhenomXPHM": Physics(True, harmonics=HARMONICS),
-    "IMRPhenomXHM": Physics(False, harmonics=HARMONICS),
+    "IMRPhenomXPHM": Physics(True, (), HARMONICS, "IMRPhenomPv2"),
+    "IMRPhenomXHM": Physics(False, (), HARMONICS, "IMRPhenomD"),
 }
 _REFUSED = {
     "NRTidalv3": "changes with the grid of frequencies, so it cannot be compressed",
@@ -39,6 +40,6 @@ def absent(waveform: str) -> tuple[str, ...]:
     if waveform not in WAVEFORMS:
         reason = next((why for mark, why in _REFUSED.items() if mark in waveform), "is unknown")
         raise InputError(f"`waveform={waveform!r}` {reason}: choose from {', '.join(WAVEFORMS)}")
-    precession, tides, _ = WAVEFORMS[waveform]
+    precession, tides, *_ = WAVEFORMS[waveform]
     azimuths = () if precession else ("spin_azimuth_1", "spin_azimuth_2")
     return (*azimuths, *(name for name in _BOTH if name not in tides))

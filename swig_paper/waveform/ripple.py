@@ -52,7 +52,7 @@ def _ripple() -> tuple[ModuleType, Callable[..., tuple[Array, ...]]]:
 def load(name: str) -> Waveform:
     """Return a model as a function of frequencies (n,) and of the 11 scalars.
 
-    Never call it in a trace.
+    It returns h+ and hx, or with higher modes their `PARTS`. Never call `load` in a trace.
     """
     ripplegw, harmonics = _ripple()
     options = {"f_max": NSBH_MAXIMUM_FREQUENCY} if name == NSBH else {}
@@ -68,17 +68,22 @@ def load(name: str) -> Waveform:
     return without_repeats(one) if len(physics.harmonics) > 1 else one
 
 
+def _axis(f: Array) -> int | None:
+    return 0 if f.ndim > 1 else None
+
+
 def stock(model: Waveform, f: Array, binaries: Array) -> tuple[Array, ...]:
-    """Return each harmonic's h+ and hx (b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,)."""
-    return jax.vmap(lambda binary: model(f, *binary))(binaries)
+    """Return the model's results (b, n), for binaries (b, 11) at frequencies (n,) or (b, n)."""
+    return jax.vmap(lambda own, binary: model(own, *binary), (_axis(f), 0))(f, binaries)
 
 
 def vectorised(model: Waveform, f: Array, binaries: Array) -> tuple[Array, ...]:
     """Do what `stock` does, several times faster on a CPU."""
     try:
-        jaxpr = jax.make_jaxpr(model)(f, *[1.0] * len(BINARY))
+        jaxpr = jax.make_jaxpr(model)(f[0] if f.ndim > 1 else f, *[1.0] * len(BINARY))
         columns = list(jax.lax.optimization_barrier(tuple(binaries.T)))
-        return tuple(jax.vmap(lambda binary: evaluate_rewritten(jaxpr, f, binary))(columns))
+        rewritten = functools.partial(evaluate_rewritten, jaxpr)
+        return tuple(jax.vmap(rewritten, (_axis(f), 0))(f, columns))
     except Exception as error:  # the rewrite reads JAX's internals, which may change in any way
         warnings.warn(f"using stock ripple, which is slower on CPUs: {error!r}", stacklevel=2)
         return stock(model, f, binaries)

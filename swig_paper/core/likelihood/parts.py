@@ -27,13 +27,13 @@ class Nodes(NamedTuple):
     norm: np.ndarray  # (D, J): <h|h> is the sum of these times |h|^2
     pairs: np.ndarray  # (2, G) indices of nodes so close together that they give a group delay
 
-    def group_delays(self, plus: Any, cross: Any) -> Any:
+    def group_delays(self, *polarisations: Any) -> Any:
         """Return the seconds (..., G) from the merger to each pair, for polarisations (..., J).
 
         They are negative during the inspiral, and zero past the cutoff.
         """
         low, high = self.pairs
-        turn = sum(h[..., low] * h[..., high].conj() for h in (plus, cross))
+        turn = sum(h[..., low] * h[..., high].conj() for h in polarisations)
         step = 2 * np.pi * (self.frequencies[high] - self.frequencies[low])
         return turn.imag / (turn.real * step + 1e-200)
 

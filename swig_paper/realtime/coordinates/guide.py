@@ -1,14 +1,14 @@
 """Proposals and jumps that are aimed at the peaks which the searches found (docs/method.md)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from swig_paper.core.coordinates import COORDINATES
 from swig_paper.core.likelihood.parts import Nodes
-from swig_paper.core.likelihood.reference import Reference, aligned_binary
-from swig_paper.core.priors import has_large_spins
+from swig_paper.core.likelihood.reference import Aligned, Reference, aligned_binary
 from swig_paper.effects.calibration import calibration_at
 from swig_paper.effects.coordinates import shaped_coordinates
 from swig_paper.effects.event import Event
@@ -17,15 +17,12 @@ from swig_paper.realtime.coordinates.mirrors import Mirrors
 from swig_paper.realtime.coordinates.proposal import PROPOSED, Proposal
 from swig_paper.realtime.coordinates.shear import fit_shear, power_spectrum
 from swig_paper.realtime.coordinates.sheared import sheared
-from swig_paper.realtime.search.precessing import precession_matters
+from swig_paper.realtime.search.precessing import PEAK_SIZE
 from swig_paper.waveform.compiled import polarisations
 
 _SIGMAS = 5.0  # the half-width of a component, in the posterior's expected standard deviations
 _HEARD = 5.0  # SNR, below which a detector's time of arrival may be that of noise
 _UNIFORM = 0.2  # the proposal's share for the whole prior, and twice that if peaks are rivals
-# The half-widths of a proposal about a precessing binary: in rad of phase, in ln(mass ratio), and
-# in each part of the first spin. Its time of arrival is less sure than an aligned peak's, by...
-_PHASE_WIDTH, _RATIO_WIDTH, _SPIN_WIDTH, _LATENESS = 0.5, 0.12, 0.08, 2.0  # ...this factor
 # The chances that a jump takes a coordinate to its mirror image, and that it draws it afresh.
 _JUMPS = {
     "azimuth": (0.5, 0.25),
@@ -41,12 +38,6 @@ _UNSEARCHED = 0.3  # rad, by which its phase may be off over a part of the band 
 _MEASURABLE = 0.03  # the least Fisher information, over the prior's, of a mode of the calibration
 
 
-def is_plain(event: Event) -> bool:
-    """Tell whether the posterior lacks the thin ridges of large spins, or of a vast signal."""
-    spins = has_large_spins(event.prior) or precession_matters(event)
-    return not (spins or event.loud or event.long)
-
-
 class Guide:
     """Shears that suit the search's best peak, and proposals in the coordinates that they give."""
 
@@ -54,6 +45,7 @@ class Guide:
         """Fit the shears to the search's `best` peak, for a likelihood with these nodes."""
         self.event, self.nodes, self.best = event, nodes, best
         self.f, self.power = spectrum = power_spectrum(event, best)
+        self.bandwidth = 2 * np.pi * np.sqrt(self.power @ (self.f - self.power @ self.f) ** 2)  # rad/s
         shear, per_term, self.per_radian = fit_shear(event, nodes, best, *spectrum)
         # The loudest detector of each site, the loudest first. Two of them make the baseline.
         self.sites = apart(np.asarray(event.network.positions), np.argsort(-best.snr))
@@ -96,7 +88,7 @@ class Guide:
         if event.loud or event.instruments:
             each = each * min(1, _SUREST / np.linalg.norm(each))
         snr, window = np.linalg.norm(each), event.prior["geocent_time"]
-        bandwidth = 2 * np.pi * np.sqrt(self.power @ (self.f - self.power @ self.f) ** 2)
+        bandwidth = self.bandwidth
         centre, scale = self._chirp(peak)
         aims = {
             "chirp_mass": (centre, scale / snr if event.searched is event else scale * _UNSEARCHED)
@@ -121,21 +113,37 @@ class Guide:
                 proposal.aim(k, name, centre, np.pi * _SIGMAS * sigma)
         return proposal
 
-    def proposal_about(self, peak: Reference) -> Proposal:
-        """Return a proposal for one peak of the search with precession."""
+    def _centres(self, peak: Reference) -> dict[str, Any]:
+        """Return the coordinates that the search with precession measures, of one peak or many."""
         binary, prior = peak.binary, self.event.prior
-        aims = {n: (centre, _SIGMAS * sigma) for n, (centre, sigma) in self._aims(peak).items()}
-        aims["arrival"] = aims["arrival"][0], _LATENESS * aims["arrival"][1]
-        centre, scale = self._chirp(peak)
-        aims["chirp_mass"] = centre, _PHASE_WIDTH * scale
-        if span := np.ptp(prior["mass_ratio"][:2]):
-            q = binary.mass_ratio
-            aims["mass_ratio"] = prior["mass_ratio"].mass_below(q), _RATIO_WIDTH * q / span
+        centres = {"chirp_mass": self._chirp(peak)[0] % 1}
+        centres["mass_ratio"] = prior["mass_ratio"].mass_below(binary.mass_ratio)
         if self.coordinates.measured[0]:
             along, across = binary.spin_1z / prior["a_1"].high, peak.chi_p / prior["a_1"].high
-            room = np.sqrt(max(1 - along**2, 1e-6))
-            aims["tilt_1"] = (1 + along) / 2, _SPIN_WIDTH / prior["a_1"].high / 2
-            aims["a_1"] = across / room, _SPIN_WIDTH / prior["a_1"].high / room
+            room = np.sqrt(np.maximum(1 - along**2, 1e-6))
+            centres |= {"tilt_1": (1 + along) / 2, "a_1": across / room}
+        return centres
+
+    def placed(self, nominees: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Move points of the cube (n, d) to the masses and first spin of such peaks (n, 7)."""
+        *aligned, chi_p = nominees.T
+        points, peaks = points.copy(), self.best._replace(binary=Aligned(*aligned), chi_p=chi_p)
+        centres = self._centres(peaks)
+        if self.coordinates.measured[1]:
+            centres["tilt_2"] = (1 + peaks.binary.spin_2z / self.event.prior["a_2"].high) / 2
+        for name, values in centres.items():
+            points[:, COORDINATES.index(name)] = np.clip(values, 0.005, 0.995)  # off the walls
+        return points
+
+    def proposal_about(self, peak: Reference) -> Proposal:
+        """Return a proposal for one peak of the search with precession."""
+        prior = self.event.prior
+        aims = {n: (centre, 2 * _SIGMAS * sigma) for n, (centre, sigma) in self._aims(peak).items()}
+        ratio = peak.binary.mass_ratio / (np.ptp(prior["mass_ratio"][:2]) + 1e-9)
+        sizes = [self._chirp(peak)[1], ratio, 0.5 / prior["a_1"].high, 1 / prior["a_1"].high]
+        # Half of a peak's size is one half-width.
+        each = zip(self._centres(peak).items(), sizes * PEAK_SIZE / 2, strict=False)
+        aims |= {name: (centre, width) for (name, centre), width in each}
         proposal = Proposal.uniform()
         for name, (centre, half_width) in aims.items():
             if name in PROPOSED[3:]:  # these do not wrap, so their cores must keep within the ends

@@ -87,8 +87,8 @@ def _lever(f: np.ndarray, power: np.ndarray) -> np.ndarray:
     return lever / lever.sum()
 
 
-def _lag_weights(f: np.ndarray, power: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Do the same for the group delays at a few frequencies (G,)."""
+def lag_weights(f: np.ndarray, power: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Do what `_lever` does, for the group delays at a few frequencies (G,)."""
     lever = _lever(f, power)
     weights = np.bincount(np.searchsorted((at[1:] + at[:-1]) / 2, f), lever, len(at)).clip(0)
     # Correct them as little as makes them exact for a constant and the post-Newtonian terms.
@@ -106,7 +106,7 @@ def fit_shear(
     and for a radian of phase.
     """
     mass_range, time_range = (np.ptp(event.prior[n][:2]) for n in ("chirp_mass", "geocent_time"))
-    lag = _lag_weights(f, power, nodes.frequencies[nodes.pairs[0]])
+    lag = lag_weights(f, power, nodes.frequencies[nodes.pairs[0]])
     terms, (shapes, slopes) = np.array(spinning_terms(best.binary, 0)), spinning_shapes(f)
     # The terms hold tides too roughly to serve, and stars precess less than black holes.
     flutters = precession_matters(event) and not WAVEFORMS[event.waveform].tides

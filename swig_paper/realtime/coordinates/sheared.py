@@ -23,7 +23,7 @@ from swig_paper.realtime.coordinates.measured import spin_from, tides_from
 from swig_paper.realtime.coordinates.proposal import Proposal, wrapped
 from swig_paper.realtime.coordinates.shear import Shear, phase_arguments
 from swig_paper.realtime.search.precessing import precession_matters
-from swig_paper.waveform.models import WAVEFORMS
+from swig_paper.waveform.models import WAVEFORMS, absent
 
 _TIDES = ("lambda_1", "lambda_2")
 _HEARS_SMALL_SPINS = 45.0  # SNR, from which even they are confined to a curved ridge
@@ -93,6 +93,13 @@ class Sheared(Shaped):
         return u["log_prior_ratio"] + super().log_prior_ratio(cache[0], u)
 
 
+def is_isotropic(event: Event) -> bool:
+    """Tell whether the prior favours no orientation of the binary."""
+    angles = set(ANGLES) - set(absent(event.waveform))
+    whole = (np.allclose(event.prior[n][:2], CATALOGUE_PRIOR[n][:2], atol=0.01) for n in angles)
+    return all(whole) and not angles & event.factors.keys()
+
+
 def sheared(event: Event, shaped: Shaped, shear: Shear) -> Sheared:
     """Add a shear, and take the orientation and the spins as the data measure them.
 
@@ -100,7 +107,6 @@ def sheared(event: Event, shaped: Shaped, shear: Shear) -> Sheared:
     """
     prior, physics = event.prior, WAVEFORMS[event.waveform]
     swings = precession_matters(event) or (physics.precession and physics.harmonics[1:])
-    free = all(np.allclose(prior[n][:2], CATALOGUE_PRIOR[n][:2], atol=0.01) for n in ANGLES)
     any_spin = event.long or event.loudness > _HEARS_SMALL_SPINS
     spins = [
         prior[f"a_{i}"].low == 0
@@ -113,6 +119,6 @@ def sheared(event: Event, shaped: Shaped, shear: Shear) -> Sheared:
         **vars(shaped),
         shear=shear,
         proposal=Proposal.uniform(),
-        about_j=shear.chirp_mass if swings and free else None,
+        about_j=shear.chirp_mass if swings and is_isotropic(event) else None,
         measured=np.array([*spins, tides]),
     )

@@ -124,7 +124,8 @@ class MergerChart:
         fixed = {name for name, (low, high) in coordinates.edges.items() if low == high}
         fixed |= set() if coordinates.frame.any() else {"azimuth", "zenith"}
         self.names = [name for name in COORDINATES if name not in {*fixed, *unmeasured}]
-        self.bends_spin = coordinates.measured[0]
+        self.sheared = [n for n in _SHEARED if n in self.names and "chirp_mass" not in unmeasured]
+        self.bends_spin = coordinates.measured[0] and "tilt_1" in self.names
         named = self._folded(points)
         self.cuts = {name: _emptiest(named[name], weights) for name in _PERIODIC}
         raw = self._variables(named)
@@ -137,10 +138,10 @@ class MergerChart:
         terms = _phase_terms(scaled)
         self.sheets = {
             name: _regress(terms, self._probit(named, name), weights)
-            for name in _SHEARED
-            if name in self.names
+            for name in self.sheared
         }
-        self.spin = _regress(_spin_terms(scaled), raw["spin_1"], weights)
+        if self.bends_spin:
+            self.spin = _regress(_spin_terms(scaled), raw["spin_1"], weights)
         errors = points[:, len(COORDINATES) :]
         self.errors = ErrorsGiven(calibration, self._straightened(points)[0], errors, weights)
 
@@ -181,16 +182,20 @@ class MergerChart:
         spin = self.spin @ _spin_terms(scaled) / self.coordinates.edges["a_1"][1]
         return ndtri((1 + spin.clip(-_LARGEST_SPIN, _LARGEST_SPIN)) / 2)
 
+    def _sheets(self, named: Variables) -> list[tuple[str, np.ndarray]]:
+        """Return the probits of the sheared coordinates, as the polynomials have them."""
+        terms = _phase_terms(self._scaled(named)) if self.sheets else None
+        return [(name, coefficients @ terms) for name, coefficients in self.sheets.items()]
+
     def _straightened(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return what `from_cube` returns, but for the calibration's part."""
         named = self._folded(points)
         probits = {name: self._probit(named, name) for name in self.names}
-        log_stretch, scaled = _log_gaussian(*probits.values()), self._scaled(named)
-        terms = _phase_terms(scaled)
-        for name, coefficients in self.sheets.items():
-            probits[name] -= coefficients @ terms
+        log_stretch = _log_gaussian(*probits.values())
+        for name, shift in self._sheets(named):
+            probits[name] -= shift
         if self.bends_spin:
-            probits["tilt_1"] -= self._spin_shift(scaled)
+            probits["tilt_1"] -= self._spin_shift(self._scaled(named))
         return np.column_stack([*probits.values()]), log_stretch
 
     def from_cube(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -211,9 +216,8 @@ class MergerChart:
         if self.bends_spin:
             probits["tilt_1"] += self._spin_shift(self._scaled(named))
             named["tilt_1"] = self._quantile(probits["tilt_1"], "tilt_1")
-        terms = _phase_terms(self._scaled(named))
-        for name, coefficients in self.sheets.items():
-            probits[name] += coefficients @ terms
+        for name, shift in self._sheets(named):
+            probits[name] += shift
             named[name] = self._quantile(probits[name], name)
         named["psi"] = (named["psi"] + rng.integers(self.repeats, size=count)) / self.repeats
         errors, log_ratio = self.errors.draw(coordinates, rng)

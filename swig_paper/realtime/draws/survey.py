@@ -7,7 +7,7 @@ real likelihood judges. So a posterior that is complete stays as it is, and one 
 spills into it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,7 +19,7 @@ from swig_paper.core.model import CubeLikelihood
 from swig_paper.effects.event import Event
 from swig_paper.realtime.coordinates.sheared import Sheared
 from swig_paper.realtime.densities import log_densities
-from swig_paper.realtime.draws.importance import Draws, resampled
+from swig_paper.realtime.draws.importance import resampled
 from swig_paper.sampler.slices import materialise
 from swig_paper.support.fastmath import phasor
 from swig_paper.support.programs import cached_jit
@@ -27,7 +27,7 @@ from swig_paper.waveform.compiled import on_grid
 
 # The cells along each coordinate. Across one in zenith, a delay changes by at most 0.4 ms.
 _CELLS = {"azimuth": 128, "zenith": 128, "iota": 12, "psi": 12}
-_ANGLES = [COORDINATES.index(name) for name in _CELLS]
+_ANGLES, _SHAPE = [*map(COORDINATES.index, _CELLS)], (*_CELLS.values(),)
 _ARRIVAL = COORDINATES.index("arrival")
 _BAND = 384.0  # Hz above the lowest frequency; a faint echo has little SNR higher up
 _SUB_BAND = 1.0  # Hz, over which the longest delay turns the phase by a quarter of a radian
@@ -35,7 +35,7 @@ _RATE = 8192.0  # Hz, of the matched filters...
 _REACH = int(2.1 * MAX_DELAY * _RATE)  # ...which run for this many samples to each side
 _POWER = 0.8  # tempers the scores, since the waveform was fitted to the islands that are known
 _DEPTH = 30.0  # in ln, under the best cell, at which the scores level off
-_CHAINS, _STEPS = 512, 6
+_STEPS = 6  # of each chain
 
 
 class _Filters(NamedTuple):
@@ -120,43 +120,36 @@ class Survey(NamedTuple):
     arrival: np.ndarray
 
     @classmethod
-    def at(cls, event: Event, model: CubeLikelihood, point: np.ndarray) -> "Survey":
-        """Survey the sky with the waveform of one good point (d,) of the model's cube."""
-        # If time is marginalised, its median stands for it.
-        found, network = model.evaluate(point[None], np.array([0.5])), event.network
-        arrivals = found["geocent_time"] - np.asarray(network.positions) @ found["direction"][0]
+    def at(
+        cls, event: Event, model: CubeLikelihood, point: np.ndarray, arrivals: np.ndarray
+    ) -> "Survey":
+        """Survey the sky with the waveform of one good point (d,), which arrives then (D,)."""
         filters = _filters(event.searched, model.binaries(point[None])[0], arrivals)
         distances = np.array(event.prior["luminosity_distance"][:2], float)
-        return cls(*map(np.asarray, _scored(model.coordinates, network, filters, distances)))
+        return cls(*map(np.asarray, _scored(model.coordinates, event.network, filters, distances)))
 
-    def _cells(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Draw `count` flat indices from the density."""
+    def angles(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw the four angles (count, 4) from the density, as coordinates of the cube."""
         totals = self.density.sum(1).astype(float)
         directions = resampled(totals / totals.sum(), count, rng)
         ladders = self.density[directions].cumsum(1)
         orientations = np.sum(ladders[:, :-1] < rng.random((count, 1)) * ladders[:, -1:], axis=1)
-        return np.ravel_multi_index((directions, orientations), self.density.shape)
+        corners = np.unravel_index(directions * ladders.shape[1] + orientations, _SHAPE)
+        return (np.column_stack(corners) + rng.random((count, len(_SHAPE)))) / _SHAPE
 
-    def spread(self, model: CubeLikelihood, draws: Draws, rng: np.random.Generator) -> Draws:
-        """Give equally weighted points of a posterior some steps in their angles."""
-        shape = np.array([*_CELLS.values()])
-        points = draws.points[resampled(draws.weights(), _CHAINS, rng)]
-        own = np.ravel_multi_index((points[:, _ANGLES] * shape).astype(int).T, shape, mode="clip")
+    def spread(self, model: CubeLikelihood, points: np.ndarray, rng: np.random.Generator) -> Any:
+        """Give equally weighted points (n, d) of a posterior some steps in their angles."""
         # No proposal depends on where its chain is, so all are evaluated at once.
-        cells = np.vstack([own, self._cells(_STEPS * _CHAINS, rng).reshape(_STEPS, _CHAINS)])
-        trials = np.tile(points, (len(cells), 1, 1))
-        corners = np.stack(np.unravel_index(cells[1:], shape), axis=-1)
-        trials[1:, :, _ANGLES] = (corners + rng.random(corners.shape)) / shape
+        trials, count = np.tile(points, (1 + _STEPS, 1, 1)), len(points)
+        trials[1:, :, _ANGLES] = self.angles(_STEPS * count, rng).reshape(_STEPS, count, -1)
+        corners = np.moveaxis(trials[..., _ANGLES] * _SHAPE, -1, 0).astype(int)
+        cells = np.ravel_multi_index(tuple(corners), _SHAPE, mode="clip")
         shifts = self.arrival[cells // self.density.shape[1]]
         trials[..., _ARRIVAL] = (trials[..., _ARRIVAL] + shifts - shifts[0]) % 1
-        found = log_densities(model, np.concatenate(trials))
-        log_l, log_prior = (a.reshape(cells.shape) for a in found[1:])
-
-        log_weights = log_l + log_prior - np.log(self.density.ravel()[cells])
-        now, chains = np.zeros(_CHAINS, int), np.arange(_CHAINS)
+        _, log_l, log_prior = log_densities(model, np.concatenate(trials))
+        log_weights = (log_l + log_prior).reshape(cells.shape) - np.log(self.density.ravel()[cells])
+        now, chains = np.zeros(count, int), np.arange(count)
         for step in range(1, len(cells)):
             rise = log_weights[step] - log_weights[now, chains]
-            now[rise > -rng.exponential(size=_CHAINS)] = step
-        points, log_l, log_prior = (a[now, chains] for a in (trials, log_l, log_prior))
-        log_volume = draws.log_evidence() - np.log(_CHAINS) - log_l
-        return Draws(points, log_l, log_volume, log_prior, chained=True)
+            now[rise > -rng.exponential(size=count)] = step
+        return trials[now, chains]

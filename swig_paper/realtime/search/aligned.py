@@ -22,6 +22,7 @@ from swig_paper.physics.inspiral import POWERS, phase_terms, regress
 from swig_paper.physics.thinning import WIDEST_SUB_BAND, sub_band
 from swig_paper.support.fastmath import phasor
 from swig_paper.waveform.compiled import polarisations
+from swig_paper.waveform.models import WAVEFORMS
 
 _SCAN_BAND = 512.0  # Hz above the lowest frequency; little SNR lies higher
 _FINE_BAND = 768.0  # the same for the real waveform
@@ -248,6 +249,12 @@ def _refine(
     return Reference(_named(binaries(population)[best]), times[best], np.sqrt(power[best] + 1e-6))
 
 
+def with_stand_in(event: Event) -> Event:
+    """Give the event a cheaper waveform, if its own has one and the signal is not too loud for it."""
+    stand_in = WAVEFORMS[event.waveform].stand_in
+    return event.changed(waveform=stand_in) if stand_in and not event.loud else event
+
+
 def breadth_for(prior: Prior) -> Breadth:
     """Return the breadth that a prior needs."""
     return WIDE if has_large_spins(prior) else NARROW
@@ -255,13 +262,13 @@ def breadth_for(prior: Prior) -> Breadth:
 
 def aligned_score(event: Event, peak: Reference, binaries: Aligned) -> np.ndarray:
     """Return half the squared SNR (n,) of binaries near a peak, as `search` measures it."""
-    match = _Matcher(event.searched, np.array(peak.binary))
+    match = _Matcher(with_stand_in(event).searched, np.array(peak.binary))
     return match(np.column_stack(binaries))[0].sum(1) / 2
 
 
 def search(event: Event, breadth: Breadth = NARROW, seed: int = 0) -> list[Reference]:
     """Find the most likely aligned binary, and up to two rivals. It reads no injected value."""
-    event = event.searched
+    event = with_stand_in(event).searched
     rng, metric = np.random.default_rng(seed), phase_metric(event)
     bank = _bank(event, metric, rng, breadth)
     scores, wider = np.nan_to_num(_scan(event, _band(event), bank))

@@ -6,6 +6,7 @@ mixture of the five, so a binary needs no orientation or sky. That score is loos
 nominates binaries, about which the sampler then looks.
 """
 
+import logging
 import math
 from itertools import pairwise
 
@@ -37,7 +38,8 @@ _POWER_KEPT = 0.95  # the band ends where an aligned template has gathered this 
 _REACH = 0.08  # s by which the merger may differ from the aligned peak's
 _TYPICAL_SNR = 15.0  # sets the prior of the amplitudes
 _SPREAD = 4.0  # rad of root-mean-square phase about the aligned peak, in the first generation
-_POPULATION, _NEIGHBOURS, _GENERATIONS = 320, 24, 32
+_POPULATION, _NEIGHBOURS, _GENERATIONS = 128, 16, 32
+_PATIENCE = 5
 _MOST_MOVES = 4  # of the search's centre
 # Under this mass ratio, peaks are so thin that a population drifts away from them. So each range
 # there that spans this factor has a population of its own.
@@ -45,7 +47,7 @@ _UNEQUAL, _ISLAND = 0.24, 1.45
 _CANDIDATES = 16  # draws for each first member, of which those nearest the aligned peak are kept
 # Binaries are on different peaks if they are further apart than 1 in these units: of the phase in
 # rad, of ln(mass ratio), and of the first spin's two parts.
-_PEAK_SIZE = np.array([1.0, 0.3, 0.17, 0.2])
+PEAK_SIZE = np.array([1.0, 0.3, 0.17, 0.2])
 
 
 def precession_matters(event: Event) -> bool:
@@ -144,14 +146,14 @@ class HarmonicSearch:
     def places(self, binaries: np.ndarray) -> np.ndarray:
         """Return coordinates (n, 4) in which a peak is about 1 wide."""
         columns = self._phases(binaries)[:, 0], np.log(binaries[:, _RATIO])
-        return np.column_stack([*columns, binaries[:, [_ALIGNED, _IN_PLANE]]]) / _PEAK_SIZE
+        return np.column_stack([*columns, binaries[:, [_ALIGNED, _IN_PLANE]]]) / PEAK_SIZE
 
-    def evolve(self, rng: np.random.Generator, ratios: Range) -> np.ndarray:
+    def evolve(self, rng: np.random.Generator, ratios: Range, effort: int) -> np.ndarray:
         """Return the last generation (n, 7) of a differential evolution among these mass ratios.
 
         Each member mates only with its nearest, which keeps rival peaks alive.
         """
-        prior, count = {**self.event.prior, "mass_ratio": ratios}, _POPULATION
+        prior, count = {**self.event.prior, "mass_ratio": ratios}, _POPULATION * (effort + (ratios == self.event.prior["mass_ratio"]))
         genes = precessing_part(draw_binaries(prior, rng, _CANDIDATES * count, corners=True))
         low, high, largest = genes.min(0), genes.max(0), prior["a_1"].high
         low[_MASS], high[_MASS] = -np.inf, np.inf
@@ -160,7 +162,11 @@ class HarmonicSearch:
         genes = genes[np.argsort(np.maximum(rest, _SPREAD / 2), stable=True)[:count]]
         genes[0] = np.clip([0, *self.peak.binary[1:], self.peak.chi_p], low, high)
         scores, members = self.score(self._binaries(genes)), np.arange(count)
+        heights = []
         for _ in range(_GENERATIONS):
+            heights.append(np.sort(scores)[-_NEIGHBOURS // 4 :].mean())
+            if heights[-1] < 1 + heights[: -_PATIENCE * effort][-1:].__add__([-np.inf])[0]:
+                break
             places = self.places(self._binaries(genes))
             distances = np.sum(places**2, axis=1) - 2 * places @ places.T
             near = np.argpartition(distances, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]
@@ -173,6 +179,7 @@ class HarmonicSearch:
             trial[:, [_ALIGNED, _IN_PLANE]] /= np.maximum(size / largest, 1)[:, None]
             new = self.score(self._binaries(trial))
             genes[new > scores], scores = trial[new > scores], np.fmax(new, scores)
+        logging.getLogger('swig_paper').debug(f'DE {ratios} rest {np.median(rest):.1f} {np.round(heights[::2])} {scores.max():.0f}')
         return self._binaries(genes)
 
 
@@ -188,7 +195,7 @@ def _islands(ratios: Range) -> list[Range]:
 Nominated = tuple[HarmonicSearch, np.ndarray, np.ndarray]
 
 
-def harmonic_search(event: Event, peak: Reference, rng: np.random.Generator) -> Nominated:
+def harmonic_search(event: Event, peak: Reference, rng: np.random.Generator, effort: int = 1) -> Nominated:
     """Search about an aligned peak, and again about the best binary while that lies far off.
 
     The most unequal masses are then searched apart.
@@ -198,13 +205,13 @@ def harmonic_search(event: Event, peak: Reference, rng: np.random.Generator) -> 
     found = np.zeros((0, len(FIELDS)))
     for _ in range(_MOST_MOVES):
         search = HarmonicSearch(event, peak)
-        found = np.concatenate([found, search.evolve(rng, event.prior["mass_ratio"])])
+        found = np.concatenate([found, search.evolve(rng, event.prior["mass_ratio"], effort)])
         scores = search.score(found)
         best = found[np.argmax(scores)]
-        if abs(search.places(best[None])[0, 0]) * _PEAK_SIZE[0] < _SPREAD:
+        if abs(search.places(best[None])[0, 0]) * PEAK_SIZE[0] < _SPREAD:
             break
         peak = search.nominee(best)
-    islands = [search.evolve(rng, ratios) for ratios in _islands(event.prior["mass_ratio"])]
+    islands = [search.evolve(rng, ratios, effort) for ratios in _islands(event.prior["mass_ratio"])]
     found = np.concatenate([found, *islands])
     order = np.argsort(-(scores := search.score(found)))
     return search, found[order], scores[order]

@@ -9,19 +9,18 @@ import numpy as np
 from swig_paper.core.coordinates import COORDINATES
 from swig_paper.realtime import convergence
 from swig_paper.realtime.convergence import Check, Estimate
-from swig_paper.realtime.draws.importance import Draws, effective_size, resampled
+from swig_paper.realtime.draws.importance import Draws, effective_size, resampled, stream
 from swig_paper.realtime.exploration import Exploration
 from swig_paper.realtime.job import Independent
-from swig_paper.realtime.runner import stream
 
 _RUNS = 8  # for each step of effort; this many measure an error to about a quarter
 _MOST_ERROR = 0.5  # of ln B, which is enough to tell a signal from none
 
 
-def pooled(exploration: Exploration, rows: int, effort: int) -> Independent:
+def averaged(exploration: Exploration, rows: int, effort: int) -> Independent:
     """Average runs that share the search's proposal, and judge their mean."""
     runs = exploration.repeats(effort * _RUNS)
-    draws = Draws.pooled([explored.draws for explored in runs])
+    draws = Draws.joined([explored.draws for explored in runs])
     log_z, weights, count = draws.log_evidence(), draws.weights(), len(runs)
     shares = np.exp([explored.run.log_evidence - log_z for explored in runs]) / count
     # A few runs may agree by luck, so their scatter counts only where it exceeds their own errors.
@@ -39,7 +38,7 @@ def pooled(exploration: Exploration, rows: int, effort: int) -> Independent:
     checks = {
         "scatter": Check(error, _MOST_ERROR, f"independent runs leave ln B unsure by {error:.1f}"),
         "evidence": convergence.agreement(ours, others),
-        "search": exploration.check(draws),
+        "search": exploration.search_check(draws),
     }
     return Independent(
         "pooled runs",

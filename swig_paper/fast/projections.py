@@ -1,0 +1,243 @@
+"""One waveform, many projections: a rough likelihood for pools of directions (docs/method.md).
+
+A pool has B binaries, N lines of sight and S places, each of which is a time, a direction on the
+sky, an angle of polarisation and any errors of calibration. All B N S combinations cost a few
+products of matrices, because the binaries are alike enough to share the weights of `spline`. The
+phase and the distance are marginalised roughly, so the real likelihood must judge what is chosen.
+
+In the names of axes, c and e run over a harmonic's components and j over the nodes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from swig_paper.core.arithmetic import Split, real_product
+from swig_paper.core.coordinates import COORDINATES
+from swig_paper.core.likelihood.distance import Integrand, OverDistance
+from swig_paper.core.likelihood.parts import Waveform
+from swig_paper.core.model import CubeLikelihood
+from swig_paper.effects.response import for_harmonic
+from swig_paper.fast.pieces import beats
+from swig_paper.fast.spline import Overlap
+from swig_paper.fast.views import UNIT, Harmonic, factors, orders, split
+from swig_paper.sampler.slices import materialise, rows_at
+from swig_paper.support.fastmath import arctan
+from swig_paper.support.programs import cached_jit
+
+_SCAN = np.arange(-32, 32)  # the steps of time at which a binary is aligned with the data
+# The table of the marginal is even in ln(1 + SNR), and in ln of the SNR at the prior's far end.
+# Across a step it changes by about 0.1.
+_TABLE_STEP, _TABLE_SHAPE, _FAINTEST = 0.025, (224, 512), -7.5
+_LONGEST_STEP = 0.5  # rad of Newton's in the phase, beyond which a higher mode is no parabola
+
+
+class Aim(NamedTuple):
+    """What aligns a binary with the loudest detector's data. A pytree."""
+
+    detector: np.ndarray  # () its index
+    lever: np.ndarray  # (G,) weighs group delays, for the time at which the loudest part passes
+    epoch: np.ndarray  # () s from the trigger, about when that is
+    step: np.ndarray  # () s, which resolves the peak of a matched filter
+    table: np.ndarray  # from `marginal_table`
+
+
+class Pool(NamedTuple):
+    """B binaries, N lines of sight and S places. A pytree."""
+
+    parts: Any  # this and the next two are the arguments of `split`
+    turn: Any
+    azimuth: Any
+    binaries: Any  # (B, 11)
+    sights: Any  # (N, 2) directions, whose azimuth is measured from each binary's own
+    places: Any  # (S, d) points of the cube
+    offsets: Any  # (S,) s, from the time that suits a binary in the loudest detector
+
+
+def _peak(size: Array, norm: Array, over: OverDistance) -> tuple[Array, Array]:
+    """Return the likeliest inverse distance within the prior, and ln L there."""
+    nearness = jnp.clip(size / norm, *(1 / over.distances[::-1]).astype(size.dtype))
+    return nearness, nearness * (size - nearness * norm / 2)
+
+
+@cached_jit
+def marginal_table(over: OverDistance) -> Array:
+    """Tabulate what the marginal over the distance and one harmonic's phase adds to the peak."""
+
+    def entry(place: Array) -> Array:
+        row, column = jnp.divmod(place, _TABLE_SHAPE[1])
+        reach = over.distances[1] * jnp.exp(_FAINTEST + _TABLE_STEP * column)
+        size, norm = jnp.expm1(_TABLE_STEP * row) * reach, reach**2
+        return Integrand(size, norm, over).log_integral() - _peak(size, norm, over)[1]
+
+    table = jax.vmap(entry)(jnp.arange(np.prod(_TABLE_SHAPE)))
+    return jnp.nan_to_num(table, nan=-np.inf).astype(np.float32)
+
+
+def _product(indices: str, a: Split, b: Split) -> Split:
+    """Do `einsum` with the conjugate of `a`, in real products, for which a CPU has fast code."""
+    dot = partial(jnp.einsum, indices, precision="highest")
+    a, b = materialise((a, b))
+    return Split(
+        dot(a.real, b.real) + dot(a.imag, b.imag), dot(a.real, b.imag) - dot(a.imag, b.real)
+    )
+
+
+def _weights(one: Overlap, binaries: Array, delays: Array, times: Array) -> Split:
+    """Return W (S, D, J) for the middle of B binaries, whose group delays (B, G) are so late."""
+    mass = binaries[len(binaries) // 2, 0]
+    template = one.template(Waveform(mass, delays[0], delays[0], jnp.median(delays, 0)))
+    return jax.vmap(partial(one.weights, template))(times[..., None]).astype(np.float32)
+
+
+def _aligned(model: Any, aim: Aim, pool: Pool, main: Harmonic) -> tuple[Array, Array]:
+    """Return when each binary (B,) merges in the loudest detector, and its azimuth about J.
+
+    Both are those that fit the data best, so the posterior of the rest hardly depends on the binary.
+    """
+    over, f, signal = model.marginalisation, model.nodes.frequencies, main.components
+    signal = jax.tree.map(lambda a: a[:5], signal)  # the mode (2, 2)
+    times = aim.epoch - main.group_delays @ aim.lever
+    heard = _weights(
+        over.filter.harmonics[0], pool.binaries, main.group_delays + times[:, None], jnp.zeros((1, 1))
+    )
+    scan = Split.phasor((aim.step * _SCAN[:, None] * f).astype(np.float32))
+    scan = scan.times(jax.tree.map(lambda a: a[0, aim.detector] * UNIT, heard))
+    late = materialise(Split.phasor((times[:, None] * f).astype(np.float32)))
+    z = _product("cbj,tj->cbt", signal.times_conjugate(late), scan)
+    power = materialise(jnp.log(real_product(z, z).sum(0) + 1e-30))
+    best = 1 + power[:, 1:-1].argmax(1)[:, None]
+    before, top, after = jnp.take_along_axis(power, best + np.arange(-1, 2), 1).T
+    shift = jnp.clip((after - before) / 2 / jnp.maximum(2 * top - before - after, 1e-6), -1, 1)
+    z = jnp.take_along_axis(z.joined(), best[None], 2)[..., 0]
+    azimuths = jnp.angle((z[:-1] * z[1:].conj()).sum(0)) / (2 * np.pi)
+    times += aim.step * (_SCAN[0] + best[:, 0] + shift)
+    return materialise((jnp.clip(times, *(over.window + aim.step * _SCAN[[0, -1]])), azimuths))
+
+
+def _squares(h: Sequence[Split], seen: Sequence[Any], weights: dict[Any, Split]) -> dict[Any, Split]:
+    """Return (3, N, B) for each two harmonics: the products of h+ with h+, hx with hx, and both."""
+    found = {}
+    for (a, b), own in weights.items():
+        gram = _product("bcj,bej->ceb", h[a].times_conjugate(own), h[b])
+        left, right = (jax.tree.map(lambda x: x[:, None], seen[a]), seen[b])
+        terms = [[x.times_conjugate(y) for y in right] for x in left]
+        terms = [terms[0][0], terms[1][1], terms[0][1].plus(terms[1][0])]
+        found[a, b] = _product("cekn,ceb->knb", jax.tree.map(lambda *x: jnp.stack(x, 2), *terms), gram)
+    return found
+
+
+def _marginal(z: dict[int, Split], norm: dict[int, Split], over: OverDistance, aim: Aim) -> Array:
+    """Marginalise series in exp(-i phase), about the dominant harmonic's two best phases."""
+    size = jnp.sqrt(real_product(z[2], z[2])) + 1e-12
+    mean = norm[0].real + 1e-12
+    if len(z) == 1:
+        peak = _peak(size, mean, over)[1]
+    else:
+        cos = z[2].real / size
+        halves = (jnp.sqrt(jnp.abs(1 + sign * cos) / 2) for sign in (1, -1))
+        turn = Split(next(halves), jnp.copysign(next(halves), -z[2].imag))
+        z, norm = (
+            {m: reduce(Split.times, [turn] * m, term) for m, term in series.items()}
+            for series in (z, norm)
+        )
+        peaks = []
+        for sign in (1, -1):
+            value, power = (sum(sign**m * t.real for m, t in s.items()) for s in (z, norm))
+            near, height = _peak(value, jnp.maximum(power, mean / 20), over)
+            terms = [(m, sign**m * near, t) for m, t in z.items()]
+            terms += [(m, -(sign**m) * near**2 / 2, t) for m, t in norm.items()]
+            slope = jnp.abs(sum(m * scale * t.imag for m, scale, t in terms))
+            bend = sum(m * m * scale * t.real for m, scale, t in terms)
+            bend = jnp.maximum(bend, near * size)
+            step = jnp.minimum(slope / bend, _LONGEST_STEP)
+            height += step * (slope - bend * step / 2)
+            peaks.append((height, jnp.sqrt((1 + 4 * near * size) / (1 + bend)) / 2))
+        (first, wide), (second, wider) = materialise(peaks)
+        peak = jnp.maximum(first, second)
+        peak += jnp.log(wide * jnp.exp(first - peak) + wider * jnp.exp(second - peak))
+    reach = jnp.sqrt(mean)
+    places = jnp.log(1 + size / reach), jnp.log(reach / over.distances[1].astype(np.float32))
+    row, column = (
+        jnp.clip((place - origin) / _TABLE_STEP + 0.5, 0, count - 1).astype(np.int32)
+        for place, origin, count in zip(places, (0, _FAINTEST), _TABLE_SHAPE, strict=True)
+    )
+    peak, index = materialise((peak, row * _TABLE_SHAPE[1] + column))
+    return peak + rows_at(aim.table, index)
+
+
+def _one_pool(model: Any, aim: Aim, pool: Pool) -> tuple[Array, ...]:
+    over, f, harmonics = model.marginalisation, model.nodes.frequencies, model.waveform.harmonics
+    found = split(model.nodes, jnp.nan_to_num(pool.parts), pool.turn, pool.azimuth)
+    times, azimuths = _aligned(model, aim, pool, found[0])
+    cache = model.antennas.slow(pool.binaries[len(times) // 2], f, harmonics)
+
+    def respond(x: Array) -> Any:
+        u = dict(zip(COORDINATES, x, strict=False))
+        sky = model.coordinates.direction(u), model.coordinates.value("psi", u)
+        return model.antennas.fast(cache, f, *sky, x[len(COORDINATES) :])
+
+    responses = materialise(jax.vmap(respond)(pool.places))
+    offsets = pool.offsets - responses.delays[:, aim.detector]  # at the geocentre
+    arrivals = (offsets[:, None] + responses.delays).astype(np.float32)
+    late, later = materialise([Split.phasor((t[..., None] * f).astype("f4")) for t in (times, arrivals)])
+    one, zero = (Split(np.full(1, x, np.float32), np.zeros(1, np.float32)) for x in (1, 0))
+
+    z, h, seen, gains = {}, [], [], []
+    for k, (m, own) in enumerate(zip(harmonics, found, strict=True)):
+        turn = materialise(Split.phasor(orders(harmonics, m)[:, None, None] * azimuths[:, None]))
+        signal = own.components.times_conjugate(late).times_conjugate(turn)
+        h.append(jax.tree.map(lambda a: a.swapaxes(0, 1), signal))
+        seen.append(materialise([y.astype("f4") for y in factors(harmonics, m, pool.sights)]))
+        each = jax.vmap(lambda r, k=k: [for_harmonic(r, k).signal(*p) for p in [(one, zero), (zero, one)]])
+        gains.append(each(responses))
+        weights = _weights(
+            over.filter.harmonics[k], pool.binaries, own.group_delays + times[:, None], arrivals
+        )
+        weights = materialise(weights.scaled(UNIT).times(later))
+        terms = []
+        for gain, factor in zip(gains[k], seen[k], strict=True):
+            data = jax.tree.map(lambda a: reduce(jnp.add, a.swapaxes(0, 1)), weights.times_conjugate(gain))
+            terms.append(_product("cn,cbs->nbs", factor, _product("cbj,sj->cbs", signal, data)))
+        z[m] = terms[0].plus(terms[1])
+
+    # The detectors' noise has nearly one shape, so the norm is a factor for the place times one for
+    # the line of sight.
+    plus, cross = gains[0]
+    noise = (model.nodes.norm * UNIT**2).astype(np.float32)
+    powers = jnp.stack([real_product(*pair) for pair in [(plus, plus), (cross, cross), (plus, cross)]])
+    shares = (powers[0] + powers[1]).mean((0, 2))[:, None] + 1e-12
+    shape, spectrum = (shares * noise).sum(0), real_product(h[0], h[0]).sum(1)
+    spectrum /= (spectrum @ shape)[:, None] + 1e-30
+    powers = jnp.einsum("bj,ksj->kbs", spectrum, (powers * noise).sum(2), precision="highest")
+    weights_of = {(k, k): Split(shape, 0 * shape) for k in range(len(h))}
+    for index, (a, b) in enumerate(beats(harmonics)):
+        delays = found[a].group_delays - found[b].group_delays
+        beat = _weights(model.norm.filters[index], pool.binaries, delays, jnp.zeros((1, 1)))
+        scale = 2 * shares * UNIT * (model.norm.lift * UNIT).astype(np.float32)
+        weights_of[a, b] = jax.tree.map(lambda w, scale=scale: (w[0] * scale).sum(0), beat)
+    by_order: dict[int, list[Split]] = {}
+    for (a, b), square in _squares(h, seen, weights_of).items():
+        by_order.setdefault(harmonics[a] - harmonics[b], []).append(square)
+    totals = materialise({m: reduce(Split.plus, terms) for m, terms in by_order.items()})
+    norm = jax.tree.map(lambda a: sum(a[k, ..., None] * powers[k] for k in range(3)), totals)
+
+    log_l = _marginal(materialise(z), norm, over, aim)
+    return log_l, times, azimuths, offsets, found[0].group_delays @ aim.lever
+
+
+@cached_jit
+def project(model: CubeLikelihood, aim: Aim, pools: Pool) -> tuple[Array, ...]:
+    """Weigh every combination in each of P pools, which the first axes of their arrays count.
+
+    Returns ln L (P, N, B, S), and for each binary (P, B) the time in seconds and the azimuth in
+    turns from which places and lines of sight are measured. Then come each place's offset (P, S) from
+    that time at the geocentre, and the seconds (P, B) from each merger to its loudest part.
+    """
+    return jax.lax.map(partial(_one_pool, model, aim), pools)
