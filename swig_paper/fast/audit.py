@@ -34,7 +34,11 @@ def verdict(event: Event, rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def audit(
-    event: Event, posterior: pd.DataFrame, explored: Event, dead: pd.DataFrame, everywhere: bool = True
+    event: Event,
+    posterior: pd.DataFrame,
+    explored: Event,
+    dead: pd.DataFrame,
+    everywhere: bool = True,
 ) -> dict[str, Any]:
     """Judge the first rows of a shuffled posterior, and rows from all stages of the run.
 

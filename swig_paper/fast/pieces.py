@@ -202,7 +202,9 @@ def _squared_errors(
     return np.sum(np.abs([error, truth]) ** 2, axis=1)
 
 
-def _fit(event: Event, edges: np.ndarray, power: np.ndarray, snr: float | None) -> tuple[list[Pieces], np.ndarray]:
+def _fit(
+    event: Event, edges: np.ndarray, power: np.ndarray, snr: float | None
+) -> tuple[list[Pieces], np.ndarray]:
     """Fit pieces with these edges. Also return what each adds to the variance of ln L (G,).
 
     `power` (n,) is the cumulative sum of the network's weights times f^(-7/3). The variance is at
@@ -271,7 +273,9 @@ def _best_layout(event: Event, count: int, power: np.ndarray, snr: float | None)
     return min(tried, key=lambda layout: (max(layout.fill, 1), layout.error))
 
 
-def choose_pieces(event: Event, counts: Sequence[int] = (), snr: float | None = None) -> list[Pieces]:
+def choose_pieces(
+    event: Event, counts: Sequence[int] = (), snr: float | None = None
+) -> list[Pieces]:
     """Choose the fewest pieces that meet the tolerance, or else the most that fit.
 
     They come with the carriers of each harmonic, and then with those of each of the `beats`.

@@ -9,7 +9,6 @@ In the names of axes, c and e run over a harmonic's components and j over the no
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -21,17 +20,17 @@ from jax import Array
 from swig_paper.core.arithmetic import Split, real_product
 from swig_paper.core.coordinates import COORDINATES
 from swig_paper.core.likelihood.distance import Integrand, OverDistance
-from swig_paper.core.likelihood.parts import Waveform
+from swig_paper.core.likelihood.parts import Waveform, inverse_cdf
 from swig_paper.core.model import CubeLikelihood
 from swig_paper.effects.response import for_harmonic
 from swig_paper.fast.pieces import beats
 from swig_paper.fast.spline import Overlap
 from swig_paper.fast.views import UNIT, Harmonic, factors, orders, split
+from swig_paper.sampler.kernel import FLOOR
 from swig_paper.sampler.slices import materialise, rows_at
-from swig_paper.support.fastmath import arctan
 from swig_paper.support.programs import cached_jit
 
-_SCAN = np.arange(-32, 32)  # the steps of time at which a binary is aligned with the data
+SCAN = np.arange(-32, 32)  # the steps of time at which a binary is aligned with the data
 # The table of the marginal is even in ln(1 + SNR), and in ln of the SNR at the prior's far end.
 # Across a step it changes by about 0.1.
 _TABLE_STEP, _TABLE_SHAPE, _FAINTEST = 0.025, (224, 512), -7.5
@@ -58,6 +57,20 @@ class Pool(NamedTuple):
     sights: Any  # (N, 2) directions, whose azimuth is measured from each binary's own
     places: Any  # (S, d) points of the cube
     offsets: Any  # (S,) s, from the time that suits a binary in the loudest detector
+    log_volumes: Any  # those of the lines of sight (N,) and of the places (S,)
+    quantiles: Any  # (2, B) choose each binary's line of sight, and then its place
+
+
+class Chosen(NamedTuple):
+    """One projection for each binary, drawn in proportion to its weight. Each field is (B,)."""
+
+    log_marginal: Any  # ln of the sum of all their weights
+    log_likelihood: Any
+    sight: Any  # its index
+    place: Any
+    azimuth: Any  # turns, from which the line of sight's is measured
+    time: Any  # s from the trigger to the merger at the geocentre
+    lag: Any  # s from the merger to the loudest part
 
 
 def _peak(size: Array, norm: Array, over: OverDistance) -> tuple[Array, Array]:
@@ -89,9 +102,13 @@ def _product(indices: str, a: Split, b: Split) -> Split:
     )
 
 
-def _weights(one: Overlap, binaries: Array, delays: Array, times: Array) -> Split:
-    """Return W (S, D, J) for the middle of B binaries, whose group delays (B, G) are so late."""
-    mass = binaries[len(binaries) // 2, 0]
+def _phasor(turns: Array) -> Split:
+    return materialise(Split.phasor(turns.astype(np.float32)))
+
+
+def _weights(one: Overlap, pool: Pool, delays: Array, times: Array) -> Split:
+    """Return W (S, D, J) for the middle of some group delays (B, G), after times (S, D)."""
+    mass = jnp.median(pool.binaries[:, 0])
     template = one.template(Waveform(mass, delays[0], delays[0], jnp.median(delays, 0)))
     return jax.vmap(partial(one.weights, template))(times[..., None]).astype(np.float32)
 
@@ -104,33 +121,19 @@ def _aligned(model: Any, aim: Aim, pool: Pool, main: Harmonic) -> tuple[Array, A
     over, f, signal = model.marginalisation, model.nodes.frequencies, main.components
     signal = jax.tree.map(lambda a: a[:5], signal)  # the mode (2, 2)
     times = aim.epoch - main.group_delays @ aim.lever
-    heard = _weights(
-        over.filter.harmonics[0], pool.binaries, main.group_delays + times[:, None], jnp.zeros((1, 1))
-    )
-    scan = Split.phasor((aim.step * _SCAN[:, None] * f).astype(np.float32))
+    delays = main.group_delays + times[:, None]
+    heard = _weights(over.filter.harmonics[0], pool, delays, jnp.zeros((1, 1)))
+    scan = _phasor(aim.step * SCAN[:, None] * f)
     scan = scan.times(jax.tree.map(lambda a: a[0, aim.detector] * UNIT, heard))
-    late = materialise(Split.phasor((times[:, None] * f).astype(np.float32)))
-    z = _product("cbj,tj->cbt", signal.times_conjugate(late), scan)
+    z = _product("cbj,tj->cbt", signal.times_conjugate(_phasor(times[:, None] * f)), scan)
     power = materialise(jnp.log(real_product(z, z).sum(0) + 1e-30))
     best = 1 + power[:, 1:-1].argmax(1)[:, None]
     before, top, after = jnp.take_along_axis(power, best + np.arange(-1, 2), 1).T
     shift = jnp.clip((after - before) / 2 / jnp.maximum(2 * top - before - after, 1e-6), -1, 1)
     z = jnp.take_along_axis(z.joined(), best[None], 2)[..., 0]
     azimuths = jnp.angle((z[:-1] * z[1:].conj()).sum(0)) / (2 * np.pi)
-    times += aim.step * (_SCAN[0] + best[:, 0] + shift)
-    return materialise((jnp.clip(times, *(over.window + aim.step * _SCAN[[0, -1]])), azimuths))
-
-
-def _squares(h: Sequence[Split], seen: Sequence[Any], weights: dict[Any, Split]) -> dict[Any, Split]:
-    """Return (3, N, B) for each two harmonics: the products of h+ with h+, hx with hx, and both."""
-    found = {}
-    for (a, b), own in weights.items():
-        gram = _product("bcj,bej->ceb", h[a].times_conjugate(own), h[b])
-        left, right = (jax.tree.map(lambda x: x[:, None], seen[a]), seen[b])
-        terms = [[x.times_conjugate(y) for y in right] for x in left]
-        terms = [terms[0][0], terms[1][1], terms[0][1].plus(terms[1][0])]
-        found[a, b] = _product("cekn,ceb->knb", jax.tree.map(lambda *x: jnp.stack(x, 2), *terms), gram)
-    return found
+    times += aim.step * (SCAN[0] + best[:, 0] + shift)
+    return materialise((jnp.clip(times, *(over.window + aim.step * SCAN[[0, -1]])), azimuths))
 
 
 def _marginal(z: dict[int, Split], norm: dict[int, Split], over: OverDistance, aim: Aim) -> Array:
@@ -172,72 +175,115 @@ def _marginal(z: dict[int, Split], norm: dict[int, Split], over: OverDistance, a
     return peak + rows_at(aim.table, index)
 
 
-def _one_pool(model: Any, aim: Aim, pool: Pool) -> tuple[Array, ...]:
-    over, f, harmonics = model.marginalisation, model.nodes.frequencies, model.waveform.harmonics
-    found = split(model.nodes, jnp.nan_to_num(pool.parts), pool.turn, pool.azimuth)
-    times, azimuths = _aligned(model, aim, pool, found[0])
-    cache = model.antennas.slow(pool.binaries[len(times) // 2], f, harmonics)
+def _overlaps(
+    signal: Split, weights: Split, gains: Sequence[Split], seen: Sequence[Split]
+) -> Split:
+    """Return one harmonic's z (N, B, S).
 
-    def respond(x: Array) -> Any:
-        u = dict(zip(COORDINATES, x, strict=False))
-        sky = model.coordinates.direction(u), model.coordinates.value("psi", u)
-        return model.antennas.fast(cache, f, *sky, x[len(COORDINATES) :])
+    Args:
+        signal: (C, B, J) its components.
+        weights: (S, D, J) on their conjugates.
+        gains: (S, D, J) on h+, and on hx.
+        seen: (C, N) the `factors` for h+, and for hx.
+    """
+    terms = []
+    for gain, factor in zip(gains, seen, strict=True):
+        data = Split(*(reduce(jnp.add, a.swapaxes(0, 1)) for a in weights.times_conjugate(gain)))
+        terms.append(_product("cn,cbs->nbs", factor, _product("cbj,sj->cbs", signal, data)))
+    return Split.plus(*terms)
 
-    responses = materialise(jax.vmap(respond)(pool.places))
-    offsets = pool.offsets - responses.delays[:, aim.detector]  # at the geocentre
-    arrivals = (offsets[:, None] + responses.delays).astype(np.float32)
-    late, later = materialise([Split.phasor((t[..., None] * f).astype("f4")) for t in (times, arrivals)])
-    one, zero = (Split(np.full(1, x, np.float32), np.zeros(1, np.float32)) for x in (1, 0))
 
-    z, h, seen, gains = {}, [], [], []
-    for k, (m, own) in enumerate(zip(harmonics, found, strict=True)):
-        turn = materialise(Split.phasor(orders(harmonics, m)[:, None, None] * azimuths[:, None]))
-        signal = own.components.times_conjugate(late).times_conjugate(turn)
-        h.append(jax.tree.map(lambda a: a.swapaxes(0, 1), signal))
-        seen.append(materialise([y.astype("f4") for y in factors(harmonics, m, pool.sights)]))
-        each = jax.vmap(lambda r, k=k: [for_harmonic(r, k).signal(*p) for p in [(one, zero), (zero, one)]])
-        gains.append(each(responses))
-        weights = _weights(
-            over.filter.harmonics[k], pool.binaries, own.group_delays + times[:, None], arrivals
-        )
-        weights = materialise(weights.scaled(UNIT).times(later))
-        terms = []
-        for gain, factor in zip(gains[k], seen[k], strict=True):
-            data = jax.tree.map(lambda a: reduce(jnp.add, a.swapaxes(0, 1)), weights.times_conjugate(gain))
-            terms.append(_product("cn,cbs->nbs", factor, _product("cbj,sj->cbs", signal, data)))
-        z[m] = terms[0].plus(terms[1])
+def _norms(
+    model: Any, pool: Pool, found: Sequence[Harmonic], seen: Sequence[Any], gains: Sequence[Split]
+) -> dict[int, Split]:
+    """Return the terms (N, B, S) of <h|h>, by their order in exp(-i phase).
 
-    # The detectors' noise has nearly one shape, so the norm is a factor for the place times one for
-    # the line of sight.
-    plus, cross = gains[0]
+    The detectors' noise has nearly one shape, so each term is a sum of three products of a factor
+    for the place and one for the line of sight: those of h+ with h+, of hx with hx, and of both.
+    """
+    (plus, cross), harmonics = gains, model.waveform.harmonics
+    h = [Split(*(a.swapaxes(0, 1) for a in each.components)) for each in found]
     noise = (model.nodes.norm * UNIT**2).astype(np.float32)
-    powers = jnp.stack([real_product(*pair) for pair in [(plus, plus), (cross, cross), (plus, cross)]])
+    powers = jnp.stack([*map(real_product, (plus, cross, plus), (plus, cross, cross))])
     shares = (powers[0] + powers[1]).mean((0, 2))[:, None] + 1e-12
     shape, spectrum = (shares * noise).sum(0), real_product(h[0], h[0]).sum(1)
     spectrum /= (spectrum @ shape)[:, None] + 1e-30
     powers = jnp.einsum("bj,ksj->kbs", spectrum, (powers * noise).sum(2), precision="highest")
-    weights_of = {(k, k): Split(shape, 0 * shape) for k in range(len(h))}
+
+    weights = {(k, k): Split(shape, 0 * shape) for k in range(len(h))}
     for index, (a, b) in enumerate(beats(harmonics)):
         delays = found[a].group_delays - found[b].group_delays
-        beat = _weights(model.norm.filters[index], pool.binaries, delays, jnp.zeros((1, 1)))
+        beat = _weights(model.norm.filters[index], pool, delays, jnp.zeros((1, 1)))
         scale = 2 * shares * UNIT * (model.norm.lift * UNIT).astype(np.float32)
-        weights_of[a, b] = jax.tree.map(lambda w, scale=scale: (w[0] * scale).sum(0), beat)
-    by_order: dict[int, list[Split]] = {}
-    for (a, b), square in _squares(h, seen, weights_of).items():
-        by_order.setdefault(harmonics[a] - harmonics[b], []).append(square)
-    totals = materialise({m: reduce(Split.plus, terms) for m, terms in by_order.items()})
-    norm = jax.tree.map(lambda a: sum(a[k, ..., None] * powers[k] for k in range(3)), totals)
+        weights[a, b] = Split(*((w[0] * scale).sum(0) for w in beat))
+    totals: dict[int, Split] = {}
+    for (a, b), own in weights.items():
+        gram = _product("bcj,bej->ceb", h[a].times_conjugate(own), h[b])
+        left = [Split(*(part[:, None] for part in each)) for each in seen[a]]
+        terms = [x.times_conjugate(y) for x in left for y in seen[b]]
+        pairs = jax.tree.map(lambda *x: jnp.stack([x[0], x[3], x[1] + x[2]], 2), *terms)
+        order = harmonics[a] - harmonics[b]
+        totals[order] = _product("cekn,ceb->knb", pairs, gram).plus(totals.get(order, Split(0, 0)))
+    return jax.tree.map(
+        lambda a: sum(a[k, ..., None] * powers[k] for k in range(3)), materialise(totals)
+    )
 
-    log_l = _marginal(materialise(z), norm, over, aim)
-    return log_l, times, azimuths, offsets, found[0].group_delays @ aim.lever
+
+def _choose(log_weights: Array, quantiles: Array) -> tuple[Array, Array, Array]:
+    """Return ln of each binary's sum (B,) of weights (N, B, S), and the indices that it draws."""
+    top = materialise(log_weights).max((0, 2))
+    weights = materialise(jnp.exp(jnp.maximum(log_weights - top[:, None], -60)))  # no denormals
+    by_sight, pick = weights.sum(2), jax.vmap(inverse_cdf)
+    sight = pick(by_sight.T, quantiles[0])[0]
+    place = pick(weights[sight, np.arange(len(sight))], quantiles[1])[0]
+    return top + jnp.log(by_sight.sum(0)), sight, place
+
+
+def _one_pool(model: Any, aim: Aim, power: Array, pool: Pool) -> tuple[Array, ...]:
+    over, f, harmonics = model.marginalisation, model.nodes.frequencies, model.waveform.harmonics
+    found = split(model.nodes, jnp.nan_to_num(pool.parts), pool.turn, pool.azimuth)
+    times, azimuths = _aligned(model, aim, pool, found[0])
+    cache = model.antennas.slow(pool.binaries[len(times) // 2], f, harmonics)
+    one, zero = (Split(*np.array([[x], [0]], np.float32)) for x in (1, 0))
+
+    def respond(x: Array) -> tuple[Array, list[list[Split]]]:
+        u = dict(zip(COORDINATES, x, strict=False))
+        sky = model.coordinates.direction(u), model.coordinates.value("psi", u)
+        whole = model.antennas.fast(cache, f, *sky, x[len(COORDINATES) :])
+        each = (for_harmonic(whole, k) for k in range(len(harmonics)))
+        return whole.delays, [[own.signal(one, zero), own.signal(zero, one)] for own in each]
+
+    delays, gains = materialise(jax.vmap(respond)(pool.places))
+    offsets = pool.offsets - delays[:, aim.detector]  # at the geocentre
+    arrivals = (offsets[:, None] + delays).astype(np.float32)
+    late, later = (_phasor(each[..., None] * f) for each in (times, arrivals))
+    z, seen = {}, []
+    for k, (m, (signal, lags)) in enumerate(zip(harmonics, found, strict=True)):
+        turn = _phasor(orders(harmonics, m)[:, None, None] * azimuths[:, None])
+        found[k] = Harmonic(signal.times_conjugate(late).times_conjugate(turn), lags)
+        seen.append(materialise([y.astype(np.float32) for y in factors(harmonics, m, pool.sights)]))
+        weights = _weights(over.filter.harmonics[k], pool, lags + times[:, None], arrivals)
+        weights = materialise(weights.scaled(UNIT).times(later))
+        z[m] = _overlaps(found[k].components, weights, gains[k], seen[k])
+    log_l = _marginal(materialise(z), _norms(model, pool, found, seen, gains[0]), over, aim)
+
+    times, (by_sight, by_place), each = (
+        times[:, None] + offsets,
+        pool.log_volumes,
+        jnp.arange(len(times)),
+    )
+    by_place = jnp.where((times >= over.window[0]) & (times <= over.window[1]), by_place, FLOOR)
+    log_l = materialise(jnp.fmax(log_l, FLOOR))
+    volumes = by_sight.astype(np.float32)[:, None, None] + by_place.astype(np.float32)
+    total, sight, place = _choose(power * log_l + volumes, pool.quantiles)
+    lags = found[0].group_delays @ aim.lever
+    return total, log_l[sight, each, place], sight, place, azimuths, times[each, place], lags
 
 
 @cached_jit
-def project(model: CubeLikelihood, aim: Aim, pools: Pool) -> tuple[Array, ...]:
-    """Weigh every combination in each of P pools, which the first axes of their arrays count.
+def project(model: CubeLikelihood, aim: Aim, power: Array, pools: Pool) -> tuple[Array, ...]:
+    """Return the fields of `Chosen` for P pools, which the first axis of each array counts.
 
-    Returns ln L (P, N, B, S), and for each binary (P, B) the time in seconds and the azimuth in
-    turns from which places and lines of sight are measured. Then come each place's offset (P, S) from
-    that time at the geocentre, and the seconds (P, B) from each merger to its loudest part.
+    A projection's weight is its volume, times its likelihood to this `power`.
     """
-    return jax.lax.map(partial(_one_pool, model, aim), pools)
+    return jax.lax.map(partial(_one_pool, model, aim, power), pools)

@@ -127,7 +127,9 @@ def _analyse(
                 known |= {"log_bayes_factor": estimate.log_evidence}
                 on_posterior(exported(posterior, event.trigger), known)
         # Far from its reference, `binned` is not meant to hold.
-        audited = audit(event, posterior, explored, points, everywhere=config.likelihood != "binned")
+        audited = audit(
+            event, posterior, explored, points, everywhere=config.likelihood != "binned"
+        )
         warnings = warnings_for(event, posterior, estimate.log_evidence)
         if audited["passed"] and not audited["whole_run"]["passed"]:
             warnings.append("far from its reference, `binned` departs from the full grid")

@@ -1,7 +1,7 @@
 """All that is decided before sampling: the search, the compression and the coordinates."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -30,7 +30,7 @@ class Setup(NamedTuple):
     origin: str  # of the peaks: "none", "injected" or "searched"
     peaks: list[Reference]  # the best first
     event: Event  # with its response decided, and with the SNR that the search found
-    stand_in: dict[str, Any]  # as in `Job`
+    stand_in: tuple[Event, CubeLikelihood] | None  # as in `Job`
 
 
 @threadpool_limits.wrap(1)  # so that the order of sums does not depend on the cores
@@ -73,12 +73,12 @@ def set_up(event: Event, config: Config, sizes: Sequence[int] = ()) -> Setup:
         return build(event, compression, marginalise, coordinates), compression.size
 
     cheaper = with_stand_in(event) if strategy.pools(event) else event
-    stand_in = {} if cheaper is event else {"event": cheaper, "model": built(cheaper)[0]}
+    stand_in = None if cheaper is event else (cheaper, built(cheaper)[0])
     return Setup(*built(event), origin, peaks, event, stand_in)
 
 
 def job_of(config: Config, setup: Setup, seed: int, max_effort: int) -> Job:
     """Return the job that samples a setup, with no checkpoints and no report of its progress."""
     event, kernel = setup.event, strategy_of(config).kernel_for(setup.event)
-    known = event, config, setup.model, setup.peaks, kernel, setup.stand_in, event
+    known = event, config, setup.model, setup.peaks, kernel, setup.stand_in
     return Job(*known, seed, max_effort, None, None)

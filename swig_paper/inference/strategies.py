@@ -22,7 +22,7 @@ from swig_paper.realtime.coordinates.guide import Guide
 from swig_paper.realtime.coordinates.sheared import is_isotropic
 from swig_paper.realtime.exploration import CHECKPOINTS
 from swig_paper.realtime.job import Job, Sampled
-from swig_paper.realtime.loop import Loop
+from swig_paper.realtime.loop import converge
 from swig_paper.realtime.resume import resumed
 from swig_paper.realtime.search.aligned import breadth_for, search
 from swig_paper.realtime.search.precessing import precession_matters
@@ -33,6 +33,7 @@ from swig_paper.waveform.models import WAVEFORMS
 # A run of `realtime` only explores, so it takes a quarter of the live points, but no fewer than
 # measure a covariance and hold a second peak.
 _RUNS_IN_ONE, _FEWEST_LIVE = 4, 128
+_ISLANDS = 14.0  # SNR, below which a posterior is often scattered over the sky
 _CHECKPOINT = "checkpoint-0.npz"  # of one of the paper's runs
 
 
@@ -108,10 +109,15 @@ class Realtime(Strategy):
         return replace(guide.coordinates, proposal=guide.proposal(peaks))
 
     def pools(self, event: Event) -> bool:
-        # Without precession or higher modes, one density follows all the coordinates well enough.
-        pays = precession_matters(event) or len(event.approximant.harmonics) > 1
-        fits = self.config.likelihood == "spline" and not (event.loud or event.long)
-        return (pays or 'POOLS' in __import__('os').environ) and fits and is_isotropic(event)
+        # Otherwise one density follows all the coordinates well enough, and costs less.
+        pays = (
+            precession_matters(event)
+            or event.approximant.harmonics[1:]
+            or event.loudness < _ISLANDS
+        )
+        shaped = not is_isotropic(event) or event.factors.keys() & {"ra", "dec", "geocent_time"}
+        fits = self.config.likelihood == "spline" and not (event.loud or event.long or shaped)
+        return bool(pays and fits)
 
     def search(self, event: Event) -> list[Reference]:
         return search(event, breadth_for(event.prior))
@@ -123,10 +129,7 @@ class Realtime(Strategy):
 
     def sample(self, job: Job) -> Sampled:
         short = job._replace(config=replace(self.config, live_points=self.live_points))
-
-        def run() -> Sampled:
-            return Loop(short, self.pools(job.event), self.config.live_points).converge()
-
+        run = partial(converge, short, self.pools(job.event), self.config.live_points)
         return resumed(run, job.checkpoints, [CHECKPOINTS.format("*")])
 
 

@@ -22,7 +22,10 @@ LIKELIHOOD_VERSIONS = {"full": 1, "binned": 1, "spline": 2}
 
 def summary_of(config: Config, setup: Setup, sampled: Sampled, seed: int) -> dict[str, Any]:
     """Describe a run, but for the checks that follow its sampling."""
-    (model, nodes, origin, peaks, event, _), (explored, _, runs, independent, draws) = setup, sampled
+    (model, nodes, origin, peaks, event, _), (explored, _, runs, independent, draws) = (
+        setup,
+        sampled,
+    )
     estimate = independent or runs[0]
     summary = {
         "format_version": FORMAT_VERSION,

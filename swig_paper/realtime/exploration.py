@@ -55,10 +55,12 @@ class Exploration:
     survey: Survey
 
     def __init__(self, job: Job, earlier: int = 0) -> None:
-        """Prepare to explore the job's model, after some `earlier` runs on another."""
+        """Prepare to explore the job's stand-in or else its model, after some `earlier` runs."""
+        self.stands_in = job.stand_in is not None
+        if job.stand_in:
+            job = job._replace(event=job.stand_in[0], model=job.stand_in[1])
         self.job, self.earlier, self.peaks = job, earlier, job.peaks
         self.event = job.event.changed(injection=None, snr=None)
-        self.stands_in = job.event.waveform != job.real.waveform
         self.guide = Guide(self.event, job.model.nodes, job.peaks[0])
         # The tables are large, so they are put on the device once, and not at each use.
         tables = {"marginalisation": job.model.marginalisation, "norm": job.model.norm}
@@ -69,7 +71,11 @@ class Exploration:
         self.nominees, self.scores = np.zeros((0, 7)), np.zeros(0)  # of all such searches
 
     def _run(self, proposal: Proposal, sweeps: int) -> Explored:
-        job, model, number = self.job, with_proposal(self.model, proposal), self.earlier + len(self.runs)
+        job, model, number = (
+            self.job,
+            with_proposal(self.model, proposal),
+            self.earlier + len(self.runs),
+        )
         run = job._replace(
             model=model,
             kernel=replace(job.kernel, sweeps=sweeps * job.kernel.sweeps),
@@ -106,7 +112,6 @@ class Exploration:
             distances = np.linalg.norm(places[:, None] - np.concatenate(visited), axis=-1).min(1)
             best = max(harmonics.score(self._binaries(self.best.draws)).max(), _NOISE - _MARGIN)
             lead = self.scores - best + _MARGIN * (effort > 1)
-            __import__('logging').getLogger('swig_paper').debug(f'lead {lead.max():.1f} dist {distances[lead.argmax()]:.1f} far lead {lead[distances>1].max(initial=-99):.1f} runs {[round(e.run.log_evidence,1) for e in self.runs]}')
             if not (worthy := (lead > MOST_ABOVE) & (distances > 1)).any():
                 break
             chosen = np.argmax(np.where(worthy, self.scores, -np.inf))
@@ -121,7 +126,9 @@ class Exploration:
             found = search(self.event, WIDE, int(rng.integers(2**31)))
             self.peaks = max(self.peaks, found, key=lambda each: each[0].squared_snr)
         starts = self.peaks if precession_matters(self.event) else []
-        searches = ahead(lambda: [harmonic_search(self.event, peak, rng, effort) for peak in starts])
+        searches = ahead(
+            lambda: [harmonic_search(self.event, peak, rng, effort) for peak in starts]
+        )
         self.blind.append(self._run(self.guide.proposal(self.peaks), effort))
         for harmonics, nominees, scores in searches():
             if scores[0] > self.scores.max(initial=-np.inf):
@@ -195,7 +202,9 @@ class Exploration:
         if self.stands_in:  # the real waveform may fit far better, but hardly worse
             gap = max(self.best.run.log_evidence - ours.log_bayes_factor, 0)
             limit = MOST_ABOVE + _MARGIN_SHARE * max(ours.log_bayes_factor, 0)
-            evidence = Check(gap, limit, f"{self.event.waveform} has a ln B that is {gap:.1f} higher")
+            evidence = Check(
+                gap, limit, f"{self.event.waveform} has a ln B that is {gap:.1f} higher"
+            )
         else:
             highest = max(highest, *(each.draws.log_likelihood.max() for each in self.runs))
         return {

@@ -22,9 +22,7 @@ class Job(NamedTuple):
     model: CubeLikelihood
     peaks: list[Reference]  # the best first; empty if there was no search
     kernel: Kernel
-    # The `event` and `model` that explore in place of those, if a cheaper waveform stands in.
-    stand_in: dict[str, Any]
-    real: Event  # the event with its own waveform
+    stand_in: tuple[Event, CubeLikelihood] | None  # with a cheaper waveform, which explores
     seed: int
     max_effort: int
     checkpoints: Path | None

@@ -18,50 +18,59 @@ _FAINT = 6.0
 _SAME_PEAK = 2.0  # in ln B; of two results that differ by more, the lower has missed something
 
 
-class Loop:
-    """The work on one event, for a posterior of so many rows."""
+def _results(
+    job: Job, sampler: ImportanceSampler, pooled: bool
+) -> Iterator[tuple[Exploration, Independent]]:
+    """Yield each posterior that is tried, for as long as the caller asks for more."""
+    exploration = sampler.exploration
+    for effort in range(1, job.max_effort + 1):
+        exploration.widen(effort)
+        faint = exploration.best.run.log_evidence < _FAINT
+        # A stand-in's runs cannot be averaged, and the real waveform's are slow, so pools go first.
+        if faint and exploration.stands_in and effort > 1:
+            exploration = Exploration(job._replace(stand_in=None), len(exploration.runs))
+            exploration.widen(1)
+        if (faint and not exploration.stands_in) or exploration is not sampler.exploration:
+            yield exploration, (result := averaged(exploration, sampler.rows, effort))
+        else:
+            sampler.aim(target := Pools(exploration, job.model) if pooled else Single(exploration))
+            budget = _BUDGET * 3 ** (effort - 1) * target.batch * max(sampler.rows / 4096, 1)
+            while True:
+                yield exploration, (result := sampler.attempt(effort, budget))
+                checks = result.convergence["checks"]
+                # More draws cannot mend these two, which need a wider exploration.
+                explored = checks["search"]["passed"] and checks["evidence"]["passed"]
+                if sampler.count > budget or not explored:
+                    break
+        if effort < job.max_effort:
+            why = "; ".join(result.convergence["failures"])
+            log.warning(f"Not converged: {why}. Trying effort {effort + 1} of {job.max_effort}.")
 
-    def __init__(self, job: Job, pooled: bool, live_points: int) -> None:
-        self.job, self.pooled, self.rows = job, pooled, _ROWS * live_points
-        self.exploration = Exploration(job._replace(**job.stand_in))
-        self.sampler: ImportanceSampler | None = None
 
-    def _results(self) -> Iterator[Independent]:
-        """Yield each posterior that is tried, for as long as the caller asks for more."""
-        for effort in range(1, self.job.max_effort + 1):
-            (exploration := self.exploration).widen(effort)
-            faint, own = exploration.best.run.log_evidence < _FAINT, not exploration.stands_in
-            if faint and (own or effort > 1):
-                self.exploration = exploration if own else Exploration(self.job, len(exploration.runs))
-                yield (result := averaged(self.exploration, self.rows, effort))
-            else:
-                target = Pools(exploration, self.job.model) if self.pooled else Single(exploration)
-                sampler = self.sampler = self.sampler or ImportanceSampler(target, self.rows)
-                sampler.adopt(target)
-                budget = _BUDGET * 3 ** (effort - 1) * target.batch * max(self.rows / 4096, 1)
-                while True:
-                    yield (result := sampler.attempt(effort, budget))
-                    if sampler.count > budget or any(not result.convergence["checks"][n]["passed"] for n in ("search", "evidence")):
-                        break
-            if effort < self.job.max_effort:
-                why = "; ".join(result.convergence["failures"])
-                log.warning(f"Not converged: {why}. Trying effort {effort + 1} of {self.job.max_effort}.")
+def _best(results: list[Independent]) -> Independent:
+    """Pick, of those that reach the highest peak, the one that comes nearest to passing."""
+    highest = max(result.log_evidence - result.log_evidence_error for result in results)
+    return min(
+        (result for result in results if result.log_evidence > highest - _SAME_PEAK),
+        key=lambda r: max(c["value"] / c["limit"] for c in r.convergence["checks"].values()),
+    )
 
-    def converge(self) -> Sampled:
-        """Sample until the verdict passes, or the job's effort is spent."""
-        failed = []
-        for result in self._results():
-            if result.convergence["passed"]:
-                break
-            failed.append(result)
-        else:  # take, of those that reach the highest peak, the one that comes nearest to passing
-            highest = max(result.log_evidence - result.log_evidence_error for result in failed)
-            result = min(
-                (result for result in failed if result.log_evidence > highest - _SAME_PEAK),
-                key=lambda r: max(c["value"] / c["limit"] for c in r.convergence["checks"].values()),
-            )
-            result.convergence["effort"] = self.job.max_effort
-        exploration = self.exploration
-        runs = sorted((explored.run for explored in exploration.runs), key=lambda r: -r.log_evidence)
-        draws = self.sampler.count if self.sampler else 0
-        return Sampled(exploration.job.event, exploration.best.model, runs, result, draws)
+
+def converge(job: Job, pooled: bool, live_points: int) -> Sampled:
+    """Sample until the verdict passes, or the job's effort is spent.
+
+    Args:
+        job: with the live points of one nested run.
+        pooled: whether each waveform is weighed against pools of projections.
+        live_points: those of the configuration, which set the size of the posterior.
+    """
+    sampler, failed = ImportanceSampler(Exploration(job), _ROWS * live_points), []
+    for exploration, result in _results(job, sampler, pooled):  # noqa: B007
+        if result.convergence["passed"]:
+            break
+        failed.append(result)
+    else:
+        result = _best(failed)
+        result.convergence["effort"] = job.max_effort
+    runs = sorted((explored.run for explored in exploration.runs), key=lambda r: -r.log_evidence)
+    return Sampled(exploration.job.event, exploration.best.model, runs, result, sampler.count)

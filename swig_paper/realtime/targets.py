@@ -1,9 +1,9 @@
 """What a drawn waveform is weighed against: its own projection, or pools of them (docs/method.md)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jax import Array
 from swig_paper.core.coordinates import COORDINATES
 from swig_paper.core.detectors import MAX_DELAY
 from swig_paper.core.model import CubeLikelihood
-from swig_paper.fast.projections import Aim, Pool, marginal_table, project
+from swig_paper.fast.projections import SCAN, Aim, Chosen, Pool, marginal_table, project
 from swig_paper.fast.views import directions_for
 from swig_paper.realtime.coordinates.shear import lag_weights
 from swig_paper.realtime.densities import log_densities, with_proposal
@@ -24,26 +24,16 @@ from swig_paper.realtime.exploration import Exploration
 from swig_paper.sampler.kernel import FLOOR
 from swig_paper.support.ahead import in_batches
 from swig_paper.support.programs import cached_jit
-from swig_paper.waveform.compiled import higher_modes
 from swig_paper.waveform.models import WAVEFORMS
 
 _SIGHT, _PLACE = ("iota", "spin_azimuth_1"), ("azimuth", "zenith", "psi", "arrival")
 _SLOW = tuple(name for name in COORDINATES if name not in (*_SIGHT, *_PLACE))
-_SIGHTS = [*map(COORDINATES.index, _SIGHT)]
+_SLOWS, _SIGHTS = ([*map(COORDINATES.index, names)] for names in (_SLOW, _SIGHT))
 _AZIMUTH, _PSI, _ARRIVAL = map(COORDINATES.index, ("spin_azimuth_1", "psi", "arrival"))
-_SKY = [COORDINATES.index(name) for name in ("azimuth", "zenith", "psi")]
+_SKY = [*map(COORDINATES.index, _PLACE[:3])]
 # The binaries, lines of sight and places of a pool. With these, the waveforms and the products of
 # matrices cost about alike. One call takes this many pools.
 _POOL, _POOLS = (32, 32, 48), 4
-
-
-class Table(NamedTuple):
-    """The K projections of each of n waveforms."""
-
-    log_likelihood: np.ndarray  # (n, K)
-    log_volume: np.ndarray  # (n, K) of the projection, times the prior's whole ratio
-    # From some rows and their columns, to `Draws` with those volumes.
-    chosen: Callable[[np.ndarray, np.ndarray], Draws]
 
 
 class Single:
@@ -74,24 +64,24 @@ class Single:
         """Fill in whatever the first density leaves out of points (n, d), for the other densities."""
         return points
 
-    def table(self, points: np.ndarray, others: Sequence[Density], rng: Any) -> Table:
-        """Weigh points (n, d) of the first density, with whatever the other densities supply."""
+    def weigh(
+        self, points: np.ndarray, others: Sequence[Density], power: float, rng: np.random.Generator
+    ) -> Draws:
+        """Complete each of some points (n, d) of the first density, from the `others`.
+
+        The volumes are for a first density of 1, and the choice suits this power of the likelihood.
+        """
         _, log_l, log_prior = log_densities(self.model, points)
-
-        def chosen(rows: np.ndarray, _: np.ndarray) -> Draws:
-            own = points[rows]
-            return Draws(own, own, log_l[rows], log_prior[rows], log_prior[rows], np.c_[rows, rows])
-
-        return Table(log_l[:, None], log_prior[:, None], chosen)
+        return Draws(points, points, log_l, log_prior, log_prior, np.indices((len(points), 2))[0])
 
     def corrected(self, draws: Draws) -> Draws:
-        """Give draws the model's own likelihood, where `table` has a rougher one."""
+        """Give draws the model's own likelihood, where `weigh` has a rougher one."""
         return draws
 
 
 @cached_jit
 def _views(coordinates: Any, x: Array, directions: Array) -> tuple[Array, ...]:
-    """Return `Pool`'s binaries, turns and azimuths, and the prior's ratios, as (V, n, ...)."""
+    """Return `Pool`'s binaries, turns and azimuths, and the prior's ratios, as (V, P, B, ...)."""
 
     def one(point: Array, direction: Array) -> tuple[Array, ...]:
         u = coordinates.quantiles(point.at[np.array([*_SIGHTS, _PSI])].set(jnp.r_[direction, 0]))
@@ -99,7 +89,7 @@ def _views(coordinates: Any, x: Array, directions: Array) -> tuple[Array, ...]:
         ratio = coordinates.log_prior_ratio(cache, u)
         return binary, u["psi"], u["spin_azimuth_1"], ratio
 
-    return jax.vmap(jax.vmap(one, (0, None)), (None, 0))(x, directions)
+    return jax.vmap(jax.vmap(jax.vmap(one, (0, None)), (0, None)), (None, 0))(x, directions)
 
 
 class Pools(Single):
@@ -123,14 +113,15 @@ class Pools(Single):
         groups = _SLOW, _SIGHT, _PLACE
         self.charts = [self._chart([n for n in COORDINATES if n not in own]) for own in groups]
         self.window = np.array(exploration.event.prior["geocent_time"][:2])
+        # In this time, the signal's phase spreads by less than a radian across its band.
         step, loudest = np.array(0.6 / guide.bandwidth), np.array(guide.pair[0])
-        # From any time in the window, an offset may reach any other.
-        self.reach = np.ptp(self.window) + MAX_DELAY + 32 * step
-        self.anchor, table = exploration.highest, marginal_table(model.marginalisation)
-        self.aim = Aim(loudest, lever, np.array(0.0), step, table)
-        same = np.tile(self.anchor, (_POOLS * max(_POOL), 1))
-        lags = self._weigh(*(same[: _POOLS * size] for size in _POOL))[4]
-        epoch = exploration.arrivals[loudest] + lags[0, 0]
+        # From wherever a binary is aligned, an offset may reach any time in the window.
+        self.reach = np.ptp(self.window) + MAX_DELAY - SCAN[0] * step
+        self.aim = Aim(loudest, lever, np.array(0.0), step, marginal_table(model.marginalisation))
+        same = (np.tile(exploration.highest, (_POOLS, size, 1)) for size in _POOL)
+        volumes = (np.zeros((_POOLS, size)) for size in _POOL[1:])
+        found = self._project(1.0, *same, *volumes, np.zeros((_POOLS, 2, _POOL[0])))
+        epoch = exploration.arrivals[loudest] + float(Chosen(*found[1:]).lag[0, 0])
         self.aim = jax.device_put(self.aim._replace(epoch=np.array(epoch)))
 
     def adopted(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -140,63 +131,57 @@ class Pools(Single):
         return points
 
     def as_guides(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        points, surveyed = self.adopted(points, rng), self.exploration.survey.angles(len(points), rng)
+        points, surveyed = (
+            self.adopted(points, rng),
+            self.exploration.survey.angles(len(points), rng),
+        )
         points[:, _SKY] = np.c_[surveyed[:, :2], rng.random(len(points))]
         points[:, _SIGHTS[0]] = rng.random(len(points))
         return points
 
-    def _weigh(self, slow: np.ndarray, sights: np.ndarray, places: np.ndarray) -> list[Array]:
-        """Return what `project` does for `_POOLS` pools, and the prior's ratio for each binary."""
-        model, waveform = self.model.on_device, self.model.waveform
-        slow = slow.copy()
-        slow[:, _SKY] = self.anchor[_SKY]
-        found = _views(model.coordinates, slow, directions_for(waveform.harmonics))
+    def _project(self, power: float, slow: np.ndarray, *pools: np.ndarray) -> list[Any]:
+        """Return each binary's ratio of priors, and what `project` does, for `_POOLS` pools."""
+        model: Any = self.model.on_device
+        sights, places, *log_volumes, quantiles = pools
+        found = _views(model.coordinates, slow, directions_for(model.waveform.harmonics))
         binaries, turn, azimuth, ratios = map(np.asarray, found)
-        f, flat = self.model.nodes.frequencies, binaries.reshape(-1, binaries.shape[-1])
-        if waveform.harmonics[1:]:
-            parts = higher_modes(self.exploration.job.real.waveform, f, flat, twist=False)
-        else:
-            parts = waveform.batch(f, flat)
-        pools = Pool(
-            parts.reshape(-1, _POOLS, _POOL[0], len(f)).swapaxes(0, 1),
-            *(a.reshape(len(a), _POOLS, -1).swapaxes(0, 1) for a in (turn, azimuth)),
-            *(a.reshape(_POOLS, -1, a.shape[1]) for a in (binaries[0], sights[:, _SIGHTS], places)),
-            self.reach * (2 * places[:, _ARRIVAL].reshape(_POOLS, -1) - 1),
-        )
-        return [*project(model, self.aim, pools), ratios[0]]
+        f = self.model.nodes.frequencies
+        parts = model.waveform.parts(f, binaries.reshape(-1, binaries.shape[-1]))
+        parts = parts.reshape(-1, *slow.shape[:2], len(f))
+        offsets = self.reach * (2 * places[..., _ARRIVAL] - 1)
+        waveforms = (a.swapaxes(0, 1) for a in (parts, turn, azimuth))
+        given = *waveforms, binaries[0], sights[..., _SIGHTS], places, offsets, log_volumes
+        return [ratios[0], *project(model, self.aim, np.float32(power), Pool(*given, quantiles))]
 
-    def table(self, points: np.ndarray, others: Sequence[Density], rng: Any) -> Table:
-        (size, *sizes), count = _POOL, len(points) // _POOL[0]
+    def weigh(
+        self, points: np.ndarray, others: Sequence[Density], power: float, rng: np.random.Generator
+    ) -> Draws:
         # Neighbours in the phase's best-measured direction are alike enough to share a pool.
-        order, members = np.argsort(points[:, 0]), []
-        for density, each in zip(others, sizes, strict=True):
+        count, order, members = len(points) // _POOL[0], np.argsort(points[:, 0]), []
+        for density, size in zip(others, _POOL[1:], strict=True):
             # The draws come by component, so dealing them gives each pool some of each.
-            dealt = np.arange(count * each).reshape(each, count).T[rng.permutation(count)]
-            own, log_volume = density.draw(count * each, rng)
-            members += [own[dealt], log_volume[dealt] - np.log(each)]
-        sights, by_sight, places, by_place = members
-        calls = [a.reshape(count // _POOLS, -1, points.shape[1]) for a in (points[order], sights, places)]
-        log_l, times, azimuths, offsets, _, ratios = in_batches(self._weigh, *calls)
-        shares = (times[..., None] + offsets[:, None] - self.window[0]) / np.ptp(self.window)
-        ratios = np.nan_to_num(ratios, nan=FLOOR, neginf=FLOOR).reshape(count, size, 1)
-        by_pair = by_place[:, None] + np.log(2 * self.reach / np.ptp(self.window)) + ratios
-        by_pair = np.where((shares >= 0) & (shares <= 1), by_pair, FLOOR).astype(np.float32)
-        pool, member = np.divmod(np.argsort(order), size)
-        log_l = np.fmax(log_l[pool, :, member], FLOOR).reshape(len(points), -1)
-        log_volume = by_sight.astype(np.float32)[pool, :, None] + by_pair[pool, member, None]
-        log_volume = log_volume.reshape(log_l.shape)
+            dealt = np.arange(count * size).reshape(size, count).T[rng.permutation(count)]
+            own, log_volume = density.draw(count * size, rng)
+            members.append((own[dealt], log_volume[dealt] - np.log(size)))
+        (sights, places), log_volumes = zip(*members, strict=True)
+        slow, quantiles = points[order.reshape(count, -1)], rng.random((count, 2, _POOL[0]))
+        each = slow, sights, places, *log_volumes, quantiles
+        calls = (a.reshape(-1, _POOLS, *a.shape[1:]) for a in each)
+        found = in_batches(partial(self._project, power), *calls)
+        place = np.argsort(order)
+        ratios, *chosen = (a.ravel()[place] for a in found)
+        total, log_l, n, s, azimuths, times, _ = chosen
 
-        def chosen(rows: np.ndarray, columns: np.ndarray) -> Draws:
-            p, b, (n, s) = pool[rows], member[rows], np.divmod(columns, sizes[1])
-            own, slow = places[p, s], [*map(COORDINATES.index, _SLOW)]
-            own[:, slow], own[:, _SIGHTS] = points[rows][:, slow], sights[p, n][:, _SIGHTS]
-            moved = own.copy()
-            moved[:, _AZIMUTH], moved[:, _ARRIVAL] = (own[:, _AZIMUTH] + azimuths[p, b]) % 1, shares[p, b, s]
-            values = (a[rows, columns].astype(float) for a in (log_l, log_volume))
-            sources = np.c_[p, rows, p * sizes[0] + n, p * sizes[1] + s]
-            return Draws(own, moved, *values, ratios[p, b, 0], sources)
-
-        return Table(log_l, log_volume, chosen)
+        pool, width = place // _POOL[0], np.ptp(self.window)
+        whole = places[pool, s]
+        whole[:, _SLOWS], whole[:, _SIGHTS] = points[:, _SLOWS], sights[pool, n][:, _SIGHTS]
+        moved = whole.copy()
+        moved[:, _AZIMUTH] = (whole[:, _AZIMUTH] + azimuths) % 1
+        moved[:, _ARRIVAL] = (times - self.window[0]) / width
+        log_l, ratios = log_l.astype(float), np.fmax(ratios, FLOOR)
+        log_volume = total + np.log(2 * self.reach / width) + ratios - power * log_l
+        sources = np.c_[pool, place, pool * _POOL[1] + n, pool * _POOL[2] + s]
+        return Draws(whole, moved, log_l, log_volume, ratios, sources)
 
     def corrected(self, draws: Draws) -> Draws:
         _, log_l, log_prior = log_densities(self.model, draws.model_points)

@@ -28,7 +28,7 @@ STACK, BINARIES, FREQUENCIES = 16, 16, 256
 _ROWS, _COLUMNS = 128, 96
 
 
-def has_higher_modes(name: str) -> bool:
+def _has_higher_modes(name: str) -> bool:
     """Tell whether a model has several harmonics."""
     return len(models.WAVEFORMS[name].harmonics) > 1
 
@@ -38,7 +38,7 @@ def _traced(name: str, platform: str) -> export.Exported:
     def trace() -> export.Exported:
         function = ripple.vectorised if platform == "cpu" else ripple.stock
         b, n = export.symbolic_shape("b, n", constraints=["n >= 32"])
-        grid = (b, n) if has_higher_modes(name) else (n,)
+        grid = (b, n) if _has_higher_modes(name) else (n,)
         shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in [grid, (b, len(BINARY))]]
         return export.export(jax.jit(functools.partial(function, ripple.load(name))))(*shapes)
 
@@ -60,7 +60,7 @@ def _twisted(*parts: Array) -> tuple[Array, ...]:
 
 
 def _call(name: str, f: Array | np.ndarray, binaries: Array) -> tuple[Array, ...]:
-    if not has_higher_modes(name):
+    if not _has_higher_modes(name):
         return _model(f, binaries, name=name)
     return _twisted(*_model(jnp.tile(f, (len(binaries), 1)), binaries, name=name))
 
@@ -105,7 +105,7 @@ def _padded(rows: np.ndarray, multiple: int) -> np.ndarray:
     return rows.take(range(len(rows) + -len(rows) % multiple), axis=0, mode="clip")
 
 
-def higher_modes(name: str, f: np.ndarray, binaries: np.ndarray, twist: bool) -> np.ndarray:
+def _by_rows(name: str, f: np.ndarray, binaries: np.ndarray, twist: bool) -> np.ndarray:
     """Return the `PARTS` (., b, n) of binaries (b, 11) at frequencies (n,), or the components."""
     rows = _padded(f, _COLUMNS).reshape(-1, _COLUMNS)
     grids, owners = np.tile(rows, (len(binaries), 1)), np.repeat(binaries, len(rows), axis=0)
@@ -127,8 +127,8 @@ def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Any]:
     rows, batch = _rows(f), np.tile(_padded(binaries, BINARIES), (STACK, 1, 1))
     for first in range(0, len(rows), STACK):
         some = rows[first : first + STACK]
-        if has_higher_modes(name):
-            found = higher_modes(name, some.ravel(), binaries, twist=True)
+        if _has_higher_modes(name):
+            found = _by_rows(name, some.ravel(), binaries, twist=True)
             h = np.zeros((STACK, len(found), BINARIES, FREQUENCIES), complex)
             tiles = found.reshape(*found.shape[:2], -1, FREQUENCIES).transpose(2, 0, 1, 3)
             h[: len(some), :, : len(binaries)] = tiles
@@ -145,10 +145,13 @@ def on_grid(name: str, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
     return np.hstack([*parts, np.zeros((len(parts[0]), len(f)))])[:, : len(f)]
 
 
-def polarisations(name: str, f: np.ndarray, binaries: np.ndarray) -> np.ndarray:
-    """Return components (C, b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in Hz."""
-    if has_higher_modes(name):
-        return higher_modes(name, f, binaries, twist=True)
+def polarisations(name: str, f: np.ndarray, binaries: np.ndarray, twist: bool = True) -> np.ndarray:
+    """Return components (C, b, n) in 1/Hz, of binaries (b, 11) at frequencies (n,) in Hz.
+
+    Without `twist`, higher modes are left as their `PARTS`.
+    """
+    if _has_higher_modes(name):
+        return _by_rows(name, f, binaries, twist)
     rows, batches = _rows(f), _padded(binaries, BINARIES).reshape(-1, BINARIES, binaries.shape[1])
     h = np.empty((_components(name), len(batches), BINARIES, *rows.shape), complex)
     tiles = np.indices((len(batches), len(rows))).reshape(2, -1).T
@@ -176,6 +179,10 @@ class Compiled:
 
     def batch(self, f: np.ndarray, binaries: np.ndarray) -> np.ndarray:
         return polarisations(self.name, f, binaries)
+
+    def parts(self, f: np.ndarray, binaries: np.ndarray) -> np.ndarray:
+        """Do what `batch` does, but return the `PARTS` of any higher modes."""
+        return polarisations(self.name, f, binaries, twist=False)
 
     def on_grid(self, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
         return on_grid(self.name, f, binary)

@@ -26,7 +26,9 @@ def wigner(ell: int, m: int, a: Split, b: Split) -> list[Split]:
         terms = []
         for i in range(max(size + m - ell, 0), min(size, ell + m) + 1):
             j = size - i
-            factors = [a] * i + [b] * (ell + m - i) + [flipped[0]] * j + [flipped[1]] * (ell - m - j)
+            factors = (
+                [a] * i + [b] * (ell + m - i) + [flipped[0]] * j + [flipped[1]] * (ell - m - j)
+            )
             ways = math.comb(ell + m, i) * math.comb(ell - m, j)
             terms.append(reduce(Split.times, factors).scaled(ways))
         column.append(reduce(Split.plus, terms))
@@ -37,7 +39,10 @@ def polarised(ell: int, m: int, column: Sequence[Split]) -> tuple[Split, Split]:
     """Return the factors on a mode in h+ and in hx, from a column of `wigner` for its l."""
     ratio = math.comb(2 * ell, ell + m) / math.comb(2 * ell, ell + 2)
     size = math.sqrt((2 * ell + 1) / (4 * math.pi) * ratio)
-    right, left = column[ell + 2].scaled((-1) ** m * size), column[ell - 2].scaled((-1) ** ell * size)
+    right, left = (
+        column[ell + 2].scaled((-1) ** m * size),
+        column[ell - 2].scaled((-1) ** ell * size),
+    )
     return left.plus(right), Split(right.imag - left.imag, left.real - right.real)
 
 

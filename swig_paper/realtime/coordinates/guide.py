@@ -45,7 +45,9 @@ class Guide:
         """Fit the shears to the search's `best` peak, for a likelihood with these nodes."""
         self.event, self.nodes, self.best = event, nodes, best
         self.f, self.power = spectrum = power_spectrum(event, best)
-        self.bandwidth = 2 * np.pi * np.sqrt(self.power @ (self.f - self.power @ self.f) ** 2)  # rad/s
+        self.bandwidth = (
+            2 * np.pi * np.sqrt(self.power @ (self.f - self.power @ self.f) ** 2)
+        )  # rad/s
         shear, per_term, self.per_radian = fit_shear(event, nodes, best, *spectrum)
         # The loudest detector of each site, the loudest first. Two of them make the baseline.
         self.sites = apart(np.asarray(event.network.positions), np.argsort(-best.snr))

@@ -137,8 +137,7 @@ class MergerChart:
         scaled = self._scaled(named)
         terms = _phase_terms(scaled)
         self.sheets = {
-            name: _regress(terms, self._probit(named, name), weights)
-            for name in self.sheared
+            name: _regress(terms, self._probit(named, name), weights) for name in self.sheared
         }
         if self.bends_spin:
             self.spin = _regress(_spin_terms(scaled), raw["spin_1"], weights)

@@ -154,7 +154,7 @@ def fitted(
     batches: Sequence[Draws],
     guides: np.ndarray,
     chart_for: ChartMaker,
-    powers: dict[float, float],
+    powers: Sequence[tuple[float, float]],
     effort: int,
     rng: np.random.Generator,
 ) -> Density:
@@ -172,9 +172,12 @@ def fitted(
     """
     points = np.concatenate([*(each.points for each in (*runs, *batches)), guides])
     most, chart, mixtures = effort * _COMPONENTS, None, []
-    for power, share in powers.items():
+    for power, share in powers:
         counts = _counts(runs, batches, power)
-        counts = np.r_[counts * (1 - _GUIDES_SHARE), np.full(len(guides), _GUIDES_SHARE * counts.sum() / len(guides))]
+        counts = np.r_[
+            counts * (1 - _GUIDES_SHARE),
+            np.full(len(guides), _GUIDES_SHARE * counts.sum() / len(guides)),
+        ]
         total = max(counts.sum(), len(guides) / 2)
         counts *= total / counts.sum()
         kept, growth = survivors(counts, total / (share * most * 20 * _POINTS_PER_COMPONENT), rng)

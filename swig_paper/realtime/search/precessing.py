@@ -6,7 +6,6 @@ mixture of the five, so a binary needs no orientation or sky. That score is loos
 nominates binaries, about which the sampler then looks.
 """
 
-import logging
 import math
 from itertools import pairwise
 
@@ -153,7 +152,10 @@ class HarmonicSearch:
 
         Each member mates only with its nearest, which keeps rival peaks alive.
         """
-        prior, count = {**self.event.prior, "mass_ratio": ratios}, _POPULATION * (effort + (ratios == self.event.prior["mass_ratio"]))
+        prior, count = (
+            {**self.event.prior, "mass_ratio": ratios},
+            _POPULATION * (effort + (ratios == self.event.prior["mass_ratio"])),
+        )
         genes = precessing_part(draw_binaries(prior, rng, _CANDIDATES * count, corners=True))
         low, high, largest = genes.min(0), genes.max(0), prior["a_1"].high
         low[_MASS], high[_MASS] = -np.inf, np.inf
@@ -179,7 +181,6 @@ class HarmonicSearch:
             trial[:, [_ALIGNED, _IN_PLANE]] /= np.maximum(size / largest, 1)[:, None]
             new = self.score(self._binaries(trial))
             genes[new > scores], scores = trial[new > scores], np.fmax(new, scores)
-        logging.getLogger('swig_paper').debug(f'DE {ratios} rest {np.median(rest):.1f} {np.round(heights[::2])} {scores.max():.0f}')
         return self._binaries(genes)
 
 
@@ -195,7 +196,9 @@ def _islands(ratios: Range) -> list[Range]:
 Nominated = tuple[HarmonicSearch, np.ndarray, np.ndarray]
 
 
-def harmonic_search(event: Event, peak: Reference, rng: np.random.Generator, effort: int = 1) -> Nominated:
+def harmonic_search(
+    event: Event, peak: Reference, rng: np.random.Generator, effort: int = 1
+) -> Nominated:
     """Search about an aligned peak, and again about the best binary while that lies far off.
 
     The most unequal masses are then searched apart.
