@@ -19,6 +19,7 @@ from swig_paper.data.simulation import Simulation
 from swig_paper.effects.calibration import KNOTS, Envelope, names
 from swig_paper.effects.event import Event
 
+Ends = Mapping[str, tuple[float, float]]
 # Masses so unequal that higher modes matter.
 UNEQUAL = {"chirp_mass": (15, 30), "mass_ratio": (0.1, 0.5), "luminosity_distance": (200, 1200)}
 WITH_NEUTRON_STAR = {
@@ -30,6 +31,9 @@ WITH_NEUTRON_STAR = {
 # Unequal masses and a large spin near the orbit's plane, in two ranges of chirp mass by turns.
 HARDEST = {"mass_ratio": (0.125, 0.25), "a_1": (0.7, 0.99), "tilt_1": (1.1, np.pi - 1.1)}
 HARDEST_MASSES, HARDEST_SNR = [(3.0, 4.5), (5.0, 12.0)], (13, 20)
+# With higher modes: two large spins, seen nearly edge-on, in four ranges of chirp mass by turns.
+EDGE_ON = {"iota": (1.3, np.pi - 1.3), "a_1": (0.7, 0.99), "a_2": (0.7, 0.99)}
+EDGE_ON_MASSES = [(8.0, 14.0), (14.0, 30.0), (30.0, 70.0), (70.0, 150.0)]
 NEUTRON_STARS = {
     name: CATALOGUE_PRIOR[name] for name in ("chirp_mass", "mass_ratio", "luminosity_distance")
 }
@@ -85,14 +89,23 @@ light_black_holes = population(
 )
 
 
-def hardest(index: int, catalogue_seed: int) -> Event:
-    """Draw a binary of the `HARDEST` corner, with the default prior for black holes."""
-    masses = HARDEST_MASSES[index % len(HARDEST_MASSES)]
-    default = partial(Population.read(None, Simulation(), masses), index, catalogue_seed)
-    rng = np.random.default_rng([catalogue_seed, index, 3])
-    changes = {name: rng.uniform(*ends) for name, ends in HARDEST.items()}
+def _corner(
+    ranges: Ends, bands: list[tuple[float, float]], waveform: str | None, index: int, seed: int
+) -> Event:
+    """Draw a binary within these ranges, but analyse it with the default prior for black holes."""
+    source = Population.read(None, Simulation(), bands[index % len(bands)], waveform)
+    default, rng = partial(source, index, seed), np.random.default_rng([seed, index, 3])
+    changes = {name: rng.uniform(*ends) for name, ends in ranges.items()}
     snr_at_1_mpc = float(np.linalg.norm(default(changes | {"luminosity_distance": 1.0}).snr or 0))
     return default(changes | {"luminosity_distance": snr_at_1_mpc / rng.uniform(*HARDEST_SNR)})
+
+
+def hardest(index: int, catalogue_seed: int) -> Event:
+    """Draw a binary of the `HARDEST` corner."""
+    return _corner(HARDEST, HARDEST_MASSES, None, index, catalogue_seed)
+
+
+edge_on = partial(_corner, EDGE_ON, EDGE_ON_MASSES, "IMRPhenomXPHM")
 
 
 def unequal(

@@ -6,6 +6,8 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -27,16 +29,20 @@ log = logging.getLogger("swig_paper")
 _STAGE = ".checkpoints-wider-"  # the start of the name of a later stage's folder
 
 
-def _next_stage(event: RecordedEvent, result: Result) -> tuple[RecordedEvent, str] | None:
+def _next_stage(
+    event: RecordedEvent, result: Result, pooled: bool
+) -> tuple[RecordedEvent, str] | None:
     """Return a wider event and the reason for it, if the result calls for one.
 
-    What the user's own choices keep from being mended becomes a warning in the result.
+    What the user's own choices keep from being mended becomes a warning in the result. A default
+    model gains higher modes only if the configuration is `pooled`.
     """
     for find in (in_the_posterior, beyond_the_prior):  # the second takes a search
         if not (found := list(find(event, result))):
             continue
         reach = {name: value for each in found for name, value in each.reach.items()}
-        if wider := event.widened(reach, any(each.black_hole for each in found)):
+        modes = (pooled and any(each.higher_modes for each in found)) or None
+        if wider := event.widened(reach, any(each.black_hole for each in found), modes):
             changes = [wider.waveform] * (wider.waveform != event.waveform)
             changes += [
                 f"{n} {wider.prior[n]}" for n in event.prior if wider.prior[n] != event.prior[n]
@@ -107,13 +113,18 @@ def analyse(
         return result
 
     provisional = isinstance(event, RecordedEvent) and event.choose is not None
+    # Without its pools, higher modes would take hours, so a default does not have them.
+    pooled = not config or (config.kernel, config.likelihood) == ("realtime", "spline")
+    if isinstance(event, RecordedEvent) and event.choose and not pooled:
+        plain = replace(event, choose=partial(event.choose, higher_modes=False))
+        event = plain.widened({}, False) or plain
     start, result = time.time(), run(event, checkpoints)
     if not (isinstance(event, RecordedEvent) and provisional):
         return result
     seconds, widened = Counter(result.summary["seconds"]), []
     try:
         # Ranges only grow, and each has its limits, so this ends.
-        while found := _next_stage(event, result):
+        while found := _next_stage(event, result, pooled):
             event, reason = found
             log.warning(f"Widening: {reason}.")
             result = run(event, checkpoints and _stage_folder(checkpoints, event, config, seed))

@@ -21,6 +21,9 @@ from swig_paper.waveform.models import NSBH, WAVEFORMS
 _STARS = 1.0, 2.3  # solar masses; no neutron star is known to be lighter or heavier
 _BETTER = 8.0  # ln L; noise alone gives three more parameters about 1.5
 _CLEAR_OF_NOISE = 45.0  # ln L, which no search of noise in up to four detectors reaches
+# The SNR times the masses' difference over their sum. In an inspiral, the (3, 3) mode has an SNR of
+# up to about a third of that.
+_HIGHER_MODES = 6.0
 _SPINS = "a_1", "a_2"
 _ANY_SPIN = dict.fromkeys(_SPINS, 0.99)  # a model with tides stops at its own limit
 _ANY_BINARY = _ANY_SPIN | {"mass_ratio": LIMITS["mass_ratio"][0]}
@@ -45,6 +48,7 @@ class Contradiction(NamedTuple):
     reach: Mapping[str, float]  # as for `RecordedEvent.widened`, like the next
     black_hole: bool = False
     advice: str = ""  # for a warning, if the user's choices leave no way to mend it
+    higher_modes: bool = False
 
 
 def _limited(name: str, value: float) -> dict[str, float]:
@@ -91,6 +95,11 @@ def in_the_posterior(event: RecordedEvent, result: Result) -> Iterator[Contradic
     yield from (_past_wall(event, *wall) for wall in pressed)
     if event.for_alert and _slow_spins(event):
         yield Contradiction("an alert's source properties must allow for fast spins", _ANY_SPIN)
+    q, model = rows["mass_ratio"].median(), WAVEFORMS[event.waveform]
+    heard = (1 - q) / (1 + q) * np.sqrt(2 * rows["log_likelihood"].max()) > _HIGHER_MODES
+    if heard and not (model.tides or model.harmonics[1:]):
+        reason = f"at a mass ratio of {q:.2f}, higher modes may be heard"
+        yield Contradiction(reason, {}, higher_modes=True)
     # A wall that holds the source too near makes its masses too large.
     if not event.prior["lambda_1"].high or "luminosity_distance" in dict(pressed):
         return

@@ -99,7 +99,7 @@ def from_gwosc(
         chirp_mass: the two ends of its prior, in solar masses in the detector frame.
         prior: other ranges and fixed values, as for `from_strain`. What neither sets holds the
             event's published values; GW170817 has the paper's priors (section V B).
-        waveform: a model's name. By default it precesses, and has tides for two neutron stars.
+        waveform: a model's name. By default it has tides for stars, or else higher modes.
         duration: of the segment, in whole seconds. By default what the signal needs, up to 128.
         f_min: where the band starts, in Hz: one value, or {"V1": 30}, in which "*" stands for the
             other detectors. By default 20, or above a filter, or where the signal fits the segment.

@@ -36,16 +36,20 @@ class RecordedEvent(Event):
         """The parameters whose range a run may widen."""
         return [name for name in WIDENED if self.choose and name not in self.chosen]
 
-    def widened(self, reach: Mapping[str, float], black_hole: bool) -> Self | None:
+    def widened(
+        self, reach: Mapping[str, float], black_hole: bool, higher_modes: bool | None = None
+    ) -> Self | None:
         """Return the event with wider defaults, or None if choices and limits leave no room.
 
         Args:
             reach: by parameter, a value that its range is to hold.
             black_hole: whether the default model is to lose its tides.
+            higher_modes: whether it is to have them from now on. None leaves that as it was.
         """
         assert self.choose
         tides = any(self.prior[name].high for name in self.chosen if name.startswith("lambda"))
         choose = partial(self.choose, black_hole=True) if black_hole and not tides else self.choose
+        choose = choose if higher_modes is None else partial(choose, higher_modes=higher_modes)
         ranges = {}
         for name in self.adjustable:
             low, high, kind = self.prior[name]

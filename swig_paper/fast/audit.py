@@ -43,8 +43,8 @@ def audit(
     """Judge the first rows of a shuffled posterior, and rows from all stages of the run.
 
     The verdict on the latter is under "whole_run". It counts only if the likelihood is meant to
-    hold `everywhere`, and not just near its peak. The run was on the event `explored`, which may have
-    another waveform.
+    hold `everywhere`, and not just near its peak. The run was on the event `explored`, which may
+    have another waveform.
     """
     found = verdict(event, posterior.head(DRAWS))
     whole = verdict(explored, dead.iloc[np.linspace(0, len(dead) - 1, WHOLE_RUN_DRAWS).astype(int)])

@@ -116,7 +116,7 @@ def _weights(one: Overlap, pool: Pool, delays: Array, times: Array) -> Split:
 def _aligned(model: Any, aim: Aim, pool: Pool, main: Harmonic) -> tuple[Array, Array]:
     """Return when each binary (B,) merges in the loudest detector, and its azimuth about J.
 
-    Both are those that fit the data best, so the posterior of the rest hardly depends on the binary.
+    Both fit the data best, so the posterior of the rest hardly depends on the binary.
     """
     over, f, signal = model.marginalisation, model.nodes.frequencies, main.components
     signal = jax.tree.map(lambda a: a[:5], signal)  # the mode (2, 2)

@@ -1,8 +1,8 @@
 """A waveform without its line of sight (docs/method.md).
 
 Each mode (l, m) is split into 2l + 1 components about the total angular momentum J. Both
-polarisations, from any direction, are sums of those with factors that depend on the direction alone.
-Directions are the quantiles of theta_jn and of the azimuth about J, as in `physics.orientation`.
+polarisations, from any direction, are sums of those with factors that depend on the direction
+alone. A direction is the quantiles of theta_jn and of the azimuth about J (`physics.orientation`).
 """
 
 import math

@@ -71,7 +71,7 @@ def analyse(
     request_devices(config.devices)
     use_compilation_cache()
     seconds = dict.fromkeys(("data", "reference", "compile", "sampling", "post", "total"), 0.0)
-    run = partial(_analyse, event, config, seed, max_effort, progress, on_posterior, seconds)
+    run = partial(analyse_once, event, config, seed, max_effort, seconds, progress, on_posterior)
     result = run(Path(checkpoints) if checkpoints else None)
     # The paper's configurations stay as they are, and so only report a failed audit.
     refines = strategy_of(config).converges and config.likelihood == "spline"
@@ -84,15 +84,15 @@ def analyse(
     return result
 
 
-def _analyse(
+def analyse_once(
     event: Event,
     config: Config,
     seed: int,
     max_effort: int,
-    progress: bool,
-    on_posterior: Callable[[pd.DataFrame, dict[str, Any]], None] | None,
     seconds: dict[str, float],
-    checkpoints: Path | None,
+    progress: bool = False,
+    on_posterior: Callable[[pd.DataFrame, dict[str, Any]], None] | None = None,
+    checkpoints: Path | None = None,
     sizes: Sequence[int] = (),
 ) -> Result:
     """Analyse an event once, with one of these `sizes` of `spline`, and add to the `seconds`."""

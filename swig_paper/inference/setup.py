@@ -14,7 +14,7 @@ from swig_paper.core.model import CubeLikelihood
 from swig_paper.effects.event import Event
 from swig_paper.fast.model import build
 from swig_paper.fast.modes import spline_of
-from swig_paper.fast.pieces import choose_pieces
+from swig_paper.fast.pieces import PLACES, choose_pieces
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.realtime.job import Job
 from swig_paper.realtime.search.aligned import with_snr_and_response, with_stand_in
@@ -45,7 +45,8 @@ def set_up(event: Event, config: Config, sizes: Sequence[int] = ()) -> Setup:
     if higher_modes and (config.likelihood, marginalise) != ("spline", "distance"):
         raise InputError(
             f"{event.waveform} has higher modes, so it needs the `spline` likelihood, and a "
-            "configuration that marginalises distance"
+            "configuration that marginalises distance. Otherwise choose "
+            f"`waveform={WAVEFORMS[event.waveform].stand_in!r}`"
         )
     spline, pieces = config.likelihood == "spline", None
     if spline:  # a prior that is too wide is refused before any search
@@ -59,7 +60,7 @@ def set_up(event: Event, config: Config, sizes: Sequence[int] = ()) -> Setup:
     if event.loud and higher_modes and origin == "searched":  # too loud for the stand-in
         peaks = strategy.search(event.changed(injection=None, snr=None))
 
-    def built(event: Event) -> tuple[CubeLikelihood, int]:
+    def built(event: Event, sizes: Sequence[int]) -> tuple[CubeLikelihood, int]:
         compression: Compression
         if not pieces:
             compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
@@ -72,9 +73,10 @@ def set_up(event: Event, config: Config, sizes: Sequence[int] = ()) -> Setup:
         coordinates = strategy.coordinates(event, compression.nodes, peaks)
         return build(event, compression, marginalise, coordinates), compression.size
 
-    cheaper = with_stand_in(event) if strategy.pools(event) else event
-    stand_in = None if cheaper is event else (cheaper, built(cheaper)[0])
-    return Setup(*built(event), origin, peaks, event, stand_in)
+    (model, nodes), stand_in = built(event, sizes), None
+    if strategy.pools(event) and (cheaper := with_stand_in(event)) is not event:
+        stand_in = cheaper, built(cheaper, [nodes // len(PLACES)])[0]
+    return Setup(model, nodes, origin, peaks, event, stand_in)
 
 
 def job_of(config: Config, setup: Setup, seed: int, max_effort: int) -> Job:

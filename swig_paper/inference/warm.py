@@ -1,33 +1,33 @@
 """Filling the cache with the programs that an event will need, before it comes."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
 from swig_paper.core.configurations import Config
 from swig_paper.core.model import CubeLikelihood
 from swig_paper.effects.calibration import KNOTS, SHAPE, Envelope
 from swig_paper.effects.event import Event
 from swig_paper.effects.factors import Factor
-from swig_paper.effects.strain import inner_products, strain
-from swig_paper.fast.model import build, rows_at_points
-from swig_paper.fast.modes import spline_of
-from swig_paper.fast.pieces import choose_pieces, sizes
+from swig_paper.effects.strain import strain
+from swig_paper.fast.model import rows_at_points
+from swig_paper.fast.pieces import sizes
 from swig_paper.fast.snr import snr_columns
+from swig_paper.inference.analysis import analyse_once
 from swig_paper.inference.configurations import configuration
+from swig_paper.inference.setup import set_up
 from swig_paper.inference.strategies import strategy_of
-from swig_paper.realtime.densities import log_densities
-from swig_paper.realtime.draws.survey import Survey
 from swig_paper.sampler.devices import request_devices
 from swig_paper.sampler.errors import InputError
 from swig_paper.sampler.kernel import Kernel
 from swig_paper.sampler.nested import first_state, iterate
 from swig_paper.sampler.state import State
 
+_DURATION, _SNRS = 4.0, (20.0, 12.0)  # s; a loud and a faint signal may need other programs
 _ONE = Factor.of(np.ones_like, -1e5, 1e5)
 
 
@@ -41,7 +41,7 @@ def iterations(
 
 
 def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields: Any) -> None:
-    """Compile for every size of `spline`, by taking one iteration on a short, silent event.
+    """Compile for every size of `spline`, by analysing a short signal without noise.
 
     `fields` are those of the `Event` that say what is fitted.
     """
@@ -51,31 +51,31 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
             "warm this configuration by running it"
         )
     request_devices(config.devices)
-    f = np.arange(40.0, 512.0)
-    ones = np.ones((len(detectors), len(f)))
+    f, prior = np.arange(20.0, 512.0, 1 / _DURATION), fields["prior"]
     exact = Envelope(np.geomspace(f[0], f[-1], KNOTS), np.zeros(SHAPE), np.zeros(SHAPE))
-    fields["calibration"], prior = dict.fromkeys(detectors * calibrated, exact), fields["prior"]
-    event = Event("", detectors, 1e9, 1.0, f, 0j * ones, 1e-46 * ones, **fields)
-    corner = {name: bounds.high for name, bounds in prior.items()}
-    inner_products(event, [corner])
-    strain(event, corner)
-    masses = prior["chirp_mass"]  # their range shapes no program, and a narrow one always fits
-    narrow = replace(event, prior={**prior, "chirp_mass": masses._replace(low=0.999 * masses.high)})
-    # Their values shape none either, and a constraint might allow no draw.
-    narrow = replace(narrow, factors=dict.fromkeys(event.factors, _ONE))
-    strategy = strategy_of(config)
-    schedule = strategy.kernel_for(event)
+    fields["calibration"] = dict.fromkeys(detectors * calibrated, exact)
+    # The range of masses shapes no program, and a narrow one always fits. The factors' values
+    # shape none either, and a constraint might allow no draw.
+    masses = prior["chirp_mass"]._replace(low=0.999 * prior["chirp_mass"].high)
+    narrow = {
+        "prior": {**prior, "chirp_mass": masses},
+        "factors": dict.fromkeys(fields["factors"], _ONE),
+    }
+    ones = np.ones((len(detectors), len(f)))
+    event = Event("", detectors, 1e9, _DURATION, f, 0j * ones, ones, **fields | narrow)
+    signal = strain(event, {name: bounds.quantile(0.6) for name, bounds in event.prior.items()})
+    power, strategy = np.sum(event.weights * abs(signal) ** 2), strategy_of(config)
+    loud, faint = (
+        replace(event, strain=signal, psd=ones * power / snr**2, loudness=snr) for snr in _SNRS
+    )
     for size in sizes(event):
-        pieces = choose_pieces(narrow, size)
-        compression = spline_of(narrow, pieces)
-        coordinates = strategy.coordinates(narrow, compression.nodes, [])
-        model = build(narrow, compression, coordinates=coordinates)
-        snr_columns(narrow, model, pd.DataFrame([corner], dtype=float))
-        state, _ = next(iterations(model, schedule, strategy.live_points, config.devices, 0))
-        points = np.asarray(state.particles.position)
-        rows_at_points(narrow, model, points, np.random.default_rng(0))
-        if strategy.converges:  # the independent draws have a program of their own
-            log_densities(model, points)
-            Survey.at(narrow, model, points[0])
+        if strategy.converges:
+            for each in {strategy.pools(each): each for each in (faint, loud)}.values():
+                analyse_once(each, config, 0, 1, defaultdict(float), sizes=[size])
+        else:  # one iteration is enough, and the rest is shared with `realtime`
+            model, kernel = set_up(loud, config, [size]).model, strategy.kernel_for(event)
+            state, _ = next(iterations(model, kernel, config.live_points, config.devices, 0))
+            points = np.asarray(state.particles.position)
+            snr_columns(loud, model, rows_at_points(loud, model, points, np.random.default_rng(0)))
     if not strategy.converges:  # its verdict comes from `realtime`
         warm(configuration(), detectors, calibrated, **fields)

@@ -105,7 +105,7 @@ class Exploration:
         return max(self.runs, key=lambda explored: explored.run.log_evidence)
 
     def _follow(self, harmonics: HarmonicSearch, effort: int) -> None:
-        """Run about nominees that beat every run, or at later efforts come near, and are unvisited."""
+        """Run about unvisited nominees that beat every run, or at later efforts come near."""
         places = harmonics.places(self.nominees)
         visited = [harmonics.places(self._binaries(each.draws)) for each in self.runs]
         for _ in range(effort):
@@ -196,7 +196,7 @@ class Exploration:
     def checks(
         self, ours: Estimate, model: CubeLikelihood, draws: Draws, seen: np.ndarray
     ) -> dict[str, Check]:
-        """Hold a posterior in the cube of `model` against the runs, and points (n, d) `seen` there."""
+        """Hold a posterior of `model` against the runs, and against points (n, d) `seen`."""
         highest = log_densities(model, seen).log_likelihood.max()
         evidence = agreement(ours, [explored.estimate for explored in self.runs])
         if self.stands_in:  # the real waveform may fit far better, but hardly worse

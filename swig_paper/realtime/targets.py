@@ -1,4 +1,4 @@
-"""What a drawn waveform is weighed against: its own projection, or pools of them (docs/method.md)."""
+"""What a drawn waveform is weighed against: one projection, or pools of them (docs/method.md)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -61,7 +61,7 @@ class Single:
         return points
 
     def as_guides(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Fill in whatever the first density leaves out of points (n, d), for the other densities."""
+        """Fill in widely whatever the first density leaves out of points (n, d)."""
         return points
 
     def weigh(

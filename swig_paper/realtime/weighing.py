@@ -25,12 +25,10 @@ log = logging.getLogger("swig_paper")
 # The posterior is first tempered until its mean ln L falls by this much, then by half of it, and
 # from then on by a quarter. The frozen density keeps a quarter of its share for the second of those.
 _DROP = 8.0
-# Adapting ends when a batch holds the second of these shares of the effective draws that are wanted,
-# or holds the first and has grown by less than this factor.
+# Adapting ends when a batch holds the second of these shares of the effective draws that are
+# wanted, or holds the first and has grown by less than this factor.
 _FEW, _ENOUGH, _RISING = 0.05, 0.25, 1.3
-_REMEMBERED = (
-    12  # batches, and a third as many sets of guides; earlier ones are of a broader posterior
-)
+_REMEMBERED = 12  # batches, and a third as many sets of guides; earlier ones are too broad
 _THINNING = 0.3  # draws under this share of a typical weight are thinned, to save work and memory
 # No draw may weigh more than this many effective ones. What that cuts off, and the share of a
 # nested run that lies where a draw would be cut, are the parts of the posterior that the density
@@ -73,7 +71,7 @@ class ImportanceSampler:
         return self.target.weigh(points, densities[1:], power, self.rng)
 
     def _draw(self, densities: list[Density], power: float = 1.0) -> Draws:
-        """Draw a batch, and drop most of those that weigh little at this power of the likelihood."""
+        """Draw a batch, and thin those that weigh little at this power of the likelihood."""
         points, log_volume = densities[0].draw(self.target.batch, self.rng)
         draws = self._weigh(points, densities, power)
         draws = draws._replace(log_volume=draws.log_volume + log_volume - np.log(len(points)))
@@ -141,7 +139,6 @@ class ImportanceSampler:
                 batches.append(self._draw(densities))
             draws, count = Draws.joined(batches), len(batches) * size
             short = max(check.value / check.limit for check in self._rows(draws)[1].values())
-            log.debug(f"Frozen {short:.2f} {draws.log_evidence():.2f} {corrected}")
             ready = short <= 1 or self.count > budget + refit or corrected > 0
             if corrected == len(batches) and (short <= 1 or self.count > budget + refit):
                 return draws, count, True
@@ -201,7 +198,6 @@ class ImportanceSampler:
         checks |= exploration.checks(ours, self.target.model, draws, np.array(seen))
         others = [explored.estimate for explored in exploration.runs]
         verdict = convergence.verdict(checks, [ours, *others], effort=effort)
-        log.debug(f"{verdict['failures']}")
         if not verdict["passed"]:
             self._learn(densities, draws, count, 1.0)
         size, points = self.wanted / checks["sample_size"].value, draws.model_points[rows]

@@ -84,16 +84,24 @@ def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, .
 
 
 @cached_jit
-def _stack(f: Array, binaries: Array, count: int, *, name: str) -> Array:
-    """Compute components (STACK, C, BINARIES, FREQUENCIES) of `count` tiles, and then zeros."""
-
+def _filled(zeros: Array, f: Array, binaries: Array, count: int, *, name: str) -> Array:
     def tile(i: Array, h: Array) -> Array:
         for k, component in enumerate(_call(name, f[i], binaries[i])):
             h = h.at[i, k].set(component)
         return h
 
-    zeros = jnp.zeros((STACK, _components(name), BINARIES, FREQUENCIES), complex)
     return jax.lax.fori_loop(0, count, tile, zeros)
+
+
+@functools.cache
+def _zeros(_: object) -> Array:
+    """XLA copies complex zeros ten times faster than it makes them. Each backend has its own."""
+    return jax.device_put(np.zeros((STACK, 2, BINARIES, FREQUENCIES), complex))
+
+
+def _stack(f: np.ndarray, binaries: np.ndarray, count: int, name: str) -> Array:
+    """Compute h+ and hx (STACK, 2, BINARIES, FREQUENCIES) of `count` tiles, and then zeros."""
+    return _filled(_zeros(jax.devices()[0]), f, binaries, count, name=name)
 
 
 def _rows(f: np.ndarray) -> np.ndarray:
@@ -113,7 +121,9 @@ def _by_rows(name: str, f: np.ndarray, binaries: np.ndarray, twist: bool) -> np.
     for first in range(0, len(grids), _ROWS):
         some = slice(first, first + _ROWS)
         found = cached_jit(_model)(*(_padded(a[some], _ROWS) for a in (grids, owners)), name=name)
-        for row, values in zip(h[:, some], cached_jit(_twisted)(*found) if twist else found):
+        for row, values in zip(
+            h[:, some], cached_jit(_twisted)(*found) if twist else found, strict=True
+        ):
             row[:] = np.asarray(values)[: len(row)]
     return h.reshape(len(h), len(binaries), -1)[..., : len(f)]
 

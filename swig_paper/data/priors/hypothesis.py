@@ -16,6 +16,8 @@ from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import NSBH, WAVEFORMS, absent
 
 HEAVIEST_NEUTRON_STAR = 3.0  # solar masses
+# The chirp mass under which higher modes cost several times as much, and are seldom heard.
+LIGHT = 5.0
 _LEAST_ALLOWED = 0.02  # so that several of the first live points lie within the constraints
 _NEUTRON_STARS = {
     **GW170817_PRIOR,
@@ -154,6 +156,7 @@ def choose_hypothesis(
     lvk: bool = False,
     widened: Prior | None = None,
     injected: bool = False,
+    higher_modes: bool | None = None,
 ) -> Hypothesis:
     """Take the user's choices, then `defaults`, and for the rest what is usual for the binary.
 
@@ -169,6 +172,8 @@ def choose_hypothesis(
         lvk: whether the defaults are LVK's, as for recorded strain, or else the paper's.
         widened: ranges that the data call for, which outrank all but the user's.
         injected: whether the signal is the model's own, which then holds wherever it is defined.
+        higher_modes: whether the default model of black holes has them. Unless this says
+            otherwise, it does with LVK's defaults and no chirp mass under `LIGHT`.
     """
     chosen = read_prior(user_prior, trigger, chirp_mass)
     ranges = chosen.ranges
@@ -182,8 +187,13 @@ def choose_hypothesis(
         raise InputError("`chirp_mass=(LO, HI)` is needed, or a `prior` that sets it")
     stars = any(ranges[name].high for name in ranges if name.startswith("lambda"))  # maybe far ones
     black_hole |= given["chirp_mass"].high > TIDAL_LIMITS["chirp_mass"][1] and not stars
-    family = "IMRPhenomD" if chosen.aligned and not chosen.tilted else "IMRPhenomPv2"
-    waveform = waveform or (family if black_hole else f"{family}_NRTidalv2")
+    precesses = not chosen.aligned or chosen.tilted
+    family = "IMRPhenomPv2" if precesses else "IMRPhenomD"
+    if not black_hole:
+        family += "_NRTidalv2"
+    elif (lvk and given["chirp_mass"].low >= LIGHT) if higher_modes is None else higher_modes:
+        family = "IMRPhenomXPHM" if precesses else "IMRPhenomXHM"
+    waveform = waveform or family
     zeros = dict.fromkeys(absent(waveform), Range(0.0, 0.0))
     _check_waveform(waveform, chosen)
     prior = {**default_prior(black_hole), **given, **zeros}

@@ -90,7 +90,7 @@ class Draws(NamedTuple):
         return np.exp(self.log_volume + power * self.log_likelihood - self.log_evidence(power))
 
     def size(self, weights: np.ndarray) -> float:
-        """Return the effective sample size with these weights, in the coordinates with the least."""
+        """Return the effective sample size at these weights, where it is the least."""
         return min(effective_size(np.bincount(own, weights)) for own in self.sources.T[1:])
 
     def power_for(self, drop: float) -> float:

@@ -250,7 +250,7 @@ def _refine(
 
 
 def with_stand_in(event: Event) -> Event:
-    """Give the event a cheaper waveform, if its own has one and the signal is not too loud for it."""
+    """Give the event a cheaper waveform, if its own has one and the signal is not too loud."""
     stand_in = WAVEFORMS[event.waveform].stand_in
     return event.changed(waveform=stand_in) if stand_in and not event.loud else event
 

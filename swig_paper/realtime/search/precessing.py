@@ -37,8 +37,9 @@ _POWER_KEPT = 0.95  # the band ends where an aligned template has gathered this 
 _REACH = 0.08  # s by which the merger may differ from the aligned peak's
 _TYPICAL_SNR = 15.0  # sets the prior of the amplitudes
 _SPREAD = 4.0  # rad of root-mean-square phase about the aligned peak, in the first generation
+# A population has this many members for each step of effort, and that of the whole prior one more.
 _POPULATION, _NEIGHBOURS, _GENERATIONS = 128, 16, 32
-_PATIENCE = 5
+_PATIENCE = 5  # generations, for each step of effort, in which the best must gain 1 in ln L
 _MOST_MOVES = 4  # of the search's centre
 # Under this mass ratio, peaks are so thin that a population drifts away from them. So each range
 # there that spans this factor has a population of its own.
@@ -152,9 +153,10 @@ class HarmonicSearch:
 
         Each member mates only with its nearest, which keeps rival peaks alive.
         """
+        whole = ratios == self.event.prior["mass_ratio"]
         prior, count = (
             {**self.event.prior, "mass_ratio": ratios},
-            _POPULATION * (effort + (ratios == self.event.prior["mass_ratio"])),
+            _POPULATION * (effort + whole),
         )
         genes = precessing_part(draw_binaries(prior, rng, _CANDIDATES * count, corners=True))
         low, high, largest = genes.min(0), genes.max(0), prior["a_1"].high
@@ -164,10 +166,10 @@ class HarmonicSearch:
         genes = genes[np.argsort(np.maximum(rest, _SPREAD / 2), stable=True)[:count]]
         genes[0] = np.clip([0, *self.peak.binary[1:], self.peak.chi_p], low, high)
         scores, members = self.score(self._binaries(genes)), np.arange(count)
-        heights = []
-        for _ in range(_GENERATIONS):
+        heights = [-np.inf] * _PATIENCE * effort
+        for generation in range(_GENERATIONS):
             heights.append(np.sort(scores)[-_NEIGHBOURS // 4 :].mean())
-            if heights[-1] < 1 + heights[: -_PATIENCE * effort][-1:].__add__([-np.inf])[0]:
+            if heights[-1] < heights[generation] + 1:
                 break
             places = self.places(self._binaries(genes))
             distances = np.sum(places**2, axis=1) - 2 * places @ places.T
