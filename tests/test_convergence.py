@@ -1,10 +1,7 @@
 """`realtime` where sampling is hard: its coordinates, its search, its verdict and its effort."""
 
-import json
 import shutil
 from dataclasses import replace
-from functools import partial
-from unittest.mock import Mock
 
 import lal
 import lalsimulation
@@ -15,27 +12,23 @@ from scipy import stats
 
 import swig_paper
 from benchmarks.injections import hardest
-from swig_paper import InputError, Result, analyse, configuration
+from swig_paper import InputError, Result, analyse
 from swig_paper.campaign.rows import row_of
 from swig_paper.cli.main import main
 from swig_paper.core.coordinates import COORDINATES
 from swig_paper.core.priors import CATALOGUE_PRIOR, GW170817_PRIOR, Range
 from swig_paper.core.waveform import SOLAR_TIME
 from swig_paper.effects.coordinates import shaped_coordinates
+from swig_paper.fast import pieces
 from swig_paper.inference import strategies
-from swig_paper.inference.strategies import strategy_of
 from swig_paper.physics.inspiral import spinning_terms
-from swig_paper.realtime import loop as realtime
-from swig_paper.realtime import weighing
+from swig_paper.realtime import convergence
 from swig_paper.realtime.convergence import Estimate, agreement
 from swig_paper.realtime.coordinates.measured import spin_from, tides_from
 from swig_paper.realtime.coordinates.shear import Shear
 from swig_paper.realtime.coordinates.sheared import sheared
 from swig_paper.realtime.draws.chart import MergerChart
-from swig_paper.realtime.draws.importance import Draws
-from swig_paper.realtime.exploration import Exploration
-from swig_paper.realtime.journal import Journal
-from swig_paper.realtime.runner import stream
+from swig_paper.realtime.draws.importance import stream
 from swig_paper.realtime.search.aligned import WIDE
 from swig_paper.realtime.search.aligned import search as aligned_search
 from swig_paper.realtime.search.precessing import (
@@ -43,7 +36,8 @@ from swig_paper.realtime.search.precessing import (
     precessing_part,
     precession_matters,
 )
-from tests.conftest import SAMPLES, traced_memory
+from swig_paper.sampler.checkpoint import Checkpoint
+from tests.conftest import SAMPLES
 
 SPINNING = {**CATALOGUE_PRIOR, "a_1": Range(0.0, 0.89), "a_2": Range(0.0, 0.89)}
 # Unequal black holes seen nearly edge-on, the heavier spinning fast and near the orbit's plane.
@@ -177,13 +171,10 @@ def test_runs_on_lesser_peaks_count_against_an_estimate_only_if_none_agrees(othe
     assert agreement(Estimate("ours", 100, 0.03), runs).passed == agree
 
 
-def test_the_peak_that_an_aligned_template_misses_is_found(monkeypatch):
-    event, explored = swig_paper.inject(EDGE_ON, chirp_mass=(5, 12)), []
-    best = Exploration.best.fget
-    monkeypatch.setattr(Exploration, "best", property(lambda e: explored.append(e) or best(e)))
-    result = analyse(event)
+def test_the_peak_that_an_aligned_template_misses_is_found():
+    result = analyse(event := swig_paper.inject(EDGE_ON, chirp_mass=(5, 12)))
     truth = swig_paper.log_likelihood(event, EDGE_ON, "full")
-    assert explored[0].peaks[0].squared_snr / 2 < truth - 20
+    assert aligned_search(event, WIDE)[0].squared_snr / 2 < truth - 20
     assert result.posterior["log_likelihood"].max() > truth
     assert result.summary["convergence"]["passed"]
     assert result.summary["audit"]["passed"]
@@ -198,29 +189,6 @@ def test_the_search_keeps_the_thin_peak_of_the_most_unequal_masses():
     truth = precessing_part({name: np.array([value]) for name, value in event.injection.items()})
     near = np.linalg.norm(search.places(found) - search.places(truth), axis=1) < 1.5
     assert scores[near].max(initial=0) > search.score(truth)[0] - 1
-
-
-@pytest.mark.parametrize(
-    ("best_scores", "explored"),
-    [((42, 47, 47), [1, 2]), ((42, 40, 47), [1, 3]), ((42, 43, 41), [1])],
-)
-def test_draws_that_fall_short_get_new_runs_if_a_new_search_finds_a_better_peak(
-    best_scores, explored
-):
-    def widen(effort):
-        efforts.append(effort)
-        exploration.best_score = best_scores[effort - 1]
-
-    def search(effort):
-        return [], lambda: [(None, None, np.array([best_scores[effort - 1], 30]))]
-
-    efforts, verdict = [], {"checks": {"heavy_draws": {"passed": False}}, "failures": []}
-    exploration = Mock(Exploration, widen=widen, _search=search, harmonics=Mock())
-    exploration.best.run.log_evidence = 13.0
-    exploration.finds_better = partial(Exploration.finds_better, exploration)
-    short = Mock(exploration=exploration, results=lambda _: [Mock(convergence=verdict)])
-    assert len(list(realtime._results(short, 3))) == 3
-    assert efforts == explored
 
 
 def test_a_wrong_search_does_not_change_the_posterior(event, result, monkeypatch):
@@ -260,75 +228,57 @@ class Killed(BaseException):
 def test_a_run_that_works_harder_resumes_from_a_kill_at_any_stage(
     event, monkeypatch, tmp_path, caplog
 ):
-    # No density passes before the second effort, which thus has every kind of step behind it.
-    attempt, step, done = weighing.ImportanceSampler._attempt, Journal.step, []
-
-    def strict(self, components, batches, effort):
-        found = attempt(self, components, batches, effort)
-        found.convergence["passed"] &= effort > 1
-        found.convergence["checks"]["evidence"]["passed"] &= effort > 1
+    def strict(*given, effort):
+        found = verdict(*given, effort=effort)
+        found["passed"] &= effort > 1
+        found["checks"]["evidence"]["passed"] &= effort > 1
         return found
 
-    def mortal(self, name, kind, compute):
-        def counted():
-            if name.split("-")[0] in fatal and name not in done and len(done) > 1:
-                fatal.remove(name.split("-")[0])
-                raise Killed
-            done.append(name)
-            return compute()
+    def mortal(*given):
+        saves.append(save(*given))
+        if len(saves) in (50, 300):  # in the first nested run, and in the second
+            raise Killed
 
-        return step(self, name, kind, counted)
-
-    monkeypatch.setattr(weighing, "_PLAIN_ATTEMPTS", weighing._PLAIN_ATTEMPTS[:1])
-    monkeypatch.setattr(weighing.ImportanceSampler, "_attempt", strict)
+    verdict, save, saves = convergence.verdict, Checkpoint.save_if_due, []
+    monkeypatch.setattr(convergence, "verdict", strict)
     unbroken = analyse(event)
     assert unbroken.summary["convergence"]["effort"] == 2
     assert "Trying effort 2 of 3" in caplog.text
 
-    fatal = ["run", "draws", "outskirts"]
-    monkeypatch.setattr(Journal, "step", mortal)
-    for _ in range(len(fatal)):
+    monkeypatch.setattr(Checkpoint, "save_if_due", mortal)
+    for count in (1, 2):
         with pytest.raises(Killed):
             analyse(event, checkpoints=tmp_path)
+        assert len(list(tmp_path.iterdir())) == count
     resumed = analyse(event, checkpoints=tmp_path)
     pd.testing.assert_frame_equal(resumed.posterior, unbroken.posterior, check_exact=True)
-    assert len(done) == len(set(done))
+    assert len(saves) == unbroken.summary["iterations"]
     with pytest.raises(InputError, match=r"other settings \(seed\)"):
         analyse(event, seed=event.seed + 1, checkpoints=tmp_path)
 
 
-@pytest.mark.parametrize("version", [2, 4])  # another sampler, and another release's likelihood
-def test_steps_that_cannot_be_continued_are_kept_aside_with_their_runs(
-    version, event, result, tmp_path, caplog
-):
-    settings = {
-        "seed": event.seed,
-        "live points": 512,
-        "kernel": strategy_of(configuration()).kernel(),
-    }
-    earlier = dict(np.load(SAMPLES / "steps-1.npz")) | {"probe": np.zeros(32)}
-    earlier["settings"] = json.dumps({name: str(value) for name, value in settings.items()})
-    np.savez(steps := tmp_path / f"checkpoint-steps-{version}.npz", **earlier)
+def test_an_earlier_samplers_checkpoints_are_kept_aside(event, result, tmp_path, caplog):
+    shutil.copy(SAMPLES / "steps-1.npz", tmp_path / "checkpoint-steps-4.npz")
     shutil.copy(SAMPLES / "checkpoint-2.npz", tmp_path / "checkpoint-run-0.npz")
     before = {f"earlier-1-{path.name}": path.read_bytes() for path in tmp_path.iterdir()}
-    again = analyse(event, checkpoints=steps.parent)
+    again = analyse(event, checkpoints=tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.glob("earlier-*")} == before
     assert caplog.text.count("is kept as") == 2
     pd.testing.assert_frame_equal(again.posterior, result.posterior, check_exact=True)
+
+
+def test_a_likelihood_that_fails_its_audit_is_refined(toy_event, monkeypatch, caplog):
+    def coarsely(event, counts=(), snr=None):
+        found = pieces.choose_pieces(event, counts, snr)
+        return found if counts else [each._replace(stretch=3 * each.stretch) for each in found]
+
+    monkeypatch.setattr("swig_paper.inference.setup.choose_pieces", coarsely)
+    monkeypatch.setattr("swig_paper.inference.analysis.finer_sizes", lambda _: [22])
+    assert analyse(toy_event, max_effort=1).summary["audit"]["passed"]
+    assert caplog.text.count("fails its audit") == 1
 
 
 @pytest.mark.parametrize("limit", [0, 1.5, None])
 def test_a_senseless_limit_on_the_effort_is_refused(event, limit):
     with pytest.raises(InputError, match="effort"):
         swig_paper.analyse(event, max_effort=limit)
-
-
-def test_draws_by_turns_never_hold_more_than_one_spare_copy_of_their_points():
-    rng, zeros, turns = np.random.default_rng(0), np.zeros(500), 20
-    insatiable = object.__new__(weighing.ImportanceSampler)
-    insatiable.seed, insatiable.rows, insatiable.wanted = 0, 64, 128
-    insatiable._draw = lambda _: Draws(rng.random((len(zeros), 200)), zeros, zeros, zeros)
-    with traced_memory() as memory:
-        draws, *_ = insatiable._by_turns(None, turns, 1)
-    assert draws.points.shape == (turns * len(zeros), 200)
-    assert memory.peak < 2.2 * draws.points.nbytes

@@ -108,7 +108,7 @@ def brute_force(snr, name):
 def test_marginal_agrees_with_brute_force(snr, marginalise, name):
     event = at_snr(snr)
     # With many pieces, the error of interpolation, which is tested below, cannot hide another.
-    fine = {"spline": lambda event: Spline(event, *pieces.choose_pieces(event, 40))}
+    fine = {"spline": lambda event: Spline(event, *pieces.choose_pieces(event, [40]))}
     model = build(event, (COMPRESSIONS | fine)[name](event), marginalise)
     grid, log_density = brute_force(snr, marginalise)
     expected = logsumexp(log_density) + np.log(grid[1] - grid[0])
@@ -241,17 +241,17 @@ def test_a_prior_past_the_memory_limit_is_refused_with_a_range_that_fits(event):
 
 def test_whole_run_audit_fails_a_spline_that_is_too_coarse(event, result, monkeypatch):
     monkeypatch.setitem(pieces.SIZES, 5, 2**17)
-    coarse = build(event, Spline(event, *pieces.choose_pieces(event, 5)))
+    coarse = build(event, Spline(event, *pieces.choose_pieces(event, [5])))
     posterior, dead = (
         rows.assign(geocent_time=rows["geocent_time"] - event.trigger)
         for rows in (result.posterior, result.nested[::100])
     )
     dead["log_likelihood"] = log_likelihood_at(event, coarse, dead)
-    found = audit(event, posterior, dead)
+    found = audit(event, posterior, event, dead)
     assert found["std"] < 0.1 < found["whole_run"]["std"]
     assert not found["whole_run"]["passed"]
     assert not found["passed"]
-    assert audit(event, posterior, dead, everywhere=False)["passed"]
+    assert audit(event, posterior, event, dead, everywhere=False)["passed"]
 
 
 @pytest.mark.parametrize(

@@ -6,51 +6,46 @@ from scipy import stats
 
 import swig_paper
 from swig_paper.core.coordinates import COORDINATES
-from swig_paper.realtime.draws.importance import Draws, fitted, resampled
-from swig_paper.realtime.weighing import ImportanceSampler
+from swig_paper.inference.setup import job_of, set_up
+from swig_paper.inference.strategies import strategy_of
+from swig_paper.realtime.densities import log_densities
+from swig_paper.realtime.draws.survey import Survey
 
 ANGLES = [COORDINATES.index(name) for name in ("azimuth", "zenith", "iota", "psi", "arrival")]
 
 
-@pytest.fixture(scope="module")
-def islands():
-    """The result, and its last weighing, density, draws and their count."""
-    seen, check = [], ImportanceSampler._sky_check
+@pytest.fixture(scope="module", params=["pools", "single"])
+def islands(request):
+    """The event, and its posterior with or without pools of projections."""
+    config = swig_paper.configuration()
+    setup = set_up(swig_paper.injection(251), config)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            ImportanceSampler, "_sky_check", lambda *given: seen.append(given) or check(*given)
-        )
-        return swig_paper.analyse(swig_paper.injection(251)), *seen[-1]
+        patch.setattr(type(strategy_of(config)), "pools", lambda *_: request.param == "pools")
+        return setup.event, strategy_of(config).sample(job_of(config, setup, 0, 3)).independent
 
 
+@pytest.mark.slow
 def test_the_islands_that_hold_most_of_the_evidence_are_found(islands):
-    result = islands[0]
-    assert result.summary["convergence"]["passed"]
+    posterior = islands[1]
+    assert posterior.convergence["passed"]
     # High-Res has 24.3 in results/, and the islands about the truth alone give 21.8.
-    assert result.summary["log_bayes_factor"] == pytest.approx(24.3, abs=0.6)
-    assert result.posterior["ra"].between(2, 2.6).mean() > 0.8
+    assert posterior.log_evidence == pytest.approx(24.3, abs=0.6)
+    assert np.mean(posterior.model.evaluate(posterior.points)["direction"][:, 2] < 0.75) > 0.8
 
 
-def test_a_complete_posterior_is_moved_but_not_changed(islands):
-    _, weighing, _, draws, _ = islands
-    rng, model = np.random.default_rng(0), weighing.exploration.model
-    spread = Draws.pooled([weighing.survey.spread(model, draws, rng) for _ in range(4)])
-    assert np.isin(spread.points[:, ANGLES[0]], draws.points[:, ANGLES[0]]).mean() < 0.7
-    chosen = resampled(draws.weights(), 4000, rng)
-    before = np.c_[draws.points[chosen][:, ANGLES], draws.log_likelihood[chosen]]
-    after = np.c_[spread.points[:, ANGLES], spread.log_likelihood]
+@pytest.mark.slow
+@pytest.mark.parametrize("islands", ["single"], indirect=True)
+def test_it_leaves_a_complete_posterior_as_it_is_and_spills_one_that_is_not(islands):
+    event, (_, model, points, *_) = islands
+    rng, found = np.random.default_rng(0), model.evaluate(points)
+    best = found["sampled_log_likelihood"].argmax()
+    arrivals = found["geocent_time"][best] - event.network.positions @ found["direction"][best]
+    survey = Survey.at(event, model, points[best], arrivals)
+    moved = survey.spread(model, points, rng)
+    assert np.mean(moved[:, ANGLES[0]] == points[:, ANGLES[0]]) < 0.7
+    before, after = (np.c_[x[:, ANGLES], log_densities(model, x)[1]] for x in (points, moved))
     assert stats.ks_2samp(before, after).statistic.max() < 0.06
-
-
-def test_a_posterior_that_lacks_them_fails_the_check_and_teaches_the_next_fit(islands):
-    _, weighing, _, draws, count = islands
-    rng, model = np.random.default_rng(0), weighing.exploration.model
-    directions = model.evaluate(draws.points)["direction"]
-    northern = directions[:, 2] > np.sin(0.85)  # the island about the truth
-    part = Draws(*(column[northern] for column in draws[:4]))
-    density = fitted([part], [], weighing.chart_for, [(1.0, 1.0, 8)], rng)
-    known = len(weighing.outskirts)
-    check = weighing._sky_check(density, part, count)
-    assert check.value > 4 * check.limit
-    (found,) = weighing.outskirts[known:]
-    assert np.mean(model.evaluate(found)["direction"][:, 2] < np.sin(0.85)) > 0.3
+    northern = points[found["direction"][:, 2] > 0.75]  # the island about the truth
+    assert (
+        np.mean(model.evaluate(survey.spread(model, northern, rng))["direction"][:, 2] < 0.75) > 0.2
+    )

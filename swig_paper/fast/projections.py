@@ -73,7 +73,7 @@ class Chosen(NamedTuple):
     lag: Any  # s from the merger to the loudest part
 
 
-def _peak(size: Array, norm: Array, over: OverDistance) -> tuple[Array, Array]:
+def _peak(size: Any, norm: Array, over: OverDistance) -> tuple[Array, Array]:
     """Return the likeliest inverse distance within the prior, and ln L there."""
     nearness = jnp.clip(size / norm, *(1 / over.distances[::-1]).astype(size.dtype))
     return nearness, nearness * (size - nearness * norm / 2)
@@ -130,8 +130,8 @@ def _aligned(model: Any, aim: Aim, pool: Pool, main: Harmonic) -> tuple[Array, A
     best = 1 + power[:, 1:-1].argmax(1)[:, None]
     before, top, after = jnp.take_along_axis(power, best + np.arange(-1, 2), 1).T
     shift = jnp.clip((after - before) / 2 / jnp.maximum(2 * top - before - after, 1e-6), -1, 1)
-    z = jnp.take_along_axis(z.joined(), best[None], 2)[..., 0]
-    azimuths = jnp.angle((z[:-1] * z[1:].conj()).sum(0)) / (2 * np.pi)
+    heights = jnp.take_along_axis(z.joined(), best[None], 2)[..., 0]
+    azimuths = jnp.angle((heights[:-1] * heights[1:].conj()).sum(0)) / (2 * np.pi)
     times += aim.step * (SCAN[0] + best[:, 0] + shift)
     return materialise((jnp.clip(times, *(over.window + aim.step * SCAN[[0, -1]])), azimuths))
 

@@ -102,8 +102,8 @@ def _from_polarisations(nodes: Nodes, h: Array, turn: Array, azimuth: Array) -> 
     # Undo the orbit's phase, which follows the spins' azimuth, and turn the polarisations to J.
     phase, (cos, sin) = Split.phasor(2 * azimuth), Split.phasor(turn)
     plus, cross = np.linalg.pinv(known).T.reshape(-1, 2, len(_PERPENDICULAR), 1).swapaxes(0, 1)
-    each = jnp.concatenate([plus * cos + cross * sin, cross * cos - plus * sin], 1)
-    each = materialise(Split.of(each * jnp.tile(phase.joined(), (2, 1))).astype(np.float32))
+    turned = jnp.concatenate([plus * cos + cross * sin, cross * cos - plus * sin], 1)
+    each = materialise(Split.of(turned * jnp.tile(phase.joined(), (2, 1))).astype(np.float32))
     single = materialise(Split.of(h / UNIT).astype(np.float32))
     terms = [
         Split(*(a[:, k, :, None] for a in each)).times(Split(*(a[k] for a in single)))

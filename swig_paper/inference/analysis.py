@@ -136,7 +136,7 @@ def analyse_once(
     if independent:
         convergence = independent.convergence | {"binding": True}
         if not convergence["passed"]:
-            why = "; ".join(convergence["failures"])
+            why = "; ".join(independent.convergence["failures"])
             warnings.insert(0, f"the sampling did not converge, so the result may be wrong: {why}")
     else:
         with stopwatch(seconds, "check"):

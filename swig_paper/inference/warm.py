@@ -57,7 +57,7 @@ def warm(config: Config, detectors: tuple[str, ...], calibrated: bool, **fields:
     # The range of masses shapes no program, and a narrow one always fits. The factors' values
     # shape none either, and a constraint might allow no draw.
     masses = prior["chirp_mass"]._replace(low=0.999 * prior["chirp_mass"].high)
-    narrow = {
+    narrow: dict[str, Any] = {
         "prior": {**prior, "chirp_mass": masses},
         "factors": dict.fromkeys(fields["factors"], _ONE),
     }

@@ -123,8 +123,8 @@ class Exploration:
         """Make one round of runs. Later rounds search afresh, and their chains are longer."""
         rng = stream(self.job.seed, f"search-{effort}")
         if effort > 1:
-            found = search(self.event, WIDE, int(rng.integers(2**31)))
-            self.peaks = max(self.peaks, found, key=lambda each: each[0].squared_snr)
+            others = search(self.event, WIDE, int(rng.integers(2**31)))
+            self.peaks = max(self.peaks, others, key=lambda each: each[0].squared_snr)
         starts = self.peaks if precession_matters(self.event) else []
         searches = ahead(
             lambda: [harmonic_search(self.event, peak, rng, effort) for peak in starts]

@@ -150,7 +150,7 @@ class Pools(Single):
         parts = parts.reshape(-1, *slow.shape[:2], len(f))
         offsets = self.reach * (2 * places[..., _ARRIVAL] - 1)
         waveforms = (a.swapaxes(0, 1) for a in (parts, turn, azimuth))
-        given = *waveforms, binaries[0], sights[..., _SIGHTS], places, offsets, log_volumes
+        given: Any = *waveforms, binaries[0], sights[..., _SIGHTS], places, offsets, log_volumes
         return [ratios[0], *project(model, self.aim, np.float32(power), Pool(*given, quantiles))]
 
     def weigh(

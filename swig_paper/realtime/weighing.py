@@ -23,7 +23,7 @@ from swig_paper.realtime.targets import Pools, Single
 log = logging.getLogger("swig_paper")
 
 # The posterior is first tempered until its mean ln L falls by this much, then by half of it, and
-# from then on by a quarter. The frozen density keeps a quarter of its share for the second of those.
+# from then on by a quarter. A quarter of the frozen density is fitted to the second of those.
 _DROP = 8.0
 # Adapting ends when a batch holds the second of these shares of the effective draws that are
 # wanted, or holds the first and has grown by less than this factor.
@@ -191,7 +191,7 @@ class ImportanceSampler:
             pass
         checks |= self._coverage(densities, draws, count)
         shares = np.bincount(draws.sources[:, 0], draws.weights())
-        scatter = np.sqrt(max(shares @ shares - 1 / len(shares), 0))
+        scatter = np.sqrt(np.maximum(shares @ shares - 1 / len(shares), 0))
         error = float(np.linalg.norm([scatter, checks["starved"].value, _UNSEEN]))
         ours = Estimate("independent draws", draws.log_evidence(), error)
         seen = [batch.model_points[batch.log_likelihood.argmax()] for batch in self.batches]

@@ -55,8 +55,8 @@ def _model(f: Array | np.ndarray, binaries: Array, *, name: str) -> tuple[Array,
 
 
 def _twisted(*parts: Array) -> tuple[Array, ...]:
-    parts = jax.lax.optimization_barrier([*map(Split.of, parts)])
-    return jax.lax.optimization_barrier(tuple(h.joined() for h in twisted(parts)))
+    split = jax.lax.optimization_barrier([*map(Split.of, parts)])
+    return jax.lax.optimization_barrier(tuple(h.joined() for h in twisted(split)))
 
 
 def _call(name: str, f: Array | np.ndarray, binaries: Array) -> tuple[Array, ...]:
@@ -139,7 +139,7 @@ def along_grid(name: str, f: np.ndarray, binaries: np.ndarray) -> Iterator[Any]:
         some = rows[first : first + STACK]
         if _has_higher_modes(name):
             found = _by_rows(name, some.ravel(), binaries, twist=True)
-            h = np.zeros((STACK, len(found), BINARIES, FREQUENCIES), complex)
+            h: Any = np.zeros((STACK, len(found), BINARIES, FREQUENCIES), complex)
             tiles = found.reshape(*found.shape[:2], -1, FREQUENCIES).transpose(2, 0, 1, 3)
             h[: len(some), :, : len(binaries)] = tiles
         else:

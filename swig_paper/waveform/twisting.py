@@ -8,6 +8,7 @@ a and b that lead from that frame to the observer's.
 import math
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 from swig_paper.core.arithmetic import Split
 from swig_paper.waveform.models import HARMONICS
@@ -46,7 +47,7 @@ def polarised(ell: int, m: int, column: Sequence[Split]) -> tuple[Split, Split]:
     return left.plus(right), Split(right.imag - left.imag, left.real - right.real)
 
 
-def rotation_of(parts: Sequence[Split], m: int) -> Sequence[Split]:
+def rotation_of(parts: Any, m: int) -> Any:
     """Pick one harmonic's a and b from the `PARTS`."""
     return parts[len(MODES) + 2 * HARMONICS.index(m) :][:2]
 

@@ -144,7 +144,7 @@ class Guide:
         ratio = peak.binary.mass_ratio / (np.ptp(prior["mass_ratio"][:2]) + 1e-9)
         sizes = [self._chirp(peak)[1], ratio, 0.5 / prior["a_1"].high, 1 / prior["a_1"].high]
         # Half of a peak's size is one half-width.
-        each = zip(self._centres(peak).items(), sizes * PEAK_SIZE / 2, strict=False)
+        each = zip(self._centres(peak).items(), PEAK_SIZE / 2 * np.array(sizes), strict=False)
         aims |= {name: (centre, width) for (name, centre), width in each}
         proposal = Proposal.uniform()
         for name, (centre, half_width) in aims.items():

@@ -54,8 +54,8 @@ def explore_tails(
     factors = density.mixture.scales_at(now.coordinates)
     stride = np.full(count, 2.4 / np.sqrt(now.coordinates.shape[1]))  # the best for a Gaussian
     for step in range(STEPS - 1):
-        if jumping := jump is not None and step % 4 == 0:
-            points = jump(now.points, rng)  # type: ignore[misc]
+        if (jumping := bool(jump) and step % 4 == 0) and jump:
+            points = jump(now.points, rng)
             trial = placed(points, *chart.from_cube(points))
         else:
             direction = np.matvec(factors, rng.standard_normal(now.coordinates.shape))
