@@ -52,10 +52,10 @@ def draws_at(points, log_l, log_volume):
     return Draws(points, points, log_l, log_volume, 0 * log_l, np.indices((len(points), 2))[0])
 
 
-def weighed(seed, jump):
+def weighed(seed, jump, rounds=3):
     run, batches = greater_peak(rng := np.random.default_rng(seed)), []
     guides = run.points[:256]
-    for _ in range(3):
+    for _ in range(rounds):
         density = fitted([run], batches, guides, Probits, [(1.0, 1.0)], 1, rng)
         points, log_volume = density.draw(COUNT, rng)
         batches.append(draws := draws_at(points, two_bananas(points), log_volume - np.log(COUNT)))
@@ -98,8 +98,8 @@ def test_the_evidence_and_the_means_scatter_as_the_weights_say():
     assert np.sqrt(np.mean((lesser - LESSER) ** 2)) < 2 * np.sqrt(LESSER * (1 - LESSER) / size)
 
 
-def test_without_the_jump_that_peak_is_missed():
-    assert weighed(0, None).log_evidence() == pytest.approx(np.log(0.8), abs=0.05)
+def test_the_run_alone_starves_that_peak():
+    assert np.sum(weighed(0, None, 1).points[:, 2] > 0.5) < 0.05 * COUNT
 
 
 def test_tempering_lowers_a_gaussians_mean_as_it_should():

@@ -22,8 +22,8 @@ _STARS = 1.0, 2.3  # solar masses; no neutron star is known to be lighter or hea
 _BETTER = 8.0  # ln L; noise alone gives three more parameters about 1.5
 _CLEAR_OF_NOISE = 45.0  # ln L, which no search of noise in up to four detectors reaches
 # The SNR times the masses' difference over their sum. In an inspiral, the (3, 3) mode has an SNR of
-# up to about a third of that.
-_HIGHER_MODES = 6.0
+# up to about a quarter of that, and matters from 2.
+_HIGHER_MODES = 9.0
 _SPINS = "a_1", "a_2"
 _ANY_SPIN = dict.fromkeys(_SPINS, 0.99)  # a model with tides stops at its own limit
 _ANY_BINARY = _ANY_SPIN | {"mass_ratio": LIMITS["mass_ratio"][0]}

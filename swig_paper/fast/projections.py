@@ -8,6 +8,7 @@ phase and the distance are marginalised roughly, so the real likelihood must jud
 In the names of axes, c and e run over a harmonic's components and j over the nodes.
 """
 
+import math
 from collections.abc import Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple
@@ -34,7 +35,9 @@ SCAN = np.arange(-32, 32)  # the steps of time at which a binary is aligned with
 # The table of the marginal is even in ln(1 + SNR), and in ln of the SNR at the prior's far end.
 # Across a step it changes by about 0.1.
 _TABLE_STEP, _TABLE_SHAPE, _FAINTEST = 0.025, (224, 512), -7.5
-_LONGEST_STEP = 0.5  # rad of Newton's in the phase, beyond which a higher mode is no parabola
+_PHASES = 16  # from the best of which Newton's steps start; none is longer than their spacing
+
+Series = dict[int, Split]  # in exp(-i phase), by order
 
 
 class Aim(NamedTuple):
@@ -136,35 +139,47 @@ def _aligned(model: Any, aim: Aim, pool: Pool, main: Harmonic) -> tuple[Array, A
     return materialise((jnp.clip(times, *(over.window + aim.step * SCAN[[0, -1]])), azimuths))
 
 
-def _marginal(z: dict[int, Split], norm: dict[int, Split], over: OverDistance, aim: Aim) -> Array:
-    """Marginalise series in exp(-i phase), about the dominant harmonic's two best phases."""
-    size = jnp.sqrt(real_product(z[2], z[2])) + 1e-12
-    mean = norm[0].real + 1e-12
-    if len(z) == 1:
-        peak = _peak(size, mean, over)[1]
-    else:
-        cos = z[2].real / size
-        halves = (jnp.sqrt(jnp.abs(1 + sign * cos) / 2) for sign in (1, -1))
-        turn = Split(next(halves), jnp.copysign(next(halves), -z[2].imag))
-        z, norm = (
-            {m: reduce(Split.times, [turn] * m, term) for m, term in series.items()}
-            for series in (z, norm)
+def _newton(z: Series, norm: Series, turn: Split, over: OverDistance) -> tuple[Array, ...]:
+    """Take a step from exp(-i phase). Return it, and ln L and its curvature at the step's end."""
+    z, norm = (
+        {m: reduce(Split.times, [turn] * m, term) for m, term in series.items()}
+        for series in (z, norm)
+    )
+    value, power = (sum(term.real for term in series.values()) for series in (z, norm))
+    near, height = _peak(value, jnp.maximum(power, norm[0].real / 50 + 1e-12), over)
+    terms = [(m, t.scaled(near)) for m, t in z.items()]
+    terms += [(m, t.scaled(-(near**2) / 2)) for m, t in norm.items()]
+    slope, bend = sum(m * t.imag for m, t in terms), sum(m * m * t.real for m, t in terms)
+    bend = jnp.maximum(bend, jnp.abs(slope) * _PHASES / math.tau + 1e-12)
+    return slope / bend, height + slope**2 / (2 * bend), bend / (4 * near * jnp.abs(value) + 1)
+
+
+def _over_phases(z: Series, norm: Series, over: OverDistance) -> Array:
+    """Return ln L at the best phase and its opposite, as if one harmonic had two such peaks."""
+    best, turns = (jnp.zeros_like(z[2].real),) * 2
+    for k in range(_PHASES):
+        value, power = (
+            sum(
+                real_product(t, complex(np.exp(1j * math.tau * m * k / _PHASES)))
+                for m, t in each.items()
+            )
+            for each in (z, norm)
         )
-        peaks = []
-        for sign in (1, -1):
-            value, power = (sum(sign**m * t.real for m, t in s.items()) for s in (z, norm))
-            near, height = _peak(value, jnp.maximum(power, mean / 20), over)
-            terms = [(m, sign**m * near, t) for m, t in z.items()]
-            terms += [(m, -(sign**m) * near**2 / 2, t) for m, t in norm.items()]
-            slope = jnp.abs(sum(m * scale * t.imag for m, scale, t in terms))
-            bend = sum(m * m * scale * t.real for m, scale, t in terms)
-            bend = jnp.maximum(bend, near * size)
-            step = jnp.minimum(slope / bend, _LONGEST_STEP)
-            height += step * (slope - bend * step / 2)
-            peaks.append((height, jnp.sqrt((1 + 4 * near * size) / (1 + bend)) / 2))
-        (first, wide), (second, wider) = materialise(peaks)
-        peak = jnp.maximum(first, second)
-        peak += jnp.log(wide * jnp.exp(first - peak) + wider * jnp.exp(second - peak))
+        fit = value * jnp.abs(value) / jnp.maximum(power, norm[0].real / 50 + 1e-12)
+        best, turns = jnp.maximum(best, fit), jnp.where(fit > best, k / _PHASES, turns)
+    turns = materialise(turns)
+    turn = _phasor(-turns - _newton(z, norm, _phasor(-turns), over)[0] / math.tau)
+    peaks = []
+    for sign in (1, -1):
+        _, height, sharpness = _newton(z, norm, turn.scaled(sign), over)
+        peaks.append(materialise(height - jnp.log(4 * jnp.maximum(sharpness, 0.5)) / 2))
+    return jnp.maximum(*peaks) + jnp.log(1 + jnp.exp(-jnp.abs(peaks[0] - peaks[1])))
+
+
+def _marginal(z: Series, norm: Series, over: OverDistance, aim: Aim) -> Array:
+    """Return ln L, marginalised over the phase and the distance."""
+    size, mean = jnp.sqrt(sum(real_product(t, t) for t in z.values())), norm[0].real + 1e-12
+    peak = _over_phases(z, norm, over) if len(z) > 1 else _peak(size, mean, over)[1]
     reach = jnp.sqrt(mean)
     places = jnp.log(1 + size / reach), jnp.log(reach / over.distances[1].astype(np.float32))
     row, column = (
@@ -195,7 +210,7 @@ def _overlaps(
 
 def _norms(
     model: Any, pool: Pool, found: Sequence[Harmonic], seen: Sequence[Any], gains: Sequence[Split]
-) -> dict[int, Split]:
+) -> Series:
     """Return the terms (N, B, S) of <h|h>, by their order in exp(-i phase).
 
     The detectors' noise has nearly one shape, so each term is a sum of three products of a factor
@@ -206,27 +221,28 @@ def _norms(
     noise = (model.nodes.norm * UNIT**2).astype(np.float32)
     powers = jnp.stack([*map(real_product, (plus, cross, plus), (plus, cross, cross))])
     shares = (powers[0] + powers[1]).mean((0, 2))[:, None] + 1e-12
-    shape, spectrum = (shares * noise).sum(0), real_product(h[0], h[0]).sum(1)
-    spectrum /= (spectrum @ shape)[:, None] + 1e-30
-    powers = jnp.einsum("bj,ksj->kbs", spectrum, (powers * noise).sum(2), precision="highest")
-
+    shape, powers = (shares * noise).sum(0), (powers * noise).sum(2)
+    spectra = materialise([jnp.sqrt(real_product(each, each).sum(1)) for each in h])
     weights = {(k, k): Split(shape, 0 * shape) for k in range(len(h))}
     for index, (a, b) in enumerate(beats(harmonics)):
         delays = found[a].group_delays - found[b].group_delays
         beat = _weights(model.norm.filters[index], pool, delays, jnp.zeros((1, 1)))
         scale = 2 * shares * UNIT * (model.norm.lift * UNIT).astype(np.float32)
         weights[a, b] = Split(*((w[0] * scale).sum(0) for w in beat))
-    totals: dict[int, Split] = {}
+    totals: Series = {}
     for (a, b), own in weights.items():
         gram = _product("bcj,bej->ceb", h[a].times_conjugate(own), h[b])
         left = [Split(*(part[:, None] for part in each)) for each in seen[a]]
         terms = [x.times_conjugate(y) for x in left for y in seen[b]]
         pairs = jax.tree.map(lambda *x: jnp.stack([x[0], x[3], x[1] + x[2]], 2), *terms)
+        spectrum = spectra[a] * spectra[b]
+        spectrum /= (spectrum @ shape)[:, None] + 1e-30
+        by_place = jnp.einsum("bj,ksj->kbs", spectrum, powers, precision="highest")
+        by_sight, by_place = materialise((_product("cekn,ceb->knb", pairs, gram), by_place))
+        term = Split(*(sum(x[k, ..., None] * by_place[k] for k in range(3)) for x in by_sight))
         order = harmonics[a] - harmonics[b]
-        totals[order] = _product("cekn,ceb->knb", pairs, gram).plus(totals.get(order, Split(0, 0)))
-    return jax.tree.map(
-        lambda a: sum(a[k, ..., None] * powers[k] for k in range(3)), materialise(totals)
-    )
+        totals[order] = term.plus(totals.get(order, Split(0, 0)))
+    return materialise(totals)
 
 
 def _choose(log_weights: Array, quantiles: Array) -> tuple[Array, Array, Array]:
