@@ -60,7 +60,7 @@ def weighed(seed, jump, rounds=3):
         points, log_volume = density.draw(COUNT, rng)
         batches.append(draws := draws_at(points, two_bananas(points), log_volume - np.log(COUNT)))
         starts = points[resampled(draws.weights(), 512, rng)]
-        guides = explore_tails(density, lambda x: (x, two_bananas(x)), jump, starts, rng)
+        guides = explore_tails(density, lambda x: (x, two_bananas(x)), jump, starts, 16, rng)
     return batches[-1]
 
 

@@ -16,7 +16,7 @@ from swig_paper.core.waveform import Parameters, binary_of
 from swig_paper.effects.calibration import Calibration, calibration_at, values_of
 from swig_paper.effects.event import Event
 from swig_paper.effects.response import for_harmonic, recalibrated
-from swig_paper.physics.thinning import Thinning
+from swig_paper.physics.thinning import LONG, Thinning
 from swig_paper.sampler.slices import materialise
 from swig_paper.support.programs import cached_jit
 from swig_paper.waveform.compiled import BINARIES, FREQUENCIES, STACK, along_grid
@@ -108,9 +108,9 @@ def _grid(event: Event, f: np.ndarray) -> Iterator[tuple[np.ndarray, Calibration
         yield tiles, jax.tree.map(lambda *parts: np.stack(parts), *each)
 
 
-def _thinning(event: Event, rows: Sequence[Parameters]) -> Thinning:
+def _thinning(event: Event, rows: Sequence[Parameters], longest: float = LONG) -> Thinning:
     lightest = min(p["chirp_mass"] for p in rows)
-    return Thinning(event, lightest, max(abs(p["geocent_time"]) for p in rows))
+    return Thinning(event, lightest, max(abs(p["geocent_time"]) for p in rows), longest)
 
 
 def strain(event: Event, p: Parameters) -> np.ndarray:
@@ -129,7 +129,7 @@ def strain(event: Event, p: Parameters) -> np.ndarray:
 
 def inner_products(event: Event, rows: Sequence[Parameters]) -> np.ndarray:
     """Return <d|h> and <h|h> on the full grid, (2, b, D), for b rows (paper, section III A)."""
-    f, *sums = _thinning(event, rows).sums()
+    f, *sums = _thinning(event, rows, LONG / len(rows)).sums()  # it pays sooner for many
     grid = [(*own, *data) for own, *data in zip(_grid(event, f), *map(_stacks, sums), strict=True)]
     results, harmonics, antennas = [], event.approximant.harmonics, event.antennas
     for batch in batched(rows, BINARIES):

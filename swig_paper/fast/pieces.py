@@ -207,8 +207,8 @@ def _fit(
 ) -> tuple[list[Pieces], np.ndarray]:
     """Fit pieces with these edges. Also return what each adds to the variance of ln L (G,).
 
-    `power` (n,) is the cumulative sum of the network's weights times f^(-7/3). The variance is at
-    this `snr`, or else at one that suits the prior.
+    `power` (n,) is the cumulative sum of the network's weights times f^(-7/3). The `snr` is that
+    of `choose_pieces`.
     """
     (binaries, distances), count = _draws(event.prior), len(edges) - 1
     masses, ratios = np.array(event.prior["chirp_mass"][:2]), event.prior["mass_ratio"]
@@ -240,7 +240,7 @@ def _fit(
     squared_snr = max(np.mean(norms / distances**2) / _PATTERN_LOSS, _LEAST_SNR**2)
     if event.loud or (event.loudness and count > max(SIZES)):
         squared_snr = max(event.loudness, _LEAST_SNR) ** 2
-    squared_snr = squared_snr if snr is None else snr**2
+    squared_snr = squared_snr if snr is None else min(snr**2, squared_snr)
     shares = errors / norms[:, None]
     ordinary = np.sort(np.argsort(shares.sum(1))[: _DRAWS - outliers])
     return pieces, squared_snr * np.mean(shares[ordinary], axis=0)
@@ -283,7 +283,7 @@ def choose_pieces(
     Args:
         event: its prior and its noise.
         counts: the numbers of pieces to try, if not its `sizes`.
-        snr: at which the tolerance must hold. By default that suits any signal of the prior.
+        snr: at which the tolerance must hold, if it is less than what suits the prior's signals.
     """
     power = np.cumsum(event.weights.sum(0) * event.frequencies ** (-7 / 3))
     fitting = None

@@ -67,24 +67,27 @@ def nodes_of(f: np.ndarray, run: int, nodes: int = _NODES) -> np.ndarray:
 
 
 class Thinning:
-    """The nodes that serve an event's signals, or its whole grid if it is not `long`.
+    """The nodes that serve an event's signals, or its whole grid if that is short.
 
     Args:
         event: which gives the grid and the waveform.
         lightest: the least chirp mass that will be asked for.
         latest: the most seconds by which a merger will lie before or after the trigger.
+        longest: the duration in seconds past which it is thinned.
     """
 
-    def __init__(self, event: Observation, lightest: float, latest: float) -> None:
-        self.event, f = event, event.frequencies
+    def __init__(
+        self, event: Observation, lightest: float, latest: float, longest: float = LONG
+    ) -> None:
+        self.event, f, self.thins = event, event.frequencies, event.duration > longest
         slowest = 2 / max(WAVEFORMS[event.waveform].harmonics)
         # Each block is a slice of the grid and the length of its runs, which is 1 if it is kept.
-        self.blocks: list[tuple[slice, int]] = [] if is_long(event) else [(slice(0, len(f)), 1)]
-        first = 0 if is_long(event) else len(f)
+        self.blocks: list[tuple[slice, int]] = [] if self.thins else [(slice(0, len(f)), 1)]
+        first = 0 if self.thins else len(f)
         while first < len(f):
             reach = _LONGER * chirp_time(lightest, slowest * f[first]) + latest + _RINGING
-            longest = min(_TURNS * event.duration / reach, len(f) - first)
-            run = int(_RUNS[longest >= _RUNS].max(initial=1))
+            most = min(_TURNS * event.duration / reach, len(f) - first)
+            run = int(_RUNS[most >= _RUNS].max(initial=1))
             # A block spans at most a twentieth of its frequency, so the runs grow in good time.
             size = min(_BLOCK, max(int(f[first] * event.duration) // 20, run), len(f) - first)
             self.blocks.append((slice(first, first := first + size - size % run), run))
@@ -93,7 +96,7 @@ class Thinning:
     def sums(self) -> Sums:
         """Gather the event's weights and data onto the nodes."""
         event, parts = self.event, []
-        if not is_long(event):
+        if not self.thins:
             return Sums(event.frequencies, event.weights, event.weights * event.strain)
         for part, run in self.blocks:
             weights, strain = 4 / (event.duration * event.psd[:, part]), event.strain[:, part]

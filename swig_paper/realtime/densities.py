@@ -31,27 +31,35 @@ def with_proposal(model: CubeLikelihood, proposal: Proposal | None = None) -> Cu
 
 
 @cached_jit
-def _evaluations(model: Any, x: Array, h: Array, *, lanes: int) -> tuple[Array, Array, Array]:
-    def one(row: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+def _evaluations(
+    model: Any, x: Array, h: Array | None, *, lanes: int
+) -> tuple[Array, Array, Array]:
+    def one(row: tuple[Array, Any]) -> tuple[Array, Array, Array]:
         (point, components), coordinates = row, model.coordinates
         u, proposed = coordinates.quantiles(point), coordinates.proposal.transform(point)
-        cache = model.cache(u, coordinates.binary(u), *components)
+        cache = (
+            model.slow(point) if h is None else model.cache(u, coordinates.binary(u), *components)
+        )
         moved = jnp.r_[jnp.stack(list(proposed.values())), point[len(proposed) :]]
         return moved, model.fast(cache, point), coordinates.log_prior_ratio(cache.coordinates, u)
 
-    return jax.lax.map(one, (x, h.swapaxes(0, 1)), batch_size=lanes)
+    return jax.lax.map(one, (x, h), batch_size=lanes)
 
 
 def _batch(model: CubeLikelihood, x: np.ndarray) -> tuple[Array, ...]:
-    # The waveform is called between two programs, so that it is not compiled again.
-    h = model.waveform.batch(model.nodes.frequencies, model.on_device.binaries(x))
+    h = None
+    if model.waveform.harmonics[1:]:  # it would take a minute to compile into this program too
+        h = model.waveform.batch(model.nodes.frequencies, model.on_device.binaries(x)).swapaxes(
+            0, 1
+        )
     return _evaluations(model.on_device, x, h, lanes=min(model.max_lanes, len(x)))
 
 
 def log_densities(model: CubeLikelihood, x: np.ndarray) -> Evaluations:
     """Return ln L and the prior's ratio at points (n, d), without drawing the marginalised."""
-    rows = x.take(range(len(x) + -len(x) % model.batch_size), 0, mode="clip")
-    found = in_batches(partial(_batch, model), rows.reshape(-1, model.batch_size, x.shape[1]))
+    size = model.batch_size
+    rows = x.take(range(len(x) + -len(x) % size), 0, mode="clip")
+    found = in_batches(partial(_batch, model), rows.reshape(-1, size, x.shape[1]))
     points, sampled, ratio = (a[: len(x)] for a in found)
     allowed = np.isfinite(sampled)
     ratio = np.where(allowed, ratio, 0)

@@ -15,7 +15,7 @@ from swig_paper.realtime.draws.importance import (
     stream,
     survivors,
 )
-from swig_paper.realtime.draws.outskirts import HEAVY, STEPS, explore_tails
+from swig_paper.realtime.draws.outskirts import HEAVY, explore_tails
 from swig_paper.realtime.exploration import Exploration
 from swig_paper.realtime.job import Independent
 from swig_paper.realtime.targets import Pools, Single
@@ -28,6 +28,7 @@ _DROP = 8.0
 # Adapting ends when a batch holds the second of these shares of the effective draws that are
 # wanted, or holds the first and has grown by less than this factor.
 _FEW, _ENOUGH, _RISING = 0.05, 0.25, 1.3
+_STEPS = 16  # of the chains that follow a batch, which together cost as much as it
 _REMEMBERED = 12  # batches, and a third as many sets of guides; earlier ones are too broad
 _THINNING = 0.3  # draws under this share of a typical weight are thinned, to save work and memory
 # No draw may weigh more than this many effective ones. What that cuts off, and the share of a
@@ -89,8 +90,9 @@ class ImportanceSampler:
             return found.points, found.log_volume + power * found.log_likelihood - log_z
 
         chances = np.minimum(draws.weights(power) * count, HEAVY) ** 2
-        starts = draws.points[resampled(chances / chances.sum(), target.batch // STEPS, self.rng)]
-        ends = explore_tails(densities[0], log_posterior, target.jump, starts, self.rng)
+        starts = draws.points[resampled(chances / chances.sum(), target.batch // _STEPS, self.rng)]
+        steps = _STEPS * min(count // target.batch, 2)  # more where a frozen density has failed
+        ends = explore_tails(densities[0], log_posterior, target.jump, starts, steps, self.rng)
         self.batches = [*self.batches[1 - _REMEMBERED :], draws]
         self.guides.append(np.r_[ends[::2], target.as_guides(ends[1::2], self.rng)])
 
@@ -128,7 +130,7 @@ class ImportanceSampler:
         """
         batches: list[Draws] = []
         corrected, ready, size = 0, False, self.target.batch
-        refit = size * (2 + 2 * self.wanted / max(self.size, 1)) + self.count / 4
+        refit = size * (2 + 2 * self.wanted / max(self.size, 1)) + self.count / 2
         while True:
             if corrected < len(batches) and ready:
                 batches[corrected:], corrected = (
@@ -153,7 +155,7 @@ class ImportanceSampler:
     def _coverage(self, densities: list[Density], draws: Draws, count: int) -> dict[str, Check]:
         """Check that the density has draws wherever the runs, or the survey, say that it must."""
         log_cap = draws.log_evidence() + np.log(count * _HEAVIEST / self.wanted)
-        highest, size = max(run.log_evidence() for run in self._runs()), self.target.batch // STEPS
+        highest, size = max(run.log_evidence() for run in self._runs()), self.target.batch // _STEPS
         starved, missed = 0.0, [self.guides[-1]]
         for run in self.runs:
             points = run.points[resampled(run.weights(), size, self.rng)]

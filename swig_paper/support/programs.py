@@ -27,6 +27,7 @@ from swig_paper.support.runtime import use_compilation_cache
 _LIBRARIES = ("jax", "jaxlib", "ripplegw", "blackjax")  # whose code ends up in traces
 _CONTAINERS = (tuple, list, dict, type(None))
 _installed = functools.cache(version)
+_programs: dict[Any, Any] = {}
 _tracing = threading.RLock()  # so that two threads do not both make one program
 
 
@@ -104,7 +105,6 @@ def _is_ours(thing: Any) -> bool:
         return False
 
 
-@functools.cache
 def _program(function: Any, tree: Any, shapes: tuple[Any, ...], options: tuple[Any, ...]) -> Any:
     def flat(*leaves: Any) -> Any:
         return function(*tree.unflatten(leaves), **dict(options))
@@ -134,9 +134,13 @@ def cached_jit(function: Callable[..., Any]) -> Callable[..., Any]:
     def call(*arguments: Any, **options: Any) -> Any:
         _require_double_precision()
         leaves, tree = jax.tree.flatten(arguments)
-        shapes = tuple(map(jax.typeof, leaves))
+        # These tell the arguments' types apart, many times sooner than `jax.typeof` would.
+        kinds = tuple((getattr(a, "shape", ()), getattr(a, "dtype", type(a))) for a in leaves)
+        key = function, tree, kinds, (constants := tuple(sorted(options.items())))
         with _tracing:
-            program = _program(function, tree, shapes, tuple(sorted(options.items())))
+            if not (program := _programs.get(key)):
+                shapes = tuple(map(jax.typeof, leaves))
+                program = _programs[key] = _program(function, tree, shapes, constants)
         return program(*leaves)
 
     return call

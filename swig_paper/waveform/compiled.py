@@ -84,24 +84,16 @@ def pointwise(name: str) -> Callable[[Array | np.ndarray, Array], tuple[Array, .
 
 
 @cached_jit
-def _filled(zeros: Array, f: Array, binaries: Array, count: int, *, name: str) -> Array:
+def _stack(f: Array, binaries: Array, count: int, *, name: str) -> Array:
+    """Compute h+ and hx (STACK, 2, BINARIES, FREQUENCIES) of `count` tiles, and then zeros."""
+
     def tile(i: Array, h: Array) -> Array:
         for k, component in enumerate(_call(name, f[i], binaries[i])):
             h = h.at[i, k].set(component)
         return h
 
+    zeros = jnp.zeros((STACK, 2, BINARIES, FREQUENCIES), complex)
     return jax.lax.fori_loop(0, count, tile, zeros)
-
-
-@functools.cache
-def _zeros(_: object) -> Array:
-    """XLA copies complex zeros ten times faster than it makes them. Each backend has its own."""
-    return jax.device_put(np.zeros((STACK, 2, BINARIES, FREQUENCIES), complex))
-
-
-def _stack(f: np.ndarray, binaries: np.ndarray, count: int, name: str) -> Array:
-    """Compute h+ and hx (STACK, 2, BINARIES, FREQUENCIES) of `count` tiles, and then zeros."""
-    return _filled(_zeros(jax.devices()[0]), f, binaries, count, name=name)
 
 
 def _rows(f: np.ndarray) -> np.ndarray:

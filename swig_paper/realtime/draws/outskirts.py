@@ -13,7 +13,6 @@ import numpy as np
 from swig_paper.realtime.draws.importance import Density
 
 HEAVY = 100.0  # times the mean weight, from which a point is favoured in full
-STEPS = 16  # evaluations of each chain, of which every fourth may be a jump
 
 # A symmetric proposal, from points of the cube (n, d) to where another peak may be.
 Jump = Callable[[np.ndarray, np.random.Generator], np.ndarray]
@@ -31,6 +30,7 @@ def explore_tails(
     log_posterior: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
     jump: Jump | None,
     starts: np.ndarray,
+    steps: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Spread points (n, d) over the parts of the posterior that a density undersamples.
@@ -40,6 +40,7 @@ def explore_tails(
         log_posterior: completes points (n, d), and returns them with the posterior's density (n,).
         jump: is tried between the local steps.
         starts: (n, d) of the chains.
+        steps: evaluations of each chain, of which every fourth may be a jump.
         rng: moves them.
     """
 
@@ -53,7 +54,7 @@ def explore_tails(
     now = placed(starts.copy(), *chart.from_cube(starts))
     factors = density.mixture.scales_at(now.coordinates)
     stride = np.full(count, 2.4 / np.sqrt(now.coordinates.shape[1]))  # the best for a Gaussian
-    for step in range(STEPS - 1):
+    for step in range(steps - 1):
         if (jumping := bool(jump) and step % 4 == 0) and jump:
             points = jump(now.points, rng)
             trial = placed(points, *chart.from_cube(points))
