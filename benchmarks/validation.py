@@ -103,15 +103,13 @@ _PEAKS = {
     **_CHECKS,
     "Misses that passed": "{unseen.sum}",
     "Needed more effort": "{laboured.sum}",
-    "Largest scatter in an audit: posterior, whole run": "{audit_std.max:.3f}, "
-    "{audit_whole_run_std.max:.3f}",
+    "Largest scatter in an audit": "{audit_std.max:.3f}",
     "Million waveforms": "{millions:.2f}",
     "CPU time [s]": "{cpu_seconds:.0f}",
 }
 _THIRD_GENERATION = {
     "Population": "{title}",
     "Events run": "{run}",
-    "Strategy": "{strategy_version.max:g}",
     "SNR": "{network_snr:.0f}",
     **_CHECKS,
     **COVERAGE,
@@ -261,7 +259,7 @@ def _others(results: Path) -> pd.DataFrame:
 
 
 def make(results: Path) -> Outputs:
-    """Make the tables. docs/validation.md shows most of them."""
+    """Make the tables."""
     judged, errors, seeds = {}, [], []
     for folder, population in POPULATIONS.items():
         if len(rows := rows_of(results / folder)):

@@ -5,10 +5,12 @@ import sys
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatch
 from importlib import import_module
+from io import BytesIO
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 from figures.common import Outputs
 from figures.common.jobs import Campaign, Job, Measurement, Options, plan
@@ -30,14 +32,22 @@ def _markdown(part: str | pd.DataFrame) -> str:
     return part if isinstance(part, str) else table(list(part), part.to_numpy().tolist())
 
 
+def _draw(figure: Figure, png: Path) -> None:
+    """Write PNG and PDF, unless they look so already: each kind of CPU shades a few pixels anew."""
+    figure.savefig(drawn := BytesIO(), dpi=120)
+    new, old = imread(BytesIO(drawn.getvalue())), imread(png) if png.exists() else None
+    if old is None or old.shape != new.shape or abs(new - old).max() > 0.25:
+        png.write_bytes(drawn.getvalue())
+        figure.savefig(png.with_suffix(".pdf"), metadata={"CreationDate": None})
+
+
 def save(outputs: Outputs, results: Path) -> dict[str, str]:
     """Write a script's outputs, and return its tables by the names of their places in the docs."""
     (folder := results / "figures").mkdir(parents=True, exist_ok=True)
     tables: dict[str, str] = {}
     for name, output in outputs.items():
         if isinstance(output, Figure):
-            output.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
-            output.savefig(folder / f"{name}.png", dpi=120)
+            _draw(output, folder / f"{name}.png")
             print(f"\n{folder / name}.pdf and .png")
             continue
         if isinstance(output, dict):

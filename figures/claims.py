@@ -15,14 +15,19 @@ from figures.common.paper import PAPER, TITLES, sampled
 from figures.common.stored import TAILS, described, first, measured, posteriors, rows_of, timed
 from figures.figure_snr import network_snr
 from swig_paper import configuration
+from swig_paper.core.coverage import TAIL
 
-PASS = 0.01  # a p-value above this counts as calibrated
+PASS = 0.01  # the least p-value of a calibrated sampler
 SUBSTITUTE = " (a substitute)"
-_BENCHMARKED = "`spline`" + SUBSTITUTE
-_INTRODUCTION = """\
-`nox -s claims` computes each verdict from the stored runs, by the rule beside it. A likelihood
-marked as a substitute is not the one that the paper used for that claim. Shares in the outer 2%
-have a 95% interval.
+_SPLINE, _CORE, _REALTIME = (x + SUBSTITUTE for x in ("`spline`", "one CPU core", "`realtime`"))
+_INTRODUCTION = f"""\
+`nox -s claims` computes each verdict from the stored runs, by the rule beside it.
+
+- **Calibrated** means two things. The combined p of the KS tests, which the paper uses, is above
+  {PASS}. And the share of true values in the outer 2% of their posteriors is 2%, within its 95%
+  interval. A verdict "by the tails" would be the opposite by KS alone.
+- **A substitute** is a likelihood, sampler or processor that the paper did not use for that claim.
+  A verdict on one need not hold for the paper's own.
 """
 _GH200 = """\
 We have no such GPU, so the paper's times get no verdict. Ours stand beside them for
@@ -35,7 +40,7 @@ _COLUMNS = {
     "Verdict": "{verdict}",
     "Paper": "{paper}",
     "Ours": "{ours}",
-    "Our likelihood": "{likelihood}",
+    "Run on": "{likelihood}",
     "Rule": "{rule}",
 }
 
@@ -60,11 +65,13 @@ class Claim(NamedTuple):
     likelihood: str = "-"
     headline: bool = False
     missing: str = "its runs are not stored yet"
+    by_tails: bool = False
 
     def row(self) -> dict[str, object]:
         """Return its cells, with the verdict in words."""
         words = {None: "not run here: " + self.missing, True: "reproduced", False: "**differs**"}
-        return self._asdict() | {"verdict": words[self.holds]}
+        how = " by the tails" * self.by_tails + " on a substitute" * (SUBSTITUTE in self.likelihood)
+        return self._asdict() | {"verdict": words[self.holds] + how * (self.holds is not None)}
 
 
 def _near(what: str, paper: float, ours: float, factor: float, likelihood: str = "-") -> Claim:
@@ -95,9 +102,9 @@ def _benchmark(name: str) -> pd.DataFrame:
     return measured(RESULTS / "benchmark" / name)
 
 
-def _ratio(one: str, other: str, column: str = "seconds_sampling") -> float:
-    """Return the median ratio between two of the benchmark's cases, event by event."""
-    return (_benchmark(one)[column] / _benchmark(other)[column]).median()
+def _ratio(one: str, other: str) -> float:
+    """Return the median ratio of the sampling times of two benchmark cases, event by event."""
+    return (_benchmark(one)["seconds_sampling"] / _benchmark(other)["seconds_sampling"]).median()
 
 
 def _coverage(results: Path) -> Iterator[Claim]:
@@ -111,20 +118,21 @@ def _coverage(results: Path) -> Iterator[Claim]:
         headline: bool = True,
     ) -> Claim:
         rows = rows_of(results / name, size)
-        rule = f"p {'above' if passes else 'below'} {PASS}, on {size} events"
+        paper = f"p = {paper}" if isinstance(paper, float) else paper
+        rule = f"{'' if passes else 'not '}calibrated, on {size} events"
         if len(rows) < 2:
             return Claim(what, paper, rule, headline=headline)
         c, count = described(rows, names or sampled(name)), len(rows) + rows.attrs["unfinished"]
-        ours = cell("p {combined_p:.2g}, outer 2% " + TAILS + ", N = {seed.size}", c)
-        holds = (c["combined_p"] > PASS) == passes if count == size else None
-        missing = f"only {count} of {size} events"
-        return Claim(what, paper, rule, ours, holds, _likelihood(rows), headline, missing)
+        ours = cell("p = {combined_p:.2g}, and " + TAILS + " in the outer 2%", c)
+        ks, thin = c["combined_p"] > PASS, not c["tail_share_low"] <= TAIL <= c["tail_share_high"]
+        holds = (ks and not thin) == passes if count == size else None
+        made, missing = _likelihood(rows), f"only {count} of {size} events"
+        return Claim(what, paper, rule, ours, holds, made, headline, missing, ks and thin)
 
     p, binned, time = PAPER["combined_p"], PAPER["heterodyned"], ["geocent_time"]
     for name in ("baseline", "high-res", "time-marginalised"):
         yield claim(f"{TITLES[name]} is calibrated", p[name], name)
-    yield claim("NSS is not calibrated", "about 0", "nss", passes=False)
-    yield claim("Sharded is calibrated", "as Baseline", "sharded")
+    yield claim("NSS is not calibrated", "p is about 0", "nss", passes=False)
     yield claim("Baseline's t_c is calibrated", "yes", "baseline", time, headline=False)
     name = "heterodyned"
     yield claim("Heterodyned's t_c is not calibrated", binned["time_p"], name, time, passes=False)
@@ -141,75 +149,55 @@ def _coverage(results: Path) -> Iterator[Claim]:
 
 
 def _costs(results: Path) -> Iterator[Claim]:
-    base, three = (rows_of(results / name, 100) for name in ("baseline", "high-res"))
-    ours = cell("{sampling_seconds.max:.0f} on one CPU core", base)
-    if binned := timed(rows_of(results / "heterodyned", 100)):
-        ours += f"; {max(map(max, binned.values())):.0f} with the paper's `binned`"
-    compressed = len(base) == 100 and first(base)["likelihood"] != "full"
-    yield Claim(
-        "One sweep with compression always samples within the segment [s]",
-        PAPER["seconds"]["heterodyned"][-1], "below 128, on 100 events", ours,
-        base["sampling_seconds"].max() < 128 if compressed else None, _likelihood(base),
-        headline=True,
-    )  # fmt: skip
-    # By work, because a virtual machine's speed drifts from one campaign to the next.
+    for name in ("heterodyned", "baseline"):  # which differ only in their likelihoods
+        rows = rows_of(results / name, 100)
+        longest = max(map(max, timed(rows).values()), default=np.nan)
+        yield Claim(
+            "With compression, the slowest run samples in real time [s]",
+            PAPER["seconds"]["heterodyned"][-1], "below the segment's 128, on 100 events",
+            f"{longest:.0f}" if longest > 0 else "-", longest < 128 if len(rows) == 100 else None,
+            f"{_likelihood(rows, papers='binned')}; {_CORE}", headline=True,
+        )  # fmt: skip
     yield _near(
-        "High-Res's cost over Baseline's (ours in waveforms)", 3,
-        _median(three, "waveform_evaluations") / _median(base, "waveform_evaluations"), 1.25,
-        _likelihood(three, base),
-    )  # fmt: skip
-    yield _near(
-        "Marginalising time over marginalising distance: ratio of times (ours from the benchmark)",
+        "Sampling time with t_c marginalised, over that with distance marginalised",
         PAPER["time_marginalised"]["premium"],
-        _ratio("kernel/time-marginalised", "kernel/baseline"), 1.25, _BENCHMARKED,
+        _ratio("kernel/time-marginalised", "kernel/baseline"), 1.25, f"{_SPLINE}; {_CORE}",
     )._replace(headline=True)  # fmt: skip
     yield _near(
-        "Median effective sample size (ours is Kish's)", PAPER["effective_sample_size"],
-        _median(base, "effective_sample_size"), 1.25, _likelihood(base),
+        "Baseline's median effective sample size (ours is Kish's)", PAPER["effective_sample_size"],
+        _median(rows, "effective_sample_size"), 1.25, _likelihood(rows),
     )  # fmt: skip
-    # These are claims about nested samples, which `realtime`'s posterior does not come from.
-    for name, column, paper in [
-        ("samples", "effective_sample_size", 4),
-        ("iterations", "iterations", 1),
-    ]:
-        yield _near(
-            f"Four times the live points: ratio of {name} (Baseline)", paper,
-            _ratio("kernel/baseline-2048", "kernel/baseline", column), 1.1, _BENCHMARKED,
-        )  # fmt: skip
     seconds = _benchmark("kernel/baseline")["seconds_post"][0]
     ours = f"{seconds:.1f}, with the audit"
-    yield Claim("Reconstruction [s]", "a few", "below 10", ours, seconds < 10, _BENCHMARKED)
+    yield Claim("Reconstruction [s]", "a few", "below 10", ours, seconds < 10, _SPLINE)
     seconds = _benchmark("real/GW150914-IMRPhenomD")["wall"].median()
     yield Claim(
         "4 s of black holes, not precessing [s]", "below 60", "below 60",
-        f"{seconds:.0f}, whole process", seconds < 60, _BENCHMARKED,
+        f"{seconds:.0f}, whole process", seconds < 60, _REALTIME,
     )  # fmt: skip
     ratio = max(_ratio(f"{e}-with", e) for e in ("calibration/GW150914", "calibration/GW170817"))
     yield Claim(
-        "Calibration error is cheap to add (Realtime)", "expected",
+        "Calibration error is cheap to add", "expected",
         "sampling takes at most twice as long, on GW150914 and on GW170817",
-        f"{ratio:.2f} times as long", ratio <= 2, "`spline`",
+        f"{ratio:.2f} times as long", ratio <= 2, _REALTIME,
     )  # fmt: skip
     count, outside = _benchmark("probes/collectives").loc[0, ["everywhere", "at_top_level"]]
     yield Claim(
         "Collectives in a sharded iteration", 2,
         "two in the program compiled for four devices, and none in a loop",
-        f"{count:g}; {count - outside:g} in a loop", count == outside == 2, _BENCHMARKED,
+        f"{count:g}, with {count - outside:g} in a loop", count == outside == 2, _SPLINE,
     )  # fmt: skip
 
 
 def _gw170817(results: Path) -> Iterator[Claim]:
-    for name in ("baseline", "high-res"):
-        folders = sorted(results.glob(f"gw170817/{name}-*"))
-        rows = max(map(rows_of, folders), key=len, default=pd.DataFrame())  # with the most seeds
-        for kind in ("waveform", "likelihood"):
-            yield _near(
-                f"GW170817, {TITLES[name]}: million {kind}s",
-                PAPER["GW170817"][name][f"{kind}s"] / 1e6,
-                _median(rows, f"{kind}_evaluations") / 1e6, 2, _likelihood(rows),
-            )  # fmt: skip
     one, three = gw170817.corner_runs(results)
-    if len(rows := rows_of(one)) and len(rows_of(three)):
+    for kind in ("waveform", "likelihood"):
+        yield _near(
+            f"GW170817 with one sweep: million {kind}s",
+            PAPER["GW170817"]["baseline"][f"{kind}s"] / 1e6,
+            _median(rows := rows_of(one), f"{kind}_evaluations") / 1e6, 2, _likelihood(rows),
+        )  # fmt: skip
+    if len(rows) and len(rows_of(three)):
         pooled, data = pd.concat(posteriors(three)), described(rows)["data"]
         # The paper's corner plot is on `binned`, whatever the configuration's own likelihood.
         made = _likelihood(rows, rows_of(three), papers="binned")

@@ -26,9 +26,11 @@ _TIMES = {
     "Seeds": "{events}",
     "ln B": "{log_bayes_factor.mean:.1f}",
     "Sampling [s]": "{times}",
+    "Paper: sampling [s]": "{sampling}",
     "Longest compilation [s]": "{compile_seconds.max:.0f}",
+    "Paper: compilation [s]": "{compile}",
     "Million waveforms": "{millions.mean:.2f}",
-    "Paper's three (GH200, 128 s from 20 Hz)": "{sampling}, {compile}, {paper_millions:g}",
+    "Paper: million waveforms": "{paper_millions:g}",
 }
 _CAPTION = """GW170817: 90% regions
 {three[data]} (the paper has 128 s from 20 Hz)

@@ -75,6 +75,16 @@ def test_stored_figures_are_what_the_rows_give(tmp_path):
     assert changed("figures", "figure_snr") == ["figure_snr"]
 
 
+def test_a_figure_is_replaced_only_if_it_looks_different(tmp_path):
+    def saved(colour):
+        save({"it": Figure((1, 1), facecolor=colour)}, tmp_path)
+        return [path.read_bytes() for path in sorted(tmp_path.glob("figures/it.*"))]
+
+    first = saved("0.5")
+    assert saved("0.52") == first
+    assert not set(saved("0.9")) & set(first)
+
+
 def test_every_script_has_a_session_and_the_readme_has_the_headline():
     sessions = re.findall(r'^    "(\w+)": ["(]', (ROOT / "noxfile.py").read_text(), re.MULTILINE)
     assert sorted(sessions) == sorted([*SCRIPTS, *BENCHMARKS])
@@ -167,16 +177,25 @@ def test_verdicts_follow_the_rows_and_failures_are_counted(tmp_path):
         rows.to_csv(tmp_path / "baseline/events.csv", index=False)
         headline = claims.make(tmp_path)["claims"]["Headline claims"]
         row = headline.set_index("Claim").loc["Baseline is calibrated"]
-        assert row["Our likelihood"].endswith("(a substitute)")
+        assert row["Run on"].endswith("(a substitute)")
         return row["Verdict"]
 
     levels = list(rows.filter(regex="^level_"))
     rows[levels] = np.linspace(0.005, 0.995, 100)[:, None] * np.ones(len(levels))
-    assert verdict(rows) == "reproduced"
+    assert verdict(rows) == "reproduced on a substitute"
+    thin = rows.copy()
+    thin.loc[:4, levels], thin.loc[95:, levels] = 0.001, 0.999  # which KS does not see
+    assert verdict(thin) == "**differs** by the tails on a substitute"
     assert verdict(rows.head(40)) == "not run here: only 40 of 100 events"
     rows[levels] **= 2
     assert "differs" in verdict(rows.assign(error=["lost", *[None] * 99]))
     assert "1 more did not finish" in described(rows_of(tmp_path / "baseline"))["events"]
+
+
+def test_tables_name_the_versions_of_our_sampler():
+    rows = [{"strategy_version": pd.Series([5, 4, 5])}, {"strategy_version": 1}, {}]
+    assert tabulate({}, rows)["Version"].tolist() == ["4, 5", "1", "-"]
+    assert "Version" not in tabulate({}, rows[1:])
 
 
 def test_tables_name_the_likelihood_of_their_rows():

@@ -41,11 +41,10 @@ _RATIOS = {
     "With the same rows": "{same.sum} of {same.size}",
 }
 _HEADLINE = {
-    "": "{title}, blind, {wall.size} injections",
-    "Hardware": "one core, {hardware_device[0]}",
-    "Likelihood": "`spline`",
+    "": "{title}, {wall.size} injections",
+    "One core of": "{hardware_device[0]}",
     "Sampling [s]": "{seconds_sampling:.1f}",
-    "Whole process [s]": "{wall:.1f}; a first run {cold[wall].median:.0f}",
+    "Whole process [s]": "{wall:.1f}",
 }
 _BESIDE_JIM = {
     "Sampler and likelihood": "{title}",
@@ -176,8 +175,8 @@ def make(results: Path) -> Outputs:
     for name in ("GW151012", "GW170823"):
         triggers += [one(f"real/{name}"), published[name]["GWTC-1"] | {"title": f"{name}, GWTC-1"}]
     headline = [
-        dict(runs["catalogue/warm"], title="`realtime`", cold=runs["catalogue/cold"]),
-        dict(runs["kernel/high-res"], title="the paper's High-Res"),
+        dict(runs["kernel/baseline"], title="the paper's Baseline on `spline`"),
+        dict(runs["catalogue/warm"], title="`realtime` on `spline`"),
     ]
     page: Page = {
         "Headline": tabulate(_HEADLINE, headline),

@@ -22,7 +22,7 @@ _COLUMNS = {
     "Likelihood": "{made_with}",
     **COVERAGE,
     "Lowest KS p": "{lowest_p}",
-    "Reconstructed pair: p, outer 2%": "{pair}",
+    "The two marginalised parameters": "{pair}",
     "Paper's p": "{paper}",
 }
 
@@ -72,5 +72,5 @@ def pp(stem: str, results: Path, paper: Mapping[str, object], count: int = 100) 
         runs.append((TITLES[config], rows, names))
         rest = described(rows, [name for name in SYMBOLS if name not in names])
         table.append(described(rows, names, title=TITLES[config], paper=p))
-        table[-1]["pair"] = cell("{combined_p:.2g}, " + TAILS, rest)
+        table[-1]["pair"] = cell("p = {combined_p:.2g}, outer 2%: " + TAILS, rest)
     return {f"figure_{stem}": panels(runs), f"table_{stem}": tabulate(_COLUMNS, table)}

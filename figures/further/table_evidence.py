@@ -13,15 +13,13 @@ RESEEDED = "baseline", "high-res", "realtime"
 CONFIGS = *RESEEDED, "nss", "time-marginalised", "heterodyned"
 _COLUMNS = {
     "Configuration": "{title}",
-    "Seeds": "{events}",
-    "Likelihood": "{likelihood}",
-    "Mean ln B": "{log_bayes_factor.mean:.1f} ± {log_bayes_factor.sem:.1f}",
-    "Scatter": "{log_bayes_factor.std:.2f}",
+    "Likelihood": "{campaign[likelihood]}",
+    "Scatter of ln B over seeds": "{log_bayes_factor.std:.2f}",
     "Stated error": "{log_bayes_factor_error.mean:.2f}",
-    "Less Realtime, over injections: mean, scatter": "{gap.mean:.2f} ± {gap.sem:.2f}, "
-    "{gap.std:.2f} (N = {gap.size}; {campaign[likelihood]} less `spline`)",
-    f"Events more than {MISSED} below Realtime": "{below.sum}",
-    "Above": "{above.sum}",
+    "Injections": "{gap.size}",
+    "Mean ln B less Realtime's": "{gap.mean:.2f} ± {gap.sem:.2f}",
+    f"More than {MISSED} below it": "{below.sum}",
+    f"More than {MISSED} above it": "{above.sum}",
 }
 
 
