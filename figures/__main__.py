@@ -34,11 +34,12 @@ def _markdown(part: str | pd.DataFrame) -> str:
 
 def _draw(figure: Figure, png: Path) -> None:
     """Write PNG and PDF, unless they look so already: each kind of CPU shades a few pixels anew."""
+    figure.savefig(pdf := BytesIO(), format="pdf", metadata={"CreationDate": None})
     figure.savefig(drawn := BytesIO(), dpi=120)
     new, old = imread(BytesIO(drawn.getvalue())), imread(png) if png.exists() else None
     if old is None or old.shape != new.shape or abs(new - old).max() > 0.25:
         png.write_bytes(drawn.getvalue())
-        figure.savefig(png.with_suffix(".pdf"), metadata={"CreationDate": None})
+        png.with_suffix(".pdf").write_bytes(pdf.getvalue())
 
 
 def save(outputs: Outputs, results: Path) -> dict[str, str]:
