@@ -11,7 +11,7 @@ bilby.core.utils.logger.setLevel("ERROR")
 SPINS = [f"spin_{i}{axis}" for i in "12" for axis in "xyz"]
 
 
-def lal_polarisations(name, row, df, f_min, size):
+def lal_polarisations(name, row, df, f_min, size, reference=20.0):
     tides = lal.CreateDict()
     lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(tides, row["lambda_1"])
     lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(tides, row["lambda_2"])
@@ -22,7 +22,7 @@ def lal_polarisations(name, row, df, f_min, size):
         *(row[f"mass_{i}"] * lal.MSUN_SI for i in "12"),
         *(row[spin] for spin in SPINS),
         row["luminosity_distance"] * 1e6 * lal.PC_SI,
-        *(row["iota"], row["phase"], 0, 0, 0, df, f_min, (size - 1) * df, 20.0, tides),
+        *(row["iota"], row["phase"], 0, 0, 0, df, f_min, (size - 1) * df, reference, tides),
         lalsimulation.GetApproximantFromString(name),
     )
     return {key: h.data.data[:size] for key, h in zip(("plus", "cross"), pair, strict=True)}

@@ -18,7 +18,7 @@ from scipy import stats
 
 from swig_paper import InputError, Result
 from swig_paper.cli.main import main
-from swig_paper.core.priors import Range
+from swig_paper.core.priors import PARAMETERS, Range
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.effects.calibration import KNOTS, SHAPE, Envelope, names
 from swig_paper.effects.event import Event
@@ -280,3 +280,17 @@ def test_a_long_segment_keeps_its_noise_curves_thinned(event, tmp_path):
     assert len(kept["psd"]) < len(event.frequencies) / 3
     found = np.interp(event.frequencies, kept["frequency"], kept["psd"])
     assert np.mean(abs(found / event.psd[2] - 1)) < 1e-3
+
+
+def test_bilby_finds_the_same_spins_at_another_reference_frequency(tmp_path):
+    _, run = drawn_run("IMRPhenomPv2")
+    rows = parameters.exported(run.posterior[list(PARAMETERS)], 0, 100.0)
+    summary = run.summary | {"reference_frequency": 100.0}
+    replace(run, posterior=rows, summary=summary).export_bilby(tmp_path / "run.json")
+    theirs = read_in_result(str(tmp_path / "run.json")).posterior
+    np.testing.assert_allclose(theirs["theta_jn"], rows["theta_jn"])
+    for _, row in theirs.tail(8).iterrows():
+        angles = row[["theta_jn", "phi_jl", "tilt_1", "tilt_2", "phi_12", "a_1", "a_2"]]
+        masses = row[["mass_1", "mass_2"]] * MSUN_SI
+        found = conversion.bilby_to_lalsimulation_spins(*angles, *masses, 100.0, row["phase"])
+        np.testing.assert_allclose(found, row[["iota", *SPINS]], atol=1e-8)

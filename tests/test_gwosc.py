@@ -304,3 +304,14 @@ def test_gw200311_is_served(records, site, shared):
     for report in event.report.values():
         assert 1400 < report["band"][1] <= 1700  # GWOSC says they are not valid higher up
         assert report["whitened_variance"] == pytest.approx(1, abs=0.15)
+
+
+def test_the_reference_frequency_is_printed_or_refused(strain, capsys):
+    line = ["check", "--event", NAME, "--reference-frequency"]
+    assert main([*line, "11"]) == 0
+    assert "defined at 11 Hz" in capsys.readouterr().out
+    assert main([*line, "0"]) == 2
+    assert main([*line, "11", "--waveform=IMRPhenomNSBH", "--chirp-mass", "3", "4"]) == 2
+    first, second = capsys.readouterr().err.splitlines()
+    assert "--reference-frequency 0 is not from 3" in first
+    assert "takes no --reference-frequency" in second

@@ -5,11 +5,14 @@ import pytest
 from lalsimulation import SimNoisePSDaLIGOZeroDetHighPower
 from scipy.optimize import minimize_scalar
 
+from swig_paper.core.arithmetic import Split
 from swig_paper.core.waveform import binary_of
 from swig_paper.data.priors.hypothesis import TIDAL_LIMITS, choose_hypothesis
+from swig_paper.effects.event import Event
 from swig_paper.physics.parameters import derived
 from swig_paper.waveform.compiled import polarisations
 from swig_paper.waveform.models import NSBH, NSBH_MAXIMUM_FREQUENCY, WAVEFORMS
+from swig_paper.waveform.twisting import twisted
 from tests.oracle import lal_polarisations
 
 DF = 0.25
@@ -78,3 +81,38 @@ def test_waveform_is_lals_up_to_the_largest_spins(name):
         mismatches.append(1 - np.abs(delays @ (h * theirs.conj()).sum(0)).max())
     assert np.median(mismatches) < 2e-4
     assert max(mismatches) < 1e-3
+
+
+@pytest.mark.parametrize("reference", [11.0, 100.0])
+@pytest.mark.parametrize("name", [name for name in WAVEFORMS if name != NSBH])
+def test_waveform_is_lals_at_another_reference_frequency(name, reference):
+    precession, tides, harmonics = WAVEFORMS[name]
+    prior = choose_hypothesis((1.5, 2.5) if tides else (5, 40), None, name).prior
+    event = Event("", (), 0, 4, F, None, None, prior, name, reference_frequency=reference)
+    pivot = 0 if "Pv2" in name else reference  # the frequency whose phase a delay leaves alone
+    errors, rng = [], np.random.default_rng(0)
+    for _ in range(8):
+        row = {k: float(r.quantile(rng.random())) for k, r in prior.items()}
+        row["mass_ratio"] = 0.5 + row["mass_ratio"] / 2 if tides else row["mass_ratio"]
+        if not precession:
+            row |= {f"tilt_{i}": np.pi * (row[f"tilt_{i}"] > np.pi / 2) for i in "12"}
+        lal = lal_polarisations(name, row | derived(row), DF, 20.0, round(8192 / DF) + 1, reference)
+        theirs = np.array(list(lal.values()))[:, np.rint(F / DF).astype(int)]
+        h = event.approximant.on_grid(F, binary_of(row))
+        np.testing.assert_allclose(event.approximant.batch(F, binary_of(row)[None])[:, 0], h, 1e-6)
+        parts = event.approximant.parts(F, binary_of(row)[None])[:, 0]
+        if harmonics[1:]:
+            parts = [x.joined() for x in twisted([*map(Split.of, parts)])]
+        np.testing.assert_allclose(parts, h, atol=1e-6 * abs(h).max())
+        turns = np.exp(1j * np.array(harmonics) * row["phase"]) / row["luminosity_distance"]
+        h = np.tensordot(turns, h.reshape(-1, 2, len(F)), 1)
+
+        def error(t, h=h, theirs=theirs):
+            difference = h * np.exp(2j * np.pi * t * 1e-5 * (F - pivot)) - theirs
+            return np.linalg.norm(difference) / np.linalg.norm(theirs)
+
+        errors.append(minimize_scalar(error, bounds=(-1, 1)).fun)
+    # For a rare binary ripple's MSA angles are off LAL's by a percent, at 20 Hz too.
+    *usual, worst = sorted(errors)
+    assert max(usual) < 5e-4
+    assert worst < (0.02 if name.startswith("IMRPhenomXP") else 5e-4)

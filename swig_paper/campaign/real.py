@@ -133,7 +133,7 @@ def analyse_events(
     inspect.signature(from_gwosc).bind("", **options)
     options = {"gate": True} | options | {"prior": prior_text(options.get("prior"))}
     options = {name: value for name, value in options.items() if value is not None}
-    check_settings(*map(options.get, ("duration", "f_min", "f_max")))
+    check_settings(*map(options.get, ("duration", "f_min", "f_max", "reference_frequency")))
     read_prior(options.get("prior"), None, options.get("chirp_mass"))
     if "waveform" in options:
         absent(options["waveform"])
@@ -152,4 +152,4 @@ def analyse_events(
         settings, range(count), folder, scheduler, workers, source.run, retry, labels
     )
     write_together(folder, overview(table))
-    return table.astype({"gps": float})
+    return table.assign(gps=table["gps"].astype(float))

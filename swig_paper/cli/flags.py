@@ -40,7 +40,7 @@ _VALUES: dict[str, dict[str, Any]] = {
     "DIR": {"type": Path},
     "N": {"type": int},
     "SEED": {"type": whole},
-    "S": {"type": float},
+    **{unit: {"type": float} for unit in ("S", "HZ")},
 }
 # What a flag has beyond that.
 _MORE: dict[str, dict[str, Any]] = {
@@ -88,6 +88,7 @@ FLAGS = {
     "duration": "S: default: what the signal needs, up to 128",
     "f_min": "[H1=]HZ...: default: 20, or what the data allow",
     "f_max": "[H1=]HZ...: default: 2048, or what the data allow",
+    "reference_frequency": "HZ: at which spins and phase are defined; default: 20",
     "before_merger": "S: end the data then, for an early warning",
     "gate": ": remove the glitches that are found",
     "gate_at": "H1=GPS...: remove those, and one at this time",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # The flags that each source takes, by the names of their arguments in Python.
 ANALYSIS = "chirp_mass prior waveform duration f_min f_max"
 _NETWORK = "psd asd sites earth_rotation finite_arms before_merger"
-_RECORDED = f"{ANALYSIS} calibration calibration_convention"
+_RECORDED = f"{ANALYSIS} reference_frequency calibration calibration_convention"
 SIMULATED = f"{ANALYSIS} {_NETWORK} detectors rolled_off zero_noise"
 WATCHED = f"channel detectors no_gate {_NETWORK} {_RECORDED}"
 _FLAGS_OF = {

@@ -9,7 +9,8 @@ import erfa
 
 from swig_paper.core.clock import GPS_EPOCH, TAI_MINUS_GPS
 from swig_paper.core.priors import Prior
-from swig_paper.data.conditioning.band import Frequency, check_detectors
+from swig_paper.core.waveform import REFERENCE_FREQUENCY
+from swig_paper.data.conditioning.band import Frequency, check_detectors, check_settings
 from swig_paper.data.conditioning.framing import Framing
 from swig_paper.data.conditioning.observed import Gate, observed
 from swig_paper.data.formats.curves import Curves, read_curves
@@ -56,6 +57,7 @@ def from_strain(
     duration: float | None = None,
     f_min: Frequency = None,
     f_max: Frequency = None,
+    reference_frequency: float = REFERENCE_FREQUENCY,
     gate: Gate = False,
     calibration: Envelopes = None,
     calibration_convention: Mapping[str, str] | None = None,
@@ -86,6 +88,7 @@ def from_strain(
         f_min: where the band starts, in Hz: one value, or {"V1": 30}, in which "*" stands for the
             other detectors. By default 20, or above a filter, or where the signal fits the segment.
         f_max: where it ends, likewise. By default 2048, or below a filter.
+        reference_frequency: in Hz, at which the spins, `iota` and the phase are defined.
         gate: inpaint glitches, gates and short gaps. {"L1": [GPS, ...]} also inpaints those times.
         calibration: by detector, one of LVK's envelopes, or its table, to marginalise over.
         calibration_convention: by detector, whether its envelope corrects the "data" or the
@@ -100,6 +103,7 @@ def from_strain(
     """
     if not 0 < (trigger := gps_time(trigger)) < 2**31:
         raise InputError(f"`trigger={trigger:g}` is not a GPS time")
+    check_settings(None, None, None, reference_frequency)
     defined = read_sites(sites)
     check_names("strain", list(strain) if isinstance(strain, Mapping) else [], defined)
     psd, asd, f_min, f_max = (by_member(given, strain) for given in (psd, asd, f_min, f_max))
@@ -122,5 +126,6 @@ def from_strain(
         defined=defined,
         earth_rotation=earth_rotation,
         finite_arms=finite_arms,
+        reference_frequency=float(reference_frequency),
     )
     return with_envelopes(event, calibration, calibration_convention)

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from swig_paper.core.priors import GW170817_PRIOR, Prior, Range
+from swig_paper.core.waveform import REFERENCE_FREQUENCY
 from swig_paper.data.conditioning.band import Frequency, check_detectors, check_settings
 from swig_paper.data.conditioning.framing import Framing
 from swig_paper.data.conditioning.observed import Gate, observed
@@ -82,6 +83,7 @@ def from_gwosc(
     duration: float | None = None,
     f_min: Frequency = None,
     f_max: Frequency = None,
+    reference_frequency: float = REFERENCE_FREQUENCY,
     gate: Gate = False,
     calibration: Envelopes = None,
     calibration_convention: Mapping[str, str] | None = None,
@@ -104,6 +106,7 @@ def from_gwosc(
         f_min: where the band starts, in Hz: one value, or {"V1": 30}, in which "*" stands for the
             other detectors. By default 20, or above a filter, or where the signal fits the segment.
         f_max: where it ends, likewise. By default below GWOSC's anti-aliasing filter.
+        reference_frequency: in Hz, at which the spins, `iota` and the phase are defined.
         gate: inpaint glitches, gates and short gaps. {"L1": [GPS, ...]} also inpaints those times.
         calibration: by detector, an envelope file of LVK's, over whose errors to marginalise.
         calibration_convention: by detector, whether its envelope corrects the "data" or the
@@ -112,7 +115,7 @@ def from_gwosc(
     Unusable input, or an event that GWOSC cannot give, raises `InputError`. Doubts about the data,
     and what our models lack for this event, are in the event's `warnings`.
     """
-    check_settings(duration, f_min, f_max)
+    check_settings(duration, f_min, f_max, reference_frequency)
     if waveform:
         absent(waveform)  # refuses a bad name before any download
     stem, version = gwosc.split_version(name)
@@ -168,5 +171,6 @@ def from_gwosc(
         marginalise="time" if papers else None,
         caveats=tuple(caveats),
         published=published_values(entry.values) or (_GWTC_1[stem] if known else {}),
+        reference_frequency=float(reference_frequency),
     )
     return with_envelopes(event, calibration, calibration_convention)

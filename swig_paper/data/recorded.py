@@ -6,8 +6,11 @@ from functools import partial
 from typing import Any, Self
 
 from swig_paper.core.priors import Prior, Range
+from swig_paper.core.waveform import REFERENCE_FREQUENCY
 from swig_paper.data.priors.hypothesis import Hypothesis
 from swig_paper.effects.event import Event
+from swig_paper.sampler.errors import InputError
+from swig_paper.waveform.models import NSBH
 
 WIDENED = ("chirp_mass", "mass_ratio", "a_1", "a_2", "luminosity_distance", "geocent_time")
 _DATA = ("detectors", "duration", "frequencies", "strain", "psd", "origins")
@@ -24,6 +27,11 @@ class RecordedEvent(Event):
     for_alert: bool = False  # whether slow spins are to give only a first sky map
     notes: tuple[str, ...] = ()  # printed first
     published: dict[str, list[float]] = field(default_factory=dict)  # as in summary.json
+
+    def __post_init__(self) -> None:
+        if self.waveform == NSBH and self.reference_frequency != REFERENCE_FREQUENCY:
+            # Its origin of time is set at a fixed frequency, so it cannot be rescaled.
+            raise InputError(f"{NSBH} takes no `reference_frequency`: its spins never change")
 
     @classmethod
     def of(cls, condition: Callable[[Prior], Event], hypothesis: Hypothesis, **more: Any) -> Self:

@@ -9,12 +9,14 @@ import numpy as np
 
 from swig_paper.core.detectors import Antennas, Detector
 from swig_paper.core.observation import Observation
+from swig_paper.core.waveform import REFERENCE_FREQUENCY
 from swig_paper.effects.calibration import Envelope
 from swig_paper.effects.factors import Factor
 from swig_paper.effects.instruments import Instruments
 from swig_paper.physics.sites import DETECTORS
 from swig_paper.physics.thinning import is_early, is_long, shortened
 from swig_paper.waveform.compiled import Compiled
+from swig_paper.waveform.rescaled import Rescaled
 
 AFTER_TRIGGER = 2.0  # s of data that a segment holds after its trigger
 # What may change a response, by the names of the fields and of the arguments that set them.
@@ -38,6 +40,7 @@ class Event(Observation):
     finite_arms: bool | None = None
     loudness: float = 0.0  # the network's SNR as the search found it, which sizes the likelihood
     caveats: tuple[str, ...] = ()  # warnings of what the model or the network lacks
+    reference_frequency: float = REFERENCE_FREQUENCY  # Hz, at which spins and phase are defined
 
     def changed(self, **fields: Any) -> Self:
         """Replace fields other than the data and the prior, and keep what is cached."""
@@ -53,7 +56,8 @@ class Event(Observation):
 
     @property
     def approximant(self) -> Compiled:
-        return Compiled(self.waveform)
+        factor = self.reference_frequency / REFERENCE_FREQUENCY
+        return Compiled(self.waveform) if factor == 1 else Rescaled(self.waveform, factor)
 
     @property
     def instruments(self) -> Instruments | None:
@@ -126,6 +130,8 @@ class Event(Observation):
             lines += [f"    {note}" for note in r["notes"]]
             if name in self.calibration:
                 lines.append(f"    calibration from {self.calibration[name].source}")
+        if self.reference_frequency != REFERENCE_FREQUENCY:
+            lines.append(f"  spins and phase are defined at {self.reference_frequency:g} Hz")
         if self.snr:
             each = ", ".join(map("{} {:.1f}".format, self.detectors, self.snr))
             lines.append(

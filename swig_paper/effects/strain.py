@@ -19,7 +19,7 @@ from swig_paper.effects.response import for_harmonic, recalibrated
 from swig_paper.physics.thinning import LONG, Thinning
 from swig_paper.sampler.slices import materialise
 from swig_paper.support.programs import cached_jit
-from swig_paper.waveform.compiled import BINARIES, FREQUENCIES, STACK, along_grid
+from swig_paper.waveform.compiled import BINARIES, FREQUENCIES, STACK
 
 Source = dict[str, Any]  # see `source_of`
 
@@ -119,7 +119,7 @@ def strain(event: Event, p: Parameters) -> np.ndarray:
         return signal(event, p)
     thinning, source = _thinning(event, [p]), source_of(event, p)
     f, harmonics = thinning.frequencies, event.approximant.harmonics
-    waveforms = along_grid(event.waveform, f, source["binary"][None])
+    waveforms = event.approximant.along_grid(f, source["binary"][None])
     parts = [
         np.hstack(_signals(source, event.antennas, h, *grid, harmonics=harmonics))
         for h, grid in zip(waveforms, _grid(event, f), strict=False)
@@ -135,7 +135,7 @@ def inner_products(event: Event, rows: Sequence[Parameters]) -> np.ndarray:
     for batch in batched(rows, BINARIES):
         padded = (*batch, *batch[-1:] * (BINARIES - len(batch)))
         sources = source_of(event, {name: np.array([p[name] for p in padded]) for name in batch[0]})
-        waveforms = along_grid(event.waveform, f, sources["binary"])
+        waveforms = event.approximant.along_grid(f, sources["binary"])
         parts = [
             _products(sources, antennas, h, *rest, harmonics=harmonics)
             for h, rest in zip(waveforms, grid, strict=False)

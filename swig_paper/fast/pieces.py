@@ -20,7 +20,6 @@ from swig_paper.core.waveform import binary_of, chirp_time
 from swig_paper.effects.event import Event
 from swig_paper.physics.inspiral import POWERS, phase_terms
 from swig_paper.sampler.errors import InputError
-from swig_paper.waveform.compiled import polarisations
 from swig_paper.waveform.models import WAVEFORMS
 
 # Numbers of pieces, each with the rows that its table holds. Each is a program to compile.
@@ -216,7 +215,7 @@ def _fit(
     bare = Pieces(edges, masses[::-1] ** (-5 / 3), (ratios.low * ratios.high) ** 0.5, *[empty] * 4)
 
     f = np.stack([bare.at(PLACES), bare.at(_CHECKS)])
-    h = np.nan_to_num(polarisations(event.waveform, f.ravel(), binaries))
+    h = np.nan_to_num(event.approximant.batch(f.ravel(), binaries))
     h = h.reshape(len(harmonics), 2, *h.shape[1:])
     delays = [Nodes(f.ravel(), empty, pairs_of(count)).group_delays(*each) for each in h]
     # The harmonic m has m/2 times the phase that the dominant one has at 2f/m.

@@ -111,6 +111,7 @@ def analyse_once(
             progress=partial(_advance, bar, peak) if progress else None,
         )
         explored, model, runs, independent, _ = sampled = strategy_of(config).sample(job)
+    export = partial(exported, trigger=event.trigger, f=event.reference_frequency)
     run, estimate = runs[0], independent or runs[0]
     with stopwatch(seconds, "post"):
         chosen = resampled(run.weights, max(DRAWS, round(run.effective_sample_size)), rng)
@@ -125,7 +126,7 @@ def analyse_once(
                 known: dict[str, Any] = {"event": event.name, "detectors": event.detectors}
                 known |= {"convergence": independent.convergence}
                 known |= {"log_bayes_factor": estimate.log_evidence}
-                on_posterior(exported(posterior, event.trigger), known)
+                on_posterior(export(posterior), known)
         # Far from its reference, `binned` is not meant to hold.
         audited = audit(
             event, posterior, explored, points, everywhere=config.likelihood != "binned"
@@ -151,7 +152,7 @@ def analyse_once(
     }
     if event.injection:
         summary["credible_levels"] = credible_levels(*weighted, event.injection)
-    points = exported(points, event.trigger)
+    points = export(points)
     nested = points.assign(
         log_prior_ratio=ratios,
         weights=run.weights,
@@ -160,5 +161,5 @@ def analyse_once(
         nlive=run.live_points,
     )
     seconds["total"] += time.time() - start
-    result = Result(exported(posterior, event.trigger).reset_index(drop=True), nested, summary)
+    result = Result(export(posterior).reset_index(drop=True), nested, summary)
     return judged(result, event, setup.model, posterior, search)

@@ -182,7 +182,11 @@ class UnitCube:
             raise InputError(f"the points must have shape (n, {self.dimension}), and lie in 0..1")
         rng = np.random.default_rng(seed)
         found = rows_at_points(self._event, self._model, x.clip(_FACE, 1 - _FACE), rng)
-        return exported(found.drop(columns="log_prior_ratio"), self._event.trigger)
+        return exported(
+            found.drop(columns="log_prior_ratio"),
+            self._event.trigger,
+            self._event.reference_frequency,
+        )
 
 
 @threadpool_limits.wrap(1)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from swig_paper.core.configurations import Config
-from swig_paper.core.waveform import REFERENCE_FREQUENCY
 from swig_paper.effects.event import EFFECTS
 from swig_paper.inference.setup import Setup
 from swig_paper.inference.strategies import strategy_of
@@ -39,7 +38,7 @@ def summary_of(config: Config, setup: Setup, sampled: Sampled, seed: int) -> dic
         "reference": origin,
         "waveform": event.waveform,
         "nested_waveform": explored.waveform,
-        "reference_frequency": REFERENCE_FREQUENCY,
+        "reference_frequency": event.reference_frequency,
         "detectors": list(event.detectors),
         "trigger": event.trigger,
         "duration": event.duration,

@@ -24,19 +24,19 @@ def masses(chirp_mass: Any, q: Any) -> dict[str, Any]:
     return dict(zip(MASSES, values, strict=True))
 
 
-def orbital_momentum(chirp_mass: Any, q: Any) -> Any:
-    """|L| at the reference frequency, in units of mass_1^2, and at 1PN as LAL has it."""
+def orbital_momentum(chirp_mass: Any, q: Any, f: float = REFERENCE_FREQUENCY) -> Any:
+    """|L| at the reference frequency f, in units of mass_1^2, and at 1PN as LAL has it."""
     binary = masses(chirp_mass, q)
-    v = (np.pi * binary["total_mass"] * SOLAR_TIME * REFERENCE_FREQUENCY) ** (1 / 3)
+    v = (np.pi * binary["total_mass"] * SOLAR_TIME * f) ** (1 / 3)
     return q / v * (1 + v**2 * (1.5 + binary["symmetric_mass_ratio"] / 6))
 
 
-def derived(p: Parameters) -> dict[str, Any]:
-    """Component masses, spins and so on, under bilby's names and LAL's conventions."""
+def derived(p: Parameters, f: float = REFERENCE_FREQUENCY) -> dict[str, Any]:
+    """Component masses, spins and so on, under bilby's names and LAL's conventions, at f Hz."""
     q, spins = p["mass_ratio"], spin_components(p, p["phase"])
     mass_1 = masses(p["chirp_mass"], q)["mass_1"]
     j = np.array([spins[f"spin_1{axis}"] + q**2 * spins[f"spin_2{axis}"] for axis in "xyz"])
-    j[2] += orbital_momentum(p["chirp_mass"], q)
+    j[2] += orbital_momentum(p["chirp_mass"], q, f)
     # Without precession bilby takes theta_jn for iota, even if spin outweighs the orbit.
     j[2] = np.where(j[:2].any(axis=0), j[2], 1)
     sight = erfa.s2c(np.pi / 2 - p["phase"], np.pi / 2 - p["iota"])
@@ -63,9 +63,11 @@ def redshift(distance: np.ndarray) -> np.ndarray:
     return np.interp(distance, *hubble_diagram())
 
 
-def exported(points: "pd.DataFrame", trigger: float) -> "pd.DataFrame":
-    """Add bilby's derived columns to rows, and give their times as GPS times."""
-    more = derived({name: column.to_numpy() for name, column in points.items()})
+def exported(
+    points: "pd.DataFrame", trigger: float, f: float = REFERENCE_FREQUENCY
+) -> "pd.DataFrame":
+    """Add bilby's derived columns to rows whose spins are at f Hz, and give them GPS times."""
+    more = derived({name: column.to_numpy() for name, column in points.items()}, f)
     more["redshift"] = redshift(points["luminosity_distance"].to_numpy())
     detected = {"chirp_mass": points["chirp_mass"]} | {n: more[n] for n in ("mass_1", "mass_2")}
     detected["total_mass"] = more["mass_1"] + more["mass_2"]

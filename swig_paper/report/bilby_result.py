@@ -26,7 +26,7 @@ def _rows(rows: pd.DataFrame, summary: dict[str, Any], priors: Any) -> pd.DataFr
     angles = np.transpose(
         [SimInspiralTransformPrecessingWvf2PE(*v[:-1], reference_frequency, v[-1]) for v in values]
     )
-    more = derived({name: rows[name].to_numpy() for name in PARAMETERS})
+    more = derived({name: rows[name].to_numpy() for name in PARAMETERS}, reference_frequency)
     # Given lambda_tilde, bilby solves for both tides anew, and guesses unless it also has the
     # delta. A tide of zero must not come back as a negative rounding error, which LAL refuses.
     tides = [np.maximum(rows[f"lambda_{i}"], 1e-6 * rows["lambda_tilde"]) for i in "12"]

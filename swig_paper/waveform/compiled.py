@@ -189,5 +189,8 @@ class Compiled:
     def on_grid(self, f: np.ndarray, binary: np.ndarray) -> np.ndarray:
         return on_grid(self.name, f, binary)
 
+    def along_grid(self, f: np.ndarray, binaries: np.ndarray) -> Iterator[Any]:
+        return along_grid(self.name, f, binaries)
+
     def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return cached_jit(function)

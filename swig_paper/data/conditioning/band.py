@@ -51,14 +51,16 @@ def value_for(detector: str, frequency: Frequency) -> float | None:
     return frequency
 
 
-def check_settings(duration: float | None, f_min: Frequency, f_max: Frequency) -> None:
+def check_settings(
+    duration: float | None, f_min: Frequency, f_max: Frequency, reference: float | None = None
+) -> None:
     """Refuse a duration or a band that is past our limits, before any file is read."""
     if duration is not None and not (2 < duration <= MAX_DURATION and duration == int(duration)):
         raise InputError(
             f"`duration={duration:g}` is not a whole number of seconds from 3 to {MAX_DURATION}"
         )
     least, most = FREQUENCY_LIMITS
-    for argument, given in [("f_min", f_min), ("f_max", f_max)]:
+    for argument, given in [("f_min", f_min), ("f_max", f_max), ("reference_frequency", reference)]:
         for value in given.values() if isinstance(given, Mapping) else [given]:
             if value is not None and not least <= value <= most:
                 raise InputError(f"`{argument}={value:g}` is not from {least:g} to {most:g} Hz")

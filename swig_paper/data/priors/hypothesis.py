@@ -49,7 +49,7 @@ NSBH_STAR: dict[str, Any] = {
 # What a precessing model can take for a line that needs aligned spins, by a part of its name.
 _IF_PRECESSING = {
     "phi_": "delete the lines of phi_12 and phi_jl, so that the spins' azimuths are free",
-    "theta_jn": "put it on iota, the inclination of the orbit at 20 Hz",
+    "theta_jn": "put it on iota, the inclination of the orbit at the reference frequency",
     "chi_": "write priors on that spin's size and tilt",
     "a_": "give the other spin a tilt",
 }

@@ -18,7 +18,6 @@ from swig_paper.realtime.coordinates.proposal import PROPOSED, Proposal
 from swig_paper.realtime.coordinates.shear import fit_shear, power_spectrum
 from swig_paper.realtime.coordinates.sheared import sheared
 from swig_paper.realtime.search.precessing import PEAK_SIZE
-from swig_paper.waveform.compiled import polarisations
 
 _SIGMAS = 5.0  # the half-width of a component, in the posterior's expected standard deviations
 _HEARD = 5.0  # SNR, below which a detector's time of arrival may be that of noise
@@ -72,7 +71,7 @@ class Guide:
             pairs=np.arange(pairs.size).reshape(2, -1),
         )
         binary = aligned_binary(peak.binary)[None]
-        h = polarisations(self.event.waveform, paired.frequencies, binary)[:2, 0]
+        h = self.event.approximant.batch(paired.frequencies, binary)[:2, 0]
         return self.coordinates.shear.total_lag(
             peak.binary, peak.chi_p**2, paired.group_delays(*h), np
         )

@@ -18,7 +18,7 @@ from swig_paper.physics.inspiral import (
     squared_chi_p,
 )
 from swig_paper.realtime.search.precessing import precession_matters
-from swig_paper.waveform.compiled import FREQUENCIES, polarisations
+from swig_paper.waveform.compiled import FREQUENCIES
 from swig_paper.waveform.models import WAVEFORMS
 
 # The frequencies at which the shears are fitted. A long signal gathers SNR within a few Hz.
@@ -67,7 +67,7 @@ def power_spectrum(event: Event, peak: Reference) -> tuple[np.ndarray, np.ndarra
     count = _GRID * (_FINER if event.long else 1)
     thin = slice(None, None, 1 + len(event.frequencies) // count)
     f = event.frequencies[thin]
-    h = polarisations(event.waveform, f, aligned_binary(peak.binary)[None])[0, 0]
+    h = event.approximant.batch(f, aligned_binary(peak.binary)[None])[0, 0]
     power = event.weights[:, thin] * np.abs(h) ** 2 + 1e-100
     return f, peak.snr**2 / peak.squared_snr @ (power / power.sum(1, keepdims=True))
 
@@ -75,7 +75,7 @@ def power_spectrum(event: Event, peak: Reference) -> tuple[np.ndarray, np.ndarra
 def _tidal_shape(event: Event, peak: Reference, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return what the waveform has in place of the tidal term's f^(5/3), and its derivative."""
     binaries = [peak.binary, peak.binary._replace(lambda_2=peak.binary.lambda_2 + 1)]
-    h = polarisations(event.waveform, f, np.array([aligned_binary(b) for b in binaries]))[0]
+    h = event.approximant.batch(f, np.array([aligned_binary(b) for b in binaries]))[0]
     first, second = (phase_terms(*binary)[_TIDE] for binary in binaries)
     shape = np.nan_to_num(np.angle(h[0] * h[1].conj())) / (second - first)
     return shape, np.gradient(shape, f) * (h[0] * h[1] != 0)

@@ -23,7 +23,6 @@ from swig_paper.realtime.draws.importance import resampled
 from swig_paper.sampler.slices import materialise
 from swig_paper.support.fastmath import phasor
 from swig_paper.support.programs import cached_jit
-from swig_paper.waveform.compiled import on_grid
 
 # The cells along each coordinate. Across one in zenith, a delay changes by at most 0.4 ms.
 _CELLS = {"azimuth": 128, "zenith": 128, "iota": 12, "psi": 12}
@@ -49,7 +48,7 @@ class _Filters(NamedTuple):
 def _filters(event: Event, binary: np.ndarray, arrivals: np.ndarray) -> _Filters:
     """Filter with the louder circular polarisation of a binary (11,) that arrives then (D,)."""
     f = event.frequencies[event.frequencies < event.frequencies[0] + _BAND]
-    plus, cross = on_grid(event.waveform, f, binary)[:2]
+    plus, cross = event.approximant.on_grid(f, binary)[:2]
     faint, loud = sorted([plus + 1j * cross, plus - 1j * cross], key=np.linalg.norm)
     # The two go as (1 -+ cos(iota))^2 / 2, so their ratio undoes the inclination.
     h = loud * (1 + np.sqrt(np.linalg.norm(faint) / np.linalg.norm(loud))) ** 2 / 2

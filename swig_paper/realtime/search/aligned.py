@@ -21,7 +21,6 @@ from swig_paper.effects.event import Event
 from swig_paper.physics.inspiral import POWERS, phase_terms, regress
 from swig_paper.physics.thinning import WIDEST_SUB_BAND, sub_band
 from swig_paper.support.fastmath import phasor
-from swig_paper.waveform.compiled import polarisations
 from swig_paper.waveform.models import WAVEFORMS
 
 _SCAN_BAND = 512.0  # Hz above the lowest frequency; little SNR lies higher
@@ -200,7 +199,7 @@ class _Matcher:
 
     def __call__(self, binaries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return squared SNRs and arrival times, each (n, D), of binaries (n, 6)."""
-        h = polarisations(self.event.waveform, self.f, aligned_binary(_named(binaries)))[0]
+        h = self.event.approximant.batch(self.f, aligned_binary(_named(binaries)))[0]
         h[~np.isfinite(h)] = 0
         norm = (h.real**2 + h.imag**2) @ self.weights.T + 1e-300
         products = h.conj().astype(np.complex64)[:, None] * self.data.astype(np.complex64)

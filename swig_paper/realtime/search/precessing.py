@@ -20,7 +20,7 @@ from swig_paper.physics.inspiral import phase_terms, squared_chi_p
 from swig_paper.physics.parameters import orbital_momentum
 from swig_paper.realtime.search.aligned import best_arrivals, draw_binaries, phase_metric
 from swig_paper.support.fastmath import phasor
-from swig_paper.waveform.compiled import FREQUENCIES, on_grid, polarisations
+from swig_paper.waveform.compiled import FREQUENCIES
 from swig_paper.waveform.models import WAVEFORMS
 
 # The columns of an array of binaries. The last is the in-plane spin, all given to the first body.
@@ -69,7 +69,7 @@ class HarmonicSearch:
     def __init__(self, event: Event, peak: Reference) -> None:
         self.event, self.peak, self.metric = event, peak, phase_metric(event)
         f, arrival = event.frequencies, peak.times[np.argmax(peak.snr)]
-        carrier = on_grid(event.waveform, f[f < 1024], aligned_binary(peak.binary))[0]
+        carrier = event.approximant.on_grid(f[f < 1024], aligned_binary(peak.binary))[0]
         power = event.weights[:, : len(carrier)] * np.abs(carrier) ** 2
         gathered = np.cumsum(power.sum(0))
         end = max(2, np.searchsorted(gathered, _POWER_KEPT * gathered[-1]))
@@ -111,7 +111,7 @@ class HarmonicSearch:
         views[..., BINARY.index("spin_1x")] = in_plane * np.cos(_AZIMUTHS)
         views[..., BINARY.index("spin_1y")] = in_plane * np.sin(_AZIMUTHS)
         views[..., BINARY.index("iota")] = _INCLINATION
-        h = polarisations(self.event.waveform, self.frequencies, views.reshape(-1, len(BINARY)))
+        h = self.event.approximant.batch(self.frequencies, views.reshape(-1, len(BINARY)))
         ratios = (h[:2].swapaxes(0, 1) * (1 / self.carrier)).astype(np.complex64)
         ratios[~np.isfinite(ratios)] = 0
         ratios = ratios.reshape(len(binaries), 6, -1)
