@@ -19,6 +19,7 @@ from scipy import stats
 from swig_paper import InputError, Result
 from swig_paper.cli.main import main
 from swig_paper.core.priors import PARAMETERS, Range
+from swig_paper.data.formats.samples import read_samples
 from swig_paper.data.priors.hypothesis import choose_hypothesis
 from swig_paper.effects.calibration import KNOTS, SHAPE, Envelope, names
 from swig_paper.effects.event import Event
@@ -240,6 +241,15 @@ def test_pesummary_sees_the_band_the_evidence_and_the_calibration(tmp_path):
     log_knots, *_ = theirs.calibration_spline_posterior
     np.testing.assert_allclose(np.exp(log_knots["H1"]), event.calibration["H1"].knots)
     assert np.isfinite(theirs.interpolate_calibration_spline_posterior()[0]).all()
+
+
+def test_pesummary_saves_it_as_a_release(event, tmp_path):
+    read = pytest.importorskip("pesummary.io", reason=NO_PESUMMARY).read
+    summary = RUN.summary | {"convergence": {"estimates": [{"source": "nested run"}]}}
+    replace(RUN, summary=summary, spectra=spectra_of(event)).export_bilby(tmp_path / "run.json")
+    theirs = read(str(tmp_path / "run.json"), package="gw")
+    theirs.write(file_format="pesummary", filename="release.h5", outdir=str(tmp_path))
+    np.testing.assert_allclose(read_samples(tmp_path / "release.h5")["ra"], RUN.posterior["ra"])
 
 
 def test_pesummary_opens_it_and_derives_the_same_values(exported):

@@ -1,5 +1,6 @@
 """A run as one of bilby's results. Importing this module needs the `bilby` extra."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -121,7 +122,11 @@ def bilby_result(
     # Only with these does `ResultList.combine` weigh runs by their evidence.
     weighted = _rows(nested[nested["weights"] > 0], summary, priors).reset_index(drop=True)
     columns = [*priors.non_fixed_keys, *priors.fixed_keys, "log_likelihood", "weights"]
-    meta_data = {"likelihood": _likelihood(summary), "swig_paper": summary}
+    # The summary is text, because PESummary cannot save a list of dicts.
+    meta_data: dict[str, Any] = {
+        "likelihood": _likelihood(summary),
+        "swig_paper": json.dumps(summary),
+    }
     if spectra is not None:
         meta_data["spectra"] = _spectra(spectra, meta_data["likelihood"])
     return CBCResult(
