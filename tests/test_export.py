@@ -57,7 +57,7 @@ def test_bilby_opens_it_and_finds_the_same_binaries(exported):
 
 def drawn_run(waveform):
     """An event of noise, and a result whose rows are awkward ones and draws from the prior."""
-    precession, tides, _ = WAVEFORMS[waveform]
+    precession, tides, *_ = WAVEFORMS[waveform]
     prior = choose_hypothesis((1.1, 2.9) if tides else (5, 40), None, waveform).prior
     prior |= {"luminosity_distance": Range(100, 200) if tides else Range(1000, 2000)}
     rng, f = np.random.default_rng(0), np.arange(24 * 4, 1024 * 4) / 4

@@ -94,14 +94,14 @@ def test_any_other_event_is_looked_up_and_downloaded(strain, capsys):
     assert main(["check", "--event", "gw200101"]) == 0
     printed = capsys.readouterr()
     text = " ".join(printed.out.split())
-    for expected in ("IMRPhenomPv2 ", "L1: from GPS", "chirp_mass 19.4..31.82", "a_1 0..0.99"):
+    for expected in ("IMRPhenomXPHM ", "L1: from GPS", "chirp_mass 19.4..31.82", "a_1 0..0.99"):
         assert expected in text
 
 
 def test_what_our_models_lack_is_among_the_events_warnings(site, strain):
     unequal = VALUES | {"mass_1_source": 55, "mass_2_source": 11}
     site.publish({f"{NAME}-v1": record(NAME, 1, GPS, "GWTC-3-confident", ["L1"], **unequal)})
-    event = from_gwosc(NAME)
+    event = from_gwosc(NAME, waveform="IMRPhenomPv2")
     (warning,) = event.warnings
     assert "mass ratio of 0.2 higher modes" in warning
     assert f"warning: {warning}" in str(event)

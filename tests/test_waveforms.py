@@ -21,7 +21,7 @@ F = np.round(np.geomspace(20, 1024, 128) / DF) * DF
 
 @pytest.mark.parametrize("name", WAVEFORMS)
 def test_waveform_is_lals(name):
-    precession, tides, harmonics = WAVEFORMS[name]
+    precession, tides, harmonics = WAVEFORMS[name][:3]
     prior = choose_hypothesis((1.1, 1.5) if tides else (5, 40), None, name).prior
     top = NSBH_MAXIMUM_FREQUENCY if name == NSBH else 8192
     rng = np.random.default_rng(0)
@@ -57,7 +57,7 @@ def test_waveform_is_lals(name):
 
 @pytest.mark.parametrize("name", [name for name in WAVEFORMS if name != NSBH])
 def test_waveform_is_lals_up_to_the_largest_spins(name):
-    tidal, harmonics = WAVEFORMS[name][1:]
+    tidal, harmonics = WAVEFORMS[name][1:3]
     spins = dict.fromkeys(("a_1", "a_2"), (0.5, TIDAL_LIMITS["a_1"][1]) if tidal else (0.99, 1))
     prior = choose_hypothesis((1.1, 1.5) if tidal else (5, 40), spins, name).prior
     rng = np.random.default_rng(0)
@@ -86,7 +86,7 @@ def test_waveform_is_lals_up_to_the_largest_spins(name):
 @pytest.mark.parametrize("reference", [11.0, 100.0])
 @pytest.mark.parametrize("name", [name for name in WAVEFORMS if name != NSBH])
 def test_waveform_is_lals_at_another_reference_frequency(name, reference):
-    precession, tides, harmonics = WAVEFORMS[name]
+    precession, tides, harmonics = WAVEFORMS[name][:3]
     prior = choose_hypothesis((1.5, 2.5) if tides else (5, 40), None, name).prior
     event = Event("", (), 0, 4, F, None, None, prior, name, reference_frequency=reference)
     pivot = 0 if "Pv2" in name else reference  # the frequency whose phase a delay leaves alone
