@@ -290,7 +290,8 @@ def test_mixed_and_unequal_binaries_are_told_what_our_models_lack(records):
         model, caveats = model_of(name)
         assert (model.prior["a_1"].high, model.prior["lambda_1"].high) == (0.99, 0)
         assert "may be a neutron star" in " ".join(caveats)
-        assert ("higher modes" in " ".join(caveats)) == (name != "GW230529")
+        lacking = name != "GW230529" and model.waveform != "IMRPhenomXPHM"
+        assert ("higher modes" in " ".join(caveats)) == lacking
     assert model_of("GW200311")[1] == model_of("GW190425")[1] == []
 
 
