@@ -9,6 +9,7 @@ SCRIPTS = {
     "benchmark": ["benchmarks.speed.report"],
     "sky_maps": ["benchmarks.alerts.sky_maps"],
     "jim": ["benchmarks.peers.beside_jim"],
+    "cogwheel": ["benchmarks.peers.beside_cogwheel"],
     "blackjax": ["benchmarks.peers.blackjax_nss"],
 }
 

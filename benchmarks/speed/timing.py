@@ -23,7 +23,7 @@ from figures.further.figure_gw190412 import HISTOGRAMS
 _KEPT = (  # of a summary, or of what a probe writes in its place
     "seconds", "wall", "iterations", "network_snr", "sky_area", "effective_sample_size", "audit",
     "convergence", "hardware", "versions", "strategy_version", "waveform_evaluations",
-    "everywhere", "at_top_level",
+    "everywhere", "at_top_level", "log_bayes_factor",
 )  # fmt: skip
 _LOADING = 8.0  # s; a run that spent more on its programs has compiled them
 
@@ -31,8 +31,8 @@ _LOADING = 8.0  # s; a run that spent more on its programs has compiled them
 def marginals(posterior: Path, histograms: bool) -> Row:
     """Return the quantiles that the tables show, and if asked the shares in GW190412's bins."""
     rows = pd.read_csv(posterior)
-    shown = rows.filter([*HISTOGRAMS, "mass_1_source", "mass_2_source", "chirp_mass_source"])
-    return shown.quantile(QUANTILES).to_dict("list") | {
+    names = [*HISTOGRAMS, "chi_p", "mass_1_source", "mass_2_source", "chirp_mass_source"]
+    return rows.filter(names).quantile(QUANTILES).to_dict("list") | {
         f"shares_{name}": (np.histogram(rows[name], edges)[0] / len(rows)).tolist()
         for name, edges in HISTOGRAMS.items()
         if histograms
@@ -52,6 +52,7 @@ def _once(case: Case, line: list[str], checkout: Path, folder: Path) -> tuple[Ro
         )
     _, status, usage = os.wait4(child.pid, 0)
     row: Row = {"wall": time.perf_counter() - start, "gigabytes": usage.ru_maxrss * 1024 / 1e9}
+    row["cpu"] = usage.ru_utime + usage.ru_stime
     if os.waitstatus_to_exitcode(status) not in (0, 3):  # a failed check is a result too
         raise RuntimeError(f"{line} failed:\n{log.read_text()}")
     summary = json.loads((folder / "run/summary.json").read_text())
