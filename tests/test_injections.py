@@ -113,6 +113,8 @@ CORNERS = {
     "a far mixed pair": (MIXED | at_redshift(0.6, 7, 1.4), "IMRPhenomNSBH"),
     "a farther one": (MIXED | at_redshift(20, 7, 1.4), "IMRPhenomD_NRTidalv2"),
     "a fast hole": (MIXED | at_redshift(0.1, 20, 1.4) | {"chi_1": 0.95}, "IMRPhenomD_NRTidalv2"),
+    "spins at 100 Hz": (BLACK_HOLES | {"reference_frequency": 100}, "IMRPhenomPv2"),
+    "phase at 11 Hz": (ALIGNED | REVERSED | {"reference_frequency": 11}, "IMRPhenomD"),
     "reversed stars": (STARS | {"mass_1": 1.8, "mass_2": 2.2}, "IMRPhenomD_NRTidalv2"),
     "reversed, precessing": (BLACK_HOLES | REVERSED, "IMRPhenomPv2"),
     "reversed, with higher modes": (
@@ -140,12 +142,12 @@ def test_the_far_corners_and_reversed_bodies_give_bilbys_signal(corner):
 def test_angles_about_j_become_lals_spins():
     bilby.core.utils.random.seed(0)
     for row in pd.DataFrame(bilby.gw.prior.BBHPriorDict().sample(50)).to_dict("records"):
-        row |= {"geocent_time": 0.05, "reference_frequency": 20.0}
+        row |= {"geocent_time": 0.05, "reference_frequency": 100 * row["a_1"] + 10}
         truth = read_binary("", row).truth
         theirs = bilby.gw.conversion.generate_component_spins(
             bilby.gw.conversion.generate_mass_parameters(row)
         )
-        ours = truth | derived(truth)
+        ours = truth | derived(truth, row["reference_frequency"])
         for name in ("mass_1", "mass_2", "iota", "theta_jn", *SPINS):
             assert ours[name] == pytest.approx(theirs[name], abs=1e-7), name
 
@@ -267,13 +269,15 @@ def test_a_sim_inspiral_table_is_read(tmp_path):
     table, document = lsctables.SimInspiralTable.new(), ligolw.Document()
     for name in ("IMRPhenomPv2pseudoFourPN", "SpinTaylorT4threePointFivePN"):
         cells = dict.fromkeys(lsctables.SimInspiral.__slots__) | LALS
-        cells |= {"longitude": 1.5, "latitude": -0.5, "waveform": name, "f_lower": 20.0}
+        cells |= {"longitude": 1.5, "latitude": -0.5, "waveform": name, "f_lower": 30.0}
         table.append(row := lsctables.SimInspiral(**cells))
         row.time_geocent = lal.LIGOTimeGPS(1400000000.25)
     document.appendChild(ligolw.LIGO_LW()).appendChild(table)
     utils.write_filename(document, str(path := tmp_path / "table.xml.gz"))
     known, unknown = binaries(path)
-    assert known == read_binary("", OURS)._replace(waveform="IMRPhenomPv2")
+    assert known == read_binary("", OURS | {"reference_frequency": 30})._replace(
+        waveform="IMRPhenomPv2"
+    )
     assert (unknown.truth, unknown.waveform) == (known.truth, None)
     assert "'SpinTaylorT4', is none of ours" in unknown.caveats[0]
 
@@ -314,7 +318,7 @@ def test_spins_in_the_plane_are_bilbys():
         (without(NEUTRON_STARS, "chi_2"), {}, "a_2 is missing"),
         (BLACK_HOLES | {"mass_2": 1}, {}, "mass_ratio is 0.02777778, but must lie from 0.05"),
         (BLACK_HOLES | {"chirp_mass": 30}, {}, "mass_1 is 36, but the rest imply"),
-        (BLACK_HOLES | {"reference_frequency": 50}, {}, "reference_frequency is 50"),
+        (BLACK_HOLES | {"reference_frequency": 0}, {}, "reference_frequency is 0"),
         (BLACK_HOLES | {"ra": 197.4}, {}, "ra is 197.4"),
         (BLACK_HOLES | {"a_1": "high"}, {}, "a_1 is 'high', which is not a number"),
         (BLACK_HOLES, {"row": 1}, "no injection 1"),

@@ -18,6 +18,7 @@ import numpy as np
 
 from swig_paper.core.catalogue import TRIGGER, draw
 from swig_paper.core.detectors import PAPER_DETECTORS
+from swig_paper.core.waveform import REFERENCE_FREQUENCY
 from swig_paper.data.conditioning.band import Frequency, check_detectors
 from swig_paper.data.formats.binary import Binary, read_binary
 from swig_paper.data.formats.curves import Curves, read_curve, read_curves
@@ -89,7 +90,8 @@ def _event(
     **fields: Any,
 ) -> Event:
     silence = simulation.silence(name, binary.merger, hypothesis.prior)
-    silence = replace(silence, **hypothesis.fields | fields, caveats=binary.caveats)
+    fields |= {"caveats": binary.caveats, "reference_frequency": binary.reference_frequency}
+    silence = replace(silence, **hypothesis.fields | fields)
     event = with_signal(silence, binary.truth, None if simulation.zero_noise else noise_seed)
     if not np.isfinite(event.strain).all():
         raise InputError(f"{name}: {event.waveform} is not defined for these parameters")
@@ -166,9 +168,9 @@ class Table:
         rows: list[float] = []
         for where, cells in self.rows.items():
             with suppress(InputError):  # a bad row gives no event
-                merger, truth, model, _ = read_binary(where, cells)
+                merger, truth, model, _, f = read_binary(where, cells)
                 rows += [*divmod(merger, 1000), *truth.values()]  # the digest sees microseconds
-                rows += (model or "").encode()
+                rows += [*(model or "").encode(), *{f} - {REFERENCE_FREQUENCY}]  # unless usual
         choices = {"chirp_mass": self.chirp_mass, "waveform": self.waveform}
         return _described(self.simulation, table=_digest(rows), prior=_lines(self.prior), **choices)
 

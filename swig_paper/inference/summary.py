@@ -73,8 +73,7 @@ def summary_of(config: Config, setup: Setup, sampled: Sampled, seed: int) -> dic
     if peaks:
         summary["reference_chirp_mass"] = float(peaks[0].binary.chirp_mass)
     if event.injection:
-        summary["injection"] = (
-            exported(pd.DataFrame([event.injection]), event.trigger).iloc[0].to_dict()
-        )
+        truth = exported(pd.DataFrame([event.injection]), event.trigger, event.reference_frequency)
+        summary["injection"] = truth.iloc[0].to_dict()
         summary["network_snr"] = float(np.linalg.norm(event.snr or 0))
     return summary

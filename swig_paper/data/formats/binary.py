@@ -9,6 +9,7 @@ import numpy as np
 
 from swig_paper.core.priors import PARAMETERS
 from swig_paper.core.waveform import REFERENCE_FREQUENCY
+from swig_paper.data.conditioning.band import FREQUENCY_LIMITS
 from swig_paper.data.formats.text import located
 from swig_paper.physics.limits import LIMITS
 from swig_paper.physics.orientation import ANGLES, about_orbit
@@ -50,6 +51,7 @@ class Binary(NamedTuple):
     truth: dict[str, float]  # the 17 parameters, with time from the merger
     waveform: str | None = None  # that the row names, if we have it
     caveats: tuple[str, ...] = ()
+    reference_frequency: float = REFERENCE_FREQUENCY  # Hz, at which spins and phase are defined
 
     @property
     def precesses(self) -> bool:
@@ -185,9 +187,9 @@ def _orientation(row: _Columns, p: dict[str, float]) -> dict[str, float]:
     return _about_orbit(p, row.polar_angle("theta_jn"), row.take("phi_jl"), row.take("phi_12"))
 
 
-def _check_agreement(row: _Columns, p: dict[str, float], z: float) -> None:
+def _check_agreement(row: _Columns, p: dict[str, float], z: float, f: float) -> None:
     """Refuse a column that was not needed, if it contradicts those that were."""
-    known = {**p, **derived(p), **masses(p["chirp_mass"], p["mass_ratio"])}
+    known = {**p, **derived(p, f), **masses(p["chirp_mass"], p["mass_ratio"])}
     known |= {f"{name}_source": known[name] / (1 + z) for name in MASSES}
     known |= {f"cos_{name}": math.cos(known[name]) for name in ("iota", "theta_jn")}
     for i in "12":
@@ -211,13 +213,8 @@ def read_binary(where: str, cells: Mapping[str, Any]) -> Binary:
     with located(where):
         model = (cells := dict(cells)).pop("waveform_approximant", None)
         row = _Columns(cells)
-        if (
-            given := row.left.pop("reference_frequency", REFERENCE_FREQUENCY)
-        ) != REFERENCE_FREQUENCY:
-            raise InputError(
-                f"reference_frequency is {given:g}, but spins and phase must be those at "
-                f"{REFERENCE_FREQUENCY:g} Hz"
-            )
+        row.left.setdefault("reference_frequency", REFERENCE_FREQUENCY)
+        f = row.take("reference_frequency", *FREQUENCY_LIMITS)
         if not any(map(_OF_A_SPIN.fullmatch, row.left)):
             row.left |= {"chi_1": 0.0, "chi_2": 0.0}
         # bilby_pipe's default trigger is GPS 0, so a merger may come just before that.
@@ -231,7 +228,8 @@ def read_binary(where: str, cells: Mapping[str, Any]) -> Binary:
             p |= {name: row.take(name) for name in tides}
         p = dict.fromkeys((*tides, "geocent_time"), 0.0) | p
         p |= _spin(row, "1", p["phase"]) | _spin(row, "2", p["phase"])
-        p |= _orientation(row, p)
+        # The orbit's momentum depends on the mass and the frequency only through their product.
+        p |= _orientation(row, p | {"chirp_mass": p["chirp_mass"] * (f / REFERENCE_FREQUENCY)})
         p["psi"] %= np.pi
         for name in ("ra", "phase", "spin_azimuth_1", "spin_azimuth_2"):
             p[name] %= 2 * np.pi
@@ -239,10 +237,10 @@ def read_binary(where: str, cells: Mapping[str, Any]) -> Binary:
         for name, (low, high) in LIMITS.items():
             if not low <= (value := truth[name]) <= high:
                 raise InputError(f"{name} is {value:.7g}, but must lie from {low:g} to {high:g}")
-        _check_agreement(row, p, z)
+        _check_agreement(row, p, z, f)
     if model and model not in WAVEFORMS:
         caveats.append(
             f"the row's waveform, {model!r:.40}, is none of ours, so another is injected"
         )
         model = None
-    return Binary(merger, {name: float(truth[name]) for name in PARAMETERS}, model, (*caveats,))
+    return Binary(merger, {name: float(truth[name]) for name in PARAMETERS}, model, (*caveats,), f)
