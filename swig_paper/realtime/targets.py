@@ -149,9 +149,12 @@ class Pools(Single):
         parts = model.waveform.parts(f, binaries.reshape(-1, binaries.shape[-1]))
         parts = parts.reshape(-1, *slow.shape[:2], len(f))
         offsets = self.reach * (2 * places[..., _ARRIVAL] - 1)
-        waveforms = (a.swapaxes(0, 1) for a in (parts, turn, azimuth))
-        given: Any = *waveforms, binaries[0], sights[..., _SIGHTS], places, offsets, log_volumes
-        return [ratios[0], *project(model, self.aim, np.float32(power), Pool(*given, quantiles))]
+        parts, turn, azimuth = (a.swapaxes(0, 1) for a in (parts, turn, azimuth))
+        directions = sights[..., _SIGHTS]
+        each = Pool(
+            parts, turn, azimuth, binaries[0], directions, places, offsets, log_volumes, quantiles
+        )
+        return [ratios[0], *project(model, self.aim, np.float32(power), each)]
 
     def weigh(
         self, points: np.ndarray, others: Sequence[Density], power: float, rng: np.random.Generator
