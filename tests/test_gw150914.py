@@ -25,7 +25,7 @@ def test_the_guides_commands_give_the_published_posterior(shared, tmp_path, monk
     exec(re.search(r"```python\n(.*?)```", GUIDE, re.DOTALL)[1], names := {})
     result = swig_paper.Result.load("runs/mine")
     assert result.posterior.equals(names["result"].posterior)
-    assert (result.summary["duration"], result.summary["waveform"]) == (4, "IMRPhenomPv2")
+    assert (result.summary["duration"], result.summary["waveform"]) == (4, "IMRPhenomXPHM")
     assert result.summary["warnings"] == []
     # Abbott et al., Phys. Rev. Lett. 116, 241102: the 90% intervals.
     medians = result.posterior.median()

@@ -90,7 +90,7 @@ def test_a_black_hole_that_is_taken_for_a_star_is_analysed_again(event_of):
 
 
 def test_very_unequal_black_holes_lie_within_the_default(event_of):
-    event = event_of(merger(6.4, 25, mass_ratio=0.09), (6, 7))
+    event = event_of(merger(6.4, 25, mass_ratio=0.09), (6, 7), waveform="IMRPhenomPv2")
     result = analyse(event, configuration(live_points=256))
     assert holds(result, mass_ratio=0.09, chi_eff=0)
     assert not result.summary["widened"]
@@ -156,9 +156,11 @@ def test_neither_noise_nor_the_prior_itself_nor_an_injection_is_widened(event_of
 
 
 def test_widening_ends_at_the_limits(event_of, stages):
-    events, summary = stages(event_of(prior=SLOW), luminosity_distance=(1e5, 1e3))
-    assert [each.prior["luminosity_distance"].high for each in events] == [500, 2000, 8000, 30000]
-    assert summary["seconds"]["post"] == 4
+    events, summary = stages(event_of(prior=SLOW), luminosity_distance=(3e6, 3e4))
+    assert [each.prior["luminosity_distance"].high for each in events] == [
+        500 * 4**k for k in range(6)
+    ] + [1e6]
+    assert summary["seconds"]["post"] == 7
 
 
 def test_an_alert_has_slow_spins_only_for_its_first_rows(event_of, stages):

@@ -40,6 +40,7 @@ from swig_paper.support.runtime import stopwatch, use_compilation_cache
 
 log = logging.getLogger("swig_paper")
 
+_REFINEMENTS = 2  # of a likelihood; an error that outlasts them is not for want of nodes
 _OCCAM = 40.0  # about how far ln Z lies under the best ln L, which steadies the progress bar
 
 
@@ -76,8 +77,9 @@ def analyse(
     # The paper's configurations stay as they are, and so only report a failed audit.
     refines = strategy_of(config).converges and config.likelihood == "spline"
     with suppress(InputError):  # finer pieces may not fit in memory
-        while refines and not result.summary["audit"]["passed"]:
-            if not (sizes := finer_sizes(nodes := result.summary["nodes"])):
+        for _ in range(_REFINEMENTS * refines):
+            sizes = finer_sizes(nodes := result.summary["nodes"])
+            if result.summary["audit"]["passed"] or not sizes:
                 break
             log.warning(f"The likelihood fails its audit with {nodes} nodes, so it is refined.")
             result = run(None, sizes)
@@ -115,7 +117,7 @@ def analyse_once(
     run, estimate = runs[0], independent or runs[0]
     with stopwatch(seconds, "post"):
         chosen = resampled(run.weights, max(DRAWS, round(run.effective_sample_size)), rng)
-        points = rows_at_points(event, model, run.points, rng)
+        points = rows_at_points(explored, model, run.points, rng)
         ratios = points.pop("log_prior_ratio")
         posterior, weighted = points.iloc[chosen], (points, run.weights)
         if independent:

@@ -14,10 +14,10 @@ from swig_paper.core.model import CubeLikelihood
 from swig_paper.effects.event import Event
 from swig_paper.fast.model import build
 from swig_paper.fast.modes import spline_of
-from swig_paper.fast.pieces import PLACES, choose_pieces
+from swig_paper.fast.pieces import SIZES, choose_pieces
 from swig_paper.inference.strategies import strategy_of
 from swig_paper.realtime.job import Job
-from swig_paper.realtime.search.aligned import with_snr_and_response, with_stand_in
+from swig_paper.realtime.search.aligned import for_exploring, with_snr_and_response
 from swig_paper.sampler.errors import InputError
 from swig_paper.waveform.models import WAVEFORMS
 
@@ -74,8 +74,8 @@ def set_up(event: Event, config: Config, sizes: Sequence[int] = ()) -> Setup:
         return build(event, compression, marginalise, coordinates), compression.size
 
     (model, nodes), stand_in = built(event, sizes), None
-    if strategy.pools(event) and (cheaper := with_stand_in(event)) is not event:
-        stand_in = cheaper, built(cheaper, [nodes // len(PLACES)])[0]
+    if strategy.pools(event) and (cheaper := for_exploring(event)) is not event:
+        stand_in = cheaper, built(cheaper, [size for size in sizes if size > min(SIZES)])[0]
     return Setup(model, nodes, origin, peaks, event, stand_in)
 
 

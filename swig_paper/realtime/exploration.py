@@ -1,16 +1,18 @@
 """Short nested runs that find where the posterior lies, for `realtime` (docs/method.md)."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from swig_paper.core.likelihood.reference import Aligned
 from swig_paper.core.model import CubeLikelihood
+from swig_paper.core.waveform import BINARY
 from swig_paper.realtime.convergence import MOST_ABOVE, Check, Estimate, agreement, height
 from swig_paper.realtime.coordinates.guide import Guide
 from swig_paper.realtime.coordinates.proposal import Proposal
+from swig_paper.realtime.coordinates.shear import phase_arguments
 from swig_paper.realtime.densities import log_densities, with_proposal
 from swig_paper.realtime.draws.importance import Draws, resampled, stream
 from swig_paper.realtime.draws.survey import Survey
@@ -19,7 +21,6 @@ from swig_paper.realtime.search.aligned import WIDE, aligned_score, search
 from swig_paper.realtime.search.precessing import (
     HarmonicSearch,
     harmonic_search,
-    precessing_part,
     precession_matters,
 )
 from swig_paper.sampler import Run
@@ -93,11 +94,11 @@ class Exploration:
         chosen = resampled(draws.weights(), _SAMPLE, stream(self.job.seed, "sample"))
         return draws.model_points[chosen]
 
-    def _binaries(self, draws: Draws) -> np.ndarray:
-        """Return the `precessing_part` of a sample of a posterior."""
-        found: dict[str, Any] = self.model.evaluate(self._sample(draws))
-        p = {name: self.event.prior[name].quantile(u) for name, u in found["quantiles"].items()}
-        return precessing_part(p | {"chirp_mass": found["chirp_mass"]})
+    def _binaries(self, draws: Draws, model: CubeLikelihood | None = None) -> np.ndarray:
+        """Return the search's `FIELDS` for a sample of a posterior, which may be another model's."""
+        p = dict(zip(BINARY, (model or self.model).binaries(self._sample(draws)).T, strict=True))
+        aligned, precession = phase_arguments(p, np)
+        return np.column_stack([*aligned, np.sqrt(precession)])
 
     @property
     def best(self) -> Explored:
@@ -174,9 +175,9 @@ class Exploration:
             self.blind.append(self._run(self.guide.proposal(self.peaks), 1))
         return self.blind
 
-    def search_check(self, posterior: Draws) -> Check:
+    def search_check(self, posterior: Draws, model: CubeLikelihood | None = None) -> Check:
         """Check that the posterior scores as well as the search's best, by the search's rule."""
-        binaries = self._binaries(posterior)
+        binaries = self._binaries(posterior, model)
         if self.stands_in:  # the scores are the stand-in's, so they may prefer its own posterior
             binaries = np.r_[binaries, self._binaries(self.best.draws)]
         if self.harmonics:
@@ -210,5 +211,5 @@ class Exploration:
         return {
             "evidence": evidence,
             "highest_point": height(highest, draws.log_likelihood.max()),
-            "search": self.search_check(draws),
+            "search": self.search_check(draws, model),
         }

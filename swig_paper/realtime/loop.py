@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 
 from swig_paper.realtime.exploration import Exploration
-from swig_paper.realtime.faint import averaged
+from swig_paper.realtime.faint import FAINT, averaged
 from swig_paper.realtime.job import Independent, Job, Sampled
 from swig_paper.realtime.targets import Pools, Single
 from swig_paper.realtime.weighing import ImportanceSampler
@@ -13,8 +13,6 @@ log = logging.getLogger("swig_paper")
 
 _ROWS = 8  # of the posterior, for each live point of the configuration
 _BUDGET = 64  # batches of draws in the first effort, for 4096 rows; each further effort triples it
-# Below this ln B the posterior holds the countless peaks of the noise, which no mixture can cover.
-_FAINT = 6.0
 _SAME_PEAK = 2.0  # in ln B; of two results that differ by more, the lower has missed something
 
 
@@ -25,7 +23,7 @@ def _results(
     exploration = sampler.exploration
     for effort in range(1, job.max_effort + 1):
         exploration.widen(effort)
-        faint = exploration.best.run.log_evidence < _FAINT
+        faint = exploration.best.run.log_evidence < FAINT
         # A stand-in's runs cannot be averaged, and the real waveform's are slow, so pools go first.
         if faint and exploration.stands_in and effort > 1:
             exploration = Exploration(job._replace(stand_in=None), len(exploration.runs))
@@ -36,7 +34,8 @@ def _results(
             sampler.aim(target := Pools(exploration, job.model) if pooled else Single(exploration))
             budget = _BUDGET * 3 ** (effort - 1) * target.batch * max(sampler.rows / 4096, 1)
             while True:
-                yield exploration, (result := sampler.attempt(effort, budget))
+                share = 1 / 8 if faint and not sampler.count else 1  # noise needs no fine fit
+                yield exploration, (result := sampler.attempt(effort, share * budget))
                 checks = result.convergence["checks"]
                 # More draws cannot mend these two, which need a wider exploration.
                 explored = checks["search"]["passed"] and checks["evidence"]["passed"]

@@ -30,6 +30,7 @@ _SIGHT, _PLACE = ("iota", "spin_azimuth_1"), ("azimuth", "zenith", "psi", "arriv
 _SLOW = tuple(name for name in COORDINATES if name not in (*_SIGHT, *_PLACE))
 _SLOWS, _SIGHTS = ([*map(COORDINATES.index, names)] for names in (_SLOW, _SIGHT))
 _AZIMUTH, _PSI, _ARRIVAL = map(COORDINATES.index, ("spin_azimuth_1", "psi", "arrival"))
+_RATIO = COORDINATES.index("mass_ratio")
 _SKY = [*map(COORDINATES.index, _PLACE[:3])]
 # The binaries, lines of sight and places of a pool. With these, the waveforms and the products of
 # matrices cost about alike. One call takes this many pools.
@@ -54,7 +55,9 @@ class Single:
         mirrored = np.isclose(np.ptp(event.prior["psi"][:2]), np.pi) and "psi" not in event.factors
         repeats = 1 + (mirrored and len(self.model.waveform.harmonics) == 1)
         modes = guide.calibration_modes()[: 0 if "arrival" in left_out else None]
-        return partial(MergerChart, guide.coordinates, repeats, modes, unmeasured=tuple(left_out))
+        return partial(
+            MergerChart, self.model.coordinates, repeats, modes, unmeasured=tuple(left_out)
+        )
 
     def adopted(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return points (n, d) of the nested runs' cube, in that to which densities are fitted."""
@@ -108,7 +111,12 @@ class Pools(Single):
         still = shear._replace(lag=0 * lever, travel=0 * shear.travel, term_lag=0 * shear.term_lag)
         about_j = shear.chirp_mass if WAVEFORMS[exploration.event.waveform].precession else None
         self.model = with_proposal(
-            replace(model, coordinates=replace(sheared, shear=still, about_j=about_j))
+            replace(
+                model,
+                coordinates=replace(
+                    sheared, shear=still, about_j=about_j, edges=model.coordinates.edges
+                ),
+            )
         )
         groups = _SLOW, _SIGHT, _PLACE
         self.charts = [self._chart([n for n in COORDINATES if n not in own]) for own in groups]
@@ -118,13 +126,21 @@ class Pools(Single):
         # From wherever a binary is aligned, an offset may reach any time in the window.
         self.reach = np.ptp(self.window) + MAX_DELAY - SCAN[0] * step
         self.aim = Aim(loudest, lever, np.array(0.0), step, marginal_table(model.marginalisation))
-        same = (np.tile(exploration.highest, (_POOLS, size, 1)) for size in _POOL)
+        highest = self.adopted(exploration.highest[None], np.random.default_rng(0))
+        same = (np.tile(highest, (_POOLS, size, 1)) for size in _POOL)
         volumes = (np.zeros((_POOLS, size)) for size in _POOL[1:])
         found = self._project(1.0, *same, *volumes, np.zeros((_POOLS, 2, _POOL[0])))
         epoch = exploration.arrivals[loudest] + float(Chosen(*found[1:]).lag[0, 0])
         self.aim = jax.device_put(self.aim._replace(epoch=np.array(epoch)))
 
     def adopted(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        points, theirs = self._realigned(points, rng), self.exploration.event.prior["mass_ratio"]
+        low, high = self.model.coordinates.edges["mass_ratio"]
+        if low < theirs.low:  # the stand-in left some out
+            points[:, _RATIO] = (theirs.quantile(points[:, _RATIO]) - low) / (high - low)
+        return points
+
+    def _realigned(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         points, width = points.copy(), float(self.aim.step) / self.reach / 8
         points[:, _ARRIVAL] = (0.5 + width * rng.standard_t(3, len(points))) % 1
         points[:, _AZIMUTH] = rng.random(len(points))
@@ -132,7 +148,7 @@ class Pools(Single):
 
     def as_guides(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         points, surveyed = (
-            self.adopted(points, rng),
+            self._realigned(points, rng),
             self.exploration.survey.angles(len(points), rng),
         )
         points[:, _SKY] = np.c_[surveyed[:, :2], rng.random(len(points))]

@@ -17,6 +17,7 @@ from swig_paper.realtime.draws.importance import (
 )
 from swig_paper.realtime.draws.outskirts import HEAVY, explore_tails
 from swig_paper.realtime.exploration import Exploration
+from swig_paper.realtime.faint import FAINT, scatter_check
 from swig_paper.realtime.job import Independent
 from swig_paper.realtime.targets import Pools, Single
 
@@ -56,7 +57,8 @@ class ImportanceSampler:
     def aim(self, target: Single) -> None:
         """Start afresh from what the exploration has found, but keep all that has been learnt."""
         self.target, self.rounds, self.size = target, 0, 0.0
-        self.guides.append(target.as_guides(self.exploration.leads(self.rng), self.rng))
+        leads = target.adopted(self.exploration.leads(self.rng), self.rng)
+        self.guides.append(target.as_guides(leads, self.rng))
 
     def _runs(self) -> list[Draws]:
         for *_, run in self.exploration.runs[len(self.runs) :]:
@@ -189,6 +191,7 @@ class ImportanceSampler:
             if not final:
                 self._learn(densities, draws, count, 1.0)
         rows, checks = self._rows(draws)
+        size = self.wanted / checks["sample_size"].value
         while exploration.revisit(draws, effort, frozen=True):
             pass
         checks |= self._coverage(densities, draws, count)
@@ -196,11 +199,17 @@ class ImportanceSampler:
         scatter = np.sqrt(np.maximum(shares @ shares - 1 / len(shares), 0))
         error = float(np.linalg.norm([scatter, checks["starved"].value, _UNSEEN]))
         ours = Estimate("independent draws", draws.log_evidence(), error)
+        if ours.log_bayes_factor < FAINT:  # it is then judged as averaged runs are
+            rows, checks = (
+                resampled(draws.weights(), self.rows, self.rng),
+                {"scatter": scatter_check(error)},
+            )
+            size = draws.size(np.bincount(rows, minlength=len(draws.points)))
         seen = [batch.model_points[batch.log_likelihood.argmax()] for batch in self.batches]
         checks |= exploration.checks(ours, self.target.model, draws, np.array(seen))
         others = [explored.estimate for explored in exploration.runs]
         verdict = convergence.verdict(checks, [ours, *others], effort=effort)
         if not verdict["passed"]:
             self._learn(densities, draws, count, 1.0)
-        size, points = self.wanted / checks["sample_size"].value, draws.model_points[rows]
+        points = draws.model_points[rows]
         return Independent(ours.source, self.target.model, points, *ours[1:], size, verdict)

@@ -56,10 +56,10 @@ class Shear(NamedTuple):
         return lag + sum(c * term for c, term in zip(self.term_lag, terms, strict=True))
 
 
-def phase_arguments(p: Mapping[str, Any]) -> tuple[list[Any], Any]:
+def phase_arguments(p: Mapping[str, Any], xp: Any = jnp) -> tuple[list[Any], Any]:
     """Return the first two arguments of `spinning_terms`, from a binary's numbers by name."""
     first, second = (p[f"spin_{i}x"] ** 2 + p[f"spin_{i}y"] ** 2 for i in "12")
-    return [p[name] for name in Aligned._fields], squared_chi_p(p["mass_ratio"], first, second, jnp)
+    return [p[name] for name in Aligned._fields], squared_chi_p(p["mass_ratio"], first, second, xp)
 
 
 def power_spectrum(event: Event, peak: Reference) -> tuple[np.ndarray, np.ndarray]:

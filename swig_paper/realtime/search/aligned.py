@@ -5,6 +5,7 @@ likelihood of the real waveform, with time, phase and amplitude free in each det
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ _CANDIDATES = 3
 _SLACK, _FURTHER = 0.03, 0.07  # s by which a rough template misses the merger, and at worst more
 _POPULATION, _GENERATIONS, _OVERSAMPLING = 48, 20, 8
 _KEPT, _NOISE = 0.9, 10.0  # a refined peak keeps this share of the bank's squared SNR, less this
+_HEAVY, _TAME = 20.0, 0.125  # a chirp mass, and the least mass ratio of LVK's IMRPhenomPv2
 # Arrays of binaries end with an axis of the fields of `Aligned`.
 _MASS = Aligned._fields.index("chirp_mass")
 
@@ -252,6 +254,19 @@ def with_stand_in(event: Event) -> Event:
     """Give the event a cheaper waveform, if its own has one and the signal is not too loud."""
     stand_in = WAVEFORMS[event.waveform].stand_in
     return event.changed(waveform=stand_in) if stand_in and not event.loud else event
+
+
+def for_exploring(event: Event) -> Event:
+    """Do what `with_stand_in` does, and keep heavy binaries to where the stand-in is tame.
+
+    At the most unequal masses IMRPhenomPv2 can precess so fast that no `spline` follows it. The
+    peaks of a heavy binary are broad enough for the draws to reach those masses by themselves.
+    """
+    cheaper, ratios = with_stand_in(event), event.prior["mass_ratio"]
+    heavy, wide = event.prior["chirp_mass"].high > _HEAVY, ratios.low < _TAME < ratios.high / 2
+    if cheaper is event or not (heavy and wide):
+        return cheaper
+    return replace(cheaper, prior={**event.prior, "mass_ratio": ratios._replace(low=_TAME)})
 
 
 def breadth_for(prior: Prior) -> Breadth:
