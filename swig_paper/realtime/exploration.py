@@ -95,7 +95,7 @@ class Exploration:
         return draws.model_points[chosen]
 
     def _binaries(self, draws: Draws, model: CubeLikelihood | None = None) -> np.ndarray:
-        """Return the search's `FIELDS` for a sample of a posterior, which may be another model's."""
+        """Return the search's `FIELDS` for a sample of a posterior, of this or another model."""
         p = dict(zip(BINARY, (model or self.model).binaries(self._sample(draws)).T, strict=True))
         aligned, precession = phase_arguments(p, np)
         return np.column_stack([*aligned, np.sqrt(precession)])
