@@ -69,16 +69,20 @@ def test_components_give_lals_signal_from_any_direction(name):
             assert np.linalg.norm(signals - theirs, axis=1).min() < 5e-3 * np.linalg.norm(theirs)
 
 
+@pytest.mark.parametrize("name", ["event", "toy_event"])  # with precession, and without
 def test_pools_give_the_posterior_and_the_evidence_of_single_projections(
-    event, result, monkeypatch
+    name, request, monkeypatch
 ):
+    monkeypatch.setattr(Realtime, "pools", lambda *_: False)
+    result = swig_paper.analyse(event := request.getfixturevalue(name))
     assert "sky" in result.summary["convergence"]["checks"]  # which pools do not need
     monkeypatch.setattr(Realtime, "pools", lambda *_: True)
     pooled = swig_paper.analyse(event)
     assert "sky" not in pooled.summary["convergence"]["checks"]
     assert pooled.summary["convergence"]["passed"]
+    assert pooled.summary["convergence"]["effort"] == 1
     assert pooled.summary["log_bayes_factor"] == pytest.approx(
         result.summary["log_bayes_factor"], abs=0.12
     )
-    names = [*event.prior]
+    names = [name for name, (low, high, _) in event.prior.items() if low < high]
     assert stats.ks_2samp(pooled.posterior[names], result.posterior[names]).statistic.max() < 0.07

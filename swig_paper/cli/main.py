@@ -123,10 +123,11 @@ def _warm(args: argparse.Namespace) -> int:
     choose = partial(choose_hypothesis, args.chirp_mass, args.prior, args.waveform, masses)
     # Recorded strain has LVK's shapes, and an alert goes on to fast spins. Injections have neither.
     fast = dict.fromkeys(("a_1", "a_2"), Range(0.0, 0.99))
-    for hypothesis in (choose(lvk=True), choose(lvk=True, widened=fast), choose()):
+    each = choose(lvk=True), choose(lvk=True, widened=fast), choose()
+    for hypothesis in {repr((h.prior, [*h.factors])): h for h in each}.values():
         warm(config, detectors, args.calibration, **hypothesis.fields)
     import_pictures()
-    print(f"ready for {config.name} with {hypothesis.waveform} in {len(detectors)} detector(s)")
+    print(f"ready for {config.name} with {each[0].waveform} in {len(detectors)} detector(s)")
     return DONE
 
 
