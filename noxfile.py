@@ -41,6 +41,7 @@ BENCHMARKS = {
     ),
     "benchmark": ("Times on one core, beside Jim's or an earlier commit's.", "benchmark"),
     "sky_maps": ("The sky maps' coverage and time, beside BAYESTAR's.", "gwf,skymap"),
+    "real_events": ("Our values for 22 real events, beside LVK's.", ""),
     "jim": ("Our likelihood and posterior on GW170817, beside Jim's.", "benchmark"),
     "cogwheel": ("Our time and posterior on GW150914, beside cogwheel's.", "cogwheel"),
     "blackjax": ("blackjax's own nested slice sampler on our likelihood.", ""),

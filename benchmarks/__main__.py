@@ -8,6 +8,7 @@ SCRIPTS = {
     "validate": ["benchmarks.validation"],
     "benchmark": ["benchmarks.speed.report"],
     "sky_maps": ["benchmarks.alerts.sky_maps"],
+    "real_events": ["benchmarks.real_events"],
     "jim": ["benchmarks.peers.beside_jim"],
     "cogwheel": ["benchmarks.peers.beside_cogwheel"],
     "blackjax": ["benchmarks.peers.blackjax_nss"],

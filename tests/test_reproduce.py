@@ -15,7 +15,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from benchmarks import verify
+from benchmarks import real_events, verify
 from benchmarks.__main__ import SCRIPTS as BENCHMARKS
 from figures import claims, figure_snr, gw170817
 from figures.__main__ import SCRIPTS, main, save
@@ -67,7 +67,8 @@ def test_stored_figures_are_what_the_rows_give(tmp_path):
         return found
 
     out = shutil.copytree(RESULTS, tmp_path / "results", ignore=shutil.ignore_patterns("figures"))
-    assert changed("benchmarks", "sky_maps") == changed("figures", "paper") == []
+    assert changed("benchmarks", "sky_maps") == changed("benchmarks", "real_events") == []
+    assert changed("figures", "paper") == []
     assert len(list(out.glob("figures/*.png"))) == len(list(RESULTS.glob("figures/*.png"))) > 0
     snr = figure_snr.network_snr(RESULTS)
     snr = snr.mask(snr.index < 3, 60.0)  # three events of the thousand
@@ -90,6 +91,28 @@ def test_every_script_has_a_session_and_the_readme_has_the_headline():
     assert sorted(sessions) == sorted([*SCRIPTS, *BENCHMARKS])
     assert (RESULTS / "figures/table_headline.md").read_text() in (ROOT / "README.md").read_text()
     assert sum(path.stat().st_size for path in RESULTS.rglob("*")) < 25e6
+
+
+def test_real_events_have_no_mean_shift_from_lvks_and_each_outlier_is_explained():
+    rows = measured(RESULTS / real_events.NAME)
+    assert len(rows) == real_events.EVENTS
+    assert rows["error"].isna().all()
+    clear = real_events.confident(rows)
+    assert set(rows["name"]) - set(clear["name"]) == {"GW200308_173609", "GW200322_091133"}
+    assert (real_events.shifts(clear).mean(skipna=False).abs() < 0.3).all()
+    section = (ROOT / "docs/validation.md").read_text().split("## Real events")[1].split("\n## ")[0]
+    explanation = section.rpartition("<!-- end -->")[2]
+    for name in real_events.COMPARED:
+        for event in clear["name"][real_events.outside(clear, name)]:
+            assert event[:8] in explanation, (event, name)
+
+
+def test_a_shift_is_in_lvks_standard_deviations():
+    ends = {"": 10, "_lower": -1.645 * 2, "_upper": 1.645 * 2}  # a normal density of width 2
+    published = {f"published_{x}{end}": ends[end] for x in real_events.COMPARED for end in ends}
+    rows = pd.DataFrame(published | dict.fromkeys(real_events.COMPARED, (11, 6)))
+    np.testing.assert_allclose(real_events.shifts(rows)["chi_eff"], [0.5, -2])
+    assert real_events.outside(rows, "chi_eff").tolist() == [False, True]
 
 
 def planned(**options):
