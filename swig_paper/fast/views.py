@@ -77,8 +77,7 @@ def factors(harmonics: tuple[int, ...], m: int, directions: Any) -> tuple[Split,
 def _from_parts(nodes: Nodes, parts: Array, turn: Array) -> list[Harmonic]:
     single = [Split.of(part / (UNIT if k < len(MODES) else 1)) for k, part in enumerate(parts)]
     single = materialise([part.astype(np.float32) for part in single])
-    # From there the orbit's axis is turned back from J, by up to half a turn.
-    half = Split.phasor(0.25 - (-turn % 1).astype(np.float32)[:, None] / 4)
+    half = Split.phasor(turn.astype(np.float32)[:, None] / 4)
     (u, v), found = (each.astype(np.float32) for each in _rotation(_EDGE_ON)), []
     for m in HARMONICS:
         a, b = rotation_of(single, m)
@@ -118,7 +117,8 @@ def split(nodes: Nodes, parts: Array, turn: Array, azimuth: Array) -> list[Harmo
     Args:
         nodes: where the waveforms were computed.
         parts: (., B, J) the `PARTS` of higher modes, or else h+ from each direction and then hx.
-        turn: (V, B) from J to the orbit's axis on the sky, in half turns.
+        turn: (V, B) from J to the orbit's axis on the sky, in half turns. It is 0 without
+            precession. With it, ripple's own frame puts it above 0 and up to 1.
         azimuth: (V, B) of the first spin, in turns.
     """
     if len(turn) == 1:

@@ -90,9 +90,9 @@ def _views(coordinates: Any, x: Array, directions: Array) -> tuple[Array, ...]:
         u = coordinates.quantiles(point.at[np.array([*_SIGHTS, _PSI])].set(jnp.r_[direction, 0]))
         cache = coordinates.slow(u, binary := coordinates.binary(u), 0 * coordinates.shear.lag)
         ratio = coordinates.log_prior_ratio(cache, u)
-        # Without precession J is the orbit's axis, and the spins turn back as the direction turns.
-        azimuth = -direction[1] if coordinates.about_j is None else u["spin_azimuth_1"]
-        return binary, u["psi"], azimuth, ratio
+        if coordinates.about_j is None:  # the spins then turn back as the direction turns
+            return binary, jnp.zeros(()), -direction[1], ratio
+        return binary, 1 - -u["psi"] % 1, u["spin_azimuth_1"], ratio
 
     return jax.vmap(jax.vmap(jax.vmap(one, (0, None)), (0, None)), (None, 0))(x, directions)
 
