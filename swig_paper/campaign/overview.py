@@ -63,7 +63,8 @@ def picture(events: pd.DataFrame) -> Figure:
                 axes.errorbar(median, y + shift, xerr=np.abs(ends), fmt="o", **style)
         if name != "chi_eff" and 0 < 10 * axes.dataLim.xmin < axes.dataLim.xmax:
             axes.set_xscale("log")
-            axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
+            subs = (1,) if axes.get_xlim()[1] > 1e4 else (1, 3)  # long numbers need room
+            axes.xaxis.set(major_locator=LogLocator(subs=subs), minor_formatter=NullFormatter())
             axes.xaxis.set_major_formatter("{x:g}")
         axes.set_xlabel(title)
         axes.grid(False)
