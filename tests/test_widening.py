@@ -79,7 +79,8 @@ def holds(result, **truth):
     return result.summary["audit"]["passed"] and all(0.005 < level < 0.995 for level in levels)
 
 
-def test_a_black_hole_that_is_taken_for_a_star_is_analysed_again(event_of):
+def test_a_black_hole_that_is_taken_for_a_star_is_analysed_again(event_of, monkeypatch):
+    monkeypatch.setattr("swig_paper.data.contradictions._HIGHER_MODES", np.inf)  # a later test's
     signal = merger(2.57, 25, mass_ratio=0.2, spins=(0, 0, 0.4, 0, 0, 0))
     result = analyse(event_of(signal, (2.5, 2.7), None), configuration(live_points=256))
     assert holds(result, mass_1=7.0, mass_2=1.4)
@@ -153,6 +154,26 @@ def test_neither_noise_nor_the_prior_itself_nor_an_injection_is_widened(event_of
     assert len(stages(event_of(masses=(1.4, 1.4)), 0)[0]) == 1
     assert len(stages(event_of(), mass_ratio=(0.5, 100))[0]) == 1
     assert len(stages(event, luminosity_distance=(1e5, 1e3))[0]) == 1
+
+
+@pytest.mark.parametrize(
+    ("masses", "q", "options", "waveforms"),
+    [
+        ((3.9, 4.1), 0.15, {}, ["IMRPhenomPv2", "IMRPhenomXPHM"]),
+        ((3.9, 4.1), 0.8, {}, ["IMRPhenomPv2"]),
+        ((3.9, 4.1), 0.15, {"config": configuration("baseline")}, ["IMRPhenomPv2"]),
+        ((5.9, 6.1), 0.8, {}, ["IMRPhenomXPHM"]),
+        ((5.9, 6.1), 0.15, {"config": configuration("baseline")}, ["IMRPhenomPv2"]),
+    ],
+)
+def test_black_holes_get_higher_modes_unless_they_are_light_and_alike(
+    event_of, stages, masses, q, options, waveforms
+):
+    event = event_of(merger(np.mean(masses), 20), masses)
+    events, _ = stages(
+        event, options=options, chirp_mass=(np.mean(masses), 0.01), mass_ratio=(q, 0.01)
+    )
+    assert [each.waveform for each in events] == waveforms
 
 
 def test_widening_ends_at_the_limits(event_of, stages):
