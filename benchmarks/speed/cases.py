@@ -77,7 +77,7 @@ CASES = {
         f"real/GW150914-{waveform}": Case(
             f"ours, {waveform}", _GW150914 + f"--waveform={waveform}", 3
         )
-        for waveform in ("IMRPhenomXPHM", "IMRPhenomPv2", "IMRPhenomD")
+        for waveform in ("IMRPhenomPv2", "IMRPhenomD")
     },
     # Its envelopes end at 1024 Hz.
     "calibration/GW150914": Case("GW150914", _GW150914 + "--f-max=1024 --seed={index}", 3),
