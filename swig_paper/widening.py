@@ -6,8 +6,6 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,7 +18,8 @@ from swig_paper.data.contradictions import beyond_the_prior, in_the_posterior
 from swig_paper.data.recorded import RecordedEvent
 from swig_paper.effects.event import Event
 from swig_paper.inference import analysis
-from swig_paper.inference.configurations import MAX_EFFORT
+from swig_paper.inference.configurations import MAX_EFFORT, configuration
+from swig_paper.inference.strategies import strategy_of
 from swig_paper.report.result import Result
 from swig_paper.sampler.errors import InputError
 
@@ -35,7 +34,7 @@ def _next_stage(
     """Return a wider event and the reason for it, if the result calls for one.
 
     What the user's own choices keep from being mended becomes a warning in the result. A default
-    model gains higher modes only if the configuration is `pooled`.
+    model gains higher modes only if its waveforms are `pooled`.
     """
     for find in (in_the_posterior, beyond_the_prior):  # the second takes a search
         if not (found := list(find(event, result))):
@@ -114,10 +113,11 @@ def analyse(
 
     provisional = isinstance(event, RecordedEvent) and event.choose is not None
     # Without its pools, higher modes would take hours, so a default does not have them.
-    pooled = not config or (config.kernel, config.likelihood) == ("realtime", "spline")
-    if isinstance(event, RecordedEvent) and event.choose and not pooled:
-        plain = replace(event, choose=partial(event.choose, higher_modes=False))
-        event = plain.widened({}, False) or plain
+    pooled = strategy_of(config or configuration()).pools(event)
+    slow = provisional and not pooled and event.approximant.harmonics[1:]
+    if slow and isinstance(event, RecordedEvent) and (plain := event.widened({}, False, False)):
+        log.warning(f"Higher modes would be slow here, so the default is {plain.waveform}.")
+        event = plain
     start, result = time.time(), run(event, checkpoints)
     if not (isinstance(event, RecordedEvent) and provisional):
         return result

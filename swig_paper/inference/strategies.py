@@ -11,6 +11,7 @@ import numpy as np
 from swig_paper.core.blocks import Blocking, blocking_for
 from swig_paper.core.configurations import Config
 from swig_paper.core.coordinates import Coordinates
+from swig_paper.core.detectors import MAX_DELAY
 from swig_paper.core.likelihood.parts import Nodes
 from swig_paper.core.likelihood.reference import Reference, aligned_part
 from swig_paper.core.priors import CATALOGUE_PRIOR, Prior
@@ -116,6 +117,8 @@ class Realtime(Strategy):
             or event.loudness < _ISLANDS
         )
         shaped = not is_isotropic(event) or event.factors.keys() & {"ra", "dec", "geocent_time"}
+        # A pool's times are measured from each waveform's own, so few would hit a narrow window.
+        shaped = shaped or np.ptp(event.prior["geocent_time"][:2]) < MAX_DELAY
         fits = self.config.likelihood == "spline" and not (event.loud or event.long or shaped)
         return bool(pays and fits)
 
