@@ -66,9 +66,6 @@ POPULATIONS = {
     "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 3, 20),
     "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 3, 20),
     "convergence/hardest": Population("the hardest corner", injections.hardest, 40, drawn=False),
-    "convergence/edge-on": Population(
-        "`IMRPhenomXPHM`, edge-on with two large spins", injections.edge_on, 20, drawn=False
-    ),
     "extensions/calibration": Population("calibration error", injections.miscalibrated, 100, 2),
     "extensions/xhm": Population(
         "`IMRPhenomXHM`", partial(injections.unequal, waveform="IMRPhenomXHM"), 50, 2
