@@ -55,9 +55,8 @@ class Single:
         mirrored = np.isclose(np.ptp(event.prior["psi"][:2]), np.pi) and "psi" not in event.factors
         repeats = 1 + (mirrored and len(self.model.waveform.harmonics) == 1)
         modes = guide.calibration_modes()[: 0 if "arrival" in left_out else None]
-        return partial(
-            MergerChart, self.model.coordinates, repeats, modes, unmeasured=tuple(left_out)
-        )
+        coordinates: Any = self.model.coordinates
+        return partial(MergerChart, coordinates, repeats, modes, unmeasured=tuple(left_out))
 
     def adopted(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return points (n, d) of the nested runs' cube, in that to which densities are fitted."""
