@@ -40,7 +40,7 @@ def test_the_guides_table_can_be_injected(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     table, lines = re.findall(r"```\w*\n(.*?)```", page("injections.md"), re.DOTALL)[:2]
     (tmp_path / "binaries.csv").write_text(table)
-    assert main(shlex.split(lines.splitlines()[0])[1:]) == 0
+    assert main(shlex.split(lines.splitlines()[0], comments=True)[1:]) == 0
     assert "binaries.csv, line 3: 16 s, 20-2048 Hz, IMRPhenomD" in capsys.readouterr().out
 
 
