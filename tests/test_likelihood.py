@@ -125,7 +125,7 @@ def test_a_reused_cache_gives_the_same_marginal_over_time():
     @jax.jit
     def reused(model, binary, h, x):
         return model.fast(
-            model.for_fast_blocks(model._cache(model.coordinates.quantiles(x), binary, *h)), x
+            model.for_fast_blocks(model.cache(model.coordinates.quantiles(x), binary, *h)), x
         )
 
     assert reused(model, binary, h, x) == pytest.approx(model.log_likelihood(x[None])[0], abs=1e-3)
