@@ -198,7 +198,8 @@ def over_the_prior(case, request):
         folder = request.getfixturevalue("shared") / "gw170817"
         return swig_paper.from_gwosc(case, data=folder, chirp_mass=(1.18, 2))
     if case == "GW150914":
-        return swig_paper.from_gwosc(case, data=request.getfixturevalue("shared") / "gw150914")
+        folder = request.getfixturevalue("shared") / "gw150914"
+        return swig_paper.from_gwosc(case, data=folder, waveform="IMRPhenomPv2")
     changes = {"prior": HIGH_SPINS, "waveform": "IMRPhenomPv2"} if case == "spins" else {}
     return replace(simulate("", draw(0, 1)[0], 0, duration=32), **changes)
 
