@@ -87,7 +87,8 @@ def pesummary(session: nox.Session) -> None:
     lines = Path("constraints.txt").read_text().splitlines(keepends=True)
     older = ("numpy==", "matplotlib==")
     pins.write_text("".join(line for line in lines if not line.startswith(older)))
-    session.install("-c", str(pins), "-e", ".[test]", "pesummary>=1.8")
+    # PESummary asks pip for the list of packages whenever it saves a file.
+    session.install("-c", str(pins), "-e", ".[test]", "pesummary>=1.8", "pip")
     session.run("pytest", "tests/test_export.py", "-k", "pesummary")
 
 
