@@ -14,7 +14,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from swig_paper.core.configurations import Config
-from swig_paper.data.contradictions import beyond_the_prior, in_the_posterior
+from swig_paper.data.contradictions import beyond_the_prior, in_the_posterior, outside_the_window
 from swig_paper.data.recorded import RecordedEvent
 from swig_paper.effects.event import Event
 from swig_paper.inference import analysis
@@ -29,16 +29,17 @@ _STAGE = ".checkpoints-wider-"  # the start of the name of a later stage's folde
 
 
 def _next_stage(
-    event: RecordedEvent, result: Result, pooled: bool
+    event: RecordedEvent, result: Result | None, pooled: bool
 ) -> tuple[RecordedEvent, str] | None:
-    """Return a wider event and the reason for it, if the result calls for one.
+    """Return a wider event and the reason for it, if the data or their result call for one.
 
     What the user's own choices keep from being mended becomes a warning in the result. A default
     model gains higher modes only if its waveforms are `pooled`.
     """
-    for find in (in_the_posterior, beyond_the_prior):  # the second takes a search
-        if not (found := list(find(event, result))):
-            continue
+    finders = [outside_the_window(event)]
+    if result:  # the second takes a search, so it waits until the first has nothing
+        finders = [in_the_posterior(event, result), beyond_the_prior(event, result)]
+    for found in filter(None, map(list, finders)):
         reach = {name: value for each in found for name, value in each.reach.items()}
         modes = (pooled and any(each.higher_modes for each in found)) or None
         if wider := event.widened(reach, any(each.black_hole for each in found), modes):
@@ -48,7 +49,8 @@ def _next_stage(
             ]
             reasons = "; ".join(each.reason for each in found)
             return wider, f"{reasons}, so the run goes on with {', '.join(changes)}"
-        result.summary["warnings"][:0] = [f"{x.reason}: {x.advice}" for x in found if x.advice]
+        if result:
+            result.summary["warnings"][:0] = [f"{x.reason}: {x.advice}" for x in found if x.advice]
     return None
 
 
@@ -112,31 +114,37 @@ def analyse(
         return result
 
     provisional = isinstance(event, RecordedEvent) and event.choose is not None
+    if not (isinstance(event, RecordedEvent) and provisional):
+        return run(event, checkpoints)
     # Without its pools, higher modes would take hours, so a default does not have them.
     pooled = strategy_of(config or configuration()).pools(event)
-    slow = provisional and not pooled and event.approximant.harmonics[1:]
-    if slow and isinstance(event, RecordedEvent) and (plain := event.widened({}, False, False)):
+    slow = not pooled and event.approximant.harmonics[1:]
+    if slow and (plain := event.widened({}, False, False)):
         log.warning(f"Higher modes would be slow here, so the default is {plain.waveform}.")
         event = plain
-    start, result = time.time(), run(event, checkpoints)
-    if not (isinstance(event, RecordedEvent) and provisional):
-        return result
-    seconds, widened = Counter(result.summary["seconds"]), []
+    start, seconds, widened, result = time.time(), Counter[str](), [], None
     try:
         # Ranges only grow, and each has its limits, so this ends.
-        while found := _next_stage(event, result, pooled):
-            event, reason = found
-            log.warning(f"Widening: {reason}.")
-            result = run(event, checkpoints and _stage_folder(checkpoints, event, config, seed))
+        while (found := _next_stage(event, result, pooled)) or not result:
+            stage, folder = event, checkpoints
+            if found:
+                log.warning(f"Widening: {found[1]}.")
+                stage = found[0]
+                folder = checkpoints and _stage_folder(checkpoints, stage, config, seed)
+            result, event = run(stage, folder), stage
             seconds.update(result.summary["seconds"])
-            widened.append(reason)
+            widened += found[1:] if found else ()
     except InputError as error:
         if error.__cause__:  # a file could not be read or written, so another try may succeed
             raise
+        result = result or run(event, checkpoints)
         result.summary["warnings"].insert(
             0, f"this result may be wrong, since the wider prior that it needs is refused: {error}"
         )
-    result.summary.update(widened=widened, seconds={**seconds, "total": time.time() - start})
+    result.summary.update(
+        widened=widened,
+        seconds={**result.summary["seconds"], **seconds, "total": time.time() - start},
+    )
     for folder in Path(checkpoints).glob(f"{_STAGE}*") if checkpoints else ():
         shutil.rmtree(folder)
     return result

@@ -37,8 +37,8 @@ _RATIOS = {
     "Over": "{other}",
     "Sampling": "{seconds_sampling:.2f}",
     "Whole process": "{wall:.2f}",
+    "The same, less compiling or loading": "{running:.2f}",
     "Memory": "{gigabytes:.2f}",
-    "With the same rows": "{same.sum} of {same.size}",
 }
 _HEADLINE = {
     "": "{title}, {wall.size} injections",
@@ -123,9 +123,11 @@ def _of_lvk(file: Path, _: int) -> Row:
 def _ratios(title: str, other: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> Row:
     """Compare the runs of two cases, event by event."""
     ours, theirs = ours.align(theirs, "inner")
-    costs = ours.filter(["seconds_sampling", "wall", "gigabytes"])
-    same = {"same": ours["rows"] == theirs["rows"]} if "rows" in ours else {}
-    return dict(costs / theirs[costs.columns], title=title, other=other, **same)
+    for rows in (ours, theirs):
+        if "seconds_compile" in rows:
+            rows["running"] = rows["wall"] - rows["seconds_compile"]
+    costs = ours.filter(["seconds_sampling", "wall", "running", "gigabytes"])
+    return dict(costs / theirs[costs.columns], title=title, other=other)
 
 
 def _one(folder: Path, name: str, title: str = "") -> Row:
@@ -180,8 +182,8 @@ def make(results: Path) -> Outputs:
     ]
     page: Page = {
         "Headline": tabulate(_HEADLINE, headline),
-        "Runs": tabulate(_RUNS, every("catalogue", "scaling", "populations", "kernel")),
-        "Stages": tabulate(_STAGES, every("catalogue", "scaling")),
+        "Runs": tabulate(_RUNS, every("catalogue", "black", "scaling", "populations", "kernel")),
+        "Stages": tabulate(_STAGES, every("catalogue", "black", "scaling")),
         "Ratios": tabulate(_RATIOS, ratios),
         "Beside Jim": tabulate(_BESIDE_JIM, _beside_jim(folder)),
         "Two hours of signal": tabulate(_TWO_HOURS, [one(n) for n in CASES if "two-hours" in n]),

@@ -1,7 +1,9 @@
 """`python through_api.py SOURCE INDEX`: analyse an event, and save it in the folder `run`.
 
-SOURCE is a population of `benchmarks.injections`, or "resident" to time a second analysis of one of
-the paper's injections. The benchmark runs this file on other commits too, so it uses public names.
+SOURCE is a population of `benchmarks.injections`, "resident" to time a second analysis of one of
+the paper's injections, or a table of real events beside their strain. A range of chirp mass and any
+waveform then follow, and choose among those. The benchmark runs this file on other commits too, so
+it uses public names.
 """
 
 import json
@@ -9,10 +11,31 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
+
 import swig_paper
 from benchmarks import injections
 
-CATALOGUE = 1  # the seed of the events on which the code was tuned
+CATALOGUE = 6  # a seed on which the code was not tuned
+
+
+def recorded(
+    table: Path, index: int, low: str, high: str, waveform: str | None = None
+) -> swig_paper.Event:
+    """Read one of every second event whose chirp mass in the detectors lies in a range."""
+    rows = pd.read_csv(table).eval("mass = chirp_mass_source * (1 + redshift)")
+    row = rows[rows["mass"].between(float(low), float(high))].iloc[2 * index]
+    files = {path.name[2:4]: path for path in table.with_name(row["name"]).glob("*.hdf5")}
+    reach = 2 if row["mass"] > 15 else 1.3  # the lighter a binary, the better its mass is measured
+    return swig_paper.from_strain(
+        row["gps"],
+        dict(sorted(files.items())),
+        chirp_mass=(row["mass"] / reach, row["mass"] * reach),
+        prior={"geocent_time": (-0.1, 0.2)},  # the table's time is cut to 0.1 s
+        waveform=waveform,
+        gate=True,
+    )
+
 
 if __name__ == "__main__":
     source, index = sys.argv[1], int(sys.argv[2])
@@ -22,5 +45,8 @@ if __name__ == "__main__":
         summary = swig_paper.analyse(event).summary | {"wall": time.perf_counter() - start}
         Path("run/summary.json").write_text(json.dumps(summary))
     else:
-        result = swig_paper.analyse(getattr(injections, source)(index, CATALOGUE))
-        result.save("run", overwrite=True)
+        if source.endswith(".csv"):
+            event = recorded(Path(source), index, *sys.argv[3:])
+        else:
+            event = getattr(injections, source)(index, CATALOGUE)
+        swig_paper.analyse(event).save("run", overwrite=True)

@@ -37,6 +37,7 @@ _REGIONS = [
 ]
 _FURTHER = 4.0  # the factor by which a wall of distance moves
 _ROOM = 0.1  # s beyond a merger that lies outside the window, as the default has about a trigger
+_BEYOND = "beyond the prior, ln L is higher by about {:.0f} at"
 _BLACK_HOLES = "this result may be wrong: try `waveform='IMRPhenomPv2'`"
 _WITHOUT_TIDES = f"{_BLACK_HOLES} or `waveform={NSBH!r}`"
 
@@ -120,34 +121,41 @@ def _regions(event: RecordedEvent) -> Iterator[Prior]:
             yield free
 
 
-def beyond_the_prior(event: RecordedEvent, result: Result) -> Iterator[Contradiction]:
-    """Yield a binary outside the default ranges that fits clearly better, if a search finds one."""
+def _peak_in(event: RecordedEvent, ranges: Prior) -> Reference:
     no_tides = dict.fromkeys({"lambda_1", "lambda_2"} - set(event.chosen), Range(0.0, 0.0))
+    return search(replace(event, prior={**event.prior, **no_tides, **ranges}))[0]
 
-    def peak_in(ranges: Prior) -> Reference:
-        return search(replace(event, prior={**event.prior, **no_tides, **ranges}))[0]
 
-    window, anytime = event.prior["geocent_time"], Range(*LIMITS["geocent_time"])
-    regions = [] if event.waveform == NSBH else list(_regions(event))
-    if "geocent_time" in event.adjustable and window.high < anytime.high:
-        regions.append({"geocent_time": anytime})
-    if not regions:
-        return
-    peak, region = max(((peak_in(r), r) for r in regions), key=lambda found: found[0].squared_snr)
-    best = result.posterior["log_likelihood"].max()
+def _gain(event: RecordedEvent, peak: Reference, best: float = 0.0) -> float:
+    """Return how much better a peak fits than the prior's `best` ln L, or 0 if that is unclear."""
     if peak.squared_snr / 2 < max(best + _BETTER, _CLEAR_OF_NOISE):
-        return
+        return 0.0
     # A search frees each detector's amplitude and time, so it is also held against its own kind.
-    if (gain := peak.squared_snr / 2 - max(best, peak_in({}).squared_snr / 2)) < _BETTER:
+    gain = peak.squared_snr / 2 - max(best, _peak_in(event, {}).squared_snr / 2)
+    return gain * (gain >= _BETTER)
+
+
+def outside_the_window(event: RecordedEvent) -> Iterator[Contradiction]:
+    """Yield a merger that lies outside the default window of time. This needs no sampling."""
+    window, anytime = event.prior["geocent_time"], Range(*LIMITS["geocent_time"])
+    if "geocent_time" not in event.adjustable or window.high >= anytime.high:
         return
-    (chirp_mass, q, spin_1, spin_2, *_), time = peak.binary, peak.times[np.argmax(peak.snr)]
-    reason = f"beyond the prior, ln L is higher by about {gain:.0f} at "
-    if "geocent_time" in region:
+    peak = _peak_in(event, {"geocent_time": anytime})
+    time = peak.times[np.argmax(peak.snr)]
+    if not window.low < time < window.high and (gain := _gain(event, peak)):
         reach = _limited("geocent_time", round(time + math.copysign(_ROOM, time), 2))
-        yield Contradiction(f"{reason}{time:.2f} s from the trigger", reach)
-    else:
-        reason += (
-            f"a chirp mass of {chirp_mass:.4g}, a mass ratio of {q:.2f} and an effective spin of "
-            f"{(spin_1 + q * spin_2) / (1 + q):.2f}"
+        yield Contradiction(f"{_BEYOND.format(gain)} {time:.2f} s from the trigger", reach)
+
+
+def beyond_the_prior(event: RecordedEvent, result: Result) -> Iterator[Contradiction]:
+    """Yield masses or spins outside the default ranges, if a search finds a clearly better fit."""
+    if event.waveform == NSBH or not (peaks := [_peak_in(event, r) for r in _regions(event)]):
+        return
+    peak = max(peaks, key=lambda each: each.squared_snr)
+    if gain := _gain(event, peak, result.posterior["log_likelihood"].max()):
+        chirp_mass, q, spin_1, spin_2, *_ = peak.binary
+        reason = (
+            f"{_BEYOND.format(gain)} a chirp mass of {chirp_mass:.4g}, a mass ratio of {q:.2f} and "
+            f"an effective spin of {(spin_1 + q * spin_2) / (1 + q):.2f}"
         )
         yield _other_binary(event, reason, _WITHOUT_TIDES)

@@ -48,8 +48,8 @@ def set_up(event: Event, config: Config, sizes: Sequence[int] = ()) -> Setup:
             "configuration that marginalises distance. Otherwise choose "
             f"`waveform={WAVEFORMS[event.waveform].stand_in!r}`"
         )
-    spline, pieces = config.likelihood == "spline", None
-    if spline:  # a prior that is too wide is refused before any search
+    pieces = None
+    if config.likelihood == "spline":  # a prior that is too wide is refused before any search
         pieces = choose_pieces(event, sizes, 0.0 if strategy.converges else None)
     origin, peaks = "none", []
     if config.likelihood == "binned" and event.injection and not config.blind:
@@ -64,10 +64,9 @@ def set_up(event: Event, config: Config, sizes: Sequence[int] = ()) -> Setup:
         compression: Compression
         if not pieces:
             compression = binned(event, peaks[0]) if config.likelihood == "binned" else full(event)
-        elif event.loud or event.long:
-            compression = spline_of(event, choose_pieces(event, sizes))
-        elif strategy.converges:
-            compression = spline_of(event, choose_pieces(event, sizes, event.loudness))
+        elif (extreme := event.loud or event.long) or strategy.converges:  # the SNR now counts
+            snr = None if extreme else event.loudness
+            compression = spline_of(event, choose_pieces(event, sizes, snr))
         else:
             compression = spline_of(event, pieces)
         coordinates = strategy.coordinates(event, compression.nodes, peaks)

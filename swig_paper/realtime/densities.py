@@ -31,15 +31,11 @@ def with_proposal(model: CubeLikelihood, proposal: Proposal | None = None) -> Cu
 
 
 @cached_jit
-def _evaluations(
-    model: Any, x: Array, h: Array | None, *, lanes: int
-) -> tuple[Array, Array, Array]:
-    def one(row: tuple[Array, Any]) -> tuple[Array, Array, Array]:
+def _evaluations(model: Any, x: Array, h: Array, *, lanes: int) -> tuple[Array, Array, Array]:
+    def one(row: tuple[Array, Array]) -> tuple[Array, Array, Array]:
         (point, components), coordinates = row, model.coordinates
         u, proposed = coordinates.quantiles(point), coordinates.proposal.transform(point)
-        cache = (
-            model.slow(point) if h is None else model.cache(u, coordinates.binary(u), *components)
-        )
+        cache = model.cache(u, coordinates.binary(u), *components)
         moved = jnp.r_[jnp.stack(list(proposed.values())), point[len(proposed) :]]
         return moved, model.fast(cache, point), coordinates.log_prior_ratio(cache.coordinates, u)
 
@@ -47,12 +43,9 @@ def _evaluations(
 
 
 def _batch(model: CubeLikelihood, x: np.ndarray) -> tuple[Array, ...]:
-    h = None
-    if model.waveform.harmonics[1:]:  # it would take a minute to compile into this program too
-        h = model.waveform.batch(model.nodes.frequencies, model.on_device.binaries(x)).swapaxes(
-            0, 1
-        )
-    return _evaluations(model.on_device, x, h, lanes=min(model.max_lanes, len(x)))
+    # The waveform is a program of its own, so that it is not compiled again.
+    h = model.waveform.batch(model.nodes.frequencies, model.on_device.binaries(x))
+    return _evaluations(model.on_device, x, h.swapaxes(0, 1), lanes=min(model.max_lanes, len(x)))
 
 
 def log_densities(model: CubeLikelihood, x: np.ndarray) -> Evaluations:

@@ -55,12 +55,12 @@ class Exploration:
     arrivals: np.ndarray  # (D,) s from the trigger
     survey: Survey
 
-    def __init__(self, job: Job, earlier: int = 0) -> None:
-        """Prepare to explore the job's stand-in or else its model, after some `earlier` runs."""
+    def __init__(self, job: Job) -> None:
+        """Prepare to explore the job's stand-in, or else its model."""
         self.stands_in = job.stand_in is not None
         if job.stand_in:
             job = job._replace(event=job.stand_in[0], model=job.stand_in[1])
-        self.job, self.earlier, self.peaks = job, earlier, job.peaks
+        self.job, self.peaks = job, job.peaks
         self.event = job.event.changed(injection=None, snr=None)
         self.guide = Guide(self.event, job.model.nodes, job.peaks[0])
         # The tables are large, so they are put on the device once, and not at each use.
@@ -72,11 +72,7 @@ class Exploration:
         self.nominees, self.scores = np.zeros((0, 7)), np.zeros(0)  # of all such searches
 
     def _run(self, proposal: Proposal, sweeps: int) -> Explored:
-        job, model, number = (
-            self.job,
-            with_proposal(self.model, proposal),
-            self.earlier + len(self.runs),
-        )
+        job, model, number = self.job, with_proposal(self.model, proposal), len(self.runs)
         run = job._replace(
             model=model,
             kernel=replace(job.kernel, sweeps=sweeps * job.kernel.sweeps),

@@ -13,7 +13,7 @@ from swig_paper.realtime.draws.importance import Draws, effective_size, resample
 from swig_paper.realtime.exploration import Exploration
 from swig_paper.realtime.job import Independent
 
-# Below this ln B the posterior holds the countless peaks of the noise, which no mixture can cover.
+# Below this ln B the posterior holds countless peaks of the noise, which a mixture covers poorly.
 FAINT = 6.0
 _RUNS = 8  # for each step of effort; this many measure an error to about a quarter
 _MOST_ERROR = 0.5  # of ln B, which is enough to tell a signal from none
@@ -21,7 +21,7 @@ _MOST_ERROR = 0.5  # of ln B, which is enough to tell a signal from none
 
 def scatter_check(error: float) -> Check:
     """Check the error of ln B, which is all that can be asked without a signal."""
-    return Check(error, _MOST_ERROR, f"independent runs leave ln B unsure by {error:.1f}")
+    return Check(error, _MOST_ERROR, f"without a clear signal, ln B is unsure by {error:.1f}")
 
 
 def averaged(exploration: Exploration, rows: int, effort: int) -> Independent:

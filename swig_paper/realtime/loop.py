@@ -16,26 +16,20 @@ _BUDGET = 64  # batches of draws in the first effort, for 4096 rows; each furthe
 _SAME_PEAK = 2.0  # in ln B; of two results that differ by more, the lower has missed something
 
 
-def _results(
-    job: Job, sampler: ImportanceSampler, pooled: bool
-) -> Iterator[tuple[Exploration, Independent]]:
+def _results(job: Job, sampler: ImportanceSampler, pooled: bool) -> Iterator[Independent]:
     """Yield each posterior that is tried, for as long as the caller asks for more."""
     exploration = sampler.exploration
     for effort in range(1, job.max_effort + 1):
         exploration.widen(effort)
         faint = exploration.best.run.log_evidence < FAINT
-        # A stand-in's runs cannot be averaged, and the real waveform's are slow, so pools go first.
-        if faint and exploration.stands_in and effort > 1:
-            exploration = Exploration(job._replace(stand_in=None), len(exploration.runs))
-            exploration.widen(1)
-        if (faint and not exploration.stands_in) or exploration is not sampler.exploration:
-            yield exploration, (result := averaged(exploration, sampler.rows, effort))
+        if faint and not exploration.stands_in:  # a stand-in's runs are of another posterior
+            yield (result := averaged(exploration, sampler.rows, effort))
         else:
             sampler.aim(target := Pools(exploration, job.model) if pooled else Single(exploration))
             budget = _BUDGET * 3 ** (effort - 1) * target.batch * max(sampler.rows / 4096, 1)
             while True:
                 share = 1 / 8 if faint and not sampler.count else 1  # noise needs no fine fit
-                yield exploration, (result := sampler.attempt(effort, share * budget))
+                yield (result := sampler.attempt(effort, share * budget))
                 checks = result.convergence["checks"]
                 # More draws cannot mend these two, which need a wider exploration.
                 explored = checks["search"]["passed"] and checks["evidence"]["passed"]
@@ -63,8 +57,9 @@ def converge(job: Job, pooled: bool, live_points: int) -> Sampled:
         pooled: whether each waveform is weighed against pools of projections.
         live_points: those of the configuration, which set the size of the posterior.
     """
-    sampler, failed = ImportanceSampler(Exploration(job), _ROWS * live_points), []
-    for exploration, result in _results(job, sampler, pooled):  # noqa: B007
+    exploration, failed = Exploration(job), []
+    sampler = ImportanceSampler(exploration, _ROWS * live_points)
+    for result in _results(job, sampler, pooled):
         if result.convergence["passed"]:
             break
         failed.append(result)

@@ -19,7 +19,6 @@ from swig_paper.realtime.coordinates.shear import lag_weights
 from swig_paper.realtime.densities import log_densities, with_proposal
 from swig_paper.realtime.draws.chart import MergerChart
 from swig_paper.realtime.draws.importance import ChartMaker, Density, Draws
-from swig_paper.realtime.draws.outskirts import Jump
 from swig_paper.realtime.exploration import Exploration
 from swig_paper.sampler.kernel import FLOOR
 from swig_paper.support.ahead import in_batches
@@ -32,9 +31,22 @@ _SLOWS, _SIGHTS = ([*map(COORDINATES.index, names)] for names in (_SLOW, _SIGHT)
 _AZIMUTH, _PSI, _ARRIVAL = map(COORDINATES.index, ("spin_azimuth_1", "psi", "arrival"))
 _RATIO = COORDINATES.index("mass_ratio")
 _SKY = [*map(COORDINATES.index, _PLACE[:3])]
-# The binaries, lines of sight and places of a pool. With these, the waveforms and the products of
-# matrices cost about alike. One call takes this many pools.
-_POOL, _POOLS = (32, 32, 48), 4
+# The binaries, lines of sight and places of a pool. With these, about as many of each are
+# effective. One call takes this many pools.
+_POOL, _POOLS = (16, 32, 48), 8
+# Steps of time, by which a binary may be aligned amiss: hardly at all in a loud signal, but in a
+# faint one it can lock onto a side lobe.
+_OFFSETS = 0.25, 8.0
+
+
+def _chart(exploration: Exploration, model: Any, left_out: Sequence[str]) -> ChartMaker:
+    """Return what makes charts of the model's cube, without the coordinates that are `left_out`."""
+    event = exploration.event
+    # A quarter turn of psi changes the waveform's sign, which the phase of one harmonic undoes.
+    mirrored = np.isclose(np.ptp(event.prior["psi"][:2]), np.pi) and "psi" not in event.factors
+    repeats = 1 + (mirrored and len(model.waveform.harmonics) == 1)
+    modes = exploration.guide.calibration_modes()[: 0 if "arrival" in left_out else None]
+    return partial(MergerChart, model.coordinates, repeats, modes, unmeasured=tuple(left_out))
 
 
 class Single:
@@ -43,20 +55,11 @@ class Single:
     batch = 8192  # waveforms; fewer would cost less than the fit between two batches
 
     def __init__(self, exploration: Exploration) -> None:
-        self.exploration, self.model = exploration, exploration.model
-        self.jump: Jump | None = exploration.guide.jump
+        self.model, self.jump = exploration.model, exploration.guide.jump
         # Spins so small that they hardly precess are left to the prior, which spares their tails.
         swings = exploration.harmonics or exploration.event.loud or exploration.event.long
-        self.charts = [self._chart(() if swings else ("spin_azimuth_1", "spin_azimuth_2"))]
-
-    def _chart(self, left_out: Sequence[str]) -> ChartMaker:
-        event, guide = self.exploration.event, self.exploration.guide
-        # A quarter turn of psi changes the waveform's sign, which the phase of one harmonic undoes.
-        mirrored = np.isclose(np.ptp(event.prior["psi"][:2]), np.pi) and "psi" not in event.factors
-        repeats = 1 + (mirrored and len(self.model.waveform.harmonics) == 1)
-        modes = guide.calibration_modes()[: 0 if "arrival" in left_out else None]
-        coordinates: Any = self.model.coordinates
-        return partial(MergerChart, coordinates, repeats, modes, unmeasured=tuple(left_out))
+        left_out = () if swings else ("spin_azimuth_1", "spin_azimuth_2")
+        self.charts = [_chart(exploration, self.model, left_out)]
 
     def adopted(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return points (n, d) of the nested runs' cube, in that to which densities are fitted."""
@@ -96,31 +99,28 @@ def _views(coordinates: Any, x: Array, directions: Array) -> tuple[Array, ...]:
     return jax.vmap(jax.vmap(jax.vmap(one, (0, None)), (0, None)), (None, 0))(x, directions)
 
 
-class Pools(Single):
+class Pools:
     """Each waveform meets a pool of lines of sight and of places, which have their own densities.
 
     In the cube of those, the azimuth about J and the time are measured from the ones that suit the
-    waveform. The model's own cube has no shear of time.
+    waveform. The model's own cube has no shear of time. The methods do what `Single`'s do.
     """
 
-    batch = 2048
+    batch, jump = 2048, None
 
     def __init__(self, exploration: Exploration, model: CubeLikelihood) -> None:
-        self.exploration, self.jump, guide = exploration, None, exploration.guide
+        self.exploration, guide = exploration, exploration.guide
         shear, sheared = guide.coordinates.shear, guide.coordinates
         lever = lag_weights(guide.f, guide.power, model.nodes.frequencies[model.nodes.pairs[0]])
         still = shear._replace(lag=0 * lever, travel=0 * shear.travel, term_lag=0 * shear.term_lag)
         about_j = shear.chirp_mass if WAVEFORMS[exploration.event.waveform].precession else None
-        self.model = with_proposal(
-            replace(
-                model,
-                coordinates=replace(
-                    sheared, shear=still, about_j=about_j, edges=model.coordinates.edges
-                ),
-            )
-        )
-        groups = _SLOW, _SIGHT, _PLACE
-        self.charts = [self._chart([n for n in COORDINATES if n not in own]) for own in groups]
+        edges = model.coordinates.edges
+        coordinates = replace(sheared, shear=still, about_j=about_j, edges=edges)
+        self.model = with_proposal(replace(model, coordinates=coordinates))
+        self.charts = [
+            _chart(exploration, self.model, [name for name in COORDINATES if name not in own])
+            for own in (_SLOW, _SIGHT, _PLACE)
+        ]
         self.window = np.array(exploration.event.prior["geocent_time"][:2])
         # In this time, the signal's phase spreads by less than a radian across its band.
         step, loudest = np.array(0.6 / guide.bandwidth), np.array(guide.pair[0])
@@ -135,23 +135,23 @@ class Pools(Single):
         self.aim = jax.device_put(self.aim._replace(epoch=np.array(epoch)))
 
     def adopted(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        points, theirs = self._realigned(points, rng), self.exploration.event.prior["mass_ratio"]
+        points = self._realigned(points, _OFFSETS[0], rng)
+        theirs = self.exploration.event.prior["mass_ratio"]
         low, high = self.model.coordinates.edges["mass_ratio"]
         if low < theirs.low:  # the stand-in left some out
             points[:, _RATIO] = (theirs.quantile(points[:, _RATIO]) - low) / (high - low)
         return points
 
-    def _realigned(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        points, width = points.copy(), float(self.aim.step) / self.reach / 8
+    def _realigned(self, points: np.ndarray, steps: Any, rng: np.random.Generator) -> np.ndarray:
+        """Give points (n, d) any azimuth, and offsets of time of about so many `steps` (n,)."""
+        points, width = points.copy(), steps * float(self.aim.step) / (2 * self.reach)
         points[:, _ARRIVAL] = (0.5 + width * rng.standard_t(3, len(points))) % 1
         points[:, _AZIMUTH] = rng.random(len(points))
         return points
 
     def as_guides(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        points, surveyed = (
-            self._realigned(points, rng),
-            self.exploration.survey.angles(len(points), rng),
-        )
+        points = self._realigned(points, rng.permutation(np.geomspace(*_OFFSETS, len(points))), rng)
+        surveyed = self.exploration.survey.angles(len(points), rng)
         points[:, _SKY] = np.c_[surveyed[:, :2], rng.random(len(points))]
         points[:, _SIGHTS[0]] = rng.random(len(points))
         return points
@@ -189,18 +189,18 @@ class Pools(Single):
         calls = (a.reshape(-1, _POOLS, *a.shape[1:]) for a in each)
         found = in_batches(partial(self._project, power), *calls)
         place = np.argsort(order)
-        ratios, *chosen = (a.ravel()[place] for a in found)
-        total, log_l, n, s, azimuths, times, _ = chosen
+        ratios, *fields = (a.ravel()[place] for a in found)
+        chosen, pool, width = Chosen(*fields), place // _POOL[0], np.ptp(self.window)
 
-        pool, width = place // _POOL[0], np.ptp(self.window)
-        whole = places[pool, s]
-        whole[:, _SLOWS], whole[:, _SIGHTS] = points[:, _SLOWS], sights[pool, n][:, _SIGHTS]
+        whole = places[pool, chosen.place]
+        whole[:, _SLOWS] = points[:, _SLOWS]
+        whole[:, _SIGHTS] = sights[pool, chosen.sight][:, _SIGHTS]
         moved = whole.copy()
-        moved[:, _AZIMUTH] = (whole[:, _AZIMUTH] + azimuths) % 1
-        moved[:, _ARRIVAL] = (times - self.window[0]) / width
-        log_l, ratios = log_l.astype(float), np.fmax(ratios, FLOOR)
-        log_volume = total + np.log(2 * self.reach / width) + ratios - power * log_l
-        sources = np.c_[pool, place, pool * _POOL[1] + n, pool * _POOL[2] + s]
+        moved[:, _AZIMUTH] = (whole[:, _AZIMUTH] + chosen.azimuth) % 1
+        moved[:, _ARRIVAL] = (chosen.time - self.window[0]) / width
+        log_l, ratios = chosen.log_likelihood.astype(float), np.fmax(ratios, FLOOR)
+        log_volume = chosen.log_marginal + np.log(2 * self.reach / width) + ratios - power * log_l
+        sources = np.c_[pool, place, pool * _POOL[1] + chosen.sight, pool * _POOL[2] + chosen.place]
         return Draws(whole, moved, log_l, log_volume, ratios, sources)
 
     def corrected(self, draws: Draws) -> Draws:

@@ -43,7 +43,7 @@ _UNSEEN = 0.02
 class ImportanceSampler:
     """The independent draws that are made on one event, for a posterior of so many `rows`."""
 
-    target: Single  # from when it is aimed
+    target: Single | Pools  # from when it is aimed
 
     def __init__(self, exploration: Exploration, rows: int) -> None:
         self.exploration, self.rng = exploration, stream(exploration.job.seed, "draws")
@@ -54,7 +54,7 @@ class ImportanceSampler:
         self.count = self.rounds = 0  # of waveforms, and of fits to a tempered posterior
         self.size = 0.0  # effective, of the last such fit's batch
 
-    def aim(self, target: Single) -> None:
+    def aim(self, target: Single | Pools) -> None:
         """Start afresh from what the exploration has found, but keep all that has been learnt."""
         self.target, self.rounds, self.size = target, 0, 0.0
         leads = target.adopted(self.exploration.leads(self.rng), self.rng)
@@ -135,10 +135,8 @@ class ImportanceSampler:
         refit = size * (2 + 2 * self.wanted / max(self.size, 1)) + self.count / 2
         while True:
             if corrected < len(batches) and ready:
-                batches[corrected:], corrected = (
-                    map(self.target.corrected, batches[corrected:]),
-                    len(batches),
-                )
+                batches[corrected:] = map(self.target.corrected, batches[corrected:])
+                corrected = len(batches)
             else:
                 batches.append(self._draw(densities))
             draws, count = Draws.joined(batches), len(batches) * size
@@ -166,7 +164,7 @@ class ImportanceSampler:
             missed.append(points[rare])
         failure = f"the draws miss {starved:.0%} of a nested run's posterior"
         checks = {"starved": Check(starved, _MOST_STARVED, failure)}
-        if not isinstance(self.target, Pools):  # whose places are partly drawn from the survey
+        if isinstance(self.target, Single):  # a pool's places are partly drawn from the survey
             points = draws.points[resampled(draws.weights(), size, self.rng)]
             moved = self.exploration.survey.spread(self.target.model, points, self.rng)
             before, after = (self._starved(densities, x, log_cap) for x in (points, moved))
@@ -200,10 +198,8 @@ class ImportanceSampler:
         error = float(np.linalg.norm([scatter, checks["starved"].value, _UNSEEN]))
         ours = Estimate("independent draws", draws.log_evidence(), error)
         if ours.log_bayes_factor < FAINT:  # it is then judged as averaged runs are
-            rows, checks = (
-                resampled(draws.weights(), self.rows, self.rng),
-                {"scatter": scatter_check(error)},
-            )
+            rows = resampled(draws.weights(), self.rows, self.rng)
+            checks = {"scatter": scatter_check(error)}
             size = draws.size(np.bincount(rows, minlength=len(draws.points)))
         seen = [batch.model_points[batch.log_likelihood.argmax()] for batch in self.batches]
         checks |= exploration.checks(ours, self.target.model, draws, np.array(seen))
