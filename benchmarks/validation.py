@@ -43,9 +43,9 @@ class Population(NamedTuple):
     title: str
     source: Source
     size: int
-    catalogue_seed: int = 3
     repeats: int = 0  # runs of its first events again, with `SEEDS` seeds for each in turn
     drawn: bool = True  # from the prior that analyses them, as a test of coverage needs
+    catalogue_seed: int = 5
 
 
 def _third_generation(waveform: str, *detectors: str) -> injected.Population:
@@ -57,21 +57,19 @@ def _third_generation(waveform: str, *detectors: str) -> injected.Population:
 
 # By their folders in results/.
 POPULATIONS = {
-    "validation/realtime-0": Population("the paper's prior, seed 2", swig_paper.injection, 200, 2),
-    "convergence/catalogue": Population(
-        "the paper's prior, seed 3", swig_paper.injection, 100, 3, 20
-    ),
-    "validation/black-holes": Population("heavy black holes", injections.black_holes, 50, 0),
-    "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 4, 20),
-    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 3, 20),
-    "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 3, 20),
+    "convergence/catalogue": Population("the paper's prior", swig_paper.injection, 100, 20),
+    "validation/black-holes": Population("heavy black holes", injections.black_holes, 50),
+    "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 20),
+    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 20),
+    "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 20),
     "convergence/hardest": Population("the hardest corner", injections.hardest, 40, drawn=False),
-    "extensions/calibration": Population("calibration error", injections.miscalibrated, 100, 2),
+    "convergence/edge-on": Population("the edge-on corner", injections.edge_on, 20, drawn=False),
+    "extensions/calibration": Population("calibration error", injections.miscalibrated, 100),
     "extensions/xhm": Population(
-        "`IMRPhenomXHM`", partial(injections.unequal, waveform="IMRPhenomXHM"), 50, 2
+        "`IMRPhenomXHM`", partial(injections.unequal, waveform="IMRPhenomXHM"), 50
     ),
     "extensions/xphm": Population(
-        "`IMRPhenomXPHM`", partial(injections.unequal, waveform="IMRPhenomXPHM"), 50, 2, 3
+        "`IMRPhenomXPHM`", partial(injections.unequal, waveform="IMRPhenomXPHM"), 100, 10
     ),
     "third-generation/aligned": Population(
         "aligned spins, ET and CE", _third_generation("IMRPhenomD_NRTidalv2", "ET", "CE"), 100
@@ -188,7 +186,7 @@ def _response(_: int) -> Row:
 def needs(options: Options) -> list[Job]:
     """List each population with its repeats, and then the other checks."""
     found = agreement.needs(options)
-    for folder, (_, source, size, seed, repeats, _) in POPULATIONS.items():
+    for folder, (_, source, size, repeats, _, seed) in POPULATIONS.items():
         # The fingerprints of these rows include their source.
         recorded = source if "third-generation" in folder else None
         settings = Settings(_REALTIME, seed, source=recorded)  # type: ignore[arg-type]
@@ -244,9 +242,12 @@ def _scatter(runs: pd.DataFrame, title: str) -> Row:
 
 def _others(results: Path) -> pd.DataFrame:
     found = first(rows_of(results / "convergence/gw170817"))
-    if len(rows := rows_of(results / "validation/realtime-0")):
+    if len(rows := rows_of(results / "convergence/catalogue")):
         loud = rows.loc[rows["network_snr"] > LOUD, "reference_chirp_mass"]
-        truths = [draw(index, 2)[0]["chirp_mass"] for index in loud.index]
+        truths = [
+            draw(index, POPULATIONS["convergence/catalogue"].catalogue_seed)[0]["chirp_mass"]
+            for index in loud.index
+        ]
         found["near"] = abs(loud / truths - 1) < 0.005
     if len(rows := rows_of(results / "validation/noise")):
         found["factors"] = np.exp(rows["log_bayes_factor"])

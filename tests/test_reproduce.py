@@ -191,9 +191,7 @@ def test_a_recomputation_goes_to_its_own_folder(tmp_path, capsys):
 
 
 def test_verdicts_follow_the_rows_and_failures_are_counted(tmp_path):
-    rows = pd.read_csv(RESULTS / "validation/realtime-0/events.csv", nrows=100).assign(
-        config="baseline"
-    )
+    rows = pd.read_csv(RESULTS / "realtime/events.csv", nrows=100).assign(config="baseline")
     (tmp_path / "baseline").mkdir()
 
     def verdict(rows):

@@ -211,7 +211,9 @@ def test_a_better_fit_beyond_the_defaults_is_taken_in(
 @pytest.mark.parametrize(("chirp_mass", "time"), [(1.3, -0.3), (8, 0.25)])
 def test_a_merger_outside_the_window_is_taken_in(event_of, stages, chirp_mass, time):
     event = event_of(merger(chirp_mass, 14, time), (0.95 * chirp_mass, 1.05 * chirp_mass))
-    window = stages(event, 0)[0][-1].prior["geocent_time"]
+    (only,), summary = stages(event, 0)  # no time is spent on the window that lacks it
+    window = only.prior["geocent_time"]
+    assert "from the trigger" in summary["widened"][0]
     assert window.low < time - 0.05 < time + 0.05 < window.high
 
 
@@ -248,11 +250,13 @@ def test_a_later_stage_resumes_from_its_own_folder_which_then_goes(event_of, sta
     assert not list(folder.iterdir())
 
 
-def test_a_refusal_of_the_wider_prior_costs_no_posterior(event_of, stages):
-    def refuse(event, _):
-        if event.prior["a_1"].high > 0.05:
+@pytest.mark.parametrize("snr", [0, 14])  # the signal lies outside the window
+def test_a_refusal_of_the_wider_prior_costs_no_posterior(event_of, stages, snr):
+    def refuse(stage, _):
+        if stage.prior != event.prior:
             raise InputError("too wide")
 
-    summary = stages(event_of(), before=refuse, a_1=(0.3, 0.03))[1]
+    event = event_of(merger(1.2, snr, -0.3))
+    summary = stages(event, before=refuse, a_1=(0.3, 0.03))[1]
     assert summary["widened"] == []
     assert summary["warnings"][0].endswith("is refused: too wide")

@@ -10,6 +10,7 @@ import json
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -19,9 +20,7 @@ from benchmarks import injections
 CATALOGUE = 6  # a seed on which the code was not tuned
 
 
-def recorded(
-    table: Path, index: int, low: str, high: str, waveform: str | None = None
-) -> swig_paper.Event:
+def recorded(table: Path, index: int, low: str, high: str, waveform: str | None = None) -> Any:
     """Read one of every second event whose chirp mass in the detectors lies in a range."""
     rows = pd.read_csv(table).eval("mass = chirp_mass_source * (1 + redshift)")
     row = rows[rows["mass"].between(float(low), float(high))].iloc[2 * index]
