@@ -63,7 +63,9 @@ POPULATIONS = {
     "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 20),
     "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 20),
     "convergence/hardest": Population("the hardest corner", injections.hardest, 40, drawn=False),
-    "convergence/edge-on": Population("the edge-on corner", injections.edge_on, 20, drawn=False),
+    "convergence/edge-on": Population(
+        "the edge-on corner", injections.edge_on, 24, drawn=False, catalogue_seed=8
+    ),
     "extensions/calibration": Population("calibration error", injections.miscalibrated, 100),
     "extensions/xhm": Population(
         "`IMRPhenomXHM`", partial(injections.unequal, waveform="IMRPhenomXHM"), 50

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from swig_paper.core.coordinates import COORDINATES
 from swig_paper.core.likelihood.reference import Aligned
 from swig_paper.core.model import CubeLikelihood
 from swig_paper.core.waveform import BINARY
@@ -45,6 +46,18 @@ class Explored(NamedTuple):
     def estimate(self) -> Estimate:
         """Its evidence."""
         return Estimate("nested runs", self.run.log_evidence, self.run.log_evidence_error)
+
+
+def _with_twin_spins(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Give points (n, d) like masses, and a second spin that lies about along the first.
+
+    Two such spins swing the orbit twice as far as a stand-in's one can, unless its masses differ.
+    """
+    named = dict(zip(COORDINATES, (twins := points.copy()).T, strict=False))
+    named["a_2"][:], named["tilt_2"][:] = named["a_1"], named["tilt_1"]
+    named["mass_ratio"][:] = rng.triangular(0.5, 1, 1, len(points))
+    named["spin_azimuth_2"][:] = rng.normal(0, 0.1, len(points)) % 1  # turns from the first
+    return twins
 
 
 class Exploration:
@@ -163,7 +176,8 @@ class Exploration:
             return self.survey.spread(self.model, np.tile(points, (2, 1)), rng)
         chances = np.exp((self.scores - self.scores.max()) * 3 / _MARGIN)
         chosen = resampled(chances / chances.sum(), len(points), rng)
-        return self.guide.placed(self.nominees[chosen], points)
+        points = self.guide.placed(self.nominees[chosen], points)
+        return np.r_[points, _with_twin_spins(points, rng)] if self.stands_in else points
 
     def repeats(self, count: int) -> list[Explored]:
         """Return at least `count` independent runs, each over the whole prior."""

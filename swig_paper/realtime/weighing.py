@@ -26,6 +26,9 @@ log = logging.getLogger("swig_paper")
 # The posterior is first tempered until its mean ln L falls by this much, then by half of it, and
 # from then on by a quarter. A quarter of the frozen density is fitted to the second of those.
 _DROP = 8.0
+# A stand-in may lack the real waveform's highest peak. So fits then begin this many halvings
+# sooner, where the peaks have yet to part.
+_SOONER = 2
 # Adapting ends when a batch holds the second of these shares of the effective draws that are
 # wanted, or holds the first and has grown by less than this factor.
 _FEW, _ENOUGH, _RISING = 0.05, 0.25, 1.3
@@ -56,7 +59,7 @@ class ImportanceSampler:
 
     def aim(self, target: Single | Pools) -> None:
         """Start afresh from what the exploration has found, but keep all that has been learnt."""
-        self.target, self.rounds, self.size = target, 0, 0.0
+        self.target, self.rounds, self.size = target, -_SOONER * self.exploration.stands_in, 0.0
         leads = target.adopted(self.exploration.leads(self.rng), self.rng)
         self.guides.append(target.as_guides(leads, self.rng))
 
@@ -109,7 +112,7 @@ class ImportanceSampler:
             share = self.size / self.wanted
             if self.rounds > 1 and self.exploration.revisit(draws, effort, frozen=False):
                 self.size = 0.0
-            elif share > _ENOUGH or (share > _FEW and self.size < _RISING * last):
+            elif self.rounds > 0 and share > (_FEW if self.size < _RISING * last else _ENOUGH):
                 return
             if self.count > budget:
                 return
