@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import swig_paper
+from benchmarks.injections import edge_on
 from swig_paper.core.likelihood.parts import Nodes
 from swig_paper.core.waveform import binary_of
 from swig_paper.fast.views import UNIT, directions_for, factors, split
@@ -86,3 +87,14 @@ def test_pools_give_the_posterior_and_the_evidence_of_single_projections(
     )
     names = [name for name, (low, high, _) in event.prior.items() if low < high]
     assert stats.ks_2samp(pooled.posterior[names], result.posterior[names]).statistic.max() < 0.07
+
+
+def test_two_large_spins_are_found_where_the_stand_in_has_another_peak():
+    # Its one spin fits this edge-on binary best at an effective spin of -0.3, and a ln L 15 lower.
+    result = swig_paper.analyse(event := edge_on(10, 5))
+    truth = event.injection | {"geocent_time": event.trigger + event.injection["geocent_time"]}
+    assert result.posterior["log_likelihood"].max() > swig_paper.log_likelihood(
+        event, truth, "full"
+    )
+    assert result.posterior["chi_eff"].median() > 0
+    assert result.summary["convergence"]["passed"]

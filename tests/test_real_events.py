@@ -196,8 +196,8 @@ def test_a_campaign_finds_gw150914_and_bilby_reweights_its_run(shared, tmp_path,
     assert 0.60 < events.loc[0, "final_spin"] < 0.72
     ours = Result.load("out/gw150914")
     assert 2.5 < ours.posterior["radiated_energy"].median() < 3.5
-    rows = ours.posterior.head(1024)
-    replace(ours, posterior=rows).export_bilby("run.json")
+    rows = ours.posterior  # a few weights are large, so fewer rows would not measure the efficiency
+    ours.export_bilby("run.json")
     guide = (ROOT / "docs/usage.md").read_text().partition("### Reweighting")[2]
     exec(re.search(r"```python\n(.*?)```", guide, re.DOTALL)[1], names := {})
     print(f"efficiency {names['efficiency']:.2f}")
