@@ -60,7 +60,7 @@ POPULATIONS = {
     "convergence/catalogue": Population("the paper's prior", swig_paper.injection, 100, 20),
     "validation/black-holes": Population("heavy black holes", injections.black_holes, 50),
     "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 20),
-    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 20),
+    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 20, catalogue_seed=8),
     "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 20),
     "convergence/hardest": Population("the hardest corner", injections.hardest, 40, drawn=False),
     "convergence/edge-on": Population(

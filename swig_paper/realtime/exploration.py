@@ -10,6 +10,7 @@ from swig_paper.core.coordinates import COORDINATES
 from swig_paper.core.likelihood.reference import Aligned
 from swig_paper.core.model import CubeLikelihood
 from swig_paper.core.waveform import BINARY
+from swig_paper.fast.model import rows_at_points
 from swig_paper.realtime.convergence import MOST_ABOVE, Check, Estimate, agreement, height
 from swig_paper.realtime.coordinates.guide import Guide
 from swig_paper.realtime.coordinates.proposal import Proposal
@@ -204,6 +205,20 @@ class Exploration:
             "which the prior on the sky, time or distance shuts out",
         )
 
+    def _unexplained(self, posterior: Draws, model: CubeLikelihood) -> dict[str, Check]:
+        """Check that free amplitudes of the harmonics fit little better than the posterior does.
+
+        On the main peak they add only noise. On a lesser one, the signal's other harmonics remain.
+        """
+        if not self.harmonics:
+            return {}
+        free = self.harmonics.nominee(self.nominees[self.scores.argmax()]).squared_snr / 2
+        rng = stream(self.job.seed, "fit")
+        rows = rows_at_points(self.event, model, self._sample(posterior), rng)
+        gap = float(free - max(rows["log_likelihood"].max(), _NOISE + _MARGIN))
+        failure = f"free harmonics of precession fit better by {gap:.1f} in ln L"
+        return {"harmonics": Check(gap, _MARGIN + _MARGIN_SHARE * free, failure)}
+
     def checks(
         self, ours: Estimate, model: CubeLikelihood, draws: Draws, seen: np.ndarray
     ) -> dict[str, Check]:
@@ -222,4 +237,5 @@ class Exploration:
             "evidence": evidence,
             "highest_point": height(highest, draws.log_likelihood.max()),
             "search": self.search_check(draws, model),
+            **self._unexplained(draws, model),
         }

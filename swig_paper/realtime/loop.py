@@ -13,6 +13,7 @@ log = logging.getLogger("swig_paper")
 
 _ROWS = 8  # of the posterior, for each live point of the configuration
 _BUDGET = 64  # batches of draws in the first effort, for 4096 rows; each further effort triples it
+_OF_EXPLORING = {"search", "harmonics", "evidence"}  # the checks that more draws cannot mend
 _SAME_PEAK = 2.0  # in ln B; of two results that differ by more, the lower has missed something
 
 
@@ -31,8 +32,7 @@ def _results(job: Job, sampler: ImportanceSampler, pooled: bool) -> Iterator[Ind
                 share = 1 / 8 if faint and not sampler.count else 1  # noise needs no fine fit
                 yield (result := sampler.attempt(effort, share * budget))
                 checks = result.convergence["checks"]
-                # More draws cannot mend these two, which need a wider exploration.
-                explored = checks["search"]["passed"] and checks["evidence"]["passed"]
+                explored = all(checks[name]["passed"] for name in checks.keys() & _OF_EXPLORING)
                 if sampler.count > budget or not explored:
                     break
         if effort < job.max_effort:
