@@ -134,7 +134,9 @@ def test_the_stored_runs_are_those_that_the_scripts_need(tmp_path):
     stored = [path.parent for path in RESULTS.rglob("events.csv")]
     stored += [path.with_suffix("") for path in RESULTS.rglob("*.jsonl")]
     names = {path.relative_to(RESULTS).as_posix() for path in stored}
-    assert names | {"catalogue"} == set(planned(data=tmp_path))
+    compared = {name for name in names if name.startswith("benchmark/at-")}
+    assert compared <= set(planned(data=tmp_path, against="8b6f647"))
+    assert names - compared | {"catalogue"} == set(planned(data=tmp_path))
 
 
 def test_measurements_take_turns_and_resume(tmp_path, monkeypatch, capsys):

@@ -43,7 +43,7 @@ CASES = {
     "catalogue/warm": Case("the paper's prior", _FRESH, 10),
     "catalogue/resident": Case("the same, `analyse` again", _API + "resident {index}", 10),
     "catalogue/cold": Case("the same, with an empty cache", _FRESH, 2, cold=True),
-    "black-holes/heavy": Case("real black holes, with the default model", _RECORDED + "12 200", 10),
+    "black-holes/heavy": Case("real black holes, with the default model", _RECORDED + "12 200", 6),
     "black-holes/light": Case(
         "light ones, `IMRPhenomXPHM`, with an empty cache",
         _RECORDED + "5 12 IMRPhenomXPHM",

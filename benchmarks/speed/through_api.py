@@ -21,9 +21,9 @@ CATALOGUE = 6  # a seed on which the code was not tuned
 
 
 def recorded(table: Path, index: int, low: str, high: str, waveform: str | None = None) -> Any:
-    """Read one of every second event whose chirp mass in the detectors lies in a range."""
+    """Read one of every third event whose chirp mass in the detectors lies in a range."""
     rows = pd.read_csv(table).eval("mass = chirp_mass_source * (1 + redshift)")
-    row = rows[rows["mass"].between(float(low), float(high))].iloc[2 * index]
+    row = rows[rows["mass"].between(float(low), float(high))].iloc[3 * index]
     files = {path.name[2:4]: path for path in table.with_name(row["name"]).glob("*.hdf5")}
     reach = 2 if row["mass"] > 15 else 1.3  # the lighter a binary, the better its mass is measured
     return swig_paper.from_strain(
