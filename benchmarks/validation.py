@@ -62,7 +62,9 @@ POPULATIONS = {
     "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 20),
     "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 20, catalogue_seed=8),
     "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 20),
-    "convergence/hardest": Population("the hardest corner", injections.hardest, 40, drawn=False),
+    "convergence/hardest": Population(
+        "the hardest corner", injections.hardest, 40, drawn=False, catalogue_seed=8
+    ),
     "convergence/edge-on": Population(
         "the edge-on corner", injections.edge_on, 24, drawn=False, catalogue_seed=8
     ),

@@ -33,6 +33,7 @@ _SAMPLE = 256  # of a posterior's points, which stand for it
 # The search's scores are loose, and a stand-in is rough. So either may exceed the posterior's best
 # by this constant and this share, and a nominee that is so far under it may still matter.
 _MARGIN, _MARGIN_SHARE = 12.0, 0.03
+_LEAD = 1.0  # of a nominee's promise, at which its peak holds a few percent of the evidence
 _NOISE = 35.0  # noise alone reaches this score, over a wide prior
 
 
@@ -116,16 +117,16 @@ class Exploration:
         return max(self.runs, key=lambda explored: explored.run.log_evidence)
 
     def _follow(self, harmonics: HarmonicSearch, effort: int) -> None:
-        """Run about unvisited nominees that beat every run, or at later efforts come near."""
-        places = harmonics.places(self.nominees)
+        """Run about unvisited nominees that promise more than any run, or later nearly as much."""
+        places, promises = harmonics.places(self.nominees), harmonics.promise(self.nominees)
         visited = [harmonics.places(self._binaries(each.draws)) for each in self.runs]
-        for _ in range(effort):
+        for _ in range(effort + 1):
             distances = np.linalg.norm(places[:, None] - np.concatenate(visited), axis=-1).min(1)
-            best = max(harmonics.score(self._binaries(self.best.draws)).max(), _NOISE - _MARGIN)
-            lead = self.scores - best + _MARGIN * (effort > 1)
-            if not (worthy := (lead > MOST_ABOVE) & (distances > 1)).any():
+            best = max(harmonics.promise(self._binaries(self.best.draws)).max(), _NOISE)
+            lead = promises - best + _MARGIN * (effort > 1)
+            if not (worthy := (lead > _LEAD) & (distances > 1)).any():
                 break
-            chosen = np.argmax(np.where(worthy, self.scores, -np.inf))
+            chosen = np.argmax(np.where(worthy, promises, -np.inf))
             proposal = self.guide.proposal_about(harmonics.nominee(self.nominees[chosen]))
             explored = self._run(proposal, effort)
             visited += [places[chosen, None], harmonics.places(self._binaries(explored.draws))]

@@ -95,6 +95,15 @@ class HarmonicSearch:
         """Return ln L (n,) of binaries (n, 7), by the rule of `_filter`."""
         return self._filter(binaries)[0]
 
+    def promise(self, binaries: np.ndarray) -> np.ndarray:
+        """Return that score with half of its Occam factor.
+
+        The whole factor is for free amplitudes, and counts against precession about twice as much
+        as a real binary's orientation does.
+        """
+        scores, power, _ = self._filter(binaries)
+        return (scores + power.sum(1) / 2) / 2
+
     def nominee(self, binary: np.ndarray) -> Reference:
         """Return one binary (7,), with the times and SNRs at which the detectors hear it."""
         _, (power,), (times,) = self._filter(binary[None])
