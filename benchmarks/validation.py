@@ -73,7 +73,10 @@ POPULATIONS = {
         "`IMRPhenomXHM`", partial(injections.unequal, waveform="IMRPhenomXHM"), 50
     ),
     "extensions/xphm": Population(
-        "`IMRPhenomXPHM`", partial(injections.unequal, waveform="IMRPhenomXPHM"), 100, 10
+        "`IMRPhenomXPHM`",
+        partial(injections.unequal, waveform="IMRPhenomXPHM"),
+        100,
+        catalogue_seed=8,
     ),
     "third-generation/aligned": Population(
         "aligned spins, ET and CE", _third_generation("IMRPhenomD_NRTidalv2", "ET", "CE"), 100

@@ -11,6 +11,7 @@ from swig_paper.core.likelihood.reference import Aligned
 from swig_paper.core.model import CubeLikelihood
 from swig_paper.core.waveform import BINARY
 from swig_paper.fast.model import rows_at_points
+from swig_paper.physics.parameters import orbital_momentum
 from swig_paper.realtime.convergence import MOST_ABOVE, Check, Estimate, agreement, height
 from swig_paper.realtime.coordinates.guide import Guide
 from swig_paper.realtime.coordinates.proposal import Proposal
@@ -21,6 +22,7 @@ from swig_paper.realtime.draws.survey import Survey
 from swig_paper.realtime.job import Job
 from swig_paper.realtime.search.aligned import WIDE, aligned_score, search
 from swig_paper.realtime.search.precessing import (
+    UNEQUAL,
     HarmonicSearch,
     harmonic_search,
     precession_matters,
@@ -70,12 +72,12 @@ class Exploration:
     arrivals: np.ndarray  # (D,) s from the trigger
     survey: Survey
 
-    def __init__(self, job: Job) -> None:
-        """Prepare to explore the job's stand-in, or else its model."""
+    def __init__(self, job: Job, earlier: int = 0) -> None:
+        """Prepare to explore the job's stand-in or else its model, after some `earlier` runs."""
         self.stands_in = job.stand_in is not None
         if job.stand_in:
             job = job._replace(event=job.stand_in[0], model=job.stand_in[1])
-        self.job, self.peaks = job, job.peaks
+        self.job, self.earlier, self.peaks = job, earlier, job.peaks
         self.event = job.event.changed(injection=None, snr=None)
         self.guide = Guide(self.event, job.model.nodes, job.peaks[0])
         # The tables are large, so they are put on the device once, and not at each use.
@@ -87,7 +89,8 @@ class Exploration:
         self.nominees, self.scores = np.zeros((0, 7)), np.zeros(0)  # of all such searches
 
     def _run(self, proposal: Proposal, sweeps: int) -> Explored:
-        job, model, number = self.job, with_proposal(self.model, proposal), len(self.runs)
+        job, model = self.job, with_proposal(self.model, proposal)
+        number = self.earlier + len(self.runs)
         run = job._replace(
             model=model,
             kernel=replace(job.kernel, sweeps=sweeps * job.kernel.sweeps),
@@ -115,6 +118,18 @@ class Exploration:
     def best(self) -> Explored:
         """The run with the highest evidence."""
         return max(self.runs, key=lambda explored: explored.run.log_evidence)
+
+    @property
+    def astray(self) -> bool:
+        """Whether a stand-in has met unequal masses whose orbit leans over 45° from J.
+
+        It then precesses so unlike the real model that its peaks say little of that one's.
+        """
+        if not (self.stands_in and self.harmonics):
+            return False
+        mass, ratio, along, *_, across = self._binaries(self.best.draws).T
+        leans = across > orbital_momentum(mass, ratio) + along
+        return bool(np.mean(leans & (ratio < UNEQUAL)) > 0.5)
 
     def _follow(self, harmonics: HarmonicSearch, effort: int) -> None:
         """Run about unvisited nominees that promise more than any run, or later nearly as much."""

@@ -21,7 +21,8 @@ def _results(job: Job, sampler: ImportanceSampler, pooled: bool) -> Iterator[Ind
     """Yield each posterior that is tried, for as long as the caller asks for more."""
     exploration = sampler.exploration
     for effort in range(1, job.max_effort + 1):
-        exploration.widen(effort)
+        if effort > 1:
+            exploration.widen(effort)
         faint = exploration.best.run.log_evidence < FAINT
         if faint and not exploration.stands_in:  # a stand-in's runs are of another posterior
             yield (result := averaged(exploration, sampler.rows, effort))
@@ -58,6 +59,11 @@ def converge(job: Job, pooled: bool, live_points: int) -> Sampled:
         live_points: those of the configuration, which set the size of the posterior.
     """
     exploration, failed = Exploration(job), []
+    exploration.widen(1)
+    if exploration.astray and exploration.best.run.log_evidence >= FAINT:
+        log.info("Unequal masses precess strongly here, which takes minutes with higher modes.")
+        exploration = Exploration(job._replace(stand_in=None), len(exploration.runs))
+        exploration.widen(1)
     sampler = ImportanceSampler(exploration, _ROWS * live_points)
     for result in _results(job, sampler, pooled):
         if result.convergence["passed"]:
