@@ -213,33 +213,37 @@ def _norms(
 ) -> Series:
     """Return the terms (N, B, S) of <h|h>, by their order in exp(-i phase).
 
-    The detectors' noise has nearly one shape, so each term is a sum of three products of a factor
-    for the place and one for the line of sight: those of h+ with h+, of hx with hx, and of both.
+    In each detector, a term is a sum of three products of a factor for the place and one for the
+    line of sight: those of h+ with h+, of hx with hx, and of both. If the response changes with the
+    frequency, it is averaged over the binary's spectrum.
     """
     (plus, cross), harmonics = gains, model.waveform.harmonics
     h = [Split(*(a.swapaxes(0, 1) for a in each.components)) for each in found]
-    noise = (model.nodes.norm * UNIT**2).astype(np.float32)
+    noise = (model.nodes.norm * UNIT**2).astype(np.float32)  # (D, J)
     powers = jnp.stack([*map(real_product, (plus, cross, plus), (plus, cross, cross))])
-    shares = (powers[0] + powers[1]).mean((0, 2))[:, None] + 1e-12
-    shape, powers = (shares * noise).sum(0), (powers * noise).sum(2)
-    spectra = materialise([jnp.sqrt(real_product(each, each).sum(1)) for each in h])
-    weights = {(k, k): Split(shape, 0 * shape) for k in range(len(h))}
+    spectrum = real_product(h[0], h[0]).sum(1)[:, None] * noise + 1e-30
+    spectrum /= spectrum.sum(2, keepdims=True)
+    powers = jnp.broadcast_to(powers, (*powers.shape[:2], *noise.shape))
+    by_place = materialise(jnp.einsum("bdj,ksdj->kdbs", spectrum, powers, precision="highest"))
+    weights = {(k, k): Split(noise, 0 * noise) for k in range(len(h))}
     for index, (a, b) in enumerate(beats(harmonics)):
         delays = found[a].group_delays - found[b].group_delays
         beat = _weights(model.norm.filters[index], pool, delays, jnp.zeros((1, 1)))
-        scale = 2 * shares * UNIT * (model.norm.lift * UNIT).astype(np.float32)
-        weights[a, b] = Split(*((w[0] * scale).sum(0) for w in beat))
+        scale = 2 * UNIT * (model.norm.lift * UNIT).astype(np.float32)
+        weights[a, b] = Split(*(w[0] * scale for w in beat))
     totals: Series = {}
     for (a, b), own in weights.items():
-        gram = _product("bcj,bej->ceb", h[a].times_conjugate(own), h[b])
+        heard = Split(*(x[:, None] for x in h[a])).times_conjugate(
+            Split(*(w[:, None] for w in own))
+        )
+        gram = _product("bdcj,bej->cedb", heard, h[b])
         left = [Split(*(part[:, None] for part in each)) for each in seen[a]]
         terms = [x.times_conjugate(y) for x in left for y in seen[b]]
         pairs = jax.tree.map(lambda *x: jnp.stack([x[0], x[3], x[1] + x[2]], 2), *terms)
-        spectrum = spectra[a] * spectra[b]
-        spectrum /= (spectrum @ shape)[:, None] + 1e-30
-        by_place = jnp.einsum("bj,ksj->kbs", spectrum, powers, precision="highest")
-        by_sight, by_place = materialise((_product("cekn,ceb->knb", pairs, gram), by_place))
-        term = Split(*(sum(x[k, ..., None] * by_place[k] for k in range(3)) for x in by_sight))
+        by_sight, kinds = materialise(_product("cekn,cedb->kdnb", pairs, gram)), by_place.shape[:2]
+        term = Split(
+            *(sum(x[k][..., None] * by_place[k] for k in np.ndindex(kinds)) for x in by_sight)
+        )
         order = harmonics[a] - harmonics[b]
         totals[order] = term.plus(totals.get(order, Split(0, 0)))
     return materialise(totals)
