@@ -43,9 +43,9 @@ class Population(NamedTuple):
     title: str
     source: Source
     size: int
+    catalogue_seed: int  # take another whenever one of its events has shaped the sampler
     repeats: int = 0  # runs of its first events again, with `SEEDS` seeds for each in turn
     drawn: bool = True  # from the prior that analyses them, as a test of coverage needs
-    catalogue_seed: int = 5
 
 
 def _third_generation(waveform: str, *detectors: str) -> injected.Population:
@@ -57,35 +57,28 @@ def _third_generation(waveform: str, *detectors: str) -> injected.Population:
 
 # By their folders in results/.
 POPULATIONS = {
-    "convergence/catalogue": Population("the paper's prior", swig_paper.injection, 100, 20),
-    "validation/black-holes": Population("heavy black holes", injections.black_holes, 50),
-    "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 20),
-    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 20, catalogue_seed=8),
-    "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 20),
-    "convergence/hardest": Population(
-        "the hardest corner", injections.hardest, 40, drawn=False, catalogue_seed=8
-    ),
-    "convergence/edge-on": Population(
-        "the edge-on corner", injections.edge_on, 24, drawn=False, catalogue_seed=8
-    ),
-    "extensions/calibration": Population("calibration error", injections.miscalibrated, 100),
+    "convergence/catalogue": Population("the paper's prior", swig_paper.injection, 100, 3, 20),
+    "validation/black-holes": Population("heavy black holes", injections.black_holes, 50, 0),
+    "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 4, 20),
+    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 8, 20),
+    "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 5, 20),
+    "convergence/hardest": Population("the hardest corner", injections.hardest, 40, 8, drawn=False),
+    "convergence/edge-on": Population("the edge-on corner", injections.edge_on, 24, 8, drawn=False),
+    "extensions/calibration": Population("calibration error", injections.miscalibrated, 100, 2),
     "extensions/xhm": Population(
-        "`IMRPhenomXHM`", partial(injections.unequal, waveform="IMRPhenomXHM"), 50
+        "`IMRPhenomXHM`", partial(injections.unequal, waveform="IMRPhenomXHM"), 50, 2
     ),
     "extensions/xphm": Population(
-        "`IMRPhenomXPHM`",
-        partial(injections.unequal, waveform="IMRPhenomXPHM"),
-        100,
-        catalogue_seed=8,
+        "`IMRPhenomXPHM`", partial(injections.unequal, waveform="IMRPhenomXPHM"), 100, 9
     ),
     "third-generation/aligned": Population(
-        "aligned spins, ET and CE", _third_generation("IMRPhenomD_NRTidalv2", "ET", "CE"), 100
+        "aligned spins, ET and CE", _third_generation("IMRPhenomD_NRTidalv2", "ET", "CE"), 100, 5
     ),
     "third-generation/precessing": Population(
-        "17 parameters, ET and CE", _third_generation("IMRPhenomPv2_NRTidalv2", "ET", "CE"), 30
+        "17 parameters, ET and CE", _third_generation("IMRPhenomPv2_NRTidalv2", "ET", "CE"), 30, 3
     ),
     "third-generation/triangle": Population(
-        "aligned spins, ET alone", _third_generation("IMRPhenomD_NRTidalv2", "ET"), 30
+        "aligned spins, ET alone", _third_generation("IMRPhenomD_NRTidalv2", "ET"), 30, 3
     ),
 }
 _COVERAGE = {
@@ -193,7 +186,7 @@ def _response(_: int) -> Row:
 def needs(options: Options) -> list[Job]:
     """List each population with its repeats, and then the other checks."""
     found = agreement.needs(options)
-    for folder, (_, source, size, repeats, _, seed) in POPULATIONS.items():
+    for folder, (_, source, size, seed, repeats, _) in POPULATIONS.items():
         # The fingerprints of these rows include their source.
         recorded = source if "third-generation" in folder else None
         settings = Settings(_REALTIME, seed, source=recorded)  # type: ignore[arg-type]
