@@ -21,6 +21,7 @@ from figures.common.jobs import Measurement, Options, Row
 from figures.common.markdown import tabulate
 from figures.common.pp import bands
 from figures.common.stored import measured
+from swig_paper.inference.strategies import Realtime
 from swig_paper.support.cpu import cpu_name
 from swig_paper.support.run_folder import SKY_MAP
 
@@ -101,6 +102,7 @@ def _timing(found: Merger, trigger: Path) -> Row:
             write_frames(live.folder / "frames", detector, found.start, RATE, strain)
         to_map, to_end = live.deliver(trigger, "event")
     row = {"to_map": to_map, "to_end": to_end, "hardware": cpu_name()}
+    row["strategy_version"] = Realtime.version
     return row | {"bayestar": _bayestar(found, trigger)["bayestar"]}
 
 
