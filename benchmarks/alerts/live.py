@@ -53,12 +53,12 @@ class Live(NamedTuple):
 
 
 @contextmanager
-def watching(folder: Path, *flags: str, chirp_mass: float = 1.2) -> Iterator[Live]:
-    """Watch for such binaries in three detectors. The folder must not hold an earlier replay."""
+def watching(folder: Path, *flags: str) -> Iterator[Live]:
+    """Watch for neutron stars in three detectors. The folder must not hold an earlier replay."""
     for name in ("inbox", "frames"):
         (folder / name).mkdir(parents=True)
     line = [sys.executable, "-m", "swig_paper", "watch", str(folder / "inbox"), *flags]
-    line += ["--out", str(folder / "runs"), "--rehearse", str(chirp_mass), "--strain"]
+    line += ["--out", str(folder / "runs"), "--rehearse", "1.2", "--strain"]
     line += [f"{detector}={folder / 'frames' / detector}" for detector in CURVES]
     with (folder / "log").open("w") as log, subprocess.Popen(line, stderr=log) as process:
         try:

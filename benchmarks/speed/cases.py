@@ -40,9 +40,9 @@ def _envelopes(folder: str, detectors: str = "H1 L1") -> str:
 
 # By the stems of their files in results/benchmark/.
 CASES = {
-    "catalogue/warm": Case("the paper's prior", _FRESH, 10),
-    "catalogue/resident": Case("the same, `analyse` again", _API + "resident {index}", 10),
-    "catalogue/cold": Case("the same, with an empty cache", _FRESH, 2, cold=True),
+    "catalogue/warm": Case("the paper's prior", _FRESH, 5),
+    "catalogue/resident": Case("the same, `analyse` again", _API + "resident {index}", 5),
+    "catalogue/cold": Case("the same, with an empty cache", _FRESH, cold=True),
     "black-holes/heavy": Case("real black holes, with the default model", _RECORDED + "12 200", 6),
     "black-holes/light": Case(
         "light ones, `IMRPhenomXPHM`, with an empty cache",
@@ -55,11 +55,15 @@ CASES = {
     },
     **{f"scaling/{s}-s": Case(f"{s} s of data", _PROBE + f"duration {s}") for s in (128, 1280)},
     **{
-        f"populations/{name}": Case(TITLES[name], _API + source + " {index}", 3)
+        f"populations/{name}": Case(TITLES[name], _API + source + " {index}", 5)
         for name, source in _SOURCES.items()
     },
     "populations/light-two-cores": Case(
-        "the same, on two cores", _API + _SOURCES["light"] + " {index}", 3, "populations/light", 2
+        TITLES["light"] + ", on two cores",
+        _API + _SOURCES["light"] + " {index}",
+        5,
+        "populations/light",
+        2,
     ),
     "two-hours/aligned": Case("aligned spins and tides", _TWO_HOURS + "aligned.csv"),
     "two-hours/precessing": Case("17 parameters", _TWO_HOURS + "precessing.csv"),
