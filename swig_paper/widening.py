@@ -122,7 +122,7 @@ def analyse(
     if slow and (plain := event.widened({}, False, False)):
         log.warning(f"Higher modes would be slow here, so the default is {plain.waveform}.")
         event = plain
-    start, seconds, widened, result = time.time(), Counter[str](), [], None
+    start, seconds, widened, result = time.time(), Counter[str](), list[str](), None
     try:
         # Ranges only grow, and each has its limits, so this ends.
         while (found := _next_stage(event, result, pooled)) or not result:

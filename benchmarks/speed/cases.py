@@ -84,7 +84,7 @@ CASES = {
     "probes/jim": Case("Jim, 128 bins, projected", _PROBE + "jim 128 20"),
     **{
         f"real/GW150914-{waveform}": Case(f"ours, {waveform}", _GW150914 + f"--waveform={waveform}")
-        for waveform in ("IMRPhenomXPHM", "IMRPhenomPv2")
+        for waveform in ("IMRPhenomXPHM", "IMRPhenomPv2", "IMRPhenomD")
     },
     # Its envelopes end at 1024 Hz.
     "calibration/GW150914": Case("GW150914", _GW150914 + "--f-max=1024"),
