@@ -239,17 +239,17 @@ def test_a_new_strategy_changes_the_fingerprint_and_is_never_mixed_in_silently(
     folder = shutil.copytree(SAMPLES / "campaign-1", tmp_path / "old")
     line = ["campaign", "--catalogue-seed", "1", "--out", str(folder), "--events"]
     before = Settings(configuration(), 1).fingerprint()
-    monkeypatch.setattr(type(strategy_of(configuration())), "version", 7)
-    analysed.summary["strategy_version"] = 7
+    monkeypatch.setattr(type(strategy_of(configuration())), "version", 99)
+    analysed.summary["strategy_version"] = 99
     assert main([*line, "2"]) == 0
     assert "of the strategy" not in "".join(capsys.readouterr())
     for events in "34":
         assert main([*line, events]) == 0
         assert "mix 2 versions of the strategy" in capsys.readouterr().out
     events = read_events(folder)
-    assert events["strategy_version"].tolist() == [1, 1, 7, 7]
+    assert events["strategy_version"].tolist() == [1, 1, 99, 99]
     assert events["fingerprint"][3] not in (before, events["fingerprint"][0])
-    assert json.loads((folder / "campaign.json").read_text())["strategy_version"] == 7
+    assert json.loads((folder / "campaign.json").read_text())["strategy_version"] == 99
 
 
 @pytest.mark.slow
