@@ -23,7 +23,7 @@ _API, _PROBE = "{root}/benchmarks/speed/through_api.py ", "-m benchmarks.probes 
 _RECORDED = _API + "{data}/catalogue/events.csv {index} "
 _TWO_HOURS = _RUN + "--detectors ET CE --f-min=5 --chirp-mass 1.21 1.22 --injection-file="
 _GW150914 = _RUN + "--event=GW150914 --data={data}/gw150914 "
-_GW170817 = _RUN + "--event=GW170817 --data={data}/gw170817 "
+_GW170817 = _RUN + "--event=GW170817 --data={data}/gw170817 --seed={index} "
 _GW190412 = _RUN + (
     "--trigger=1239082262.17 --duration=6 --f-min=20 --f-max=1024 --strain"
     " H1={data}/gw190412/H-H1_GW190412-8s.hdf5 L1={data}/gw190412/L-L1_GW190412-8s.hdf5"
@@ -55,16 +55,15 @@ CASES = {
     },
     **{f"scaling/{s}-s": Case(f"{s} s of data", _PROBE + f"duration {s}") for s in (128, 1280)},
     **{
-        f"populations/{name}": Case(TITLES[name], _API + source + " {index}", 5)
+        f"populations/{name}{suffix}": Case(
+            TITLES[name] + more, _API + source + " {index}", 5, beside, cores
+        )
         for name, source in _SOURCES.items()
+        for suffix, more, beside, cores in [
+            ("", "", None, 1),
+            ("-two-cores", ", on two cores", f"populations/{name}", 2),
+        ]
     },
-    "populations/light-two-cores": Case(
-        TITLES["light"] + ", on two cores",
-        _API + _SOURCES["light"] + " {index}",
-        5,
-        "populations/light",
-        2,
-    ),
     "two-hours/aligned": Case("aligned spins and tides", _TWO_HOURS + "aligned.csv"),
     "two-hours/precessing": Case("17 parameters", _TWO_HOURS + "precessing.csv"),
     "kernel/high-res": Case("High-Res", _INJECTION + "--config=high-res", 3),
@@ -83,21 +82,25 @@ CASES = {
     "probes/spline": Case("paper's kernel, `spline`, projected", _PROBE + "iterations spline 19"),
     "probes/jim": Case("Jim, 128 bins, projected", _PROBE + "jim 128 20"),
     **{
-        f"real/GW150914-{waveform}": Case(f"ours, {waveform}", _GW150914 + f"--waveform={waveform}")
+        f"real/GW150914-{waveform}": Case(
+            f"ours, {waveform}", _GW150914 + f"--waveform={waveform}", 3
+        )
         for waveform in ("IMRPhenomXPHM", "IMRPhenomPv2", "IMRPhenomD")
     },
     # Its envelopes end at 1024 Hz.
-    "calibration/GW150914": Case("GW150914", _GW150914 + "--f-max=1024"),
+    "calibration/GW150914": Case("GW150914", _GW150914 + "--f-max=1024 --seed={index}", 3),
     "calibration/GW150914-with": Case(
         "GW150914, with calibration error",
-        _GW150914 + "--f-max=1024 " + _envelopes("gw150914"),
-        beside="calibration/GW150914",
+        _GW150914 + "--f-max=1024 --seed={index} " + _envelopes("gw150914"),
+        3,
+        "calibration/GW150914",
     ),
-    "calibration/GW170817": Case("GW170817", _GW170817),
+    "calibration/GW170817": Case("GW170817", _GW170817, 3),
     "calibration/GW170817-with": Case(
         "GW170817, with calibration error",
         _GW170817 + _envelopes("gw170817", "H1 L1 V1"),
-        beside="calibration/GW170817",
+        3,
+        "calibration/GW170817",
     ),
     **{
         f"real/GW190412-{name}": Case(name, _GW190412 + f"--chirp-mass 13 18 --waveform={name}")

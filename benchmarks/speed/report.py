@@ -39,6 +39,7 @@ _RATIOS = {
     "Whole process": "{wall:.2f}",
     "The same, less compiling or loading": "{running:.2f}",
     "Memory": "{gigabytes:.2f}",
+    "With the same rows": "{same.sum} of {same.size}",
 }
 _HEADLINE = {
     "": "{title}, {wall.size} injections",
@@ -127,7 +128,8 @@ def _ratios(title: str, other: str, ours: pd.DataFrame, theirs: pd.DataFrame) ->
         if "seconds_compile" in rows:
             rows["running"] = rows["wall"] - rows["seconds_compile"]
     costs = ours.filter(["seconds_sampling", "wall", "running", "gigabytes"])
-    return dict(costs / theirs[costs.columns], title=title, other=other)
+    same = {"same": ours["rows"] == theirs["rows"]} if "rows" in ours else {}
+    return dict(costs / theirs[costs.columns], title=title, other=other, **same)
 
 
 def _one(folder: Path, name: str, title: str = "") -> Row:

@@ -1,5 +1,6 @@
 """Timing a case: a fresh process, pinned to its cores, on this checkout or on another commit."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -22,7 +23,7 @@ from figures.further.figure_gw190412 import HISTOGRAMS
 _KEPT = (  # of a summary, or of what a probe writes in its place
     "seconds", "wall", "iterations", "network_snr", "sky_area", "effective_sample_size", "audit",
     "convergence", "hardware", "versions", "strategy_version", "waveform_evaluations",
-    "everywhere", "at_top_level", "log_bayes_factor", "waveform",
+    "everywhere", "at_top_level", "log_bayes_factor",
 )  # fmt: skip
 _LOADING = 8.0  # s; a run that spent more on its programs has compiled them
 
@@ -58,6 +59,7 @@ def _once(case: Case, line: list[str], checkout: Path, folder: Path) -> tuple[Ro
     row |= {key: summary[key] for key in _KEPT if key in summary}
     if (posterior := folder / "run/posterior.csv").exists():
         row |= marginals(posterior, "GW190412" in case.line)
+        row["rows"] = hashlib.sha256(posterior.read_bytes()).hexdigest()[:16]
     seconds = row.get("seconds", {})
     slow = seconds.get("compile", 0) > max(_LOADING, seconds.get("sampling", 0) / 4)
     return row, slow or "first run compiles" in log.read_text()
