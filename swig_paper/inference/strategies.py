@@ -92,7 +92,7 @@ class Strategy:
 class Realtime(Strategy):
     """Ours: short nested runs about every peak, and then independent draws (docs/method.md)."""
 
-    version = 7
+    version = 8
     converges = True
 
     def blocking(self, prior: Prior) -> Blocking:
