@@ -1,7 +1,7 @@
 """Short nested runs that find where the posterior lies, for `realtime` (docs/method.md)."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -12,7 +12,7 @@ from swig_paper.core.model import CubeLikelihood
 from swig_paper.core.waveform import BINARY
 from swig_paper.fast.model import rows_at_points
 from swig_paper.physics.parameters import orbital_momentum
-from swig_paper.realtime.convergence import MOST_ABOVE, Check, Estimate, agreement, height
+from swig_paper.realtime.convergence import FAINT, MOST_ABOVE, Check, Estimate, agreement, height
 from swig_paper.realtime.coordinates.guide import Guide
 from swig_paper.realtime.coordinates.proposal import Proposal
 from swig_paper.realtime.coordinates.shear import phase_arguments
@@ -36,6 +36,7 @@ _SAMPLE = 256  # of a posterior's points, which stand for it
 # by this constant and this share, and a nominee that is so far under it may still matter.
 _MARGIN, _MARGIN_SHARE = 12.0, 0.03
 _LEAD = 1.0  # of a nominee's promise, at which its peak holds a few percent of the evidence
+_FOLLOWED = 3  # nominees at most, and one for each effort; a run may slide to a neighbouring peak
 _NOISE = 35.0  # noise alone reaches this score, over a wide prior
 
 
@@ -72,12 +73,14 @@ class Exploration:
     arrivals: np.ndarray  # (D,) s from the trigger
     survey: Survey
 
-    def __init__(self, job: Job, earlier: int = 0) -> None:
-        """Prepare to explore the job's stand-in or else its model, after some `earlier` runs."""
-        self.stands_in = job.stand_in is not None
-        if job.stand_in:
+    def __init__(self, job: Job, rough: "Exploration | None" = None) -> None:
+        """Prepare to explore the job's stand-in, or its own model after a `rough` exploration."""
+        self.stands_in = bool(job.stand_in and not rough)
+        if job.stand_in and not rough:
             job = job._replace(event=job.stand_in[0], model=job.stand_in[1])
-        self.job, self.earlier, self.peaks = job, earlier, job.peaks
+        self.job, self.peaks = job, job.peaks
+        self.rough = self if self.stands_in else rough  # the one of the stand-in, if there is any
+        self.earlier = rough.runs if rough else []
         self.event = job.event.changed(injection=None, snr=None)
         self.guide = Guide(self.event, job.model.nodes, job.peaks[0])
         # The tables are large, so they are put on the device once, and not at each use.
@@ -90,7 +93,7 @@ class Exploration:
 
     def _run(self, proposal: Proposal, sweeps: int) -> Explored:
         job, model = self.job, with_proposal(self.model, proposal)
-        number = self.earlier + len(self.runs)
+        number = len(self.earlier) + len(self.runs)
         run = job._replace(
             model=model,
             kernel=replace(job.kernel, sweeps=sweeps * job.kernel.sweeps),
@@ -104,13 +107,17 @@ class Exploration:
         self.runs.append(Explored(model, run, draws))
         return self.runs[-1]
 
+    def _about(self, harmonics: HarmonicSearch, binary: np.ndarray, sweeps: int) -> Explored:
+        return self._run(self.guide.proposal_about(harmonics.nominee(binary)), sweeps)
+
     def _sample(self, draws: Draws) -> np.ndarray:
         chosen = resampled(draws.weights(), _SAMPLE, stream(self.job.seed, "sample"))
         return draws.model_points[chosen]
 
-    def _binaries(self, draws: Draws, model: CubeLikelihood | None = None) -> np.ndarray:
-        """Return the search's `FIELDS` for a sample of a posterior, of this or another model."""
-        p = dict(zip(BINARY, (model or self.model).binaries(self._sample(draws)).T, strict=True))
+    def binaries(self, draws: Draws | None = None, model: CubeLikelihood | None = None) -> Any:
+        """Return the search's `FIELDS` for a sample of the best run, or of a model's `draws`."""
+        points = self._sample(draws or self.best.draws)
+        p = dict(zip(BINARY, (model or self.model).binaries(points).T, strict=True))
         aligned, precession = phase_arguments(p, np)
         return np.column_stack([*aligned, np.sqrt(precession)])
 
@@ -125,26 +132,25 @@ class Exploration:
 
         It then precesses so unlike the real model that its peaks say little of that one's.
         """
-        if not (self.stands_in and self.harmonics):
+        if not (self.stands_in and self.harmonics) or self.best.run.log_evidence < FAINT:
             return False
-        mass, ratio, along, *_, across = self._binaries(self.best.draws).T
+        mass, ratio, along, *_, across = self.binaries().T
         leans = across > orbital_momentum(mass, ratio) + along
         return bool(np.mean(leans & (ratio < UNEQUAL)) > 0.5)
 
     def _follow(self, harmonics: HarmonicSearch, effort: int) -> None:
         """Run about unvisited nominees that promise more than any run, or later nearly as much."""
         places, promises = harmonics.places(self.nominees), harmonics.promise(self.nominees)
-        visited = [harmonics.places(self._binaries(each.draws)) for each in self.runs]
-        for _ in range(effort + 1):
+        visited = [harmonics.places(self.binaries(each.draws)) for each in self.runs]
+        for _ in range(effort + _FOLLOWED):
             distances = np.linalg.norm(places[:, None] - np.concatenate(visited), axis=-1).min(1)
-            best = max(harmonics.promise(self._binaries(self.best.draws)).max(), _NOISE)
+            best = max(harmonics.promise(self.binaries()).max(), _NOISE)
             lead = promises - best + _MARGIN * (effort > 1)
             if not (worthy := (lead > _LEAD) & (distances > 1)).any():
                 break
             chosen = np.argmax(np.where(worthy, promises, -np.inf))
-            proposal = self.guide.proposal_about(harmonics.nominee(self.nominees[chosen]))
-            explored = self._run(proposal, effort)
-            visited += [places[chosen, None], harmonics.places(self._binaries(explored.draws))]
+            explored = self._about(harmonics, self.nominees[chosen], effort)
+            visited += [places[chosen, None], harmonics.places(self.binaries(explored.draws))]
 
     def widen(self, effort: int) -> None:
         """Make one round of runs. Later rounds search afresh, and their chains are longer."""
@@ -152,16 +158,19 @@ class Exploration:
         if effort > 1:
             others = search(self.event, WIDE, int(rng.integers(2**31)))
             self.peaks = max(self.peaks, others, key=lambda each: each[0].squared_snr)
-        starts = self.peaks if precession_matters(self.event) else []
-        searches = ahead(
-            lambda: [harmonic_search(self.event, peak, rng, effort) for peak in starts]
-        )
+        cheap = (self.rough or self).event
+        starts = self.peaks if precession_matters(cheap) else []
+        searches = ahead(lambda: [harmonic_search(cheap, peak, rng, effort) for peak in starts])
         self.blind.append(self._run(self.guide.proposal(self.peaks), effort))
         for harmonics, nominees, scores in searches():
             if scores[0] > self.scores.max(initial=-np.inf):
                 self.harmonics = harmonics
             self.nominees, self.scores = np.r_[self.nominees, nominees], np.r_[self.scores, scores]
-        if self.harmonics:
+        if self.harmonics and self.rough and self.earlier and effort == 1:
+            # These runs are slow, and the stand-in's have shown which nominee deserves one.
+            if self.rough.best is not self.rough.blind[0]:
+                self._about(self.harmonics, self.rough.binaries()[0], effort)
+        elif self.harmonics:
             self._follow(self.harmonics, effort)
         self.highest = self.best.draws.points[self.best.draws.log_likelihood.argmax()]
         # If time is marginalised, its median stands for it.
@@ -179,11 +188,10 @@ class Exploration:
         settled = agreement(ours, [explored.estimate for explored in self.runs]).passed
         if settled or not (above or frozen) or self.stands_in or len(self.runs) > 3 * effort:
             return False
-        proposal = self.guide.proposal(self.peaks)
         if self.harmonics:
-            binary = self._binaries(draws if above else self.best.draws)[0]
-            proposal = self.guide.proposal_about(self.harmonics.nominee(binary))
-        self._run(proposal, 2)
+            self._about(self.harmonics, self.binaries(draws if above else None)[0], 2)
+        else:
+            self._run(self.guide.proposal(self.peaks), 2)
         return True
 
     def leads(self, rng: np.random.Generator) -> np.ndarray:
@@ -204,9 +212,9 @@ class Exploration:
 
     def search_check(self, posterior: Draws, model: CubeLikelihood | None = None) -> Check:
         """Check that the posterior scores as well as the search's best, by the search's rule."""
-        binaries = self._binaries(posterior, model)
-        if self.stands_in:  # the scores are the stand-in's, so they may prefer its own posterior
-            binaries = np.r_[binaries, self._binaries(self.best.draws)]
+        binaries = self.binaries(posterior, model)
+        if self.rough:  # the scores are the stand-in's, so they may prefer its own posterior
+            binaries = np.r_[binaries, self.rough.binaries()]
         if self.harmonics:
             best, scores = self.scores.max(), list(self.harmonics.score(binaries))
         else:

@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Iterator
 
+from swig_paper.realtime.convergence import FAINT
 from swig_paper.realtime.exploration import Exploration
-from swig_paper.realtime.faint import FAINT, averaged
+from swig_paper.realtime.faint import averaged
 from swig_paper.realtime.job import Independent, Job, Sampled
 from swig_paper.realtime.targets import Pools, Single
 from swig_paper.realtime.weighing import ImportanceSampler
@@ -60,9 +61,9 @@ def converge(job: Job, pooled: bool, live_points: int) -> Sampled:
     """
     exploration, failed = Exploration(job), []
     exploration.widen(1)
-    if exploration.astray and exploration.best.run.log_evidence >= FAINT:
-        log.info("Unequal masses precess strongly here, which takes minutes with higher modes.")
-        exploration = Exploration(job._replace(stand_in=None), len(exploration.runs))
+    if exploration.astray:
+        log.info("Unequal masses precess strongly here, so the real waveform explores too.")
+        exploration = Exploration(job, exploration)
         exploration.widen(1)
     sampler = ImportanceSampler(exploration, _ROWS * live_points)
     for result in _results(job, sampler, pooled):
@@ -72,5 +73,7 @@ def converge(job: Job, pooled: bool, live_points: int) -> Sampled:
     else:
         result = _best(failed)
         result.convergence["effort"] = job.max_effort
-    runs = sorted((explored.run for explored in exploration.runs), key=lambda r: -r.log_evidence)
-    return Sampled(exploration.job.event, exploration.best.model, runs, result, sampler.count)
+    shown = exploration.rough or exploration
+    others = (each.run for each in exploration.earlier + exploration.runs if each is not shown.best)
+    runs = [shown.best.run, *others]
+    return Sampled(shown.job.event, shown.best.model, runs, result, sampler.count)

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from swig_paper.realtime import convergence
-from swig_paper.realtime.convergence import Check, Estimate
+from swig_paper.realtime.convergence import FAINT, Check, Estimate
 from swig_paper.realtime.draws.importance import (
     Density,
     Draws,
@@ -17,7 +17,7 @@ from swig_paper.realtime.draws.importance import (
 )
 from swig_paper.realtime.draws.outskirts import HEAVY, explore_tails
 from swig_paper.realtime.exploration import Exploration
-from swig_paper.realtime.faint import FAINT, scatter_check
+from swig_paper.realtime.faint import scatter_check
 from swig_paper.realtime.job import Independent
 from swig_paper.realtime.targets import Pools, Single
 

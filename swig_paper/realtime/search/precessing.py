@@ -13,7 +13,7 @@ import numpy as np
 
 from swig_paper.core.detectors import MAX_DELAY
 from swig_paper.core.likelihood.reference import Aligned, Reference, aligned_binary, aligned_part
-from swig_paper.core.priors import Range
+from swig_paper.core.priors import Prior, Range
 from swig_paper.core.waveform import BINARY, Parameters
 from swig_paper.effects.event import Event
 from swig_paper.physics.inspiral import phase_terms, squared_chi_p
@@ -157,16 +157,12 @@ class HarmonicSearch:
         columns = self._phases(binaries)[:, 0], np.log(binaries[:, _RATIO])
         return np.column_stack([*columns, binaries[:, [_ALIGNED, _IN_PLANE]]]) / PEAK_SIZE
 
-    def evolve(self, rng: np.random.Generator, ratios: Range, effort: int) -> np.ndarray:
-        """Return the last generation (n, 7) of a differential evolution among these mass ratios.
+    def evolve(self, rng: np.random.Generator, island: Prior, effort: int) -> np.ndarray:
+        """Return the last generation (n, 7) of a differential evolution, on an island or anywhere.
 
         Each member mates only with its nearest, which keeps rival peaks alive.
         """
-        whole = ratios == self.event.prior["mass_ratio"]
-        prior, count = (
-            {**self.event.prior, "mass_ratio": ratios},
-            _POPULATION * (effort + whole),
-        )
+        prior, count = {**self.event.prior, **island}, _POPULATION * (effort + (not island))
         genes = precessing_part(draw_binaries(prior, rng, _CANDIDATES * count, corners=True))
         low, high, largest = genes.min(0), genes.max(0), prior["a_1"].high
         low[_MASS], high[_MASS] = -np.inf, np.inf
@@ -195,13 +191,20 @@ class HarmonicSearch:
         return self._binaries(genes)
 
 
-def _islands(ratios: Range) -> list[Range]:
-    """Narrow ranges of the most unequal masses, if the prior reaches well beyond them."""
+def _islands(prior: Prior) -> list[Prior]:
+    """Return narrow ranges of the most unequal masses, if the prior reaches well beyond them."""
+    ratios, spins, tilts = prior["mass_ratio"], prior["a_1"], prior["tilt_1"]
     if ratios.low >= UNEQUAL or ratios.high < _ISLAND * ratios.low:
         return []
     count = math.ceil(math.log(min(UNEQUAL, ratios.high) / ratios.low, _ISLAND))
     edges = np.geomspace(ratios.low, min(UNEQUAL, ratios.high), count + 1)
-    return [Range(low, high) for low, high in pairwise(edges)]
+    islands = [{"mass_ratio": Range(low, high)} for low, high in pairwise(edges)]
+    # A large spin near the orbit's plane gives the thinnest peaks of all, so it is tried apart.
+    fastest = {
+        "a_1": Range(spins.quantile(0.75), spins.high),
+        "tilt_1": Range(*sorted(tilts.quantile(np.array([0.25, 0.75])))),
+    }
+    return [*islands, *(island | fastest for island in islands)]
 
 
 Nominated = tuple[HarmonicSearch, np.ndarray, np.ndarray]
@@ -219,13 +222,13 @@ def harmonic_search(
     found = np.zeros((0, len(FIELDS)))
     for _ in range(_MOST_MOVES):
         search = HarmonicSearch(event, peak)
-        found = np.concatenate([found, search.evolve(rng, event.prior["mass_ratio"], effort)])
+        found = np.concatenate([found, search.evolve(rng, {}, effort)])
         scores = search.score(found)
         best = found[np.argmax(scores)]
         if abs(search.places(best[None])[0, 0]) * PEAK_SIZE[0] < _SPREAD:
             break
         peak = search.nominee(best)
-    islands = [search.evolve(rng, ratios, effort) for ratios in _islands(event.prior["mass_ratio"])]
+    islands = [search.evolve(rng, island, effort) for island in _islands(event.prior)]
     found = np.concatenate([found, *islands])
     order = np.argsort(-(scores := search.score(found)))
     return search, found[order], scores[order]
