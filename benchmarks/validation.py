@@ -58,18 +58,22 @@ def _third_generation(waveform: str, *detectors: str) -> injected.Population:
 # By their folders in results/.
 POPULATIONS = {
     "convergence/catalogue": Population("the paper's prior", swig_paper.injection, 100, 3, 20),
-    "validation/black-holes": Population("heavy black holes", injections.black_holes, 50, 0),
-    "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 4, 20),
-    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 8, 20),
-    "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 5, 20),
-    "convergence/hardest": Population("the hardest corner", injections.hardest, 40, 8, drawn=False),
-    "convergence/edge-on": Population("the edge-on corner", injections.edge_on, 24, 8, drawn=False),
+    "validation/black-holes": Population("heavy black holes", injections.black_holes, 50, 10),
+    "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 10, 20),
+    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 10, 20),
+    "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 10, 20),
+    "convergence/hardest": Population(
+        "the hardest corner", injections.hardest, 40, 10, drawn=False
+    ),
+    "convergence/edge-on": Population(
+        "the edge-on corner", injections.edge_on, 24, 10, drawn=False
+    ),
     "extensions/calibration": Population("calibration error", injections.miscalibrated, 100, 2),
     "extensions/xhm": Population(
         "`IMRPhenomXHM`", partial(injections.unequal, waveform="IMRPhenomXHM"), 50, 2
     ),
     "extensions/xphm": Population(
-        "`IMRPhenomXPHM`", partial(injections.unequal, waveform="IMRPhenomXPHM"), 50, 2, 3
+        "`IMRPhenomXPHM`", partial(injections.unequal, waveform="IMRPhenomXPHM"), 100, 10, 10
     ),
     "third-generation/aligned": Population(
         "aligned spins, ET and CE", _third_generation("IMRPhenomD_NRTidalv2", "ET", "CE"), 100, 5

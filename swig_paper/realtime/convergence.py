@@ -8,8 +8,6 @@ import numpy as np
 # Two estimates of ln Z agree within this many of their joint stated error. Chains that remember
 # their start scatter by more than is stated, so they also agree within...
 _SIGMAS, _LEAST_TOLERANCE = 4.0, 1.0  # ...this, whatever their errors
-# Below this ln B the posterior holds countless peaks of the noise, which a mixture covers poorly.
-FAINT = 6.0
 MOST_ABOVE = 5.0  # ln L by which a point may lie above the posterior's best
 
 

@@ -11,8 +11,7 @@ from swig_paper.core.likelihood.reference import Aligned
 from swig_paper.core.model import CubeLikelihood
 from swig_paper.core.waveform import BINARY
 from swig_paper.fast.model import rows_at_points
-from swig_paper.physics.parameters import orbital_momentum
-from swig_paper.realtime.convergence import FAINT, MOST_ABOVE, Check, Estimate, agreement, height
+from swig_paper.realtime.convergence import MOST_ABOVE, Check, Estimate, agreement, height
 from swig_paper.realtime.coordinates.guide import Guide
 from swig_paper.realtime.coordinates.proposal import Proposal
 from swig_paper.realtime.coordinates.shear import phase_arguments
@@ -22,6 +21,7 @@ from swig_paper.realtime.draws.survey import Survey
 from swig_paper.realtime.job import Job
 from swig_paper.realtime.search.aligned import WIDE, aligned_score, search
 from swig_paper.realtime.search.precessing import (
+    FIELDS,
     UNEQUAL,
     HarmonicSearch,
     harmonic_search,
@@ -73,14 +73,12 @@ class Exploration:
     arrivals: np.ndarray  # (D,) s from the trigger
     survey: Survey
 
-    def __init__(self, job: Job, rough: "Exploration | None" = None) -> None:
-        """Prepare to explore the job's stand-in, or its own model after a `rough` exploration."""
-        self.stands_in = bool(job.stand_in and not rough)
-        if job.stand_in and not rough:
+    def __init__(self, job: Job) -> None:
+        """Prepare to explore the job's stand-in, or else its model."""
+        self.stands_in = job.stand_in is not None
+        if job.stand_in:
             job = job._replace(event=job.stand_in[0], model=job.stand_in[1])
         self.job, self.peaks = job, job.peaks
-        self.rough = self if self.stands_in else rough  # the one of the stand-in, if there is any
-        self.earlier = rough.runs if rough else []
         self.event = job.event.changed(injection=None, snr=None)
         self.guide = Guide(self.event, job.model.nodes, job.peaks[0])
         # The tables are large, so they are put on the device once, and not at each use.
@@ -92,8 +90,7 @@ class Exploration:
         self.nominees, self.scores = np.zeros((0, 7)), np.zeros(0)  # of all such searches
 
     def _run(self, proposal: Proposal, sweeps: int) -> Explored:
-        job, model = self.job, with_proposal(self.model, proposal)
-        number = len(self.earlier) + len(self.runs)
+        job, model, number = self.job, with_proposal(self.model, proposal), len(self.runs)
         run = job._replace(
             model=model,
             kernel=replace(job.kernel, sweeps=sweeps * job.kernel.sweeps),
@@ -114,7 +111,7 @@ class Exploration:
         chosen = resampled(draws.weights(), _SAMPLE, stream(self.job.seed, "sample"))
         return draws.model_points[chosen]
 
-    def binaries(self, draws: Draws | None = None, model: CubeLikelihood | None = None) -> Any:
+    def _binaries(self, draws: Draws | None = None, model: CubeLikelihood | None = None) -> Any:
         """Return the search's `FIELDS` for a sample of the best run, or of a model's `draws`."""
         points = self._sample(draws or self.best.draws)
         p = dict(zip(BINARY, (model or self.model).binaries(points).T, strict=True))
@@ -127,30 +124,23 @@ class Exploration:
         return max(self.runs, key=lambda explored: explored.run.log_evidence)
 
     @property
-    def astray(self) -> bool:
-        """Whether a stand-in has met unequal masses whose orbit leans over 45° from J.
-
-        It then precesses so unlike the real model that its peaks say little of that one's.
-        """
-        if not (self.stands_in and self.harmonics) or self.best.run.log_evidence < FAINT:
-            return False
-        mass, ratio, along, *_, across = self.binaries().T
-        leans = across > orbital_momentum(mass, ratio) + along
-        return bool(np.mean(leans & (ratio < UNEQUAL)) > 0.5)
+    def unequal(self) -> bool:
+        """Whether the best run has found masses so unequal that its peaks are thin."""
+        return bool(np.median(self._binaries()[:, FIELDS.index("mass_ratio")]) < UNEQUAL)
 
     def _follow(self, harmonics: HarmonicSearch, effort: int) -> None:
         """Run about unvisited nominees that promise more than any run, or later nearly as much."""
         places, promises = harmonics.places(self.nominees), harmonics.promise(self.nominees)
-        visited = [harmonics.places(self.binaries(each.draws)) for each in self.runs]
+        visited = [harmonics.places(self._binaries(each.draws)) for each in self.runs]
         for _ in range(effort + _FOLLOWED):
             distances = np.linalg.norm(places[:, None] - np.concatenate(visited), axis=-1).min(1)
-            best = max(harmonics.promise(self.binaries()).max(), _NOISE)
+            best = max(harmonics.promise(self._binaries()).max(), _NOISE)
             lead = promises - best + _MARGIN * (effort > 1)
             if not (worthy := (lead > _LEAD) & (distances > 1)).any():
                 break
             chosen = np.argmax(np.where(worthy, promises, -np.inf))
             explored = self._about(harmonics, self.nominees[chosen], effort)
-            visited += [places[chosen, None], harmonics.places(self.binaries(explored.draws))]
+            visited += [places[chosen, None], harmonics.places(self._binaries(explored.draws))]
 
     def widen(self, effort: int) -> None:
         """Make one round of runs. Later rounds search afresh, and their chains are longer."""
@@ -158,19 +148,14 @@ class Exploration:
         if effort > 1:
             others = search(self.event, WIDE, int(rng.integers(2**31)))
             self.peaks = max(self.peaks, others, key=lambda each: each[0].squared_snr)
-        cheap = (self.rough or self).event
-        starts = self.peaks if precession_matters(cheap) else []
-        searches = ahead(lambda: [harmonic_search(cheap, peak, rng, effort) for peak in starts])
+        starts = self.peaks if precession_matters(self.event) else []
+        searches = ahead(lambda: [harmonic_search(self.event, x, rng, effort) for x in starts])
         self.blind.append(self._run(self.guide.proposal(self.peaks), effort))
         for harmonics, nominees, scores in searches():
             if scores[0] > self.scores.max(initial=-np.inf):
                 self.harmonics = harmonics
             self.nominees, self.scores = np.r_[self.nominees, nominees], np.r_[self.scores, scores]
-        if self.harmonics and self.rough and self.earlier and effort == 1:
-            # These runs are slow, and the stand-in's have shown which nominee deserves one.
-            if self.rough.best is not self.rough.blind[0]:
-                self._about(self.harmonics, self.rough.binaries()[0], effort)
-        elif self.harmonics:
+        if self.harmonics:
             self._follow(self.harmonics, effort)
         self.highest = self.best.draws.points[self.best.draws.log_likelihood.argmax()]
         # If time is marginalised, its median stands for it.
@@ -189,7 +174,7 @@ class Exploration:
         if settled or not (above or frozen) or self.stands_in or len(self.runs) > 3 * effort:
             return False
         if self.harmonics:
-            self._about(self.harmonics, self.binaries(draws if above else None)[0], 2)
+            self._about(self.harmonics, self._binaries(draws if above else None)[0], 2)
         else:
             self._run(self.guide.proposal(self.peaks), 2)
         return True
@@ -212,9 +197,9 @@ class Exploration:
 
     def search_check(self, posterior: Draws, model: CubeLikelihood | None = None) -> Check:
         """Check that the posterior scores as well as the search's best, by the search's rule."""
-        binaries = self.binaries(posterior, model)
-        if self.rough:  # the scores are the stand-in's, so they may prefer its own posterior
-            binaries = np.r_[binaries, self.rough.binaries()]
+        binaries = self._binaries(posterior, model)
+        if self.stands_in:  # the scores are the stand-in's, so they may prefer its own posterior
+            binaries = np.r_[binaries, self._binaries()]
         if self.harmonics:
             best, scores = self.scores.max(), list(self.harmonics.score(binaries))
         else:

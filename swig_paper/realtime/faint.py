@@ -13,6 +13,8 @@ from swig_paper.realtime.draws.importance import Draws, effective_size, resample
 from swig_paper.realtime.exploration import Exploration
 from swig_paper.realtime.job import Independent
 
+# Below this ln B the posterior holds countless peaks of the noise, which a mixture covers poorly.
+FAINT = 6.0
 _RUNS = 8  # for each step of effort; this many measure an error to about a quarter
 _MOST_ERROR = 0.5  # of ln B, which is enough to tell a signal from none
 

@@ -49,8 +49,8 @@ class Independent(NamedTuple):
 class Sampled(NamedTuple):
     """What a strategy found."""
 
-    event: Event  # with the waveform of the first run
+    event: Event  # with the waveform of the runs
     model: CubeLikelihood  # of the first run
-    runs: list[Run]  # first the best of those with that waveform
+    runs: list[Run]  # the one with the highest evidence first
     independent: Independent | None = None  # None if the first run is the posterior
     draws: int = 0  # evaluations of the likelihood outside the runs

@@ -3,9 +3,8 @@
 import logging
 from collections.abc import Iterator
 
-from swig_paper.realtime.convergence import FAINT
 from swig_paper.realtime.exploration import Exploration
-from swig_paper.realtime.faint import averaged
+from swig_paper.realtime.faint import FAINT, averaged
 from swig_paper.realtime.job import Independent, Job, Sampled
 from swig_paper.realtime.targets import Pools, Single
 from swig_paper.realtime.weighing import ImportanceSampler
@@ -22,8 +21,7 @@ def _results(job: Job, sampler: ImportanceSampler, pooled: bool) -> Iterator[Ind
     """Yield each posterior that is tried, for as long as the caller asks for more."""
     exploration = sampler.exploration
     for effort in range(1, job.max_effort + 1):
-        if effort > 1:
-            exploration.widen(effort)
+        exploration.widen(effort)
         faint = exploration.best.run.log_evidence < FAINT
         if faint and not exploration.stands_in:  # a stand-in's runs are of another posterior
             yield (result := averaged(exploration, sampler.rows, effort))
@@ -60,11 +58,6 @@ def converge(job: Job, pooled: bool, live_points: int) -> Sampled:
         live_points: those of the configuration, which set the size of the posterior.
     """
     exploration, failed = Exploration(job), []
-    exploration.widen(1)
-    if exploration.astray:
-        log.info("Unequal masses precess strongly here, so the real waveform explores too.")
-        exploration = Exploration(job, exploration)
-        exploration.widen(1)
     sampler = ImportanceSampler(exploration, _ROWS * live_points)
     for result in _results(job, sampler, pooled):
         if result.convergence["passed"]:
@@ -73,7 +66,5 @@ def converge(job: Job, pooled: bool, live_points: int) -> Sampled:
     else:
         result = _best(failed)
         result.convergence["effort"] = job.max_effort
-    shown = exploration.rough or exploration
-    others = (each.run for each in exploration.earlier + exploration.runs if each is not shown.best)
-    runs = [shown.best.run, *others]
-    return Sampled(shown.job.event, shown.best.model, runs, result, sampler.count)
+    runs = sorted((explored.run for explored in exploration.runs), key=lambda r: -r.log_evidence)
+    return Sampled(exploration.job.event, exploration.best.model, runs, result, sampler.count)

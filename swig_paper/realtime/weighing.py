@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from swig_paper.realtime import convergence
-from swig_paper.realtime.convergence import FAINT, Check, Estimate
+from swig_paper.realtime.convergence import Check, Estimate
 from swig_paper.realtime.draws.importance import (
     Density,
     Draws,
@@ -17,7 +17,7 @@ from swig_paper.realtime.draws.importance import (
 )
 from swig_paper.realtime.draws.outskirts import HEAVY, explore_tails
 from swig_paper.realtime.exploration import Exploration
-from swig_paper.realtime.faint import scatter_check
+from swig_paper.realtime.faint import FAINT, scatter_check
 from swig_paper.realtime.job import Independent
 from swig_paper.realtime.targets import Pools, Single
 
@@ -26,9 +26,9 @@ log = logging.getLogger("swig_paper")
 # The posterior is first tempered until its mean ln L falls by this much, then by half of it, and
 # from then on by a quarter. A quarter of the frozen density is fitted to the second of those.
 _DROP = 8.0
-# A stand-in may lack the real waveform's highest peak. So fits then begin this many halvings
-# sooner, where the peaks have yet to part.
-_SOONER = 2
+# A stand-in may lack the real waveform's highest peak, so fits then pass through these drops first,
+# where the peaks have yet to part. With unequal masses that peak is thin, and takes longer to meet.
+_SOONER, _SLOWLY = np.array([32.0, 16.0]), np.geomspace(64, 16, 9)
 # Adapting ends when a batch holds the second of these shares of the effective draws that are
 # wanted, or holds the first and has grown by less than this factor.
 _FEW, _ENOUGH, _RISING = 0.05, 0.25, 1.3
@@ -46,7 +46,9 @@ _UNSEEN = 0.02
 class ImportanceSampler:
     """The independent draws that are made on one event, for a posterior of so many `rows`."""
 
-    target: Single | Pools  # from when it is aimed
+    # These are from when it is aimed.
+    target: Single | Pools
+    sooner: np.ndarray  # the drops of the rounds whose numbers are negative
 
     def __init__(self, exploration: Exploration, rows: int) -> None:
         self.exploration, self.rng = exploration, stream(exploration.job.seed, "draws")
@@ -59,7 +61,9 @@ class ImportanceSampler:
 
     def aim(self, target: Single | Pools) -> None:
         """Start afresh from what the exploration has found, but keep all that has been learnt."""
-        self.target, self.rounds, self.size = target, -_SOONER * self.exploration.stands_in, 0.0
+        self.target, self.size = target, 0.0
+        self.sooner = _SLOWLY if self.exploration.unequal else _SOONER
+        self.rounds = -len(self.sooner) * self.exploration.stands_in
         leads = target.adopted(self.exploration.leads(self.rng), self.rng)
         self.guides.append(target.as_guides(leads, self.rng))
 
@@ -104,7 +108,8 @@ class ImportanceSampler:
     def _adapt(self, effort: int, budget: float) -> None:
         """Draw from ever sharper densities, until their efficiency has stopped rising."""
         while True:
-            power = self.exploration.best.draws.power_for(_DROP / 2 ** min(self.rounds, 2))
+            drop = self.sooner[self.rounds] if self.rounds < 0 else _DROP / 2 ** min(self.rounds, 2)
+            power = self.exploration.best.draws.power_for(drop)
             densities, last = self._fitted([(power, 1.0)], effort), self.size
             self._learn(densities, draws := self._draw(densities, power), self.target.batch, power)
             self.rounds, self.size = self.rounds + 1, draws.size(capped(draws.weights(power)))
