@@ -25,6 +25,12 @@ LOWEST = 23.0  # Hz, from which the lightest signal fits the strain
 THRESHOLD = 12.0  # of the network's matched-filter SNR
 _HOPELESS = 9.0  # an optimal SNR that noise lifts to the threshold about once in 300 times
 _CHIRP_MASSES, _LEAST_RATIO, _SPIN, _TIDE = (1.1, 1.4), 0.125, 0.05, 5000.0
+# Factors on the stars' values, for chirp masses of 22 to 28 and spins to 0.8, at like SNRs.
+_TO_BLACK_HOLES = {
+    **dict.fromkeys(("chirp_mass", "mass_1", "mass_2"), 20),
+    **{f"spin_{i}{axis}": 16 for i in "12" for axis in "xyz"},
+    **{"lambda_1": 0, "lambda_2": 0, "luminosity_distance": 9},
+}
 _FURTHEST = 0.16  # redshift, at which none reaches the threshold
 _FIRST_MERGER, _APART = 1400000000, 1000  # GPS, s
 _PEAK, _SERIES = 20, 205  # samples on either side in which a peak is sought, and that are kept
@@ -124,7 +130,8 @@ def _rough_snr(p: Mapping[str, float]) -> float:
 def _observed(p: dict[str, float], rng: np.random.Generator) -> Merger:
     """Put the binary in noise, and filter with its own waveform: no search could do better."""
     start = int(p["geocent_time"]) + AFTER - SECONDS
-    both = polarisations("IMRPhenomPv2_NRTidalv2", p, 1 / SECONDS, LOWEST, RATE / 2)
+    waveform = "IMRPhenomPv2_NRTidalv2" if p["lambda_1"] else "IMRPhenomXPHM"
+    both = polarisations(waveform, p, 1 / SECONDS, LOWEST, RATE / 2)
     onset = np.sin(np.pi / 2 * np.clip(2 * (_F - LOWEST), 0, 1)) ** 2
     (template, other), strain, singles = onset * both, {}, {}
     for detector in CURVES:
@@ -143,11 +150,11 @@ def _observed(p: dict[str, float], rng: np.random.Generator) -> Merger:
     return Merger(p, start, strain, singles)
 
 
-def merger(index: int, seed: int) -> Merger:
-    """Draw one of a population of neutron stars that pass the threshold, from its own seed."""
-    rng = np.random.default_rng([seed, index])
+def merger(index: int, seed: int, black_holes: bool = False) -> Merger:
+    """Draw one of a population of binaries that pass the threshold, from its own seed."""
+    rng, factors = np.random.default_rng([seed, index]), _TO_BLACK_HOLES if black_holes else {}
     time = {"geocent_time": _FIRST_MERGER + _APART * index + rng.random()}
-    binaries = (p | time for p in _binaries(rng))
+    binaries = ({n: x * factors.get(n, 1) for n, x in p.items()} | time for p in _binaries(rng))
     mergers = (_observed(p, rng) for p in binaries if _rough_snr(p) > _HOPELESS)
     return next(found for found in mergers if found.snr >= THRESHOLD)
 

@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import lal
 import lalsimulation
@@ -11,7 +12,7 @@ import pytest
 from scipy import stats
 
 import swig_paper
-from benchmarks.injections import hardest
+from benchmarks.injections import hardest, light_black_holes
 from swig_paper import InputError, Result, analyse
 from swig_paper.campaign.rows import row_of
 from swig_paper.cli.main import main
@@ -183,8 +184,15 @@ def test_the_peak_that_an_aligned_template_misses_is_found():
 
 
 @pytest.mark.slow
-def test_the_search_keeps_the_thin_peak_of_the_most_unequal_masses():
-    event = hardest(4, 2)  # a mass ratio of 0.13, from which one population drifts to 0.26
+@pytest.mark.parametrize(
+    "source",
+    [
+        partial(hardest, 4, 2),  # a mass ratio of 0.13, from which one population drifts to 0.26
+        partial(light_black_holes, 50, 5),  # the same ratio, and a spin of 0.98 in the plane
+    ],
+)
+def test_the_search_keeps_the_thin_peak_of_the_most_unequal_masses(source):
+    event = source()
     search, found, scores = harmonic_search(event, aligned_search(event, WIDE)[0], stream(0, ""))
     truth = precessing_part({name: np.array([value]) for name, value in event.injection.items()})
     near = np.linalg.norm(search.places(found) - search.places(truth), axis=1) < 1.5

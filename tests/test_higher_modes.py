@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 import swig_paper
 from benchmarks.injections import ENVELOPES, UNEQUAL, population, unequal, with_neutron_star
 from swig_paper import InputError, Result
+from swig_paper.core.likelihood.reference import Aligned, Reference
 from swig_paper.core.priors import Range
 from swig_paper.core.waveform import binary_of
 from swig_paper.effects.coordinates import cube_point, shaped_coordinates
@@ -20,7 +21,7 @@ from swig_paper.fast.audit import exact_log_likelihood
 from swig_paper.fast.model import log_likelihood_at, rows_at_points
 from swig_paper.inference.setup import set_up
 from swig_paper.physics.parameters import derived
-from swig_paper.realtime.coordinates.shear import Shear
+from swig_paper.realtime.coordinates.shear import Shear, power_spectrum
 from swig_paper.realtime.coordinates.sheared import sheared
 from swig_paper.report.warnings import warnings_for
 from swig_paper.waveform.compiled import polarisations
@@ -126,6 +127,14 @@ def test_a_dominant_mode_run_warns_of_unequal_masses(waveform, q, warned, event)
     rows = Result.load(SAMPLES / "run-1").posterior.assign(mass_ratio=q)
     said = warnings_for(replace(event, waveform=waveform), rows, 100)
     assert any("higher modes may matter" in text for text in said) == warned
+
+
+@pytest.mark.slow
+def test_a_peak_whose_spin_cancels_the_orbits_momentum_has_a_spectrum():
+    binary = Aligned(15.113014231321642, 0.12109591914134576, -0.945421157247515, -0.0896581, 0, 0)
+    event = unequal(4, 10, "IMRPhenomXPHM")  # whose search finds that binary
+    _, power = power_spectrum(event, Reference(binary, np.zeros(3), np.ones(3)))
+    assert power.sum() == pytest.approx(1)
 
 
 @pytest.mark.slow

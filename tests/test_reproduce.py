@@ -24,6 +24,7 @@ from figures.common.markdown import RESULTS, ROOT, filled, pages, tabulate
 from figures.common.stored import described, measured, rows_of
 from swig_paper.campaign.table import _resume
 from swig_paper.inference.configurations import CONFIGS
+from swig_paper.inference.strategies import Realtime
 
 MODULES = [*SCRIPTS["paper"], *(module for (module,) in BENCHMARKS.values())]
 
@@ -215,10 +216,10 @@ def test_verdicts_follow_the_rows_and_failures_are_counted(tmp_path):
     assert "1 more did not finish" in described(rows_of(tmp_path / "baseline"))["events"]
 
 
-def test_tables_name_the_versions_of_our_sampler():
+def test_tables_name_the_versions_of_our_sampler_if_any_is_outdated():
     rows = [{"strategy_version": pd.Series([5, 4, 5])}, {"strategy_version": 1}, {}]
     assert tabulate({}, rows)["Version"].tolist() == ["4, 5", "1", "-"]
-    assert "Version" not in tabulate({}, rows[1:])
+    assert "Version" not in tabulate({}, [*rows[1:], {"strategy_version": Realtime.version}])
 
 
 def test_tables_name_the_likelihood_of_their_rows():

@@ -43,7 +43,9 @@ _AREAS = {
     "Searched area": "{searched_area:.{digits}f}",
     "In the 90% region": "{inside.sum}",
 }
+_TIMED = {"timing": "neutron stars", "timing-black-holes": "black holes"}
 _TIMES = {
+    "": "{title}",
     "One core of": "{hardware[0]}",
     "Injections": "{to_map.size}",
     "To the map [s]": "{to_map:.1f}",
@@ -87,6 +89,7 @@ def _ours(found: Merger, trigger: Path) -> Row:
     result = swig_paper.analyse(swig_paper.from_coinc(trigger, strain))
     swig_paper.export_alert(result, trigger.parent)
     row = judged(read_sky_map(str(trigger.parent / SKY_MAP), moc=True), found)
+    row["strategy_version"] = result.summary["strategy_version"]
     return row | {"converged": result.summary["convergence"]["passed"]}
 
 
@@ -96,22 +99,29 @@ def _timing(found: Merger, trigger: Path) -> Row:
     with watching(trigger.parent) as live:
         for detector, strain in found.strain.items():
             write_frames(live.folder / "frames", detector, found.start, RATE, strain)
+        if not found.truth["lambda_1"]:  # the black holes' worker has not rehearsed
+            live.deliver(trigger, "rehearsal")
         to_map, to_end = live.deliver(trigger, "event")
+        summary = swig_paper.Result.load(live.folder / "runs/event").summary
     row = {"to_map": to_map, "to_end": to_end, "hardware": cpu_name()}
+    row["strategy_version"] = summary["strategy_version"]
     return row | {"bayestar": _bayestar(found, trigger)["bayestar"]}
 
 
-def _on_trigger(measure: Callable[[Merger, Path], Row], index: int) -> Row:
+def _on_trigger(measure: Callable[[Merger, Path], Row], black_holes: bool, index: int) -> Row:
     with TemporaryDirectory() as folder:
-        (found := merger(index, SEED)).write_trigger(trigger := Path(folder, "coinc.xml"))
+        found = merger(index, SEED, black_holes)
+        found.write_trigger(trigger := Path(folder, "coinc.xml"))
         return measure(found, trigger)
 
 
 def needs(_: Options) -> list[Measurement]:
-    """List three steps, each on the first of the same injections."""
-    steps = ("timing", _timing, 20), ("bayestar", _bayestar, 50), ("coverage", _ours, 200)
+    """List each step on the first of the same injections, of stars unless it names black holes."""
+    steps = [(name, _timing, 3) for name in _TIMED]
+    steps += [("bayestar", _bayestar, 50), ("coverage", _ours, 200)]
     return [
-        Measurement(f"alerts/{n}", partial(_on_trigger, f), range(size)) for n, f, size in steps
+        Measurement(f"alerts/{name}", partial(_on_trigger, measure, "holes" in name), range(size))
+        for name, measure, size in steps
     ]
 
 
@@ -139,9 +149,7 @@ def _figure(rows: pd.DataFrame, theirs: pd.DataFrame) -> Figure:
 
 def make(results: Path) -> Outputs:
     """Make the tables for which there are rows, and the figure."""
-    rows, theirs, times = (
-        measured(results / "alerts" / n) for n in ("coverage", "bayestar", "timing")
-    )
+    rows, theirs = (measured(results / "alerts" / n) for n in ("coverage", "bayestar"))
     page: Page = {}
     outputs: Outputs = {"alerts": page}
     if len(rows):
@@ -161,7 +169,9 @@ def make(results: Path) -> Outputs:
         ]
         areas.append(dict(ours / theirs, title="ours over BAYESTAR's", digits=2))
         page["Areas beside BAYESTAR's"] = tabulate(_AREAS, areas)
-    if len(times):
-        ratio = times["bayestar"] / times["to_map"]
-        page["From the trigger to the map"] = tabulate(_TIMES, [dict(times, ratio=ratio)])
+    page["From the trigger to the map"] = tabulate(_TIMES, (
+        dict(times, title=title, ratio=times["bayestar"] / times["to_map"])
+        for name, title in _TIMED.items()
+        if len(times := measured(results / "alerts" / name))
+    ))  # fmt: skip
     return outputs

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from swig_paper.inference.strategies import Realtime, Strategy
+
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
 QUANTILES = [0.5, 0.05, 0.95]
@@ -51,14 +53,15 @@ def tabulate(columns: Mapping[str, str], rows: Iterable[Mapping[str, Any]]) -> p
     Templates are those of `str.format`. A series of runs shows as its median and range, and a
     method is called, so `{wall:.0f}` gives "6 (5-13)" and `{wall.max:.0f}` gives "13". A list
     holds a posterior's `QUANTILES`, and a boolean says whether a check passed. If any row is of
-    `realtime`, whose versions are above 1, a last column has each row's `strategy_version`.
+    a sampler that has changed since, a last column has each row's `strategy_version`.
     """
     cells, versions = [], []
     for row in rows:
         cells.append([cell(template, row) for template in columns.values()])
         versions.append(", ".join(f"{v:g}" for v in np.unique(row.get("strategy_version", []))))
     found = pd.DataFrame(cells, columns=list(columns))
-    return found.assign(Version=[v or "-" for v in versions]) if {*versions} - {"", "1"} else found
+    outdated = {*versions} - {"", str(Strategy.version), str(Realtime.version)}
+    return found.assign(Version=[v or "-" for v in versions]) if outdated else found
 
 
 def plain(text: str) -> str:

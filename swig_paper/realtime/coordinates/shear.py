@@ -68,7 +68,8 @@ def power_spectrum(event: Event, peak: Reference) -> tuple[np.ndarray, np.ndarra
     thin = slice(None, None, 1 + len(event.frequencies) // count)
     f = event.frequencies[thin]
     h = event.approximant.batch(f, aligned_binary(peak.binary)[None])[0, 0]
-    power = event.weights[:, thin] * np.abs(h) ** 2 + 1e-100
+    # Precession is undefined at a frequency where the spin cancels the orbit's angular momentum.
+    power = event.weights[:, thin] * np.abs(np.nan_to_num(h)) ** 2 + 1e-100
     return f, peak.snr**2 / peak.squared_snr @ (power / power.sum(1, keepdims=True))
 
 

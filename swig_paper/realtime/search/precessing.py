@@ -70,6 +70,7 @@ class HarmonicSearch:
         self.event, self.peak, self.metric = event, peak, phase_metric(event)
         f, arrival = event.frequencies, peak.times[np.argmax(peak.snr)]
         carrier = event.approximant.on_grid(f[f < 1024], aligned_binary(peak.binary))[0]
+        carrier = np.nan_to_num(carrier)
         power = event.weights[:, : len(carrier)] * np.abs(carrier) ** 2
         gathered = np.cumsum(power.sum(0))
         end = max(2, np.searchsorted(gathered, _POWER_KEPT * gathered[-1]))
