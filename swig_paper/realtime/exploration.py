@@ -22,7 +22,6 @@ from swig_paper.realtime.job import Job
 from swig_paper.realtime.search.aligned import WIDE, aligned_score, search
 from swig_paper.realtime.search.precessing import (
     FIELDS,
-    UNEQUAL,
     HarmonicSearch,
     harmonic_search,
     precession_matters,
@@ -37,6 +36,7 @@ _SAMPLE = 256  # of a posterior's points, which stand for it
 _MARGIN, _MARGIN_SHARE = 12.0, 0.03
 _LEAD = 1.0  # of a nominee's promise, at which its peak holds a few percent of the evidence
 _FOLLOWED = 3  # nominees at most, and one for each effort; a run may slide to a neighbouring peak
+_LOUD_MODES = 7.0  # SNR times (1 - q)/(1 + q), at which they can add about 5 to ln L
 _NOISE = 35.0  # noise alone reaches this score, over a wide prior
 
 
@@ -124,9 +124,10 @@ class Exploration:
         return max(self.runs, key=lambda explored: explored.run.log_evidence)
 
     @property
-    def unequal(self) -> bool:
-        """Whether the best run has found masses so unequal that its peaks are thin."""
-        return bool(np.median(self._binaries()[:, FIELDS.index("mass_ratio")]) < UNEQUAL)
+    def hears_modes(self) -> bool:
+        """Whether the best run allows masses so unequal that higher modes would be loud."""
+        q = np.quantile(self._binaries()[:, FIELDS.index("mass_ratio")], 0.1)
+        return bool(self.event.loudness * (1 - q) / (1 + q) > _LOUD_MODES)
 
     def _follow(self, harmonics: HarmonicSearch, effort: int) -> None:
         """Run about unvisited nominees that promise more than any run, or later nearly as much."""

@@ -27,7 +27,7 @@ log = logging.getLogger("swig_paper")
 # from then on by a quarter. A quarter of the frozen density is fitted to the second of those.
 _DROP = 8.0
 # A stand-in may lack the real waveform's highest peak, so fits then pass through these drops first,
-# where the peaks have yet to part. With unequal masses that peak is thin, and takes longer to meet.
+# where the peaks have yet to part. Loud higher modes make that peak thin, and slower to meet.
 _SOONER, _SLOWLY = np.array([32.0, 16.0]), np.geomspace(64, 16, 9)
 # Adapting ends when a batch holds the second of these shares of the effective draws that are
 # wanted, or holds the first and has grown by less than this factor.
@@ -62,10 +62,13 @@ class ImportanceSampler:
     def aim(self, target: Single | Pools) -> None:
         """Start afresh from what the exploration has found, but keep all that has been learnt."""
         self.target, self.size = target, 0.0
-        self.sooner = _SLOWLY if self.exploration.unequal else _SOONER
+        self.sooner = _SLOWLY if self.exploration.hears_modes else _SOONER
         self.rounds = -len(self.sooner) * self.exploration.stands_in
-        leads = target.adopted(self.exploration.leads(self.rng), self.rng)
-        self.guides.append(target.as_guides(leads, self.rng))
+        self.guides.append(self._leads())
+
+    def _leads(self) -> np.ndarray:
+        leads = self.target.adopted(self.exploration.leads(self.rng), self.rng)
+        return self.target.as_guides(leads, self.rng)
 
     def _runs(self) -> list[Draws]:
         for *_, run in self.exploration.runs[len(self.runs) :]:
@@ -115,6 +118,8 @@ class ImportanceSampler:
             self.rounds, self.size = self.rounds + 1, draws.size(capped(draws.weights(power)))
             log.debug(f"ln B is {draws.log_evidence():.2f}, from {self.size:.0f} tempered draws.")
             share = self.size / self.wanted
+            if self.rounds < -len(_SOONER):  # or the leads would be forgotten before their time
+                self.guides[-1] = np.r_[self.guides[-1], self._leads()[::2]]
             if self.rounds > 1 and self.exploration.revisit(draws, effort, frozen=False):
                 self.size = 0.0
             elif self.rounds > 0 and share > (_FEW if self.size < _RISING * last else _ENOUGH):

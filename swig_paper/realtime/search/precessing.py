@@ -43,7 +43,7 @@ _PATIENCE = 5  # generations, for each step of effort, in which the best must ga
 _MOST_MOVES = 4  # of the search's centre
 # Under this mass ratio, peaks are so thin that a population drifts away from them. So each range
 # there that spans this factor has a population of its own.
-UNEQUAL, _ISLAND = 0.24, 1.45
+_UNEQUAL, _ISLAND = 0.24, 1.45
 _CANDIDATES = 16  # draws for each first member, of which those nearest the aligned peak are kept
 # Binaries are on different peaks if they are further apart than 1 in these units: of the phase in
 # rad, of ln(mass ratio), and of the first spin's two parts.
@@ -195,10 +195,10 @@ class HarmonicSearch:
 def _islands(prior: Prior) -> list[Prior]:
     """Return narrow ranges of the most unequal masses, if the prior reaches well beyond them."""
     ratios, spins, tilts = prior["mass_ratio"], prior["a_1"], prior["tilt_1"]
-    if ratios.low >= UNEQUAL or ratios.high < _ISLAND * ratios.low:
+    if ratios.low >= _UNEQUAL or ratios.high < _ISLAND * ratios.low:
         return []
-    count = math.ceil(math.log(min(UNEQUAL, ratios.high) / ratios.low, _ISLAND))
-    edges = np.geomspace(ratios.low, min(UNEQUAL, ratios.high), count + 1)
+    count = math.ceil(math.log(min(_UNEQUAL, ratios.high) / ratios.low, _ISLAND))
+    edges = np.geomspace(ratios.low, min(_UNEQUAL, ratios.high), count + 1)
     islands = [{"mass_ratio": Range(low, high)} for low, high in pairwise(edges)]
     # A large spin near the orbit's plane gives the thinnest peaks of all, so it is tried apart.
     fastest = {
