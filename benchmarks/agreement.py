@@ -109,7 +109,5 @@ def tables(folder: Path) -> Page:
         with suppress(KeyError):  # its further seeds have not been run
             samples = [measured(folder / f"event-{event}-{config}")[name] for config in SEEDS]
             second_look[-1].update(samples=samples, p=stats.ttest_ind(*samples, equal_var=False)[1])
-    return {
-        "Agreement": tabulate(_AGREEMENT, agreement),
-        "Second look": tabulate(_SECOND_LOOK, second_look),
-    }
+    page: Page = {"Agreement": tabulate(_AGREEMENT, agreement)}
+    return page | {"Second look": tabulate(_SECOND_LOOK, second_look)} if flagged else page

@@ -60,7 +60,7 @@ POPULATIONS = {
     "convergence/catalogue": Population("the paper's prior", swig_paper.injection, 100, 3, 20),
     "validation/black-holes": Population("heavy black holes", injections.black_holes, 50, 10),
     "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 10, 20),
-    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 10, 20),
+    "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 8, 20),
     "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 10, 20),
     "convergence/hardest": Population(
         "the hardest corner", injections.hardest, 40, 10, drawn=False
