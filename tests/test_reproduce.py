@@ -318,7 +318,7 @@ def test_verify_fails_a_doctored_row_against_independent_runs(monkeypatch):
 
 
 def test_verify_allows_a_quiet_event_its_own_scatter(monkeypatch):
-    runs = measured(RESULTS / "validation/event-7-high-res")
+    runs = rows_of(RESULTS / "seeds/baseline", 8)
     runs = runs.sort_values("log_bayes_factor").assign(
         error=None, likelihood_version=2, strategy_version=1
     )
