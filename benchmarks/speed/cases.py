@@ -56,7 +56,7 @@ CASES = {
     **{f"scaling/{s}-s": Case(f"{s} s of data", _PROBE + f"duration {s}") for s in (128, 1280)},
     **{
         f"populations/{name}{suffix}": Case(
-            TITLES[name] + more, _API + source + " {index}", 5, beside, cores
+            TITLES[name] + more, _API + source + " {index}", 3, beside, cores
         )
         for name, source in _SOURCES.items()
         for suffix, more, beside, cores in [
