@@ -209,13 +209,22 @@ def test_a_campaign_finds_gw150914_and_bilby_reweights_its_run(shared, tmp_path,
 
     plain = bilby.gw.GravitationalWaveTransient(names["sites"], names["old"].waveform_generator)
     theirs = bilby.read_in_result("run.json").posterior
-    found = [plain.log_likelihood_ratio(row) for row in theirs.head(16).to_dict("records")]
-    np.testing.assert_allclose(found, rows["log_likelihood"].head(16), atol=0.05)
+    found = [plain.log_likelihood_ratio(row) for row in theirs.head(128).to_dict("records")]
+    files = {name: next(shared.glob(f"gw150914/?-{name}*")) for name in ("H1", "L1")}
+    event = swig_paper.from_strain(
+        1126259462.4, files, chirp_mass=(25, 40), gate=True, waveform="IMRPhenomXPHM"
+    )
+    np.testing.assert_allclose(
+        found, swig_paper.log_likelihood(event, rows.head(128), "full"), atol=0.02
+    )
+    # In a rare row the angles of precession jump, which `spline` cannot follow.
+    errors = np.sort(abs(found - rows["log_likelihood"].head(128)))
+    assert errors[-2] < 0.05
+    assert errors[-1] < 0.2
     np.testing.assert_allclose(theirs["log_prior"], rows["log_prior"], atol=0.01)
-    strain_file = next(shared.glob("gw150914/H-H1*"))
     again = swig_paper.from_strain(
         1126259462.4,
-        {"H1": strain_file},
+        {"H1": files["H1"]},
         name="mine",
         chirp_mass=(25, 40),
         psd={"H1": "out/gw150914/spectra.csv"},
