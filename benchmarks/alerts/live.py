@@ -53,17 +53,19 @@ class Live(NamedTuple):
 
 
 @contextmanager
-def watching(folder: Path, *flags: str) -> Iterator[Live]:
-    """Watch for neutron stars in three detectors. The folder must not hold an earlier replay."""
+def watching(folder: Path, *flags: str, rehearsed: bool = True) -> Iterator[Live]:
+    """Watch three detectors, once `rehearsed` for neutron stars. The folder must be unused."""
     for name in ("inbox", "frames"):
         (folder / name).mkdir(parents=True)
     line = [sys.executable, "-m", "swig_paper", "watch", str(folder / "inbox"), *flags]
-    line += ["--out", str(folder / "runs"), "--rehearse", "1.2", "--strain"]
+    line += ["--out", str(folder / "runs"), "--rehearse", *["1.2"] * rehearsed, "--strain"]
     line += [f"{detector}={folder / 'frames' / detector}" for detector in CURVES]
     with (folder / "log").open("w") as log, subprocess.Popen(line, stderr=log) as process:
         try:
             live = Live(folder, process)
-            live._until(lambda: "rehearsal" in (folder / "log").read_text())
+            live._until(
+                lambda: ("rehearsal" if rehearsed else "watching") in (folder / "log").read_text()
+            )
             yield live
         finally:
             process.terminate()

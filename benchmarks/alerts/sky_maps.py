@@ -96,11 +96,11 @@ def _ours(found: Merger, trigger: Path) -> Row:
 def _timing(found: Merger, trigger: Path) -> Row:
     """Time `watch` and then BAYESTAR on one core. The frames are there before the trigger."""
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # which the watcher inherits
-    with watching(trigger.parent) as live:
+    with watching(trigger.parent, rehearsed=(stars := found.truth["lambda_1"] > 0)) as live:
         for detector, strain in found.strain.items():
             write_frames(live.folder / "frames", detector, found.start, RATE, strain)
-        if not found.truth["lambda_1"]:  # the black holes' worker has not rehearsed
-            live.deliver(trigger, "rehearsal")
+        if not stars:  # this loads the programs sooner than a rehearsal of every size would
+            live.deliver(trigger, "first")
         to_map, to_end = live.deliver(trigger, "event")
         summary = swig_paper.Result.load(live.folder / "runs/event").summary
     row = {"to_map": to_map, "to_end": to_end, "hardware": cpu_name()}
@@ -117,7 +117,7 @@ def _on_trigger(measure: Callable[[Merger, Path], Row], black_holes: bool, index
 
 def needs(_: Options) -> list[Measurement]:
     """List each step on the first of the same injections, of stars unless it names black holes."""
-    steps = [(name, _timing, 3) for name in _TIMED]
+    steps = [("timing", _timing, 20), ("timing-black-holes", _timing, 3)]
     steps += [("bayestar", _bayestar, 50), ("coverage", _ours, 200)]
     return [
         Measurement(f"alerts/{name}", partial(_on_trigger, measure, "holes" in name), range(size))
