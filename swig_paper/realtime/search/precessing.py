@@ -202,7 +202,7 @@ def _islands(prior: Prior) -> list[Prior]:
     islands = [{"mass_ratio": Range(low, high)} for low, high in pairwise(edges)]
     # A large spin near the orbit's plane gives the thinnest peaks of all, so it is tried apart.
     fastest = {
-        "a_1": Range(spins.quantile(0.75), spins.high),
+        "a_1": Range(float(spins.quantile(0.75)), spins.high),
         "tilt_1": Range(*sorted(tilts.quantile(np.array([0.25, 0.75])))),
     }
     return [*islands, *(island | fastest for island in islands)]
