@@ -1,7 +1,7 @@
 """Short nested runs that find where the posterior lies, for `realtime` (docs/method.md)."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -111,10 +111,9 @@ class Exploration:
         chosen = resampled(draws.weights(), _SAMPLE, stream(self.job.seed, "sample"))
         return draws.model_points[chosen]
 
-    def _binaries(self, draws: Draws | None = None, model: CubeLikelihood | None = None) -> Any:
-        """Return the search's `FIELDS` for a sample of the best run, or of a model's `draws`."""
-        points = self._sample(draws or self.best.draws)
-        p = dict(zip(BINARY, (model or self.model).binaries(points).T, strict=True))
+    def _binaries(self, draws: Draws, model: CubeLikelihood | None = None) -> np.ndarray:
+        """Return the search's `FIELDS` for a sample of a posterior, of this or another model."""
+        p = dict(zip(BINARY, (model or self.model).binaries(self._sample(draws)).T, strict=True))
         aligned, precession = phase_arguments(p, np)
         return np.column_stack([*aligned, np.sqrt(precession)])
 
@@ -126,7 +125,7 @@ class Exploration:
     @property
     def hears_modes(self) -> bool:
         """Whether the best run allows masses so unequal that higher modes would be loud."""
-        q = np.quantile(self._binaries()[:, FIELDS.index("mass_ratio")], 0.1)
+        q = np.quantile(self._binaries(self.best.draws)[:, FIELDS.index("mass_ratio")], 0.1)
         return bool(self.event.loudness * (1 - q) / (1 + q) > _LOUD_MODES)
 
     def _follow(self, harmonics: HarmonicSearch, effort: int) -> None:
@@ -135,7 +134,7 @@ class Exploration:
         visited = [harmonics.places(self._binaries(each.draws)) for each in self.runs]
         for _ in range(effort + _FOLLOWED):
             distances = np.linalg.norm(places[:, None] - np.concatenate(visited), axis=-1).min(1)
-            best = max(harmonics.promise(self._binaries()).max(), _NOISE)
+            best = max(harmonics.promise(self._binaries(self.best.draws)).max(), _NOISE)
             lead = promises - best + _MARGIN * (effort > 1)
             if not (worthy := (lead > _LEAD) & (distances > 1)).any():
                 break
@@ -175,7 +174,7 @@ class Exploration:
         if settled or not (above or frozen) or self.stands_in or len(self.runs) > 3 * effort:
             return False
         if self.harmonics:
-            self._about(self.harmonics, self._binaries(draws if above else None)[0], 2)
+            self._about(self.harmonics, self._binaries(draws if above else self.best.draws)[0], 2)
         else:
             self._run(self.guide.proposal(self.peaks), 2)
         return True
@@ -200,7 +199,7 @@ class Exploration:
         """Check that the posterior scores as well as the search's best, by the search's rule."""
         binaries = self._binaries(posterior, model)
         if self.stands_in:  # the scores are the stand-in's, so they may prefer its own posterior
-            binaries = np.r_[binaries, self._binaries()]
+            binaries = np.r_[binaries, self._binaries(self.best.draws)]
         if self.harmonics:
             best, scores = self.scores.max(), list(self.harmonics.score(binaries))
         else:

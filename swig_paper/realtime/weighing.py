@@ -46,9 +46,7 @@ _UNSEEN = 0.02
 class ImportanceSampler:
     """The independent draws that are made on one event, for a posterior of so many `rows`."""
 
-    # These are from when it is aimed.
-    target: Single | Pools
-    sooner: np.ndarray  # the drops of the rounds whose numbers are negative
+    target: Single | Pools  # from when it is aimed
 
     def __init__(self, exploration: Exploration, rows: int) -> None:
         self.exploration, self.rng = exploration, stream(exploration.job.seed, "draws")
@@ -58,12 +56,13 @@ class ImportanceSampler:
         self.guides: list[np.ndarray] = []
         self.count = self.rounds = 0  # of waveforms, and of fits to a tempered posterior
         self.size = 0.0  # effective, of the last such fit's batch
+        self.sooner = np.zeros(0)  # the drops of the rounds whose numbers are negative
 
     def aim(self, target: Single | Pools) -> None:
         """Start afresh from what the exploration has found, but keep all that has been learnt."""
-        self.target, self.size = target, 0.0
-        self.sooner = _SLOWLY if self.exploration.hears_modes else _SOONER
-        self.rounds = -len(self.sooner) * self.exploration.stands_in
+        if self.exploration.stands_in:
+            self.sooner = _SLOWLY if self.exploration.hears_modes else _SOONER
+        self.target, self.rounds, self.size = target, -len(self.sooner), 0.0
         self.guides.append(self._leads())
 
     def _leads(self) -> np.ndarray:
