@@ -73,7 +73,7 @@ POPULATIONS = {
         "`IMRPhenomXHM`", partial(injections.unequal, waveform="IMRPhenomXHM"), 50, 2
     ),
     "extensions/xphm": Population(
-        "`IMRPhenomXPHM`", partial(injections.unequal, waveform="IMRPhenomXPHM"), 60, 12, 3
+        "`IMRPhenomXPHM`", partial(injections.unequal, waveform="IMRPhenomXPHM"), 100, 12, 3
     ),
     "third-generation/aligned": Population(
         "aligned spins, ET and CE", _third_generation("IMRPhenomD_NRTidalv2", "ET", "CE"), 100, 5

@@ -1,5 +1,6 @@
 """`nox -s sky_maps`: our maps and BAYESTAR's of the same triggers, judged by `crossmatch`."""
 
+import json
 import os
 import time
 from collections.abc import Callable
@@ -22,7 +23,7 @@ from figures.common.markdown import tabulate
 from figures.common.pp import bands
 from figures.common.stored import measured
 from swig_paper.support.cpu import cpu_name
-from swig_paper.support.run_folder import SKY_MAP
+from swig_paper.support.run_folder import SKY_MAP, SUMMARY
 
 SEED = 0  # of the injections; tune on others
 _LEVELS = {"searched_prob": "area", "searched_prob_vol": "volume"}
@@ -96,15 +97,13 @@ def _ours(found: Merger, trigger: Path) -> Row:
 def _timing(found: Merger, trigger: Path) -> Row:
     """Time `watch` and then BAYESTAR on one core. The frames are there before the trigger."""
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # which the watcher inherits
-    with watching(trigger.parent, rehearsed=(stars := found.truth["lambda_1"] > 0)) as live:
+    with watching(trigger.parent, rehearsed=False) as live:
         for detector, strain in found.strain.items():
             write_frames(live.folder / "frames", detector, found.start, RATE, strain)
-        if not stars:  # this loads the programs sooner than a rehearsal of every size would
-            live.deliver(trigger, "first")
+        live.deliver(trigger, "first")  # this loads the programs sooner than a rehearsal would
         to_map, to_end = live.deliver(trigger, "event")
-        summary = swig_paper.Result.load(live.folder / "runs/event").summary
-    row = {"to_map": to_map, "to_end": to_end, "hardware": cpu_name()}
-    row["strategy_version"] = summary["strategy_version"]
+    version = json.loads((live.folder / "runs/event" / SUMMARY).read_text())["strategy_version"]
+    row = {"to_map": to_map, "to_end": to_end, "hardware": cpu_name(), "strategy_version": version}
     return row | {"bayestar": _bayestar(found, trigger)["bayestar"]}
 
 
@@ -116,12 +115,12 @@ def _on_trigger(measure: Callable[[Merger, Path], Row], black_holes: bool, index
 
 
 def needs(_: Options) -> list[Measurement]:
-    """List each step on the first of the same injections, of stars unless it names black holes."""
-    steps = [("timing", _timing, 20), ("timing-black-holes", _timing, 3)]
-    steps += [("bayestar", _bayestar, 50), ("coverage", _ours, 200)]
+    """List each step, on the first of the same injections of stars or of black holes."""
+    steps = [("timing", _timing, False, 10), ("timing-black-holes", _timing, True, 3)]
+    steps += [("bayestar", _bayestar, False, 50), ("coverage", _ours, False, 200)]
     return [
-        Measurement(f"alerts/{name}", partial(_on_trigger, measure, "holes" in name), range(size))
-        for name, measure, size in steps
+        Measurement(f"alerts/{name}", partial(_on_trigger, measure, black_holes), range(size))
+        for name, measure, black_holes, size in steps
     ]
 
 
