@@ -22,7 +22,7 @@ _MASSES = [(1.2, 1.6), (5, 9), (10, 20), (25, 45), (50, 200)]
 def alarms(trigger: float, files: dict[str, Path], **options: Any) -> list[str]:
     """List whatever the check refuses, warns of or leaves out, but for an anti-aliasing filter."""
     try:
-        event = from_strain(trigger, files, **options)
+        event = from_strain(trigger, files, gate=False, **options)
     except InputError as error:
         return [str(error)]
     found = list(event.warnings)

@@ -173,8 +173,8 @@ ADVISED = {
     "into a low-pass": (NOISE, None, "--f-max 2000"),
     "a short curve": (NOISE, np.where((F > 33.3) & (F < 410.6), 1, np.nan), ""),
     "a curve that is wrong at its ends": (NOISE, np.where((F < 45) | (F > 900), 0.02, 1), ""),
-    "a gap": (np.where(abs(T + 9) < 0.2, np.nan, NOISE), None, "--chirp-mass 5 9"),
-    "a long gap": (np.where(abs(T + 9) < 3, 0, NOISE), 1, "--chirp-mass 5 9"),
+    "a gap": (np.where(abs(T + 9) < 0.2, np.nan, NOISE), None, "--chirp-mass 5 9 --no-gate"),
+    "a long gap": (np.where(abs(T + 9) < 3, 0, NOISE), 1, "--chirp-mass 5 9 --no-gate"),
     "little off-source": (np.where(T < 3, NOISE, np.nan), None, "--duration 16"),
 }
 

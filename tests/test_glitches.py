@@ -55,7 +55,7 @@ def distance(one, other):
 )
 def test_a_loud_merger_anywhere_in_the_prior_is_never_gated(load, detectors, chirp_mass, snr, time):
     added = dict.fromkeys(detectors, merger(chirp_mass, snr, time, mass_ratio=0.5))
-    event = load(added, wide=True, chirp_mass=(0.9 * chirp_mass, 1.3 * chirp_mass), gate=True)
+    event = load(added, wide=True, chirp_mass=(0.9 * chirp_mass, 1.3 * chirp_mass))
     assert event.warnings == []
     assert all(report["excess"] and not report["gates"] for report in event.report.values())
 
@@ -69,9 +69,9 @@ def test_a_glitch_by_the_merger_is_named_and_gated(load, wide, snr, time, freque
     signal = merger(30, 20)
     added = {"H1": signal, "L1": signal + burst(snr, time, frequency, width)}
     with pytest.raises(InputError, match=r"L1: a loud glitch .* `gate=True`") as refusal:
-        load(added, wide)
+        load(added, wide, gate=False)
     assert named_time(refusal.value) == pytest.approx(time, abs=0.005 + width)
-    gated = load(added, wide, gate=True)
+    gated = load(added, wide)
     if wide and time > -1:  # the hole may hold the whole merger
         assert re.search(r"L1: what is gated .* narrower `prior`", gated.warnings[0])
         return
@@ -82,13 +82,20 @@ def test_a_glitch_by_the_merger_is_named_and_gated(load, wide, snr, time, freque
     assert distance(gated, load({"H1": signal, "L1": signal})) ** 2 < 60 + 4500 * (end - first)
 
 
-def test_a_faint_glitch_is_a_warning(load):
-    (warning,) = load({"H1": burst(14, -1, 100, 0.004)}).warnings
+def test_a_faint_glitch_is_gated_or_else_a_warning(load):
+    added = {"H1": burst(14, -1, 100, 0.004)}
+    (warning,) = load(added, gate=False).warnings
     assert named_time(warning) == pytest.approx(-1, abs=0.005)
+    event = load(added)
+    assert (event.warnings, event.report["H1"]["gates"]) == (
+        [],
+        [pytest.approx(TRIGGER - 1, abs=0.005)],
+    )
 
 
-def test_a_merger_outside_the_window_is_pointed_to(load):
-    event = load(dict.fromkeys(NOISE, merger(30, 20, 0.6)))
+@pytest.mark.parametrize("gate", [False, True])
+def test_a_merger_outside_the_window_is_pointed_to(load, gate):
+    event = load(dict.fromkeys(NOISE, merger(30, 20, 0.6)), gate=gate)
     advised = float(re.search(r"`trigger=([\d.]+)", event.warnings[0])[1])
     assert advised - TRIGGER == pytest.approx(0.6, abs=0.03)
 
@@ -102,9 +109,9 @@ def test_an_existing_gate_is_named_and_inpainted(load, flat, taper):
     )
     added = {"H1": -gate * NOISE["H1"]}
     with pytest.raises(InputError, match=r"a gate at .* `gate=True`") as refusal:
-        load(added)
+        load(added, gate=False)
     assert named_time(refusal.value) == pytest.approx(0.75, abs=0.03)
-    event = load(added, gate=True)
+    event = load(added)
     assert (event.warnings, len(event.report["H1"]["gates"])) == ([], 1)
     assert (
         0.6
@@ -157,7 +164,7 @@ def test_the_residual_shows_a_glitch_that_passed_for_the_signal(load, monkeypatc
 
 
 def test_no_signal_is_said_first_and_the_prior_is_not_blamed(load, monkeypatch):
-    event = load({"H1": burst(14, -1, 100, 0.004)})
+    event = load({"H1": burst(14, -1, 100, 0.004)}, gate=False)
     first, second = after_run(event, 0 * event.strain, monkeypatch, log_bayes_factor=-0.1)
     assert re.search(rf"no signal .* {TRIGGER - 0.1:.3f} to {TRIGGER + 0.1:.3f} .* 25 to 40", first)
     assert "glitch" in second

@@ -155,7 +155,7 @@ def test_arrays_give_the_same_event_as_their_files(load, tmp_path, form):
 )
 def test_arrays_pass_the_same_checks_as_files(load, options, cause):
     with pytest.raises(InputError, match=cause):
-        load(**{"files": SERIES} | options)
+        load(**{"files": SERIES, "gate": False} | options)
 
 
 def test_a_pulse_is_where_it_was_put_in_detectors_of_different_rates(load, tmp_path):
@@ -226,7 +226,7 @@ BROKEN = {
 @pytest.mark.parametrize("cause", BROKEN)
 def test_broken_strain_is_refused_with_its_cause(load, tmp_path, cause):
     with pytest.raises(InputError, match=cause):
-        load(BROKEN[cause](tmp_path))
+        load(BROKEN[cause](tmp_path), gate=False)
 
 
 @pytest.mark.parametrize("theirs", range(3))
@@ -542,9 +542,9 @@ def test_check_reports_livingstons_glitch_and_gate_removes_it(shared, capsys):
         "--psd",
         f"L1={folder}/L1_psd.txt",
     ]
-    assert main(line) == 2
+    assert main([*line, "--no-gate"]) == 2
     assert "GPS 1187008881.3" in capsys.readouterr().err
-    assert main([*line, "--gate"]) == 0
+    assert main(line) == 0
     report = json.loads(capsys.readouterr().out)["L1"]
     assert report["gates"] == pytest.approx([1187008881.382], abs=0.02)
     assert report["whitened_variance"] == pytest.approx(0.98, abs=0.02)

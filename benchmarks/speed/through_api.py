@@ -32,7 +32,7 @@ def recorded(table: Path, index: int, low: str, high: str, waveform: str | None 
         chirp_mass=(row["mass"] / reach, row["mass"] * reach),
         prior={"geocent_time": (-0.1, 0.2)},  # the table's time is cut to 0.1 s
         waveform=waveform,
-        gate=True,
+        gate=True,  # which is not the default of every commit
     )
 
 

@@ -98,9 +98,8 @@ def from_coinc(
         coinc: a coinc.xml, gzipped or not, or GraceDB's event JSON.
         strain: as for `from_strain`. A folder, a glob or a LAL cache of frames will do.
         detectors: those to analyse; by default all that took part in the trigger and have strain.
-        chirp_mass, prior, waveform, f_min, f_max: as for `from_strain`. Each overrides only what
-            it sets of the trigger's choice.
-        gate: as for `from_strain`, but on by default.
+        chirp_mass, prior, waveform, f_min, f_max, gate: as for `from_strain`. Each overrides only
+            what it sets of the trigger's choice.
         superevent: the event's name, and so that of its sky map.
         skip_unusable: leave out, with a warning, a detector whose strain is missing or refused.
         options: the other arguments of `from_strain`. `psd` and `asd` replace the trigger's curves.

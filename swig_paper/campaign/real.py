@@ -125,12 +125,13 @@ def analyse_events(
         retry: also run the events whose rows have an `error`.
         scheduler: the address of a Dask cluster; by default, one is started on this machine.
         workers: the size of that local cluster.
-        options: of `from_gwosc`, for every event. Here `gate` is on by default.
+        options: of `from_gwosc`, for every event.
 
     An event that is refused raises nothing: its row has the cause in `error`.
     """
     # What would refuse every event must not become a folder's settings.
     inspect.signature(from_gwosc).bind("", **options)
+    # A folder's settings state `gate`, so that giving its default or not is the same campaign.
     options = {"gate": True} | options | {"prior": prior_text(options.get("prior"))}
     options = {name: value for name, value in options.items() if value is not None}
     check_settings(*map(options.get, ("duration", "f_min", "f_max", "reference_frequency")))

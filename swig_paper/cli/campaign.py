@@ -37,7 +37,7 @@ def add_campaign_flags(campaign: argparse.ArgumentParser) -> None:
     add = campaign.add_argument_group(
         "real events", f"Of the flags above, they take {', '.join(map(flag_of, _SHARED))}."
     ).add_argument
-    add_flags(add, "event_file reference_frequency no_gate")
+    add_flags(add, "event_file reference_frequency gate")
     add_flags(add, "data", help="a folder of strain for each event, by its name; default: download")
 
 
@@ -74,7 +74,7 @@ def run_events(args: argparse.Namespace) -> int:
     """Run the command, and return its exit status."""
     config = config_of(args)
     options = arguments(args, ["injection_file", *SIMULATED.split()])
-    own = arguments(args, ["data", "reference_frequency", "no_gate"])
+    own = arguments(args, ["data", "reference_frequency", "gate"])
     if args.event_file:
         if others := options.keys() - {*_SHARED} or ["catalogue_seed"] * bool(args.catalogue_seed):
             raise InputError(f"{flag_of(min(others))} does not apply to --event-file")
@@ -84,7 +84,7 @@ def run_events(args: argparse.Namespace) -> int:
             cause = with_flags(error.removeprefix("InputError: "))
             print(f"{name or 'a row'} did not finish: {cause}", file=sys.stderr)
     elif own:
-        raise InputError("--data, --reference-frequency and --no-gate need --event-file")
+        raise InputError("--data, --reference-frequency and --gate or --no-gate need --event-file")
     else:
         source, count = _source(args)
         from swig_paper.campaign.rows import Settings

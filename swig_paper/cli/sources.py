@@ -19,7 +19,7 @@ ANALYSIS = "chirp_mass prior waveform duration f_min f_max"
 _NETWORK = "psd asd sites earth_rotation finite_arms before_merger"
 _RECORDED = f"{ANALYSIS} reference_frequency calibration calibration_convention"
 SIMULATED = f"{ANALYSIS} {_NETWORK} detectors rolled_off zero_noise"
-WATCHED = f"channel detectors no_gate {_NETWORK} {_RECORDED}"
+WATCHED = f"channel detectors gate {_NETWORK} {_RECORDED}"
 _FLAGS_OF = {
     source: names.split()
     for source, names in {
@@ -27,7 +27,7 @@ _FLAGS_OF = {
         "injection": "catalogue_seed",
         "event": f"data detectors psd asd {_RECORDED} gate gate_at",
         "trigger": f"name strain channel {_NETWORK} {_RECORDED} gate gate_at",
-        "coinc": f"strain {WATCHED} gate gate_at superevent",
+        "coinc": f"strain {WATCHED} gate_at superevent",
     }.items()
 }
 
@@ -88,9 +88,9 @@ def arguments(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
         elif name in ("detectors", "rolled_off"):
             given[name] = ",".join(value)
     if "gate_at" in given:
+        if given.get("gate") is False:
+            raise InputError("--no-gate contradicts --gate-at")
         given["gate"] = given.pop("gate_at")
-    if given.pop("no_gate", None) and given.setdefault("gate", False):
-        raise InputError("--no-gate contradicts --gate and --gate-at")
     return given
 
 

@@ -58,7 +58,7 @@ def from_strain(
     f_min: Frequency = None,
     f_max: Frequency = None,
     reference_frequency: float = REFERENCE_FREQUENCY,
-    gate: Gate = False,
+    gate: Gate = True,
     calibration: Envelopes = None,
     calibration_convention: Mapping[str, str] | None = None,
     sites: Sites = None,
@@ -90,6 +90,7 @@ def from_strain(
         f_max: where it ends, likewise. By default 2048, or below a filter.
         reference_frequency: in Hz, at which the spins, `iota` and the phase are defined.
         gate: inpaint glitches, gates and short gaps. {"L1": [GPS, ...]} also inpaints those times.
+            With False, a gap or a loud glitch is refused, and a faint one is left in.
         calibration: by detector, one of LVK's envelopes, or its table, to marginalise over.
         calibration_convention: by detector, whether its envelope corrects the "data" or the
             "template". By default "template" for V1, and "data" for the others.

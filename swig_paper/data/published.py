@@ -84,7 +84,7 @@ def from_gwosc(
     f_min: Frequency = None,
     f_max: Frequency = None,
     reference_frequency: float = REFERENCE_FREQUENCY,
-    gate: Gate = False,
+    gate: Gate = True,
     calibration: Envelopes = None,
     calibration_convention: Mapping[str, str] | None = None,
     _row: gwosc.Record | None = None,  # of a table of events, which takes the catalogue's place
@@ -108,6 +108,7 @@ def from_gwosc(
         f_max: where it ends, likewise. By default below GWOSC's anti-aliasing filter.
         reference_frequency: in Hz, at which the spins, `iota` and the phase are defined.
         gate: inpaint glitches, gates and short gaps. {"L1": [GPS, ...]} also inpaints those times.
+            With False, a gap or a loud glitch is refused, and a faint one is left in.
         calibration: by detector, an envelope file of LVK's, over whose errors to marginalise.
         calibration_convention: by detector, whether its envelope corrects the "data" or the
             "template". By default "template" for V1, and "data" for the others.

@@ -34,18 +34,21 @@ def vet(cut: Cut, others: list[Tile], prior: Prior, gate: bool) -> tuple[Segment
     found = glitches.find_glitches(cut.segment, tiles, others, prior, cut.holes)
     if recording.noisy:
         _judge_noise(cut, found, prior["chirp_mass"].low)
-    ungated = [hole.glitch for hole in found.holes if hole.glitch and not gate]
-    for tile in sorted([*ungated, *filter(None, [found.left])], reverse=True):
-        time, remedy = trigger + tile.time, "`gate=True` removes it"
-        if found.left:
+    suspects = [hole.glitch for hole in found.holes if hole.glitch and hole not in cut.holes]
+    for tile in sorted([*suspects, *filter(None, [found.left])], reverse=True):
+        removed, time = gate and tile is not found.left, trigger + tile.time
+        remedy = "it is gated" if removed else "`gate=True` removes it"
+        if found.left and not removed:
             remedy = "gating does not clean these data"
         elif glitches.coincident(tile, others):
             remedy = (
                 "another detector has it too, so it may be a merger outside the prior: use "
                 f"`trigger={time:.2f}` or another `chirp_mass`; if not, {remedy}"
             )
+        elif removed:
+            continue
         glitch = f"glitch (SNR {tile.snr:.0f}) at GPS {time:.3f}: {remedy}"
-        if tile.snr > LOUD:
+        if tile.snr > LOUD and not removed:
             raise InputError(f"{recording.name}: a loud {glitch}")
         recording.warnings.append(f"a {glitch}")
 
