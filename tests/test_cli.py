@@ -63,6 +63,7 @@ def test_bad_input_gets_one_line_and_status_2(line, cause, tmp_path, capsys):
     [
         ("`f_min={'V1': 30}` `f_max=512`", "--f-min V1=30 --f-max 512"),
         ("`chirp_mass=(1.1, 1.3)`", "--chirp-mass 1.1 1.3"),
+        ("`gate=False`", "--no-gate"),
         ("`gate=True`, or `gate={'L1': [1.5]}`", "--gate, or --gate-at L1=1.5"),
         ("`config=configuration('high-res')`", "--config high-res"),
         ("`data='a (1), b'` on `spline`", "--data a (1), b on `spline`"),

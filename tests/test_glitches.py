@@ -169,3 +169,5 @@ def test_no_signal_is_said_first_and_the_prior_is_not_blamed(load, monkeypatch):
     assert re.search(rf"no signal .* {TRIGGER - 0.1:.3f} to {TRIGGER + 0.1:.3f} .* 25 to 40", first)
     assert "glitch" in second
     assert "piles up" in after_run(event, 0 * event.strain, monkeypatch)[-1]
+    gated = load({"H1": burst(14, -1, 100, 0.004)})
+    assert after_run(gated, 0 * gated.strain, monkeypatch, -0.1)[0].endswith("`gate=False`")

@@ -6,6 +6,7 @@ Below `cli/`, a message puts an argument between backticks, as a call would have
     `chirp_mass=(1.1, 1.3)`    --chirp-mass 1.1 1.3
     `f_min={'V1': 30}`         --f-min V1=30
     `gate=True`                --gate
+    `gate=False`               --no-gate
 
 Anything else between backticks stays as it is.
 """
@@ -27,6 +28,8 @@ def with_flags(message: Any) -> Any:
         name, value = argument["name"], argument["value"] or ""
         if name not in FLAGS:
             return argument[0]
+        if value == "False":
+            return flag_of(f"no_{name}")
         if value.startswith("{") and name == "gate":  # a switch cannot also take values
             name = "gate_at"
         words = _SYNTAX.sub(r"\g<text>", value.replace("': ", "'="))

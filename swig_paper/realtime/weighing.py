@@ -56,13 +56,13 @@ class ImportanceSampler:
         self.guides: list[np.ndarray] = []
         self.count = self.rounds = 0  # of waveforms, and of fits to a tempered posterior
         self.size = 0.0  # effective, of the last such fit's batch
-        self.sooner = np.zeros(0)  # the drops of the rounds whose numbers are negative
+        self.sooner: list[float] = []  # the drops to pass through before those rounds
 
     def aim(self, target: Single | Pools) -> None:
         """Start afresh from what the exploration has found, but keep all that has been learnt."""
         if self.exploration.stands_in:
-            self.sooner = _SLOWLY if self.exploration.hears_modes else _SOONER
-        self.target, self.rounds, self.size = target, -len(self.sooner), 0.0
+            self.sooner = list(_SLOWLY if self.exploration.hears_modes else _SOONER)
+        self.target, self.rounds, self.size = target, 0, 0.0
         self.guides.append(self._leads())
 
     def _leads(self) -> np.ndarray:
@@ -110,14 +110,17 @@ class ImportanceSampler:
     def _adapt(self, effort: int, budget: float) -> None:
         """Draw from ever sharper densities, until their efficiency has stopped rising."""
         while True:
-            drop = self.sooner[self.rounds] if self.rounds < 0 else _DROP / 2 ** min(self.rounds, 2)
+            if self.sooner:
+                drop = self.sooner.pop(0)
+            else:
+                drop, self.rounds = _DROP / 2 ** min(self.rounds, 2), self.rounds + 1
             power = self.exploration.best.draws.power_for(drop)
             densities, last = self._fitted([(power, 1.0)], effort), self.size
             self._learn(densities, draws := self._draw(densities, power), self.target.batch, power)
-            self.rounds, self.size = self.rounds + 1, draws.size(capped(draws.weights(power)))
+            self.size = draws.size(capped(draws.weights(power)))
             log.debug(f"ln B is {draws.log_evidence():.2f}, from {self.size:.0f} tempered draws.")
             share = self.size / self.wanted
-            if self.rounds < -len(_SOONER):  # or the leads would be forgotten before their time
+            if len(self.sooner) > len(_SOONER):  # or the leads would be forgotten too soon
                 self.guides[-1] = np.r_[self.guides[-1], self._leads()[::2]]
             if self.rounds > 1 and self.exploration.revisit(draws, effort, frozen=False):
                 self.size = 0.0

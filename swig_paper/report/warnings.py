@@ -61,12 +61,13 @@ def piled_up(posterior: pd.DataFrame, prior: Prior, names: Sequence[str]) -> lis
 def no_signal(event: Event, log_bayes_factor: float) -> str:
     """Say that nothing was found, and where it was looked for."""
     window, masses = event.prior["geocent_time"], event.prior["chirp_mass"]
+    gated = any(report["gates"] for report in event.report.values())
     return (
         f"no signal was found (ln Bayes factor {log_bayes_factor:.1f}) in the window from GPS "
         f"{event.trigger + window.low:.3f} to {event.trigger + window.high:.3f} "
         f"({window.low:g} to {window.high:g} s from the trigger), with chirp mass from "
         f"{masses.low:g} to {masses.high:g}: check the trigger, and that the masses are in the "
-        "detector frame"
+        "detector frame" + ". If what was gated is the merger, use `gate=False`" * gated
     )
 
 
