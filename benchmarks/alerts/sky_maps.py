@@ -22,6 +22,7 @@ from figures.common.jobs import Measurement, Options, Row
 from figures.common.markdown import tabulate
 from figures.common.pp import bands
 from figures.common.stored import measured
+from swig_paper.inference.analysis import analyse
 from swig_paper.support.cpu import cpu_name
 from swig_paper.support.run_folder import SKY_MAP, SUMMARY
 
@@ -83,11 +84,11 @@ def _bayestar(found: Merger, trigger: Path) -> Row:
 
 
 def _ours(found: Merger, trigger: Path) -> Row:
-    """Judge the map that `run --coinc` writes."""
+    """Judge the first map of `run --coinc`. Only that one has the injections' prior."""
     from ligo.skymap.io import read_sky_map
 
     strain = {d: (found.start + np.arange(len(x)) / RATE, x) for d, x in found.strain.items()}
-    result = swig_paper.analyse(swig_paper.from_coinc(trigger, strain))
+    result = analyse(swig_paper.from_coinc(trigger, strain))
     swig_paper.export_alert(result, trigger.parent)
     row = judged(read_sky_map(str(trigger.parent / SKY_MAP), moc=True), found)
     row["strategy_version"] = result.summary["strategy_version"]
@@ -116,7 +117,7 @@ def _on_trigger(measure: Callable[[Merger, Path], Row], black_holes: bool, index
 
 def needs(_: Options) -> list[Measurement]:
     """List each step, on the first of the same injections of stars or of black holes."""
-    steps = [("timing", _timing, False, 10), ("timing-black-holes", _timing, True, 3)]
+    steps = [("timing", _timing, False, 3), ("timing-black-holes", _timing, True, 3)]
     steps += [("bayestar", _bayestar, False, 50), ("coverage", _ours, False, 200)]
     return [
         Measurement(f"alerts/{name}", partial(_on_trigger, measure, black_holes), range(size))
