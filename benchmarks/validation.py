@@ -46,6 +46,7 @@ class Population(NamedTuple):
     catalogue_seed: int  # take another whenever one of its events has shaped the sampler
     repeats: int = 0  # runs of its first events again, with `SEEDS` seeds for each in turn
     drawn: bool = True  # from the prior that analyses them, as a test of coverage needs
+    start: int = 0  # the index of its first event; any before it were used in tuning
 
 
 def _third_generation(waveform: str, *detectors: str) -> injected.Population:
@@ -79,7 +80,11 @@ POPULATIONS = {
         "aligned spins, ET and CE", _third_generation("IMRPhenomD_NRTidalv2", "ET", "CE"), 100, 5
     ),
     "third-generation/precessing": Population(
-        "17 parameters, ET and CE", _third_generation("IMRPhenomPv2_NRTidalv2", "ET", "CE"), 30, 3
+        "17 parameters, ET and CE",
+        _third_generation("IMRPhenomPv2_NRTidalv2", "ET", "CE"),
+        30,
+        3,
+        start=5,
     ),
     "third-generation/triangle": Population(
         "aligned spins, ET alone", _third_generation("IMRPhenomD_NRTidalv2", "ET"), 30, 3
@@ -190,12 +195,12 @@ def _response(_: int) -> Row:
 def needs(options: Options) -> list[Job]:
     """List each population with its repeats, and then the other checks."""
     found = agreement.needs(options)
-    for folder, (_, source, size, seed, repeats, _) in POPULATIONS.items():
+    for folder, (_, source, size, seed, repeats, _, start) in POPULATIONS.items():
         # The fingerprints of these rows include their source.
         recorded = source if "third-generation" in folder else None
         settings = Settings(_REALTIME, seed, source=recorded)  # type: ignore[arg-type]
         found += [
-            Campaign(folder, settings, range(options.events or size), source),
+            Campaign(folder, settings, range(start, start + (options.events or size)), source),
             Campaign(_repeats_of(folder), settings, range(repeats), reseeded(source)),
         ]
     spins = dict.fromkeys(("a_1", "a_2"), (0, 0.89))
