@@ -119,5 +119,5 @@ def make(results: Path) -> Outputs:
         {"title": _OURS.title, "cost": 1000 * run["cpu"] / run["effective_sample_size"]} | run
         for run in filter(None, runs)
     )
-    note = "The machine was not idle during the stored runs, so compare their CPU seconds.\n"
+    note = "The machine was not idle during cogwheel's run, so compare CPU seconds.\n"
     return {"cogwheel": {"Beside cogwheel": tabulate(_COLUMNS, rows), "Conditions": note}}
