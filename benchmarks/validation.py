@@ -59,7 +59,7 @@ def _third_generation(waveform: str, *detectors: str) -> injected.Population:
 # By their folders in results/.
 POPULATIONS = {
     "convergence/catalogue": Population("the paper's prior", swig_paper.injection, 100, 3, 20),
-    "validation/black-holes": Population("heavy black holes", injections.black_holes, 50, 10),
+    "validation/black-holes": Population("heavy black holes", injections.black_holes, 100, 10),
     "convergence/stars": Population(TITLES["stars"], injections.spinning_stars, 100, 10, 20),
     "convergence/mixed": Population(TITLES["mixed"], injections.mixed, 100, 8, 20),
     "convergence/light": Population(TITLES["light"], injections.light_black_holes, 100, 10, 20),
