@@ -152,7 +152,7 @@ def test_every_file_carries_the_verdicts_and_the_warnings(passed, tmp_path):
 
 @pytest.mark.parametrize("end", ["signal", "noise", "failure", "interruption"])
 def test_an_alert_follows_its_run(end, tmp_path, monkeypatch):
-    event = SimpleNamespace(prior=CATALOGUE_PRIOR, trigger=1e9)
+    event = SimpleNamespace(report={}, prior=CATALOGUE_PRIOR, trigger=1e9)
     warnings = [no_signal(event, -1.0)] * (end == "noise")
     verdict = {"passed": True, "binding": True, "effort": 1, "estimates": [], "failures": []}
     summary = RUN.summary | {"convergence": verdict, "warnings": warnings}
