@@ -17,16 +17,16 @@ if TYPE_CHECKING:
 # The flags that each source takes, by the names of their arguments in Python.
 ANALYSIS = "chirp_mass prior waveform duration f_min f_max"
 _NETWORK = "psd asd sites earth_rotation finite_arms before_merger"
-_RECORDED = f"{ANALYSIS} reference_frequency calibration calibration_convention"
+_RECORDED = f"{ANALYSIS} reference_frequency calibration calibration_convention gate"
 SIMULATED = f"{ANALYSIS} {_NETWORK} detectors rolled_off zero_noise"
-WATCHED = f"channel detectors gate {_NETWORK} {_RECORDED}"
+WATCHED = f"channel detectors {_NETWORK} {_RECORDED}"
 _FLAGS_OF = {
     source: names.split()
     for source, names in {
         "injection_file": f"injection noise_seed {SIMULATED}",
         "injection": "catalogue_seed",
-        "event": f"data detectors psd asd {_RECORDED} gate gate_at",
-        "trigger": f"name strain channel {_NETWORK} {_RECORDED} gate gate_at",
+        "event": f"data detectors psd asd {_RECORDED} gate_at",
+        "trigger": f"name strain channel {_NETWORK} {_RECORDED} gate_at",
         "coinc": f"strain {WATCHED} gate_at superevent",
     }.items()
 }
